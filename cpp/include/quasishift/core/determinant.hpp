@@ -1,0 +1,44 @@
+// A product of pivots that neither overflows nor calls log for each of them.
+#pragma once
+
+#include <cmath>
+
+#include "quasishift/core/scalar.hpp"
+
+namespace quasishift {
+
+/// det = sign · exp(logabsdet). A singular matrix has sign 0 and logabsdet −∞.
+template <class Scalar = double>
+struct SignedLog {
+  Scalar sign = 1;
+  double logabsdet = 0;
+};
+
+namespace detail {
+
+/// Keeps mantissa · 2^exponent in every lane. Zero, infinity and NaN stay once they have come.
+template <class T>
+class Determinant {
+ public:
+  QUASISHIFT_INLINE void multiply(const T& pivot) {
+    const T product = mantissa_ * pivot;
+    const Gauge<T> scale = unit_scale(magnitude(product));
+    mantissa_ = product * scale;
+    exponent_ = exponent_ - scale_exponent(scale);
+  }
+
+  SignedLog<LaneScalar<T>> value(Index lane) const {
+    constexpr double kLogTwo = 0.6931471805599453094;
+    const LaneScalar<T> mantissa = lane_of(mantissa_, lane);
+    const double modulus = std::abs(mantissa);
+    if (modulus == 0) return {0, -kInfinity};
+    return {mantissa / modulus, std::log(modulus) + kLogTwo * lane_of(exponent_, lane)};
+  }
+
+ private:
+  T mantissa_ = T(1.0);
+  Gauge<T> exponent_ = 0.0;
+};
+
+}  // namespace detail
+}  // namespace quasishift

@@ -1,0 +1,98 @@
+// What the library throws. Misuse is std::invalid_argument; a result beyond the range of double is
+// std::overflow_error; the outcomes below carry their location.
+#pragma once
+
+#include <cmath>
+#include <complex>
+#include <sstream>
+#include <stdexcept>
+#include <string>
+
+#include "quasishift/core/types.hpp"
+
+namespace quasishift {
+namespace detail {
+
+template <class... Parts>
+std::string message(const Parts&... parts) {
+  std::ostringstream text;
+  text.precision(17);
+  (text << ... << parts);
+  return text.str();
+}
+
+template <class... Parts>
+void require(bool holds, const Parts&... complaint) {
+  if (!holds) throw std::invalid_argument(message(complaint...));
+}
+
+template <class Derived>
+void require_finite(const Eigen::DenseBase<Derived>& values, const char* name) {
+  if (values.allFinite()) return;
+  for (Index i = 0; i < values.rows(); ++i) {
+    for (Index j = 0; j < values.cols(); ++j) {
+      require(std::isfinite(std::real(values(i, j))) && std::isfinite(std::imag(values(i, j))),
+              name, " must be finite, but has ", values(i, j), " at (", i, ", ", j, ")");
+    }
+  }
+}
+
+inline void require_rows(Index rows, Index size, const char* name) {
+  require(rows == size, name, " must have ", size, " rows, but has ", rows);
+}
+
+inline void require_weights(const VectorRef& weights, Index size) {
+  if (weights.size() == 0) return;
+  require_rows(weights.size(), size, "weights");
+  require_finite(weights, "weights");
+  Index place = 0;
+  const double least = weights.minCoeff(&place);
+  require(least >= 0, "weights must not be negative, but has ", least, " at ", place);
+}
+
+template <class Derived>
+void require_no_overflow(const Eigen::DenseBase<Derived>& values, const char* what) {
+  if (!values.allFinite()) throw std::overflow_error(message(what, " overflows double precision"));
+}
+
+}  // namespace detail
+
+/// The base of all numerical outcomes.
+class LinAlgError : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
+};
+
+/// A + shift·W has no factorization L Ω Lᵀ: the pivot of `row` is zero and its column is not.
+class BreakdownError : public LinAlgError {
+ public:
+  BreakdownError(double shift, Index row)
+      : LinAlgError(detail::message("no factorization L Omega L^T exists at shift ", shift,
+                                    ": the pivot of row ", row,
+                                    " is zero; solve_shifted and sweep need none")),
+        shift_(shift),
+        row_(row) {}
+
+  double shift() const { return shift_; }
+  Index row() const { return row_; }
+
+ private:
+  double shift_;
+  Index row_;
+};
+
+/// A + shift·W is singular, or so nearly that the solution overflows.
+class SingularError : public LinAlgError {
+ public:
+  explicit SingularError(std::complex<double> shift, const char* cause = "the matrix is singular")
+      : LinAlgError(shift.imag() == 0 ? detail::message(cause, " at shift ", shift.real())
+                                      : detail::message(cause, " at shift ", shift)),
+        shift_(shift) {}
+
+  std::complex<double> shift() const { return shift_; }
+
+ private:
+  std::complex<double> shift_;
+};
+
+}  // namespace quasishift

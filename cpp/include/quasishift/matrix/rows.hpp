@@ -1,0 +1,129 @@
+// One row of a strict lower triangle, M[i,j] = pᵢᵀ Aᵢ₋₁ ⋯ Aⱼ₊₁ qⱼ, as the operations that the
+// recurrences need. A band is the case p = e₀, (A x)ₖ = xₖ₊₁, with column j of the band as qⱼ.
+#pragma once
+
+#include <cstdint>
+
+#include "quasishift/core/small.hpp"
+
+namespace quasishift::detail {
+
+enum class Kind : std::uint8_t { band, identity, diagonal, full };
+
+/// `Structure` is band, diagonal or full: identity transitions run as a diagonal of ones.
+/// The order is `K`, or a run-time value if K is kDynamic.
+template <Kind Structure, int K>
+struct Row {
+  static constexpr Kind kKind = Structure;
+  static constexpr int kOrder = K;
+
+  const double* p;
+  const double* transition;
+  const double* q;
+  Index runtime_order;
+
+  QUASISHIFT_INLINE Index order() const { return K == kDynamic ? runtime_order : K; }
+
+  /// wᵀx, for a generator w.
+  template <class Vector>
+  QUASISHIFT_INLINE auto dot(const double* w, const Vector& x) const {
+    auto sum = x[0] * w[0];
+    QUASISHIFT_UNROLL
+    for (Index k = 1, count = order(); k < count; ++k) sum = sum + x[k] * w[k];
+    return sum;
+  }
+
+  /// pᵀx: what the state x contributes to this row.
+  template <class Vector>
+  QUASISHIFT_INLINE auto observe(const Vector& x) const {
+    using T = std::decay_t<decltype(x[0])>;
+    if constexpr (Structure == Kind::band) {
+      return order() > 0 ? x[0] : T(0.0);
+    } else {
+      return T(dot(p, x));
+    }
+  }
+
+  /// (A x)ₖ.
+  template <class Vector>
+  QUASISHIFT_INLINE auto moved(const Vector& x, Index k) const {
+    using T = std::decay_t<decltype(x[0])>;
+    if constexpr (Structure == Kind::band) {
+      return k + 1 < order() ? x[k + 1] : T(0.0);
+    } else if constexpr (Structure == Kind::diagonal) {
+      return T(x[k] * transition[k]);
+    } else {
+      return T(dot(transition + k * order(), x));
+    }
+  }
+
+  /// x ← A x + input · value: the state after this row. `scratch` has `order()` entries.
+  template <class Vector, class Input, class T, class Scratch>
+  QUASISHIFT_INLINE void push_forward(Vector&& x, const Input& input, const T& value,
+                                      Scratch& scratch) const {
+    if constexpr (Structure == Kind::full) {
+      QUASISHIFT_UNROLL
+      for (Index k = 0, count = order(); k < count; ++k)
+        scratch[k] = moved(x, k) + value * input[k];
+      copy_values(scratch, x, order());
+    } else {
+      QUASISHIFT_UNROLL
+      for (Index k = 0, count = order(); k < count; ++k) x[k] = moved(x, k) + value * input[k];
+    }
+  }
+
+  /// x ← Aᵀx + p · value: the state of the transposed triangle before this row.
+  template <class Vector, class T, class Scratch>
+  QUASISHIFT_INLINE void push_backward(Vector&& x, const T& value, Scratch& scratch) const {
+    if constexpr (Structure == Kind::band) {
+      QUASISHIFT_UNROLL
+      for (Index k = order() - 1; k > 0; --k) x[k] = x[k - 1];
+      if (order() > 0) x[0] = value;
+    } else if constexpr (Structure == Kind::diagonal) {
+      QUASISHIFT_UNROLL
+      for (Index k = 0, count = order(); k < count; ++k) x[k] = x[k] * transition[k] + value * p[k];
+    } else {
+      QUASISHIFT_UNROLL
+      for (Index k = 0, count = order(); k < count; ++k) {
+        T sum = x[0] * transition[k];
+        QUASISHIFT_UNROLL
+        for (Index l = 1; l < count; ++l) sum = sum + x[l] * transition[l * count + k];
+        scratch[k] = sum + value * p[k];
+      }
+      copy_values(scratch, x, order());
+    }
+  }
+
+  /// start − xᵀw. The first entry comes last because, in a band, it is the one to be waited for.
+  template <class T, class Vector, class Other>
+  QUASISHIFT_INLINE T minus_dot(T start, const Vector& x, const Other& w) const {
+    QUASISHIFT_UNROLL
+    for (Index k = order() - 1; k >= 0; --k) start = start - x[k] * w[k];
+    return start;
+  }
+};
+
+/// All the rows of a triangle. It borrows the triangle's arrays.
+template <Kind Structure, int K>
+struct Rows {
+  using Row = detail::Row<Structure, K>;
+  static constexpr Kind kKind = Structure;
+  static constexpr int kOrder = K;
+
+  Row first;
+  Index transition_stride;
+  Index size;
+
+  QUASISHIFT_INLINE Index order() const { return first.order(); }
+
+  QUASISHIFT_INLINE Row operator[](Index i) const {
+    if constexpr (Structure == Kind::band) {
+      return {nullptr, nullptr, first.q + i * order(), order()};
+    } else {
+      return {first.p + i * order(), first.transition + i * transition_stride,
+              first.q + i * order(), order()};
+    }
+  }
+};
+
+}  // namespace quasishift::detail

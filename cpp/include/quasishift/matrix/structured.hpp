@@ -1,0 +1,153 @@
+// The square matrix behind Banded and Quasiseparable: a diagonal and two triangles.
+#pragma once
+
+#include <algorithm>
+#include <utility>
+
+#include "quasishift/core/errors.hpp"
+#include "quasishift/matrix/triangle.hpp"
+
+namespace quasishift {
+namespace detail {
+
+/// y += T x for the strict lower triangle T, with x and y of length n.
+inline void add_product(const Triangle& triangle, const double* x, double* y) {
+  with_rows<kScalarFixed>(triangle, [&](const auto& rows) {
+    Small<double, std::decay_t<decltype(rows)>::kOrder> state(rows.order());
+    auto scratch = state;
+    for (Index i = 0; i < rows.size; ++i) {
+      const auto row = rows[i];
+      y[i] += row.observe(state);
+      row.push_forward(state, row.q, x[i], scratch);
+    }
+  });
+}
+
+/// y += Tᵀx.
+inline void add_transposed_product(const Triangle& triangle, const double* x, double* y) {
+  with_rows<kScalarFixed>(triangle, [&](const auto& rows) {
+    Small<double, std::decay_t<decltype(rows)>::kOrder> state(rows.order());
+    auto scratch = state;
+    for (Index i = rows.size - 1; i >= 0; --i) {
+      const auto row = rows[i];
+      y[i] -= row.minus_dot(0.0, state, row.q);
+      row.push_backward(state, x[i], scratch);
+    }
+  });
+}
+
+/// Writes the strict lower triangle into `dense`, which holds zeros there.
+template <class Dense>
+void scatter(const Triangle& triangle, Dense&& dense) {
+  const Index n = triangle.size();
+  if (triangle.kind == Kind::band) {
+    for (Index j = 0; j < n; ++j) {
+      const Index count = std::min(triangle.order(), n - 1 - j);
+      dense.col(j).segment(j + 1, count) = triangle.q.matrix().row(j).head(count);
+    }
+    return;
+  }
+  with_rows(triangle, [&](const auto& rows) {
+    for (Index j = 0; j < n; ++j) {
+      walk_column(rows, j, rows[j].q, [&](Index i, double value) { dense(i, j) = value; });
+    }
+  });
+}
+
+/// The arrays of a StructuredMatrix. `upper` is the lower triangle of the transpose.
+struct Parts {
+  Table diagonal;
+  Triangle lower;
+  Triangle upper;
+};
+
+}  // namespace detail
+
+/// An immutable n×n matrix that is stored, and multiplies a vector, in O(n). Copies share their
+/// data. Make one as a Banded or a Quasiseparable.
+class StructuredMatrix {
+ public:
+  /// Internal, as is `detail_parts`.
+  explicit StructuredMatrix(detail::Parts parts) : parts_(std::move(parts)) {}
+  const detail::Parts& detail_parts() const { return parts_; }
+
+  Index rows() const { return parts_.diagonal.rows(); }
+  Index cols() const { return rows(); }
+
+  /// The half-bandwidth or quasiseparable order of each triangle, and the larger of the two.
+  Index lower_order() const { return parts_.lower.order(); }
+  Index upper_order() const { return parts_.upper.order(); }
+  Index order() const { return std::max(lower_order(), upper_order()); }
+
+  bool is_banded() const {
+    return parts_.lower.kind == detail::Kind::band && parts_.upper.kind == detail::Kind::band;
+  }
+
+  /// A view, valid while this matrix or a copy of it lives.
+  Eigen::Map<const Eigen::VectorXd> diagonal() const { return parts_.diagonal.vector(); }
+
+  StructuredMatrix transpose() const {
+    return StructuredMatrix({parts_.diagonal, parts_.upper, parts_.lower});
+  }
+
+  /// M x, for x of n rows. O(nκ) a column, or O(nκ²) with full transitions.
+  Eigen::MatrixXd operator*(const MatrixRef& x) const {
+    detail::require_rows(x.rows(), rows(), "x");
+    Eigen::MatrixXd y = diagonal().asDiagonal() * x;
+    for (Index column = 0; column < x.cols() && rows() > 0; ++column) {
+      if (lower_order() > 0) {
+        detail::add_product(parts_.lower, x.col(column).data(), y.col(column).data());
+      }
+      if (upper_order() > 0) {
+        detail::add_transposed_product(parts_.upper, x.col(column).data(), y.col(column).data());
+      }
+    }
+    return y;
+  }
+
+  Eigen::MatrixXd to_dense() const {
+    Eigen::MatrixXd dense = diagonal().asDiagonal();
+    detail::scatter(parts_.lower, dense);
+    detail::scatter(parts_.upper, dense.transpose());
+    return dense;
+  }
+
+ private:
+  detail::Parts parts_;
+};
+
+namespace detail {
+
+inline StructuredMatrix assemble(const VectorRef& diagonal, Triangle lower, Triangle upper) {
+  return StructuredMatrix({Table(diagonal), std::move(lower), std::move(upper)});
+}
+
+inline StructuredMatrix assemble_lower(const VectorRef& diagonal, Triangle lower) {
+  return assemble(diagonal, std::move(lower), empty_triangle(diagonal.size()));
+}
+
+/// Whether the two triangles are one object, which makes the matrix symmetric without a check.
+inline bool mirrored(const StructuredMatrix& matrix) {
+  return matrix.detail_parts().lower.shares(matrix.detail_parts().upper);
+}
+
+inline double estimate_norm(const StructuredMatrix& matrix) {
+  const StructuredMatrix transposed = matrix.transpose();
+  return estimate_norm(
+      matrix.rows(), [&](const Eigen::VectorXd& x) { return matrix * x; },
+      [&](const Eigen::VectorXd& x) { return transposed * x; });
+}
+
+/// Returns `matrix`; throws std::overflow_error, naming `what`, if any of its arrays is not finite.
+inline StructuredMatrix checked(StructuredMatrix matrix, const char* what) {
+  const Parts& parts = matrix.detail_parts();
+  for (const Table* table :
+       {&parts.diagonal, &parts.lower.p, &parts.lower.transition, &parts.lower.q, &parts.upper.p,
+        &parts.upper.transition, &parts.upper.q}) {
+    require_no_overflow(table->vector(), what);
+  }
+  return matrix;
+}
+
+}  // namespace detail
+}  // namespace quasishift

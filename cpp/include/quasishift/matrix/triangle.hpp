@@ -1,0 +1,216 @@
+// The strict lower triangle of a banded or quasiseparable matrix. An upper triangle is kept as the
+// lower triangle of the transpose, so that every algorithm is written for one of the two.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "quasishift/core/probe.hpp"
+#include "quasishift/core/types.hpp"
+#include "quasishift/matrix/rows.hpp"
+
+namespace quasishift::detail {
+
+/// With n rows and order κ, q is n×κ. A band has nothing else. Otherwise κ > 0, p is n×κ, and
+/// `transition` is n×0 (identity), n×κ (diagonal) or n×κ² (full, row by row).
+/// Entries that no M[i,j] depends on (p₀, A₀, Aₙ₋₁, qₙ₋₁, the corner of a band) are zero.
+struct Triangle {
+  Kind kind = Kind::band;
+  Table p;
+  Table transition;
+  Table q;
+  /// About the largest entry of any pᵢᵀ Aᵢ₋₁ ⋯ Aⱼ₊₁: how much a later row can magnify what a state
+  /// loses to underflow.
+  double reach = 1;
+
+  Index size() const { return q.rows(); }
+  Index order() const { return q.cols(); }
+
+  bool shares(const Triangle& other) const {
+    return kind == other.kind && q.shares(other.q) && p.shares(other.p) &&
+           transition.shares(other.transition);
+  }
+
+  /// The same p and transitions with another q.
+  Triangle with_q(RowMatrix columns) const {
+    return {kind, p, transition, Table(std::move(columns)), reach};
+  }
+};
+
+/// Hands out the rows of a triangle, which must outlive it, as the type that suits them.
+class RowSource {
+ public:
+  explicit RowSource(const Triangle& triangle)
+      : triangle_(triangle), ones_(triangle.kind == Kind::identity ? triangle.order() : 0) {
+    std::fill_n(ones_.data(), ones_.size(), 1.0);
+  }
+
+  template <Kind Structure, int K = kDynamic>
+  Rows<Structure, K> as() const {
+    const double* transition = ones_.size() > 0 ? ones_.data() : triangle_.transition.data();
+    return {{triangle_.p.data(), transition, triangle_.q.data(), triangle_.order()},
+            triangle_.transition.cols(),
+            triangle_.size()};
+  }
+
+  /// Returns `visit(rows)`, with rows of a compile-time order if that is from 1 to `MaxFixed`.
+  template <int MaxFixed = 0, class Visit>
+  auto visit(const Visit& visit) const {
+    if (triangle_.kind == Kind::band) return visit_as<Kind::band, MaxFixed>(visit);
+    if (triangle_.kind == Kind::full) return visit_as<Kind::full, MaxFixed>(visit);
+    return visit_as<Kind::diagonal, MaxFixed>(visit);
+  }
+
+  template <Kind Structure, int MaxFixed, class Visit>
+  auto visit_as(const Visit& visit) const {
+    // Full transitions of order 1 are stored as diagonal ones.
+    if constexpr (MaxFixed < (Structure == Kind::full ? 2 : 1)) {
+      return visit(as<Structure>());
+    } else {
+      if (triangle_.order() == MaxFixed) return visit(as<Structure, MaxFixed>());
+      return visit_as<Structure, MaxFixed - 1>(visit);
+    }
+  }
+
+ private:
+  const Triangle& triangle_;
+  Small<double> ones_;
+};
+
+/// `RowSource::visit`, for rows that are needed during the call only.
+template <int MaxFixed = 0, class Visit>
+auto with_rows(const Triangle& triangle, const Visit& visit) {
+  return RowSource(triangle).visit<MaxFixed>(visit);
+}
+
+/// Fixed sizes of the kernels for one shift, where they gain less and compile time counts more.
+inline constexpr int kScalarFixed = 4;
+
+inline Triangle band_triangle(RowMatrix columns) {
+  const Index n = columns.rows();
+  return {Kind::band, Table(RowMatrix(n, 0)), Table(RowMatrix(n, 0)), Table(std::move(columns)), 1};
+}
+
+inline Triangle empty_triangle(Index size) { return band_triangle(RowMatrix(size, 0)); }
+
+/// Measures `Triangle::reach` as the largest state of a product with a random vector.
+inline double measure_reach(const Triangle& triangle) {
+  return with_rows(triangle, [](const auto& rows) {
+    Small<double> state(rows.order());
+    Small<double> scratch(rows.order());
+    double reach = 0;
+    for (Index i = rows.size - 1; i > 0; --i) {
+      rows[i].push_backward(state, probe_entry(i), scratch);
+      for (Index k = 0; k < rows.order(); ++k) reach = std::max(reach, std::abs(state[k]));
+    }
+    return reach;
+  });
+}
+
+inline void clear_row(RowMatrix& values, Index i) {
+  if (values.rows() > 0) values.row(i).setZero();
+}
+
+/// A triangle from its generators, whose unused rows may hold anything.
+inline Triangle generator_triangle(Kind kind, RowMatrix p, RowMatrix transition, RowMatrix q) {
+  const Index n = q.rows();
+  if (q.cols() == 0) return empty_triangle(n);
+  clear_row(p, 0);
+  clear_row(transition, 0);
+  clear_row(transition, n - 1);
+  clear_row(q, n - 1);
+  if (kind == Kind::full && q.cols() == 1) kind = Kind::diagonal;
+  Triangle triangle{kind, Table(std::move(p)), Table(std::move(transition)), Table(std::move(q))};
+  triangle.reach = measure_reach(triangle);
+  return triangle;
+}
+
+/// Row i of any triangle as plain Eigen objects, for the algorithms that cost O(κ³) a row anyway.
+struct DenseRow {
+  Eigen::VectorXd p;
+  RowMatrix transition;
+  Eigen::VectorXd q;
+
+  void load(const Triangle& triangle, Index i) {
+    const Index order = triangle.order();
+    q = triangle.q.matrix().row(i);
+    transition.setZero(order, order);
+    if (triangle.kind == Kind::band) {
+      p.setZero(order);
+      if (order > 0) p(0) = 1;
+      for (Index k = 0; k + 1 < order; ++k) transition(k, k + 1) = 1;
+      return;
+    }
+    p = triangle.p.matrix().row(i);
+    if (triangle.kind == Kind::identity) {
+      transition.setIdentity();
+    } else if (triangle.kind == Kind::diagonal) {
+      transition.diagonal() = triangle.transition.matrix().row(i);
+    } else {
+      transition = Eigen::Map<const RowMatrix>(triangle.transition.row(i), order, order);
+    }
+  }
+};
+
+/// Generators with full transitions, zero at first, to be filled row by row.
+class TriangleBuilder {
+ public:
+  TriangleBuilder(Index size, Index order)
+      : p_(RowMatrix::Zero(size, order)),
+        transition_(RowMatrix::Zero(size, order * order)),
+        q_(RowMatrix::Zero(size, order)) {}
+
+  Eigen::Map<Eigen::VectorXd> p(Index i) { return {p_.row(i).data(), p_.cols()}; }
+  Eigen::Map<Eigen::VectorXd> q(Index i) { return {q_.row(i).data(), q_.cols()}; }
+  Eigen::Map<RowMatrix> transition(Index i) {
+    return {transition_.row(i).data(), q_.cols(), q_.cols()};
+  }
+
+  /// Writes row i of another triangle into the components from `first` on.
+  void place(Index i, const DenseRow& row, Index first) {
+    const Index order = row.q.size();
+    p(i).segment(first, order) = row.p;
+    q(i).segment(first, order) = row.q;
+    transition(i).block(first, first, order, order) = row.transition;
+  }
+
+  Triangle finish() {
+    return generator_triangle(Kind::full, std::move(p_), std::move(transition_), std::move(q_));
+  }
+
+ private:
+  RowMatrix p_;
+  RowMatrix transition_;
+  RowMatrix q_;
+};
+
+/// The same triangle with explicit generators, if it is a band of positive order.
+inline Triangle as_generators(const Triangle& triangle) {
+  if (triangle.kind != Kind::band) return triangle;
+  TriangleBuilder builder(triangle.size(), triangle.order());
+  DenseRow row;
+  for (Index i = 0; i < triangle.size(); ++i) {
+    row.load(triangle, i);
+    builder.place(i, row, 0);
+  }
+  return builder.finish();
+}
+
+/// Calls `visit(i, pᵢᵀ Aᵢ₋₁ ⋯ Aⱼ₊₁ state)` for i > j, until the state is zero. This is column j of
+/// the triangle if `state` is qⱼ.
+template <class RowsType, class Visit>
+void walk_column(const RowsType& rows, Index j, const double* start, const Visit& visit) {
+  Small<double> state(rows.order());
+  Small<double> scratch(rows.order());
+  copy_values(start, state, rows.order());
+  const auto alive = [&] {
+    return std::any_of(state.data(), state.data() + rows.order(), [](double x) { return x != 0; });
+  };
+  for (Index i = j + 1; i < rows.size && alive(); ++i) {
+    visit(i, rows[i].observe(state));
+    rows[i].push_forward(state, rows[i].q, 0.0, scratch);
+  }
+}
+
+}  // namespace quasishift::detail

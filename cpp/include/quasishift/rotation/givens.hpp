@@ -1,0 +1,84 @@
+// Givens rotations: a safe one for single numbers, and a branch-free one for lanes.
+#pragma once
+
+#include "quasishift/core/scalar.hpp"
+
+namespace quasishift {
+namespace detail {
+
+/// The unitary matrix [c s; −s̄ c̄], of determinant 1.
+template <class T>
+struct Rotor {
+  T c;
+  T s;
+
+  template <class Value>
+  QUASISHIFT_INLINE void apply(Value& x, Value& y) const {
+    const Value rotated = x * c + y * s;
+    y = y * conjugate(c) - x * conjugate(s);
+    x = rotated;
+  }
+
+  template <class Value>
+  QUASISHIFT_INLINE void undo(Value& x, Value& y) const {
+    Rotor{conjugate(c), -s}.apply(x, y);
+  }
+};
+
+/// What `annihilate` adds to a lead in lanes, so that its square is never zero.
+inline constexpr double kNudge = 0x1p-480;
+
+/// The rotor that takes (lead, other) to (r, 0), r ≥ 0; `lead` becomes r.
+///
+/// Real single numbers may have any finite size, and (0, 0) gives the identity. Lanes and complex
+/// numbers must be below 2⁵¹⁰, or the result is NaN; their lead moves by kNudge first.
+template <class T>
+QUASISHIFT_INLINE Rotor<T> annihilate(T& lead, const T& other) {
+  if constexpr (std::is_same_v<T, double> || std::is_same_v<T, DoubleDouble>) {
+    if (magnitude(other) == 0) {
+      const double sign = lane_of(lead, 0) < 0 ? -1.0 : 1.0;
+      lead = lead * sign;
+      return {sign, 0.0};
+    }
+    if (magnitude(lead) == 0) {
+      const double sign = with_sign_of(other, 1.0);
+      lead = other * sign;
+      return {0.0, sign};
+    }
+    const double scale = unit_scale(min(max(magnitude(lead), magnitude(other)), 0x1p1022));
+    const T x = lead * scale;
+    const T y = other * scale;
+    const T square = x * x + y * y;
+    const T inverse = inverse_sqrt(square);
+    lead = (square * inverse) * reciprocal(scale);
+    return {x * inverse, y * inverse};
+  } else {
+    const T x = lead + T(with_sign_of(real_part(lead), kNudge));
+    const auto square = squared_modulus(x) + squared_modulus(other);
+    const auto inverse = inverse_sqrt(square);
+    lead = T(square * inverse);
+    return {conjugate(x) * inverse, conjugate(other) * inverse};
+  }
+}
+
+}  // namespace detail
+
+/// The rotation [c s; −s c] that takes (a, b) to (r, 0), with r = √(a² + b²) ≥ 0.
+/// Nothing overflows or underflows unless r does; (0, 0) gives the identity.
+class Givens {
+ public:
+  Givens(double a, double b) : r_(a), rotor_(detail::annihilate(r_, b)) {}
+
+  double c() const { return rotor_.c; }
+  double s() const { return rotor_.s; }
+  double r() const { return r_; }
+
+  /// (x, y) ← (c x + s y, c y − s x), which keeps x² + y².
+  void apply(double& x, double& y) const { rotor_.apply(x, y); }
+
+ private:
+  double r_;
+  detail::Rotor<double> rotor_;
+};
+
+}  // namespace quasishift
