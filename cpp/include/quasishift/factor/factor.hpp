@@ -1,0 +1,153 @@
+// The factorization A = L Ω Lᵀ as an object.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <type_traits>
+#include <utility>
+
+#include "quasishift/core/determinant.hpp"
+#include "quasishift/factor/triangular.hpp"
+#include "quasishift/matrix/symmetry.hpp"
+
+namespace quasishift {
+namespace detail {
+
+/// Selects the constructor for parts that are known to be valid.
+struct Trusted {};
+
+/// The same lower triangular matrix with its columns negated where the diagonal is negative.
+inline StructuredMatrix normalized_lower(const StructuredMatrix& lower) {
+  if (const auto entry = find_upper_entry(lower)) {
+    require(false, "L must be lower triangular, but L(", entry->column, ", ", entry->row,
+            ") = ", entry->above);
+  }
+  const Triangle& triangle = lower.detail_parts().lower;
+  if ((lower.diagonal().array() >= 0).all()) return assemble_lower(lower.diagonal(), triangle);
+  const Eigen::VectorXd flips =
+      lower.diagonal().unaryExpr([](double d) { return d < 0 ? -1. : 1.; });
+  return assemble_lower(lower.diagonal().cwiseAbs(),
+                        triangle.with_q(flips.asDiagonal() * triangle.q.matrix()));
+}
+
+inline Table checked_signature(const VectorRef& signature, Index size) {
+  if (signature.size() == 0) return Table(RowMatrix::Ones(size, 1));
+  require_rows(signature.size(), size, "signature");
+  for (Index i = 0; i < size; ++i) {
+    require(std::abs(signature(i)) == 1, "signature must hold 1 and -1 only, but has ",
+            signature(i), " at ", i);
+  }
+  return Table(signature);
+}
+
+}  // namespace detail
+
+/// A = L Ω Lᵀ, with L lower triangular, diag(L) ≥ 0 and Ω = diag(signature), each ±1. Immutable.
+template <class Lower>
+class BasicFactor {
+ public:
+  /// From a lower triangular matrix; an empty signature means Ω = I. Columns with a negative
+  /// diagonal entry are negated. Throws std::invalid_argument for an entry above the diagonal.
+  explicit BasicFactor(const StructuredMatrix& lower,
+                       const VectorRef& signature = Eigen::VectorXd())
+      : lower_(detail::normalized_lower(lower)),
+        signature_(detail::checked_signature(signature, lower.rows())) {}
+
+  /// Internal, as is `detail_signature`.
+  BasicFactor(detail::Trusted /*tag*/, Lower lower, detail::Table signature)
+      : lower_(std::move(lower)), signature_(std::move(signature)) {}
+  const detail::Table& detail_signature() const { return signature_; }
+
+  Index rows() const { return lower_.rows(); }
+  Index cols() const { return rows(); }
+  const Lower& lower() const { return lower_; }
+  Eigen::Map<const Eigen::VectorXd> signature() const { return signature_.vector(); }
+
+  /// L Ω Lᵀ x.
+  Eigen::MatrixXd operator*(const MatrixRef& x) const {
+    return lower_ * (signature().asDiagonal() * detail::transpose_times(lower_, x));
+  }
+
+  Eigen::MatrixXd to_dense() const {
+    const Eigen::MatrixXd dense = lower_.to_dense();
+    return dense * signature().asDiagonal() * dense.transpose();
+  }
+
+  /// A⁻¹b by two triangular solves, with a backward error of about ε · growth().
+  /// Throws SingularError if L has a zero on its diagonal or the solution overflows.
+  Eigen::MatrixXd solve(const MatrixRef& b) const {
+    detail::require_rows(b.rows(), rows(), "b");
+    detail::require_finite(b, "b");
+    if ((lower_.diagonal().array() == 0).any()) throw SingularError(0);
+    Eigen::MatrixXd x = b;
+    for (Index column = 0; column < x.cols(); ++column) {
+      detail::solve_lower(lower_, x.col(column).data());
+      x.col(column).array() *= signature().array();
+      detail::solve_transposed(lower_, x.col(column).data());
+    }
+    if (!x.allFinite()) throw SingularError(0, "the solution overflows");
+    return x;
+  }
+
+  SignedLog<double> slogdet() const {
+    detail::Determinant<double> root;
+    for (const double pivot : lower_.diagonal()) root.multiply(pivot);
+    const SignedLog<double> half = root.value(0);
+    return {half.sign == 0 ? 0 : signature().prod(), 2 * half.logabsdet};
+  }
+
+  /// An estimate of ‖L‖₂² / ‖A‖₂, by how much rounding errors in L count for more in A. It is 1 if
+  /// the signature has one sign, and otherwise costs about twenty products with L.
+  double growth() const {
+    if (rows() == 0 || signature().minCoeff() == signature().maxCoeff()) return 1;
+    const auto times = [&](const Eigen::VectorXd& x) { return lower_ * x; };
+    const double root = detail::estimate_norm(rows(), times, [&](const Eigen::VectorXd& x) {
+      return detail::transpose_times(lower_, x);
+    });
+    if (root == 0) return 1;
+    const auto scaled = [&](const Eigen::VectorXd& x) {
+      const Eigen::VectorXd half = detail::transpose_times(lower_, x) / root;
+      return Eigen::MatrixXd(times(half.cwiseProduct(signature())) / root);
+    };
+    return std::max(1.0, 1 / detail::estimate_norm(rows(), scaled, scaled, 6));
+  }
+
+ private:
+  Lower lower_;
+  detail::Table signature_;
+};
+
+/// A factor whose L is banded or quasiseparable. A dense one is a band of half-width n − 1.
+using Factor = BasicFactor<StructuredMatrix>;
+
+/// A factor from `shift_out_of_band`.
+using OutOfBandFactor = BasicFactor<OutOfBand>;
+
+/// The same factor with L in its quasiseparable form of the least order.
+inline Factor to_compact(const OutOfBandFactor& factor) {
+  return {detail::Trusted{}, factor.lower().to_quasiseparable(), factor.detail_signature()};
+}
+
+namespace detail {
+
+/// The arrays of a factor while its columns are being computed.
+struct FactorColumns {
+  Eigen::VectorXd diagonal;
+  RowMatrix q;
+  Eigen::VectorXd signature;
+
+  FactorColumns(Index size, Index order)
+      : diagonal(Eigen::VectorXd::Zero(size)),
+        q(RowMatrix::Zero(size, order)),
+        signature(Eigen::VectorXd::Ones(size)) {}
+
+  /// The factor that has these columns, and the p and transitions of `pattern`.
+  Factor finish(const Triangle& pattern) {
+    require_no_overflow(diagonal, "the factor");
+    require_no_overflow(q, "the factor");
+    return {Trusted{}, assemble_lower(diagonal, pattern.with_q(std::move(q))), Table(signature)};
+  }
+};
+
+}  // namespace detail
+}  // namespace quasishift

@@ -1,0 +1,66 @@
+// A = L Ω Lᵀ from the entries or generators of A.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+
+#include "quasishift/factor/factor.hpp"
+#include "quasishift/factor/schur.hpp"
+#include "quasishift/factor/zero_pivot.hpp"
+#include "quasishift/matrix/orthonormal.hpp"
+
+namespace quasishift {
+namespace detail {
+
+/// The triangle, or its orthonormal form if the generators are so far out of balance that the state
+/// of the recurrence, which lies between a/reach² and q²/a for entries a, would leave the range.
+inline Triangle balanced_lower(const StructuredMatrix& matrix) {
+  const Triangle& triangle = matrix.detail_parts().lower;
+  const double q = largest_magnitude(triangle.q.vector());
+  if (triangle.kind == Kind::band || q == 0) return triangle;
+  const double entries = largest_magnitude(matrix.diagonal());
+  const bool balanced =
+      entries / triangle.reach / triangle.reach > 0x1p-800 && q * (q / entries) < 0x1p800;
+  return balanced ? triangle : orthonormal_form(triangle);
+}
+
+/// `factor` for a matrix that is known to be symmetric.
+inline Factor factor_symmetric(const StructuredMatrix& matrix) {
+  const Triangle triangle = balanced_lower(matrix);
+  const Eigen::Map<const Eigen::VectorXd> diagonal = matrix.diagonal();
+  FactorColumns columns(triangle.size(), triangle.order());
+  with_rows<kScalarFixed>(triangle, [&](const auto& rows) {
+    using Row = typename std::decay_t<decltype(rows)>::Row;
+    Schur<double, Row> schur(rows.order());
+    Small<double, Row::kOrder> z(rows.order());
+    Small<double> lost(rows.order());
+    for (Index i = 0; i < rows.size; ++i) {
+      const Row row = rows[i];
+      const double loss = schur.loss(row);
+      const PivotRuling ruling = rule_on_pivot(share_left(diagonal(i), loss), [&] {
+        for (Index k = 0; k < rows.order(); ++k) lost[k] = schur.column_loss(row, k);
+        return column_share_left(rows, i, row.q, lost.data());
+      });
+      if (ruling == PivotRuling::breakdown) throw BreakdownError(0, i);
+      const double pivot = ruling == PivotRuling::skip ? 0 : diagonal(i) - loss;
+      schur.eliminate(row, pivot == 0 ? 0 : 1 / pivot, z);
+      const double root = std::sqrt(std::abs(pivot));
+      columns.diagonal(i) = root;
+      columns.signature(i) = pivot < 0 ? -1 : 1;
+      for (Index k = 0; k < rows.order(); ++k) columns.q(i, k) = z[k] * root;
+    }
+  });
+  return columns.finish(triangle);
+}
+
+}  // namespace detail
+
+/// A = L Ω Lᵀ without pivoting, in O(nκ²), or O(nκ³) with full transitions. L has the band, or the
+/// p and transitions, of A. For an indefinite A see `growth()`.
+/// Throws std::invalid_argument if A is not symmetric, and BreakdownError if no such L exists.
+inline Factor factor(const StructuredMatrix& matrix) {
+  detail::require_symmetric(matrix);
+  return detail::factor_symmetric(matrix);
+}
+
+}  // namespace quasishift

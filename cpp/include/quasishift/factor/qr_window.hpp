@@ -1,0 +1,114 @@
+// QR factorization on generators, after Dewilde and van der Veen and Eidelman and Gohberg, in one
+// forward pass. It serves Gram factors, inverses, and shifted systems that are not definite.
+#pragma once
+
+#include <algorithm>
+
+#include "quasishift/matrix/orthonormal.hpp"
+#include "quasishift/matrix/structured.hpp"
+
+namespace quasishift::detail {
+
+/// In the `ColumnBasis` of its lower triangle (order κ), M has κ subdiagonals, so R comes from a
+/// window of κ + 1 rows. Right of column j, each row of the window is a combination of
+///     the κ rows Uⱼᵀ M[j+1:, j+1:]   and   the ν rows [hⱼ₊₁, Bⱼ₊₁hⱼ₊₂, …] of the upper triangle,
+/// and is stored as its entry in column j, those κ + ν coefficients, and its right-hand sides.
+/// A row costs O(κ(κ + ν)), times κ with full transitions.
+template <class T, class Real>
+class QrWindow {
+ public:
+  QrWindow(const ColumnBasis<Real>& basis, Index upper_order, Index sides)
+      : basis_(basis),
+        lower_(basis.order()),
+        upper_(upper_order),
+        sides_(sides),
+        scratch_(upper_order) {}
+
+  /// Where a row's parts begin, how long it is, and how many values the whole window has.
+  Index upper_part() const { return 1 + lower_; }
+  Index sides_part() const { return 1 + lower_ + upper_; }
+  Index length() const { return sides_part() + sides_; }
+  Index size() const { return (lower_ + 1) * length(); }
+
+  void start(T* window) const {
+    std::fill(window, window + size(), T(0.0));
+    for (Index k = 0; k < lower_; ++k) window[k * length() + 1 + k] = T(1.0);
+  }
+
+  /// Takes in row j, whose right-hand sides are `side(c)`, and returns row j of R, which is the
+  /// last row of the window. `upper` is row j of the transposed upper triangle.
+  template <class Row, class Side>
+  T* step(T* window, Index j, const T& diagonal, const Row& upper, const Side& side) {
+    T* const pivot = window + lower_ * length();
+    std::fill(pivot, pivot + length(), T(0.0));
+    const Real* const coordinates = basis_.coordinates(j);
+    for (Index k = 0; k <= lower_; ++k) {
+      T* const row = window + k * length();
+      std::copy(row + 1, row + 1 + lower_, row);
+      row[lower_] = T(k == lower_ ? 1.0 : 0.0);
+      basis_.unfold(j, row);
+      const T share = row[0];
+      T lead = share * diagonal + upper.observe(row + upper_part());
+      for (Index l = 0; l < lower_; ++l) lead = lead + row[1 + l] * coordinates[l];
+      row[0] = lead;
+      upper.push_forward(row + upper_part(), upper.q, share, scratch_);
+      for (Index c = 0; c < sides_; ++c) {
+        row[sides_part() + c] = row[sides_part() + c] + share * side(c);
+      }
+    }
+    zero_column(window, lower_ + 1, 0, length());
+    return pivot;
+  }
+
+  /// det M = `phase` · ∏ R[j,j]. Call it after the last row; it uses up the window, whose
+  /// coefficients are by then the unitary block that the κ added rows of zeros have turned into.
+  T phase(T* window, Index rows) const {
+    T product = T(lower_ * rows % 2 == 0 ? 1.0 : -1.0);
+    for (Index count = lower_; count > 0; --count) {
+      const Index column = 1 + lower_ - count;
+      zero_column(window, count, column, 1 + lower_);
+      const T last = window[(count - 1) * length() + column];
+      product = product * (count % 2 == 0 ? -last : last);
+    }
+    return product;
+  }
+
+ private:
+  /// Rotates `column` of the first `count` rows into the last of them.
+  void zero_column(T* window, Index count, Index column, Index end) const {
+    T* const pivot = window + (count - 1) * length();
+    Gauge<T> largest = 0.0;
+    for (Index k = 0; k < count; ++k) {
+      largest = max(largest, magnitude(window[k * length() + column]));
+    }
+    const Gauge<T> scale = unit_scale(max(largest, Gauge<T>(0x1p-1000)));
+    T lead = pivot[column] * scale;
+    for (Index k = count - 2; k >= 0; --k) {
+      T* const row = window + k * length();
+      const Rotor<T> rotor = annihilate(lead, T(row[column] * scale));
+      for (Index c = column + 1; c < end; ++c) rotor.apply(pivot[c], row[c]);
+    }
+    pivot[column] = select(largest > Gauge<T>(0.0), T(lead * reciprocal(scale)), T(0.0));
+  }
+
+  const ColumnBasis<Real>& basis_;
+  Index lower_;
+  Index upper_;
+  Index sides_;
+  Small<T> scratch_;
+};
+
+/// About the length of each column of M off the diagonal, against which a pivot is small or not.
+template <class Real>
+Eigen::VectorXd column_scales(const ColumnBasis<Real>& basis, const Triangle& upper) {
+  const Eigen::VectorXd x = probe(upper.size());
+  Eigen::VectorXd scales = Eigen::VectorXd::Zero(upper.size());
+  add_product(upper, x.data(), scales.data());
+  for (Index j = 0; j < scales.size(); ++j) {
+    scales(j) = std::abs(scales(j));
+    for (Index k = 0; k < basis.order(); ++k) scales(j) += magnitude(basis.coordinates(j)[k]);
+  }
+  return scales;
+}
+
+}  // namespace quasishift::detail

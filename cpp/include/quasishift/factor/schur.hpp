@@ -1,0 +1,96 @@
+// The direct recurrence for A + αW = L D Lᵀ, with L unit lower triangular.
+#pragma once
+
+#include "quasishift/core/lanes.hpp"
+#include "quasishift/matrix/rows.hpp"
+
+namespace quasishift::detail {
+
+/// The rows already eliminated act on the rest through one symmetric κ×κ matrix S. At row i,
+///     u = S p,   d = aᵢᵢ + α wᵢ − pᵀu,   v = q − A u,   z = v / d,   S ← A S Aᵀ + v zᵀ,
+/// and column i of L has the generator z in place of q. O(κ²) a row; O(κ³) with full transitions.
+template <class T, class Row>
+class Schur {
+ public:
+  static constexpr int K = Row::kOrder;
+
+  QUASISHIFT_INLINE explicit Schur(Index order)
+      : state(packed_count(order)),
+        u_(order),
+        v_(order),
+        half_(Row::kKind == Kind::full ? order * order : 0) {}
+
+  /// pᵀ S p, which the diagonal entry loses. Call it first at every row.
+  QUASISHIFT_INLINE T loss(const Row& row) {
+    QUASISHIFT_UNROLL
+    for (Index k = 0, count = row.order(); k < count; ++k) u_[k] = row.observe(StateRow{state, k});
+    return row.observe(u_);
+  }
+
+  /// Σ pₖ² Sₖₖ: the size of the terms that make up `loss`, if all pivots so far have one sign.
+  QUASISHIFT_INLINE T spread(const Row& row) const {
+    T sum = state[0] * (row.p[0] * row.p[0]);
+    QUASISHIFT_UNROLL
+    for (Index k = 1, count = row.order(); k < count; ++k)
+      sum = sum + state[at(k, k)] * (row.p[k] * row.p[k]);
+    return sum;
+  }
+
+  /// (A u)ₖ, which q loses.
+  QUASISHIFT_INLINE T column_loss(const Row& row, Index k) const { return row.moved(u_, k); }
+
+  /// Finishes the row, given 1/d, and writes z.
+  template <class Vector>
+  QUASISHIFT_INLINE void eliminate(const Row& row, const T& inverse, Vector& z) {
+    const Index order = row.order();
+    QUASISHIFT_UNROLL
+    for (Index k = 0; k < order; ++k) {
+      v_[k] = row.q[k] - column_loss(row, k);
+      z[k] = v_[k] * inverse;
+    }
+    if constexpr (Row::kKind == Kind::full) {
+      QUASISHIFT_UNROLL
+      for (Index l = 0; l < order; ++l) {
+        QUASISHIFT_UNROLL
+        for (Index k = 0; k < order; ++k) half_[k * order + l] = row.moved(StateRow{state, l}, k);
+      }
+    }
+    QUASISHIFT_UNROLL
+    for (Index k = 0; k < order; ++k) {
+      const T v = v_[k];
+      QUASISHIFT_UNROLL
+      for (Index l = 0; l <= k; ++l) state[at(k, l)] = plus_congruence(row, k, l, v * z[l]);
+    }
+  }
+
+  /// The lower triangle of S, row by row.
+  Small<T, packed_size(K)> state;
+
+ private:
+  static constexpr Index at(Index k, Index l) { return packed_count(k) + l; }
+
+  struct StateRow {
+    const Small<T, packed_size(K)>& state;
+    Index k;
+    QUASISHIFT_INLINE const T& operator[](Index l) const {
+      return state[l <= k ? at(k, l) : at(l, k)];
+    }
+  };
+
+  /// term + (A S Aᵀ)[k,l]. A band reads only entries of S that the loop has yet to overwrite.
+  QUASISHIFT_INLINE T plus_congruence(const Row& row, Index k, Index l, const T& term) const {
+    if constexpr (Row::kKind == Kind::band) {
+      return k + 1 < row.order() ? state[at(k + 1, l + 1)] + term : term;
+    } else if constexpr (Row::kKind == Kind::diagonal) {
+      return term + (state[at(k, l)] * row.transition[k]) * row.transition[l];
+    } else {
+      return term + row.moved(&half_[k * row.order()], l);
+    }
+  }
+
+  Small<T, K> u_;
+  Small<T, K> v_;
+  Small<T, Row::kKind == Kind::full ? squared_size(K) : 0> half_;
+};
+
+}  // namespace quasishift::detail

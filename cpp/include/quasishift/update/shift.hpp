@@ -1,0 +1,122 @@
+// From the factor of A to that of A + αW, without forming either matrix.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "quasishift/update/bulge_chase.hpp"
+#include "quasishift/update/compact.hpp"
+#include "quasishift/update/dense.hpp"
+
+namespace quasishift {
+namespace detail {
+
+inline Factor update(const Factor& factor, const ShiftRows& shift) {
+  // The dense procedure takes n³/6 steps, and the banded one nκ²/2 for each sign.
+  const bool dense = factor.lower().is_banded() && 3 * factor.lower().order() >= 2 * factor.rows();
+  return dense ? update_dense(factor, shift) : update_compact(factor, shift);
+}
+
+inline Factor update(const OutOfBandFactor& factor, const ShiftRows& shift) {
+  return update_compact(to_compact(factor), shift);
+}
+
+/// The same factor with the first κ entries of each column written out.
+inline OutOfBandFactor to_out_of_band(const Factor& factor) {
+  const Triangle& triangle = factor.lower().detail_parts().lower;
+  const Index n = factor.rows();
+  if (triangle.kind == Kind::band) {
+    return {Trusted{}, OutOfBand(factor.lower(), empty_triangle(n)), factor.detail_signature()};
+  }
+  const Index order = triangle.order();
+  RowMatrix band = RowMatrix::Zero(n, order);
+  RowMatrix z = RowMatrix::Zero(n, order);
+  with_rows(triangle, [&](const auto& rows) {
+    Small<double> state(order);
+    Small<double> scratch(order);
+    for (Index j = 0; j < n; ++j) {
+      copy_values(rows[j].q, state, order);
+      for (Index i = j + 1; i <= j + order && i < n; ++i) {
+        band(j, i - j - 1) = rows[i].observe(state);
+        rows[i].push_forward(state, rows[i].q, 0.0, scratch);
+      }
+      if (j + order + 1 < n) copy_values(state, z.row(j + order).data(), order);
+    }
+  });
+  const OutOfBand lower(assemble_lower(factor.lower().diagonal(), band_triangle(std::move(band))),
+                        triangle.with_q(std::move(z)));
+  return {Trusted{}, lower, factor.detail_signature()};
+}
+
+/// Whether a chase is as accurate as its result allows. Its order of rotations is fixed, so a pair
+/// of nearly equal leads can cost digits that the factor itself would not have cost.
+template <class Lower>
+bool chase_is_sound(const BasicFactor<Lower>& before, const ShiftRows& shift,
+                    const OutOfBandFactor& after) {
+  if ((before.signature().array() == shift.sign()).all()) return true;
+  const Index n = before.rows();
+  const Eigen::VectorXd added =
+      Eigen::VectorXd::NullaryExpr(n, [&](Index j) { return shift.entry(j); });
+  const auto residual = [&](const Eigen::VectorXd& x) {
+    return Eigen::MatrixXd(after * x - before * x - added.cwiseProduct(x));
+  };
+  const double root = estimate_norm(
+      n, [&](const Eigen::VectorXd& x) { return after.lower() * x; },
+      [&](const Eigen::VectorXd& x) { return after.lower().transpose_times(x); }, 4);
+  const auto size = static_cast<double>(n);
+  const double allowed = 16 * std::min(size, 64 + std::sqrt(size)) * kEpsilon * root * root;
+  // A growth near 1/ε means a zero pivot, on which the compact update rules.
+  return estimate_norm(n, residual, residual, 4) <= allowed && after.growth() < 1e13;
+}
+
+inline bool is_band(const StructuredMatrix& lower) { return lower.is_banded(); }
+inline bool is_band(const OutOfBand& /*lower*/) { return false; }
+
+}  // namespace detail
+
+/// The factor of A + αW, where W = diag(weights), or I if they are empty, for either sign of α and
+/// any signature. L keeps its band, or shares p and the transitions with the old L. O(nκ²), or
+/// O(nκ³) with full transitions. If the result is indefinite, see its `growth()`.
+/// Throws BreakdownError if no such factor exists.
+template <class Lower>
+Factor shift(const BasicFactor<Lower>& factor, double alpha,
+             const VectorRef& weights = Eigen::VectorXd()) {
+  return detail::update(factor, detail::ShiftRows(alpha, weights, factor.rows()));
+}
+
+/// The same factor by the paper's bulge chase, as a band and generators beyond it. Where the chase
+/// breaks down early, or nearly does, the result of `shift` is converted instead.
+template <class Lower>
+OutOfBandFactor shift_out_of_band(const BasicFactor<Lower>& factor, double alpha,
+                                  const VectorRef& weights = Eigen::VectorXd()) {
+  const detail::ShiftRows rows(alpha, weights, factor.rows());
+  if (!detail::is_band(factor.lower())) {
+    const std::optional<OutOfBandFactor> chased = detail::chase(factor, rows);
+    if (chased && detail::chase_is_sound(factor, rows, *chased)) return *chased;
+  }
+  return detail::to_out_of_band(detail::update(factor, rows));
+}
+
+/// How many eigenvalues of each sign a symmetric matrix has.
+struct Inertia {
+  Index negative = 0;
+  Index zero = 0;
+  Index positive = 0;
+};
+
+/// The inertia of L Ω Lᵀ, by Sylvester's law. A zero on the diagonal of L stands for a zero
+/// eigenvalue only if its whole column is zero; a shift by 0 makes it so.
+template <class Lower>
+Inertia inertia(const BasicFactor<Lower>& factor) {
+  const auto count = [](const auto& f) {
+    const Eigen::ArrayXd pivots = f.lower().diagonal().array() * f.signature().array();
+    return Inertia{(pivots < 0).count(), (pivots == 0).count(), (pivots > 0).count()};
+  };
+  const Inertia plain = count(factor);
+  // One zero leaves L with rank n − 1, which settles it if the signs agree.
+  const bool one_sign = std::abs(factor.signature().sum()) == static_cast<double>(factor.rows());
+  return plain.zero == 0 || (plain.zero == 1 && one_sign) ? plain : count(shift(factor, 0));
+}
+
+}  // namespace quasishift
