@@ -1,0 +1,134 @@
+// The three loops of the fast path, each over one block of rows and for one structure and order.
+#pragma once
+
+#include <type_traits>
+
+#include "quasishift/sweep/elimination.hpp"
+#include "quasishift/sweep/routes.hpp"
+
+namespace quasishift::detail {
+
+/// What the loops work on. A record is z, 1/d, and for each right-hand side (D⁻¹L⁻¹b)ᵢ, which the
+/// solution overwrites.
+template <class T>
+struct DefiniteBlock {
+  const RowSource& source;
+  Index begin;
+  Index end;
+  T* records;
+  Index stride;
+};
+
+/// One right-hand side: the κ values of its substitution, and its sum of y²/d.
+template <class T>
+struct SideState {
+  Sides<double> side;
+  Index column;
+  T* state;
+  T& quadratic;
+};
+
+/// y = L⁻¹b, one row at a time, on a copy of the state that can stay in registers.
+template <class T, class Row>
+class ForwardSubstitution {
+ public:
+  QUASISHIFT_INLINE ForwardSubstitution(const SideState<T>& side, Index order)
+      : side_(side.side), state_(order), scratch_(order) {
+    copy_values(side.state, state_, order);
+  }
+
+  /// Returns yᵢ/dᵢ.
+  template <class Vector>
+  QUASISHIFT_INLINE T step(const Row& row, Index i, const Vector& z, const T& inverse) {
+    const T y = side_(i, 0) - row.observe(state_);
+    row.push_forward(state_, z, y, scratch_);
+    const T scaled = y * inverse;
+    quadratic_ = quadratic_ + y * scaled;
+    return scaled;
+  }
+
+  QUASISHIFT_INLINE void store(const SideState<T>& side, Index order) const {
+    copy_values(state_, side.state, order);
+    side.quadratic = side.quadratic + quadratic_;
+  }
+
+ private:
+  T quadratic_ = 0.0;
+  Sides<double> side_;
+  Small<T, Row::kOrder> state_;
+  Small<T, Row::kOrder> scratch_;
+};
+
+/// The factorization. The first right-hand side rides along, in the shadow of its division.
+template <class T, Kind Structure, int K, template <class, class> class Route>
+void factor_block(const DefiniteBlock<T> block, const DefiniteProblem& problem,
+                  RouteLanes<T>& lanes, T* state, const SideState<T>& side) {
+  const auto rows = block.source.template as<Structure, K>();
+  const Index order = rows.order();
+  Route<T, Row<Structure, K>> route(problem, lanes);
+  ForwardSubstitution<T, Row<Structure, K>> forward(side, order);
+  Watch<T> watch = lanes.watch;
+  Small<T, K> z(order);
+  copy_values(state, route.recurrence.state, packed_count(order));
+  if (block.begin == 0) route.start();
+
+  T* record = block.records;
+  for (Index i = block.begin; i < block.end; ++i, record += block.stride) {
+    const T inverse = route.step(rows[i], i, z, watch);
+    copy_values(z, record, order);
+    record[order] = inverse;
+    record[order + 1] = forward.step(rows[i], i, z, inverse);
+  }
+
+  copy_values(route.recurrence.state, state, packed_count(order));
+  forward.store(side, order);
+  lanes.watch = watch;
+}
+
+/// A further right-hand side, from the records.
+template <class T, Kind Structure, int K>
+void forward_block(const DefiniteBlock<T> block, const SideState<T>& side) {
+  const auto rows = block.source.template as<Structure, K>();
+  const Index order = rows.order();
+  const Index place = order + 1 + side.column;
+  ForwardSubstitution<T, Row<Structure, K>> forward(side, order);
+  T* record = block.records;
+  for (Index i = block.begin; i < block.end; ++i, record += block.stride) {
+    record[place] = forward.step(rows[i], i, record, record[order]);
+  }
+  forward.store(side, order);
+}
+
+/// x = L⁻ᵀ(D⁻¹y).
+template <class T, Kind Structure, int K>
+void backward_block(const DefiniteBlock<T> block, Index column, T* saved) {
+  const auto rows = block.source.template as<Structure, K>();
+  const Index order = rows.order();
+  Small<T, K> state(order);
+  Small<T, K> scratch(order);
+  copy_values(saved, state, order);
+  for (Index i = block.end - 1; i >= block.begin; --i) {
+    T* const record = block.records + (i - block.begin) * block.stride;
+    const T x = rows[i].minus_dot(record[order + 1 + column], state, record);
+    record[order + 1 + column] = x;
+    rows[i].push_backward(state, x, scratch);
+  }
+  copy_values(state, saved, order);
+}
+
+/// The loops for one problem. All else in the fast path is the same for every structure and order.
+template <class T>
+struct DefiniteKernels {
+  void (*factor)(DefiniteBlock<T>, const DefiniteProblem&, RouteLanes<T>&, T*, const SideState<T>&);
+  void (*forward)(DefiniteBlock<T>, const SideState<T>&);
+  void (*backward)(DefiniteBlock<T>, Index, T*);
+
+  template <Kind Structure, int K>
+  static DefiniteKernels of(bool rotating) {
+    return {rotating ? factor_block<T, Structure, K, RotationRoute>
+                     : factor_block<T, Structure, K, DirectRoute>,
+            forward_block<T, Structure, K>, backward_block<T, Structure, K>};
+  }
+};
+
+}  // namespace quasishift::detail

@@ -1,0 +1,180 @@
+// What every way of solving a packet of shifted systems has in common: a forward pass in blocks of
+// rows, and a backward pass that computes each block again instead of having stored it.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+
+#include "quasishift/core/determinant.hpp"
+#include "quasishift/core/flush_to_zero.hpp"
+
+namespace quasishift::detail {
+
+/// Lanes trust pivots between 2⁻⁶⁰⁰ and 2⁶⁰⁰. With right-hand sides within 2^±128 of 1, whatever
+/// underflows is then too small to matter, and may be flushed to zero.
+inline constexpr double kSmallestPivot = 0x1p-600;
+inline constexpr double kLargestPivot = 0x1p600;
+
+/// A pivot below this share of the terms that it came from may be nothing but rounding errors.
+inline double doubtful_share(Index rows) {
+  return (1024 + 8 * std::sqrt(static_cast<double>(rows))) * kEpsilon;
+}
+
+/// The columns `first`…`first + count − 1` of the right-hand side b.
+template <class Scalar>
+struct Sides {
+  const Scalar* data;
+  Index row_stride;
+  Index column_stride;
+  Index first;
+  Index count;
+
+  QUASISHIFT_INLINE const Scalar& operator()(Index i, Index c) const {
+    return data[i * row_stride + (first + c) * column_stride];
+  }
+  Sides part(Index from, Index size) const {
+    return {data, row_stride, column_stride, first + from, size};
+  }
+};
+
+/// The rows `begin`…`end − 1` of the solutions for `sides`, in all lanes.
+template <class Scalar>
+struct SolvedRows {
+  Index begin;
+  Index end;
+  const Scalar* values;
+  Index row_stride;
+  Index width;
+
+  const Scalar* lanes(Index i, Index c) const {
+    return values + (i - begin) * row_stride + c * width;
+  }
+};
+
+/// Where solutions go. Rows come in blocks, the last one first. A column may come a second time,
+/// after another `begin`, and then replaces the first.
+template <class Scalar>
+class Sink {
+ public:
+  virtual ~Sink() = default;
+  virtual void begin(const Sides<Scalar>& sides) = 0;
+  virtual void take(const SolvedRows<Scalar>& rows) = 0;
+};
+
+template <class Scalar>
+struct LaneReport {
+  bool trusted = false;     ///< The determinant and the solutions of this lane are accurate.
+  bool zero_pivot = false;  ///< A pivot was exactly zero.
+  SignedLog<Scalar> determinant;
+};
+
+/// Solves `width()` shifted systems at once. One object serves one thread, packet after packet.
+template <class Scalar>
+class Elimination {
+ public:
+  virtual ~Elimination() = default;
+  virtual Index width() const = 0;
+
+  /// Whether `quadratic` is known after the forward pass. If not, it takes the solution.
+  virtual bool has_quadratic() const { return false; }
+
+  /// The forward pass, for `width()` shifts. `solving` says whether `solve` is to follow.
+  virtual void eliminate(const Scalar* shifts, const Sides<Scalar>& sides, bool solving) = 0;
+
+  /// These two hold between `eliminate` and `solve`.
+  virtual LaneReport<Scalar> report(Index lane) const = 0;
+  virtual Scalar quadratic(Index /*lane*/, Index /*column*/) const { return 0; }
+
+  virtual void solve(Sink<Scalar>& sink) = 0;
+};
+
+/// The two passes. Storing every row's multipliers would stream them through main memory, which
+/// costs more than computing them twice; so only the state at the start of each block is kept, and
+/// the workspace is O(√n).
+template <class T>
+class BlockedElimination : public Elimination<LaneScalar<T>> {
+ public:
+  using Scalar = LaneScalar<T>;
+  Index width() const final { return kWidthOf<T>; }
+
+ protected:
+  explicit BlockedElimination(Index rows) : rows_(rows) {}
+
+  /// Takes `state()` from row `begin` to row `end`, and fills one record for each row.
+  virtual void advance(Index begin, Index end) = 0;
+  /// Back substitution through the same records.
+  virtual void substitute(Index begin, Index end) = 0;
+  virtual SolvedRows<Scalar> solved(Index begin, Index end) = 0;
+  /// Whether no lane can come to be trusted any more.
+  virtual bool hopeless() const { return false; }
+
+  Index rows() const { return rows_; }
+  T* state() { return state_.data(); }
+  T* record(Index offset) { return records_.data() + offset * record_size_; }
+  Index record_size() const { return record_size_; }
+
+  /// Sizes the workspace, and zeroes the state.
+  void plan(Index state_size, Index record_size, bool solving) {
+    state_size_ = state_size;
+    record_size_ = record_size;
+    solving_ = solving;
+    block_ = std::max<Index>(std::min(solving ? solving_block() : kMeasuringBlock, rows_), 1);
+    state_.reserve(state_size);
+    records_.reserve(block_ * record_size);
+    if (solving) checkpoints_.reserve(last_block() * state_size);
+    std::fill(state(), state() + state_size, T(0.0));
+  }
+
+  void forward_pass() {
+    const FlushToZero mode(kWidthOf<T> > 1);
+    for (Index block = 0; block * block_ < rows_; ++block) {
+      if (solving_ && block < last_block()) std::copy_n(state(), state_size_, checkpoint(block));
+      advance(block * block_, std::min((block + 1) * block_, rows_));
+      if (hopeless()) return;
+    }
+  }
+
+  void backward_pass(Sink<Scalar>& sink) {
+    for (Index block = last_block(); block >= 0; --block) {
+      const Index begin = block * block_;
+      const Index end = std::min(begin + block_, rows_);
+      {
+        const FlushToZero mode(kWidthOf<T> > 1);
+        if (block < last_block()) {
+          std::copy_n(checkpoint(block), state_size_, state());
+          advance(begin, end);
+        }
+        substitute(begin, end);
+      }
+      sink.take(solved(begin, end));
+    }
+  }
+
+ private:
+  static constexpr Index kMeasuringBlock = 64;
+
+  Index last_block() const { return std::max<Index>(rows_ - 1, 0) / block_; }
+  T* checkpoint(Index block) { return checkpoints_.data() + block * state_size_; }
+
+  Index solving_block() const {
+    const Index bytes = rows_ * record_size_ * static_cast<Index>(sizeof(T));
+    // At high orders, or in high precision, a row takes longer to compute than to fetch.
+    const bool costly = state_size_ > 8 * record_size_ || kWidthOf<T> == 1;
+    if (bytes <= (costly ? Index{1} << 27 : Index{1} << 18)) return rows_;
+    const double balanced =
+        std::sqrt(static_cast<double>(rows_) * static_cast<double>(state_size_) /
+                  static_cast<double>(record_size_));
+    return std::max<Index>(128, static_cast<Index>(balanced / (costly ? 1 : 3)));
+  }
+
+  Index rows_;
+  Index block_ = 1;
+  Index state_size_ = 0;
+  Index record_size_ = 0;
+  bool solving_ = false;
+  Small<T> state_;
+  Small<T> records_;
+  Small<T> checkpoints_;
+};
+
+}  // namespace quasishift::detail

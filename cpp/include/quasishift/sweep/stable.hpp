@@ -1,0 +1,182 @@
+// What the two backward stable eliminations share: the shifted diagonal, the watch on pivots, and
+// the way from a pencil's solution back to x.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+
+#include "quasishift/sweep/elimination.hpp"
+#include "quasishift/sweep/pencil.hpp"
+
+namespace quasishift::detail {
+
+/// T is real or complex, in lanes or in double-double precision. A record ends with one value for
+/// each right-hand side, which `substitute` overwrites with the solution.
+template <class T>
+class StableElimination : public BlockedElimination<T> {
+ public:
+  using Scalar = LaneScalar<T>;
+
+  void eliminate(const Scalar* shifts, const Sides<Scalar>& sides, bool solving) final {
+    for (Index lane = 0; lane < kWidth; ++lane) {
+      shifts_[lane] = shifts[lane];
+      set_lane(balance_, lane, pencil_.balance(std::abs(shifts[lane])));
+    }
+    run_forward(sides, solving);
+    const T phase = finish();
+    for (Index lane = 0; lane < kWidth; ++lane) reports_[lane] = judge(lane, phase);
+  }
+
+  LaneReport<Scalar> report(Index lane) const final { return reports_[lane]; }
+
+  /// The pencil of a factor is backward stable for A + αW only if y is not much longer than s·x.
+  /// A column for which it is longer is solved again, with the balance that makes them equal.
+  void solve(Sink<Scalar>& sink) final {
+    constexpr int kMostPasses = 4;
+    const Sides<Scalar> sides = sides_;
+    const G first_balance = balance_;
+    run_backward(sink);
+    if (!pencil_.augmented()) return;
+    const Small<G> x_sizes = x_sizes_;
+    const Small<G> y_sizes = y_sizes_;
+    for (Index column = 0; column < sides.count; ++column) {
+      balance_ = first_balance;
+      bool again = rebalance(x_sizes[column], y_sizes[column]);
+      for (int pass = 0; again && pass < kMostPasses; ++pass) {
+        run_forward(sides.part(column, 1), true);
+        run_backward(sink);
+        again = rebalance(x_sizes_[0], y_sizes_[0]);
+      }
+    }
+  }
+
+ protected:
+  using G = Gauge<T>;
+
+  /// `scales` are the sizes of the columns off the diagonal. Both must outlive this object.
+  StableElimination(const Pencil& pencil, const Eigen::VectorXd& scales)
+      : BlockedElimination<T>(pencil.size()),
+        pencil_(pencil),
+        scales_(scales),
+        doubt_(kWidth > 1 ? doubtful_share(pencil.size()) : 0x1p-80) {}
+
+  /// Calls `plan` and sets up the state.
+  virtual void start(bool solving) = 0;
+  /// The determinant over the product of the pivots, once the last row is done.
+  virtual T finish() = 0;
+  virtual void start_backward() = 0;
+
+  const Pencil& pencil() const { return pencil_; }
+  Index side_count() const { return sides_.count; }
+
+  QUASISHIFT_INLINE T diagonal(Index j) const {
+    const T entry = scaled_shift_ * pencil_.weights(j) + T(pencil_.diagonal(j));
+    return pencil_.augmented() ? entry + T(balance_ * pencil_.balancing(j)) : entry;
+  }
+
+  QUASISHIFT_INLINE T side(Index j, Index column) const {
+    return pencil_.holds_x(j) ? T(sides_(pencil_.unknowns_before(j), column)) : T(0.0);
+  }
+
+  /// Records pivot j, which comes with `sign` for the rows exchanged.
+  QUASISHIFT_INLINE void watch(Index j, const T& pivot, const G& sign) {
+    const G size = magnitude(pivot);
+    const G scale = magnitude(diagonal(j)) + (std::abs(pencil_.diagonal(j)) + scales_(j));
+    watch_.margin = min(size - scale * doubt_, watch_.margin);
+    watch_.least = min(size, watch_.least);
+    watch_.largest = max(size, watch_.largest);
+    watch_.scale = max(scale, watch_.scale);
+    watch_.determinant.multiply(pivot * sign);
+  }
+
+ private:
+  static constexpr Index kWidth = kWidthOf<T>;
+
+  struct PivotWatch {
+    G margin = kInfinity;
+    G least = kInfinity;
+    G largest = 0.0;
+    G scale = 0.0;
+    Determinant<T> determinant;
+  };
+
+  LaneReport<Scalar> judge(Index lane, const T& phase) const {
+    constexpr double kMostGrowth = 1024;
+    SignedLog<Scalar> determinant = watch_.determinant.value(lane);
+    const Scalar turn = lane_of(phase, lane);
+    determinant.sign *= pencil_.sign * turn / std::abs(turn);
+    const double largest = lane_of(watch_.largest, lane);
+    const double reach = std::max(pencil_.lower.reach, 1.0);
+    const bool in_range = lane_of(watch_.least, lane) > kSmallestPivot * reach &&
+                          largest < kLargestPivot &&
+                          largest <= kMostGrowth * lane_of(watch_.scale, lane);
+    const bool trusted = lane_of(watch_.margin, lane) > 0 && is_finite(determinant.logabsdet) &&
+                         is_finite(determinant.sign) && (in_range || kWidth == 1);
+    return {trusted, lane_of(watch_.least, lane) == 0, determinant};
+  }
+
+  void run_forward(const Sides<Scalar>& sides, bool solving) {
+    for (Index lane = 0; lane < kWidth; ++lane) {
+      set_lane(scaled_shift_, lane, shifts_[lane] / lane_of(balance_, lane));
+    }
+    sides_ = sides;
+    watch_ = PivotWatch();
+    start(solving);
+    this->forward_pass();
+  }
+
+  void run_backward(Sink<Scalar>& sink) {
+    x_sizes_ = Small<G>(sides_.count);
+    y_sizes_ = Small<G>(sides_.count);
+    start_backward();
+    sink.begin(sides_);
+    this->backward_pass(sink);
+  }
+
+  bool rebalance(const G& x_size, const G& y_size) {
+    bool changed = false;
+    for (Index lane = 0; lane < kWidth; ++lane) {
+      const double ratio = lane_of(y_size, lane) / lane_of(x_size, lane);
+      if (ratio > 16 && (reports_[lane].trusted || kWidth == 1)) {
+        set_lane(balance_, lane, lane_of(balance_, lane) / unit_scale(std::min(ratio, 0x1p52)));
+        changed = true;
+      }
+    }
+    return changed;
+  }
+
+  SolvedRows<Scalar> solved(Index begin, Index end) final {
+    const Index count = sides_.count;
+    const G unscale = reciprocal(balance_);
+    solution_.reserve((end - begin) * count * kWidth);
+    Scalar* out = solution_.data();
+    for (Index j = begin; j < end; ++j) {
+      const T* const values = this->record(j - begin + 1) - count;
+      const bool holds_x = pencil_.holds_x(j);
+      Small<G>& sizes = holds_x ? x_sizes_ : y_sizes_;
+      for (Index c = 0; c < count; ++c) {
+        sizes[c] = max(magnitude(values[c]), sizes[c]);
+        if (!holds_x) continue;
+        const T x = values[c] * unscale;
+        for (Index lane = 0; lane < kWidth; ++lane) *out++ = lane_of(x, lane);
+      }
+    }
+    return {pencil_.unknowns_before(begin), pencil_.unknowns_before(end), solution_.data(),
+            count * kWidth, kWidth};
+  }
+
+  T scaled_shift_ = T(0.0);
+  G balance_ = 1.0;
+  PivotWatch watch_;
+  const Pencil& pencil_;
+  const Eigen::VectorXd& scales_;
+  double doubt_;
+  Sides<Scalar> sides_{};
+  Small<Scalar> shifts_{kWidth};
+  Small<LaneReport<Scalar>> reports_{kWidth};
+  Small<G> x_sizes_;
+  Small<G> y_sizes_;
+  Small<Scalar> solution_;
+};
+
+}  // namespace quasishift::detail

@@ -1,0 +1,81 @@
+// Assertions that count their failures, and the dense references of the C++ tests.
+#pragma once
+
+#include <Eigen/Core>
+#include <cstdint>
+#include <iostream>
+#include <limits>
+#include <random>
+
+#include "quasishift/matrix/banded.hpp"
+#include "quasishift/matrix/quasiseparable.hpp"
+
+namespace tests {
+
+namespace qs = quasishift;
+using Eigen::Index;
+using Eigen::MatrixXd;
+using Eigen::VectorXd;
+
+void rotation_suite();
+void matrix_suite();
+void factor_suite();
+void sweep_suite();
+
+inline int failures = 0;
+
+inline void check(bool holds, const char* file = __builtin_FILE(), int line = __builtin_LINE()) {
+  if (holds) return;
+  ++failures;
+  std::cerr << file << ":" << line << ": check failed\n";
+}
+
+template <class Error, class Call>
+bool throws(const Call& call) {
+  try {
+    call();
+  } catch (const Error&) {
+    return true;
+  }
+  return false;
+}
+
+/// Whether the error is within 30 · rows · scale · ε, the one threshold of all tests.
+template <class Actual, class Expected>
+bool close(const Actual& actual, const Expected& expected, double scale) {
+  const double unit = static_cast<double>(expected.rows()) * std::numeric_limits<double>::epsilon();
+  return actual.rows() == expected.rows() && actual.cols() == expected.cols() &&
+         (actual - expected).norm() <= 30 * unit * scale;
+}
+
+inline bool close(const MatrixXd& actual, const MatrixXd& expected) {
+  return close(actual, expected, expected.norm());
+}
+
+inline MatrixXd random(Index rows, Index cols) {
+  static std::mt19937_64 engine(1);  // NOLINT(bugprone-random-generator-seed): repeatable
+  std::uniform_real_distribution<double> uniform(-1, 1);
+  return MatrixXd::NullaryExpr(rows, cols, [&] { return uniform(engine); });
+}
+
+/// `power` is 0, 1 or 2 for identity, diagonal or full transitions.
+inline qs::Generators random_generators(Index n, Index order, int power) {
+  const Index width = power == 0 ? 0 : power == 1 ? order : order * order;
+  const double shrink = power == 2 ? static_cast<double>(order + 1) / 2 : 1;
+  return {random(n, order), random(n, width) / shrink, random(n, order)};
+}
+
+/// Calls `visit` with symmetric matrices of every structure, of low and high order, from n = 0 up.
+template <class Visit>
+void for_each_symmetric(const Visit& visit) {
+  for (const Index n : {0, 1, 2, 5, 23}) {
+    for (const Index order : {0, 1, 2, 4, 9}) {
+      visit(qs::Banded(random(order + 1, n), qs::Layout::lower));
+      for (const int power : {0, 1, 2}) {
+        visit(qs::Quasiseparable(random(n, 1), random_generators(n, order, power)));
+      }
+    }
+  }
+}
+
+}  // namespace tests

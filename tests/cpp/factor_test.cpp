@@ -1,0 +1,73 @@
+#include "check.hpp"
+#include "quasishift/factor/gram.hpp"
+#include "quasishift/factor/ldl.hpp"
+#include "quasishift/update/shift.hpp"
+
+namespace tests {
+namespace {
+
+void factor_and_shift(const qs::StructuredMatrix& matrix) {
+  const Index n = matrix.rows();
+  const MatrixXd dense = matrix.to_dense();
+  const qs::Factor factor = qs::factor(matrix);
+  const double scale = factor.growth() * (dense.norm() + 1);
+  check(close(factor.to_dense(), dense, scale));
+  check(close(qs::factor_gram(matrix).to_dense(), dense * dense));
+
+  const VectorXd weights = random(n, 1).cwiseAbs();
+  const MatrixXd expected = dense - 0.7 * MatrixXd(weights.asDiagonal());
+  const qs::Factor compact = qs::shift(factor, -0.7, weights);
+  const qs::OutOfBandFactor chased = qs::shift_out_of_band(factor, -0.7, weights);
+  const double grown = scale + compact.growth() * expected.norm();
+  check(close(compact.to_dense(), expected, grown) && close(chased.to_dense(), expected, grown));
+  check(close(qs::shift_out_of_band(chased, 0.7, weights).to_dense(), dense, grown));
+  check(close(qs::shift(chased, 0.7, weights).to_dense(), dense, grown));
+  check(qs::inertia(compact).negative == qs::inertia(chased).negative);
+
+  const MatrixXd b = random(n, 2);
+  for (const MatrixXd& x : {compact.solve(b), chased.solve(b)}) {
+    check(close(MatrixXd(expected * x), b, grown * x.norm()));
+  }
+}
+
+/// The chase itself, without the conversion that backs it up. Mixed signatures are its worst case,
+/// and even then it should more often than not be accurate enough to be kept.
+void the_chase_runs_to_its_end() {
+  int chased = 0;
+  for (int trial = 0; trial < 60; ++trial) {
+    const qs::Generators none{MatrixXd(30, 0), {}, MatrixXd(30, 0)};
+    const VectorXd signature = random(30, 1).cwiseSign();
+    const VectorXd diagonal = random(30, 1).array() + 4;
+    const qs::Factor factor(qs::Quasiseparable(diagonal, random_generators(30, 3, trial % 3), none),
+                            signature);
+    const qs::detail::ShiftRows shift(trial % 2 == 0 ? 2 : -2, VectorXd(), 30);
+    const auto result = qs::detail::chase(factor, shift);
+    const MatrixXd expected = factor.to_dense() + shift.alpha() * MatrixXd::Identity(30, 30);
+    check(result && (result->to_dense() - expected).norm() < 1e-9 * expected.norm());
+    if (result && qs::detail::chase_is_sound(factor, shift, *result)) ++chased;
+  }
+  check(chased > 30);
+}
+
+void closed_forms_and_errors() {
+  const MatrixXd differences{{1, -1, 0}, {0, 1, -1}};
+  const qs::Factor gram = qs::factor_gram(differences.sparseView());
+  check(qs::inertia(gram).zero == 1 && gram.slogdet().sign == 0);
+  check(std::abs(qs::shift(qs::factor_gram(differences), 1).slogdet().logabsdet - std::log(8)) <
+        1e-14);
+  check(throws<qs::SingularError>([&] { gram.solve(VectorXd::Ones(3)); }));
+  check(throws<qs::BreakdownError>([&] { qs::shift(gram, -1); }));
+  check(throws<std::invalid_argument>([&] { qs::shift(gram, 1, -VectorXd::Ones(3)); }));
+  check(throws<std::invalid_argument>([] { qs::factor(qs::Banded(random(3, 3))); }));
+  check(throws<std::invalid_argument>([] { qs::Factor(qs::Banded(random(3, 3))); }));
+}
+
+}  // namespace
+
+void factor_suite() {
+  for_each_symmetric(factor_and_shift);
+  the_chase_runs_to_its_end();
+  closed_forms_and_errors();
+}
+
+}  // namespace tests

@@ -1,0 +1,65 @@
+#include "check.hpp"
+#include "quasishift/factor/inverse.hpp"
+#include "quasishift/matrix/algebra.hpp"
+#include "quasishift/matrix/compress.hpp"
+
+namespace tests {
+namespace {
+
+void entries_follow_the_definition() {
+  const qs::Generators lower = random_generators(4, 2, 2);
+  const qs::Generators upper = random_generators(4, 2, 2);
+  const auto step = [](const qs::Generators& generators, Index i) {
+    const auto row = generators.transition.row(i);
+    return MatrixXd{{row(0), row(1)}, {row(2), row(3)}};
+  };
+  const MatrixXd dense = qs::Quasiseparable(VectorXd::Ones(4), lower, upper).to_dense();
+  const MatrixXd below = lower.left * step(lower, 2) * step(lower, 1) * lower.right.transpose();
+  const MatrixXd above = upper.left * step(upper, 1) * step(upper, 2) * upper.right.transpose();
+  check(std::abs(dense(3, 0) - below(3, 0)) < 1e-15 && std::abs(dense(0, 3) - above(0, 3)) < 1e-15);
+
+  const MatrixXd band{{4, 1, 0}, {1, 5, 2}, {0, 2, 6}};
+  const double ignored = std::numeric_limits<double>::quiet_NaN();
+  check(qs::Banded(MatrixXd{{ignored, 1, 2}, {4, 5, 6}}, qs::Layout::upper).to_dense() == band);
+  check(qs::Banded(MatrixXd{{4, 5, 6}, {1, 2, ignored}}, qs::Layout::lower).to_dense() == band);
+  check(qs::Banded(band.sparseView()).to_dense() == band && qs::Banded(band).order() == 1);
+}
+
+void algebra(const qs::StructuredMatrix& matrix) {
+  const Index n = matrix.rows();
+  const qs::Quasiseparable other(random(n, 1), random_generators(n, 1, 1),
+                                 random_generators(n, 2, 2));
+  const MatrixXd dense = matrix.to_dense();
+  const MatrixXd x = random(n, 2);
+  check(close(matrix * x, dense * x));
+  check(
+      close((matrix - 2 * other.transpose()).to_dense(), dense - 2 * other.to_dense().transpose()));
+  check(close((matrix * other).to_dense(), dense * other.to_dense()));
+  const qs::StructuredMatrix doubled = qs::compress(matrix + matrix);
+  check(doubled.order() <= matrix.order() && close(doubled.to_dense(), 2 * dense));
+  check(close(qs::from_dense(dense).to_dense(), dense));
+
+  const MatrixXd inverse = qs::inverse(matrix).to_dense();
+  const double condition = dense.norm() * inverse.norm();
+  check(close(MatrixXd(dense * inverse), MatrixXd::Identity(n, n), condition * condition));
+}
+
+void misuse() {
+  const auto rejected = [](const auto& call) { return throws<std::invalid_argument>(call); };
+  qs::Generators generators = random_generators(4, 2, 1);
+  check(rejected([&] { qs::Quasiseparable(VectorXd::Ones(3), generators); }));
+  generators.transition(1, 0) = std::numeric_limits<double>::infinity();
+  check(rejected([&] { qs::Quasiseparable(VectorXd::Ones(4), generators); }));
+  check(rejected([] { qs::Banded(random(2, 3)); }));
+  check(rejected([] { qs::Banded(random(2, 2)) * random(3, 1); }));
+}
+
+}  // namespace
+
+void matrix_suite() {
+  entries_follow_the_definition();
+  for_each_symmetric(algebra);
+  misuse();
+}
+
+}  // namespace tests
