@@ -1,0 +1,29 @@
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(pybind11 CONFIG REQUIRED)
+
+# NO_EXTRAS leaves out link-time optimization, which takes long and gains nothing here.
+function(quasishift_module name)
+  pybind11_add_module(${name} NO_EXTRAS ${ARGN})
+  target_link_libraries(${name} PRIVATE quasishift::quasishift quasishift_checks)
+  # The kernels unroll and inline themselves; -O3 would only lengthen the build.
+  target_compile_options(${name} PRIVATE $<$<CONFIG:Release>:-O2>)
+  install(TARGETS ${name} DESTINATION quasishift)
+endfunction()
+
+# One module for each instruction set, linked apart: Eigen's inline functions have the same names in
+# all of them. instruction_sets() in core.cpp must check for all that these flags switch on.
+function(quasishift_lanes set)
+  quasishift_module(_lanes_${set} lanes.cpp)
+  target_compile_definitions(_lanes_${set} PRIVATE QUASISHIFT_MODULE=_lanes_${set})
+  target_compile_options(_lanes_${set} PRIVATE ${ARGN})
+endfunction()
+
+quasishift_lanes(baseline)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
+  quasishift_lanes(avx2 -mavx2 -mfma -ffp-contract=fast)
+  quasishift_lanes(avx512 -mavx512f -mfma -ffp-contract=fast)
+endif()
+
+quasishift_module(_core core.cpp matrices.cpp factors.cpp)
+# As one unit, because most of the time goes into what all of these files instantiate from Eigen.
+set_target_properties(_core PROPERTIES UNITY_BUILD ON)

@@ -1,0 +1,52 @@
+// The module quasishift._core: everything for one shift at a time, for the baseline instruction
+// set.
+#include "core.hpp"
+
+namespace bindings {
+namespace {
+
+template <class... Arguments>
+void raise_as(const char* name, const Arguments&... arguments) {
+  const py::object type = py::module_::import("quasishift._errors").attr(name);
+  py::set_error(type, type(arguments...));
+}
+
+// NOLINTNEXTLINE(performance-unnecessary-value-param): pybind11 fixes the signature
+void translate(std::exception_ptr thrown) {
+  try {
+    if (thrown) std::rethrow_exception(thrown);
+  } catch (const qs::BreakdownError& error) {
+    raise_as("BreakdownError", error.what(), error.shift(), error.row());
+  } catch (const qs::SingularError& error) {
+    raise_as("SingularError", error.what(), error.shift().real());
+  }
+}
+
+/// The instruction sets that this processor and its operating system can run, the best one last.
+/// Each line asks for all that the flags of that set, in CMakeLists.txt, switch on.
+py::list instruction_sets() {
+  py::list sets;
+  sets.append("baseline");
+#if defined(__x86_64__)
+  const bool avx2 = __builtin_cpu_supports("sse3") && __builtin_cpu_supports("ssse3") &&
+                    __builtin_cpu_supports("sse4.1") && __builtin_cpu_supports("sse4.2") &&
+                    __builtin_cpu_supports("popcnt") && __builtin_cpu_supports("avx") &&
+                    __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+  if (avx2) sets.append("avx2");
+  if (avx2 && __builtin_cpu_supports("avx512f")) sets.append("avx512");
+#endif
+  return sets;
+}
+
+}  // namespace
+}  // namespace bindings
+
+PYBIND11_MODULE(_core, module) {
+  pybind11::register_local_exception_translator(bindings::translate);
+  module.def("instruction_sets", bindings::instruction_sets);
+  module.attr("compiler") = __VERSION__;
+  module.attr("eigen") = quasishift::detail::message(EIGEN_WORLD_VERSION, ".", EIGEN_MAJOR_VERSION,
+                                                     ".", EIGEN_MINOR_VERSION);
+  bindings::bind_matrices(module);
+  bindings::bind_factors(module);
+}

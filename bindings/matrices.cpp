@@ -1,0 +1,98 @@
+// Construction, products and algebra of matrices.
+#include "core.hpp"
+#include "quasishift/factor/inverse.hpp"
+#include "quasishift/matrix/algebra.hpp"
+#include "quasishift/matrix/compress.hpp"
+#include "quasishift/matrix/symmetry.hpp"
+
+namespace bindings {
+namespace {
+
+/// `work(matrix)`, which gives a matrix, without the GIL.
+template <class Work>
+py::tuple transformed(const py::tuple& source, const Work& work) {
+  const qs::StructuredMatrix matrix = to_matrix(source);
+  return from_matrix(without_gil([&] { return work(matrix); }));
+}
+
+void bind_construction(py::module_& module) {
+  module.def("generator_triangle",
+             [](int kind, const Array<>& p, const Array<>& transition, const Array<>& q) {
+               return from_triangle(qs::detail::generator_triangle(
+                   static_cast<qs::detail::Kind>(kind), to_table(p).matrix(),
+                   to_table(transition).matrix(), to_table(q).matrix()));
+             });
+  module.def("as_generators", [](const py::tuple& triangle) {
+    return from_triangle(qs::detail::as_generators(to_triangle(triangle)));
+  });
+  module.def("bandwidths",
+             [](const py::object& matrix) { return qs::detail::bandwidths(Csr(matrix).rows()); });
+  module.def("band_of_sparse", [](const py::object& matrix) {
+    const Csr csr(matrix);
+    return from_matrix(without_gil([&] { return qs::detail::band_of(csr.rows()); }));
+  });
+  module.def("band_of_dense", [](const Columns& dense) {
+    return from_matrix(without_gil([&] { return qs::detail::band_of(to_columns(dense)); }));
+  });
+  module.def("find_asymmetry", [](const py::tuple& source) -> py::object {
+    const qs::StructuredMatrix matrix = to_matrix(source);
+    const auto pair = without_gil([&] { return qs::detail::find_asymmetry(matrix); });
+    if (!pair) return py::none();
+    return py::make_tuple(pair->row, pair->column, pair->below, pair->above);
+  });
+}
+
+void bind_products(py::module_& module) {
+  module.def("multiply", [](const py::tuple& source, const Columns& x) {
+    const qs::StructuredMatrix matrix = to_matrix(source);
+    return from_columns(without_gil([&] { return matrix * to_columns(x); }));
+  });
+  module.def("to_dense", [](const py::tuple& source) {
+    const qs::StructuredMatrix matrix = to_matrix(source);
+    return from_columns(without_gil([&] { return matrix.to_dense(); }));
+  });
+  module.def("out_of_band_multiply",
+             [](const py::tuple& source, const Columns& x, bool transposed) {
+               const qs::OutOfBand matrix = to_out_of_band(source);
+               return from_columns(without_gil([&] {
+                 return transposed ? matrix.transpose_times(to_columns(x)) : matrix * to_columns(x);
+               }));
+             });
+  module.def("out_of_band_to_dense", [](const py::tuple& source) {
+    const qs::OutOfBand matrix = to_out_of_band(source);
+    return from_columns(without_gil([&] { return matrix.to_dense(); }));
+  });
+  module.def("out_of_band_to_quasiseparable", [](const py::tuple& source) {
+    const qs::OutOfBand matrix = to_out_of_band(source);
+    return from_matrix(without_gil([&] { return matrix.to_quasiseparable(); }));
+  });
+}
+
+void bind_algebra(py::module_& module) {
+  module.def("add", [](const py::tuple& left, const py::tuple& right) {
+    const qs::StructuredMatrix y = to_matrix(right);
+    return transformed(left, [&](const qs::StructuredMatrix& x) { return x + y; });
+  });
+  module.def("matmul", [](const py::tuple& left, const py::tuple& right) {
+    const qs::StructuredMatrix y = to_matrix(right);
+    return transformed(left, [&](const qs::StructuredMatrix& x) { return x * y; });
+  });
+  module.def("scale", [](const py::tuple& source, double scalar) {
+    return transformed(source, [&](const qs::StructuredMatrix& x) { return scalar * x; });
+  });
+  module.def("compress", [](const py::tuple& source, double rtol) {
+    return transformed(source,
+                       [&](const qs::StructuredMatrix& x) { return qs::compress(x, rtol); });
+  });
+  module.def("inverse", [](const py::tuple& source) { return transformed(source, qs::inverse); });
+}
+
+}  // namespace
+
+void bind_matrices(py::module_& module) {
+  bind_construction(module);
+  bind_products(module);
+  bind_algebra(module);
+}
+
+}  // namespace bindings

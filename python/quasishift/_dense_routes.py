@@ -1,0 +1,187 @@
+"""Routes for matrices with no structure to use: one reduction in O(n³), then O(n²) a shift."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+from scipy.linalg import lapack
+
+from . import _core
+from ._batch import Answer, Batch, Goal, LanesRoute, Outcome
+from ._errors import warn_inaccurate
+from ._inputs import apply_real
+from ._types import Floats, Numbers, Parts, band_triangle
+
+_EPSILON = float(np.finfo(np.float64).eps)
+#: A reduction costs about as much as this many LU factorizations.
+_FEW_SHIFTS = 4
+
+
+def _warn_doubtful(shifts: Numbers) -> None:
+    if len(shifts):
+        others = f" (and {len(shifts) - 1} more)" if len(shifts) > 1 else ""
+        warn_inaccurate(
+            f"the dense matrix is singular to working precision at shift {shifts[0]}{others}; "
+            "the result there has a small residual, but may have no correct digit"
+        )
+
+
+def _merged(
+    batch: Batch,
+    chosen: Numbers,
+    run_chosen: Callable[[Batch], Answer],
+    run_others: Callable[[Batch], Answer],
+) -> Answer:
+    if not chosen.any():
+        return run_others(batch)
+    count = len(chosen)
+    values = np.zeros_like(batch.empty_values())
+    whole = Answer(
+        np.empty(count, np.uint8), np.empty(count, values.dtype), np.empty(count), values
+    )
+    for mask, run in ((chosen, run_chosen), (~chosen, run_others)):
+        part = run(batch.only(mask))
+        whole.outcome[mask], whole.sign[mask], whole.logabsdet[mask] = part[:3]
+        if batch.goal == Goal.SUM:
+            values += part.values
+        else:
+            values[mask] = part.values
+    return whole
+
+
+def _run_reduced(
+    batch: Batch, reduced: LanesRoute, rotate: Callable[[Floats, bool], Floats]
+) -> Answer:
+    """Answer for ``Q R Qᵀ``, given R and the product with Q or, if told so, with Qᵀ."""
+    answer = reduced.run(batch._replace(b=apply_real(lambda x: rotate(x, True), batch.b)))
+    count, rows, sides = answer.values.shape
+    if batch.goal == Goal.MEASURE or answer.values.size == 0:
+        return answer
+    if batch.goal == Goal.SOLVE:
+        answer.values[answer.outcome != Outcome.SOLVED] = 0
+    columns = answer.values.transpose(1, 0, 2).reshape(rows, count * sides)
+    values = apply_real(lambda x: rotate(x, False), columns).reshape(rows, count, sides)
+    return answer._replace(values=np.ascontiguousarray(values.transpose(1, 0, 2)))
+
+
+def _near(shifts: Numbers, eigenvalues: Numbers, errors: Floats | float) -> Numbers:
+    """Whether each shift cancels one of the ascending eigenvalues to within its error."""
+    above = np.searchsorted(eigenvalues, -shifts.real).clip(1, len(eigenvalues) - 1)
+    nearest = np.stack([above - 1, above])
+    allowed = np.broadcast_to(errors, eigenvalues.shape)[nearest]
+    return np.asarray((np.abs(eigenvalues[nearest] + shifts) <= allowed).any(axis=0))
+
+
+@dataclass
+class DenseRoute:
+    """A symmetric matrix, tridiagonalized once.
+
+    No orthogonal reduction keeps both A and W simple, and it blurs an exactly singular matrix. So
+    weights, and shifts within rounding error of an eigenvalue, take one LU factorization each.
+    """
+
+    matrix: Floats
+
+    @property
+    def size(self) -> int:
+        """The number of rows."""
+        return len(self.matrix)
+
+    def run(self, batch: Batch) -> Answer:
+        """Answer a batch."""
+        if len(batch.weights) or len(batch.shifts) <= _FEW_SHIFTS:
+            return self._run_lu(batch)
+        size = self.size
+        work = int(lapack.dsytrd_lwork(size, lower=1)[0])
+        packed, diagonal, beside, tau, _ = lapack.dsytrd(self.matrix, lower=1, lwork=work)
+        # With a first reflector that does nothing, these are in the form of a QR factorization.
+        reflectors = np.zeros((size, size), order="F")
+        reflectors[:, 1:] = packed[:, :-1]
+        tau = np.append(0.0, tau)
+
+        def rotate(x: Floats, transposed: bool) -> Floats:
+            if x.size == 0:
+                return x
+            room = 64 * x.shape[1] + 8192
+            return np.asarray(lapack.dormqr("L", "NT"[transposed], reflectors, tau, x, room)[0])
+
+        band = band_triangle(np.append(beside, 0.0)[:, None])
+        tridiagonal = LanesRoute((diagonal, band, band))
+        eigenvalues = scipy.linalg.eigvalsh_tridiagonal(diagonal, beside, lapack_driver="sterf")
+        error = 4 * np.sqrt(size) * _EPSILON * np.abs(eigenvalues).max()
+        doubtful = _near(batch.shifts, eigenvalues, error)
+        return _merged(
+            batch, doubtful, self._run_lu, lambda b: _run_reduced(b, tridiagonal, rotate)
+        )
+
+    def _run_lu(self, batch: Batch) -> Answer:
+        count, dtype = len(batch.shifts), batch.b.dtype
+        values = np.zeros_like(batch.empty_values())
+        answer = Answer(np.zeros(count, np.uint8), np.zeros(count, dtype), np.empty(count), values)
+        prefix = "z" if dtype.kind == "c" else "d"
+        getrf, getrs, gecon = (
+            getattr(lapack, prefix + name) for name in ("getrf", "getrs", "gecon")
+        )
+        rows = np.arange(self.size)
+        doubtful = np.zeros(count, bool)
+        for k, shift in enumerate(batch.shifts):
+            shifted = np.array(self.matrix, dtype, order="F")
+            shifted[rows, rows] += shift * (batch.weights if len(batch.weights) else 1)
+            norm = np.abs(shifted).sum(axis=0).max()
+            lu, exchanges, zero_pivot = getrf(shifted, overwrite_a=True)
+            if zero_pivot:
+                answer.outcome[k], answer.logabsdet[k] = Outcome.SINGULAR, -np.inf
+                continue
+            doubtful[k] = gecon(lu, norm)[0] < _EPSILON
+            sizes = np.abs(lu.diagonal())
+            answer.sign[k] = np.prod(lu.diagonal() / sizes) * (-1) ** np.sum(exchanges != rows)
+            answer.logabsdet[k] = np.log(sizes).sum()
+            x = getrs(lu, exchanges, batch.b)[0] if batch.b.size else batch.b
+            with np.errstate(over="ignore", invalid="ignore"):
+                if batch.goal == Goal.SUM:
+                    values[0] += batch.coefficients[k] * x
+                else:
+                    values[k] = x if batch.goal == Goal.SOLVE else np.sum(batch.b * x, axis=0)
+            if not np.isfinite(values[0 if batch.goal == Goal.SUM else k]).all():
+                answer.outcome[k] = Outcome.OVERFLOW
+        _warn_doubtful(batch.shifts[doubtful])
+        return answer
+
+
+@dataclass
+class DenseFactorRoute:
+    """A factor with Ω = ±I. ``L = U Σ Vᵀ`` makes it diagonal, and keeps the accuracy of L."""
+
+    lower: Parts
+    signature: Floats
+
+    @property
+    def size(self) -> int:
+        """The number of rows."""
+        return len(self.signature)
+
+    def run(self, batch: Batch) -> Answer:
+        """Answer a batch."""
+        banded = LanesRoute(self.lower, self.signature)
+        if len(batch.weights):
+            return banded.run(batch)
+        vectors, values, _ = scipy.linalg.svd(_core.to_dense(self.lower), check_finite=False)
+        nothing = band_triangle(np.empty((self.size, 0)))
+        diagonal = LanesRoute((values, nothing, nothing), self.signature)
+
+        def rotate(x: Floats, transposed: bool) -> Floats:
+            return np.asarray((vectors.T if transposed else vectors) @ x)
+
+        # On the scale of the largest singular value, so that no square overflows.
+        scale = values[0] or 1.0
+        ratios = values[::-1] / scale
+        error = 4 * np.sqrt(self.size) * _EPSILON
+        with np.errstate(over="ignore", invalid="ignore"):
+            shifts = self.signature[0] * batch.shifts / scale / scale
+            doubtful = _near(shifts, ratios**2, error * (2 * ratios + error))
+        definite = (shifts.real >= 0) & (shifts.imag == 0)
+        _warn_doubtful(batch.shifts[doubtful & ~definite])
+        return _merged(
+            batch, doubtful & definite, banded.run, lambda b: _run_reduced(b, diagonal, rotate)
+        )

@@ -1,0 +1,190 @@
+"""Conversion and checking of arguments. Nothing here modifies its input."""
+
+import numbers
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from scipy.sparse import csr_array
+
+from ._types import Floats, Numbers
+
+NO_WEIGHTS: Floats = np.empty(0)
+
+
+def is_sparse(value: object) -> bool:
+    """Whether `value` is a SciPy sparse matrix or array."""
+    return bool(scipy.sparse.issparse(value))
+
+
+def _place(name: str, index: tuple[Any, ...]) -> str:
+    return f"{name}[{', '.join(str(i) for i in index)}]" if index else name
+
+
+def _first(mask: Numbers) -> tuple[Any, ...]:
+    return np.unravel_index(int(np.argmax(mask)), mask.shape)
+
+
+def require_finite(name: str, values: Numbers, first_row: int = 0) -> None:
+    """Raise for the first NaN or infinity. `values` is the argument from `first_row` on."""
+    finite = np.isfinite(values)
+    if not finite.all():
+        index = _first(~finite)
+        place = _place(name, (index[0] + first_row, *index[1:]) if index else ())
+        raise ValueError(f"{name} must be finite, but {place} is {values[index]}")
+
+
+def _from_objects(name: str, array: Numbers) -> Numbers:
+    for index, entry in np.ndenumerate(array):
+        if not isinstance(entry, numbers.Number | np.bool_):
+            kind = type(entry).__name__
+            raise TypeError(f"{name} must hold numbers, but {_place(name, index)} is a {kind}")
+    is_complex = any(isinstance(entry, complex | np.complexfloating) for entry in array.flat)
+    return array.astype(np.complex128 if is_complex else np.float64)
+
+
+def as_numbers(name: str, value: object, *, finite: bool = True) -> Numbers:
+    """Return a float64 or complex128 array, which may be `value` itself."""
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        place = _place(name, _first(np.ma.getmaskarray(value)))
+        raise ValueError(f"{name} must have no masked entries, but {place} is masked")
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
+    if array.dtype.kind == "O":
+        array = _from_objects(name, array)
+    if array.dtype.kind not in "biufc":
+        found = "strings" if array.dtype.kind in "UST" else f"dtype {array.dtype}"
+        raise TypeError(f"{name} must hold numbers, but has {found}")
+    dtype = np.complex128 if array.dtype.kind == "c" else np.float64
+    if array.dtype != dtype or not array.flags.aligned:
+        with np.errstate(over="ignore"):
+            array = array.astype(dtype)
+    if finite:
+        require_finite(name, array)
+    return array
+
+
+def as_real(name: str, value: object, *, finite: bool = True) -> Floats:
+    """Return a float64 array, which may be `value` itself."""
+    array = as_numbers(name, value, finite=finite)
+    if array.dtype.kind == "c":
+        raise TypeError(f"{name} must be real, but is complex")
+    return array
+
+
+def as_scalar(name: str, value: object) -> float:
+    """Return a finite real number."""
+    array = as_real(name, value)
+    if array.ndim != 0:
+        raise ValueError(f"{name} must be a single number, but has shape {array.shape}")
+    return float(array)
+
+
+def as_tolerance(name: str, value: object) -> float:
+    """Return a finite number that is not negative."""
+    tolerance = as_scalar(name, value)
+    if tolerance < 0:
+        raise ValueError(f"{name} must not be negative, but is {tolerance}")
+    return tolerance
+
+
+def as_count(name: str, value: Any, least: int = 1) -> int:  # noqa: ANN401
+    """Return an integer that is at least `least`."""
+    try:
+        count = operator.index(value)
+    except TypeError:
+        raise TypeError(f"{name} must be an integer, but is {value!r}") from None
+    if count < least:
+        raise ValueError(f"{name} must be at least {least}, but is {count}")
+    return count
+
+
+def require_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
+    """Raise unless `value` is one of `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, but is {value!r}")
+
+
+def as_vector(name: str, value: object, size: int) -> Floats:
+    """Return a real array of shape ``(size,)``."""
+    array = as_real(name, value)
+    if array.shape != (size,):
+        raise ValueError(f"{name} must have shape ({size},), but has shape {array.shape}")
+    return array
+
+
+def as_weights(weights: object, size: int) -> Floats:
+    """Return the diagonal of W, or an empty array for the identity."""
+    if weights is None:
+        return NO_WEIGHTS
+    array = as_vector("weights", weights, size)
+    if size and array.min() < 0:
+        (index,) = _first(array < 0)
+        raise ValueError(f"weights must not be negative, but weights[{index}] is {array[index]}")
+    return array
+
+
+def as_sides(name: str, value: Any, size: int) -> Numbers:  # noqa: ANN401
+    """Return a real or complex array of shape ``(size,)`` or ``(size, r)``."""
+    if is_sparse(value):
+        value = value.toarray()
+    array = as_numbers(name, value)
+    if array.ndim not in (1, 2) or len(array) != size:
+        raise ValueError(
+            f"{name} must have shape ({size},) or ({size}, r), but has shape {array.shape}"
+        )
+    return array
+
+
+def as_columns(sides: Numbers) -> Numbers:
+    """Return a vector as a matrix of one column."""
+    return sides[:, None] if sides.ndim == 1 else sides
+
+
+def apply_real(operation: Callable[[Floats], Floats], sides: Numbers) -> Numbers:
+    """Apply a real linear map of ``(n, r)`` arrays to a vector or matrix that may be complex."""
+    columns = as_columns(sides)
+    if columns.dtype.kind != "c":
+        return operation(columns).reshape(sides.shape)
+    result = operation(np.ascontiguousarray(columns).view(np.float64))
+    return np.ascontiguousarray(result).view(np.complex128).reshape(sides.shape)
+
+
+def require_matrix(name: str, shape: tuple[int, ...], *, square: bool) -> None:
+    """Raise unless `shape` is that of a matrix."""
+    if len(shape) != 2 or (square and shape[0] != shape[1]):
+        expected = "a square matrix" if square else "a matrix"
+        raise ValueError(f"{name} must be {expected}, but has shape {shape}")
+
+
+def as_dense(name: str, value: object, *, square: bool = True) -> Floats:
+    """Return a real 2-D array, which may be `value` itself."""
+    array = as_real(name, value)
+    require_matrix(name, array.shape, square=square)
+    return array
+
+
+def as_csr(name: str, matrix: Any, *, square: bool = True) -> "csr_array[np.float64]":  # noqa: ANN401
+    """Return any SciPy sparse matrix as CSR, which may share its arrays and keep its repeats."""
+    require_matrix(name, matrix.shape, square=square)
+    # Not astype, which sums the repeats of its input in place, and in the input's own dtype.
+    if matrix.format == "coo":
+        layout: Any = (as_real(name, matrix.data, finite=False), matrix.coords)
+    else:
+        rows = matrix.tocsr()
+        layout = (as_real(name, rows.data, finite=False), rows.indices, rows.indptr)
+    csr: csr_array[np.float64] = csr_array(layout, shape=matrix.shape)
+    if csr.nnz and not 0 <= csr.indices.min() <= csr.indices.max() < csr.shape[1]:
+        raise ValueError(f"{name} has column indices outside its shape {csr.shape}")
+    finite = np.isfinite(csr.data)
+    if not finite.all():
+        (stored,) = _first(~finite)
+        place = _place(
+            name, (np.searchsorted(csr.indptr, stored, "right") - 1, csr.indices[stored])
+        )
+        raise ValueError(f"{name} must be finite, but {place} is {csr.data[stored]}")
+    return csr

@@ -1,0 +1,228 @@
+"""One symmetric matrix, many shifts."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._batch import Answer, Batch, Goal, Outcome, Route
+from ._errors import SingularError
+from ._factorize import Symmetric
+from ._inputs import as_columns, as_count, as_numbers, as_sides, as_weights, require_choice
+from ._memory import require_memory
+from ._routing import route_for
+from ._types import Floats, Numbers
+
+_NO_COEFFICIENTS = np.empty(0)
+
+
+@dataclass(frozen=True, eq=False)
+class SweepResult:
+    """What `sweep` found, with one value for each shift.
+
+    Attributes
+    ----------
+    sign, logabsdet : ndarray, shape ``np.shape(shifts)``
+        ``det(A + αW)`` as from `numpy.linalg.slogdet`: 0 and -inf for a singular shift.
+    quadratic : ndarray, shape ``np.shape(shifts) + b.shape[1:]``, or None without b
+        ``bᵀ(A + αW)⁻¹b`` for each column of b, with no conjugation. NaN where `sign` is 0.
+    """
+
+    sign: Numbers
+    logabsdet: Floats
+    quadratic: Numbers | None
+
+
+def _batch(goal: Goal, shifts: Numbers, b: Numbers, weights: object, workers: object) -> Batch:
+    threads = 0 if workers is None else min(as_count("workers", workers), 2**31)
+    diagonal = as_weights(weights, len(b))
+    return Batch(goal, shifts.ravel(), as_columns(b), _NO_COEFFICIENTS, diagonal, threads)
+
+
+def _run(route: Route, batch: Batch) -> Answer:
+    """Run a batch whose arrays may be partly complex. Real shifts keep to real arithmetic."""
+    b = batch.b
+    if batch.shifts.dtype.kind == "c":
+        coefficients = batch.coefficients.astype(np.complex128)
+        return route.run(batch._replace(b=b.astype(np.complex128), coefficients=coefficients))
+    if batch.coefficients.dtype.kind == "c":
+        real = _run(route, batch._replace(coefficients=batch.coefficients.real))
+        imaginary = _run(route, batch._replace(coefficients=batch.coefficients.imag))
+        with np.errstate(invalid="ignore"):
+            return real._replace(values=real.values + 1j * imaginary.values)
+    if b.dtype.kind != "c":
+        return route.run(batch)
+    if batch.goal != Goal.MEASURE:
+        answer = route.run(batch._replace(b=np.ascontiguousarray(b).view(np.float64)))
+        return answer._replace(values=answer.values.view(np.complex128))
+    # With b = u + iv, the imaginary part 2·uᵀMv of the form is a difference of two real forms.
+    u, v = b.real, b.imag
+    answer = route.run(batch._replace(b=np.hstack([u, v, (u + v) / 2, (u - v) / 2])))
+    answer.values[answer.outcome != Outcome.SOLVED] = 0
+    of_u, of_v, of_sum, of_difference = np.split(answer.values, 4, axis=2)
+    return answer._replace(values=of_u - of_v + 2j * (of_sum - of_difference))
+
+
+def _raise_for(failed: Numbers, batch: Batch, answer: Answer, advice: str = "") -> None:
+    if not failed.any():
+        return
+    index = int(np.argmax(failed))
+    shift = batch.shifts[index].item()
+    singular = answer.outcome[index] == Outcome.SINGULAR
+    cause = "the shifted matrix is singular" if singular else "the result overflows"
+    others = f", and {failed.sum() - 1} more" if failed.sum() > 1 else ""
+    raise SingularError(f"{cause} at shift {shift!r} (index {index}{others}){advice}", shift)
+
+
+def solve_shifted(
+    A: Symmetric,
+    shifts: ArrayLike,
+    b: ArrayLike,
+    *,
+    weights: ArrayLike | None = None,
+    on_singular: Literal["raise", "nan"] = "raise",
+    workers: int | None = None,
+) -> Numbers:
+    """Solve ``(A + αW) x = b`` for every shift α, in time linear in n.
+
+    Every nonsingular shift gets a backward stable answer, whether or not it is definite.
+
+    Parameters
+    ----------
+    A : Banded, Quasiseparable, Factor, sparse matrix or array_like, shape (n, n)
+        Real and symmetric. A `Factor` is never multiplied out, and keeps its accuracy.
+    shifts : array_like
+        Real or complex, of any shape.
+    b : array_like, shape (n,) or (n, r)
+        Real or complex.
+    weights : array_like, shape (n,), optional
+        The diagonal of W, not negative. By default W is the identity.
+    on_singular : {"raise", "nan"}
+        With "nan", the solution of a singular shift is all NaN, and the others are returned.
+    workers : int, optional
+        The most threads to use. By default, the cores that this process may use, up to
+        ``OMP_NUM_THREADS``, if the work is worth it. The result does not depend on it.
+
+    Returns
+    -------
+    ndarray, shape ``np.shape(shifts) + b.shape``
+
+    Raises
+    ------
+    SingularError
+        If a shift is singular, or its solution overflows.
+
+    Examples
+    --------
+    >>> qs.solve_shifted([[0, 1], [1, 0]], [0, 3], [8, 16])
+    array([[16.,  8.],
+           [ 1.,  5.]])
+    """
+    require_choice("on_singular", on_singular, ("raise", "nan"))
+    route = route_for(A)
+    alphas = as_numbers("shifts", shifts)
+    sides = as_sides("b", b, route.size)
+    require_memory(
+        alphas.size * sides.size * max(alphas.itemsize, sides.itemsize),
+        f"the solutions for {alphas.size:,} shifts",
+        "sweep and sum_shifted do not store them",
+    )
+    batch = _batch(Goal.SOLVE, alphas, sides, weights, workers)
+    answer = _run(route, batch)
+    if answer.outcome.any():
+        failed = answer.outcome != Outcome.SOLVED
+        if on_singular == "raise":
+            _raise_for(failed, batch, answer, '; on_singular="nan" returns the other solutions')
+        answer.values[failed] = np.nan
+    return answer.values.reshape(alphas.shape + sides.shape)
+
+
+def sweep(
+    A: Symmetric,
+    shifts: ArrayLike,
+    b: ArrayLike | None = None,
+    *,
+    weights: ArrayLike | None = None,
+    workers: int | None = None,
+) -> SweepResult:
+    """Return the determinant of every ``A + αW``, and ``bᵀ(A + αW)⁻¹b``, storing no solution.
+
+    The parameters are those of `solve_shifted`. A singular shift raises nothing: its sign is 0.
+
+    Returns
+    -------
+    SweepResult
+
+    Raises
+    ------
+    SingularError
+        If a result overflows.
+
+    Examples
+    --------
+    >>> s = qs.sweep(np.diag([1, 2]), [0, -1, -1.5], [1, 1])
+    >>> s.sign, s.quadratic
+    (array([ 1.,  0., -1.]), array([1.5, nan, 0. ]))
+    """
+    route = route_for(A)
+    alphas = as_numbers("shifts", shifts)
+    sides = np.empty((route.size, 0)) if b is None else as_sides("b", b, route.size)
+    batch = _batch(Goal.MEASURE, alphas, sides, weights, workers)
+    answer = _run(route, batch)
+    if answer.outcome.any():
+        _raise_for(answer.outcome == Outcome.OVERFLOW, batch, answer)
+        answer.values[answer.outcome == Outcome.SINGULAR] = np.nan
+    return SweepResult(
+        answer.sign.reshape(alphas.shape)[()],
+        answer.logabsdet.reshape(alphas.shape)[()],
+        None if b is None else answer.values.reshape(alphas.shape + sides.shape[1:])[()],
+    )
+
+
+def sum_shifted(
+    A: Symmetric,
+    shifts: ArrayLike,
+    coefficients: ArrayLike,
+    b: ArrayLike,
+    *,
+    weights: ArrayLike | None = None,
+    workers: int | None = None,
+) -> Numbers:
+    """Return ``Σ c_k (A + α_k W)⁻¹ b``, a rational function of A times b, in O(n) memory.
+
+    Parameters
+    ----------
+    coefficients : array_like, shape ``np.shape(shifts)``
+        Real or complex. The other parameters are those of `solve_shifted`.
+
+    Returns
+    -------
+    ndarray, shape ``b.shape``
+        Complex if any of `shifts`, `coefficients` and `b` is.
+
+    Raises
+    ------
+    SingularError
+        If a shift is singular.
+
+    Examples
+    --------
+    >>> qs.sum_shifted(np.diag([1, 2]), [1j, -1j], [0.5, 0.5], [2, 5]).real
+    array([1., 2.])
+    """
+    route = route_for(A)
+    alphas = as_numbers("shifts", shifts)
+    factors = as_numbers("coefficients", coefficients)
+    if factors.shape != alphas.shape:
+        raise ValueError(
+            f"coefficients must have the shape of shifts, {alphas.shape}, "
+            f"but has shape {factors.shape}"
+        )
+    sides = as_sides("b", b, route.size)
+    batch = _batch(Goal.SUM, alphas, sides, weights, workers)._replace(coefficients=factors.ravel())
+    answer = _run(route, batch)
+    _raise_for(answer.outcome != Outcome.SOLVED, batch, answer)
+    if not np.isfinite(answer.values).all():
+        raise OverflowError("the sum overflows double precision")
+    return answer.values.reshape(sides.shape)
