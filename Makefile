@@ -1,0 +1,64 @@
+# Every target sets up what it needs in .venv. `make demo FILE=matrix.mtx` takes a matrix.
+PYTHON ?= python3
+WERROR ?= OFF
+
+BIN := $(CURDIR)/.venv/bin
+export PATH := $(BIN):$(PATH)
+INSTALL := "$(BIN)/python" -m pip install --quiet --disable-pip-version-check
+SOURCES := pyproject.toml CMakeLists.txt \
+	$(shell find bindings cmake cpp python third_party -type f -not -name '*.pyc')
+CXX_FILES := $(shell find bindings cpp tests/cpp -name '*.[ch]pp')
+
+# Installs the list of requirements that pyproject.toml has under the keys $(1).
+define install_listed
+	"$(BIN)/python" -c "import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))$(1), sep='\n')" > $@.txt
+	$(INSTALL) -r $@.txt
+	touch $@
+endef
+
+.PHONY: demo test lint format bench clean
+
+demo: .venv/quasishift
+	"$(BIN)/python" examples/demo.py $(if $(FILE),"$(FILE)")
+
+test: .venv/quasishift .venv/extra-test
+	"$(BIN)/cmake" -S . -B build/cpp -G Ninja -DQUASISHIFT_TESTS=ON -DQUASISHIFT_WERROR=$(WERROR) \
+		-DPython_EXECUTABLE="$(BIN)/python"
+	"$(BIN)/cmake" --build build/cpp
+	"$(BIN)/ctest" --test-dir build/cpp --output-on-failure
+	"$(BIN)/python" -m pytest -q
+
+lint: .venv/quasishift .venv/extra-lint
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+	"$(BIN)/clang-format" --dry-run --Werror $(CXX_FILES)
+	"$(BIN)/python" .ci/tidy.py
+
+format: .venv/extra-lint
+	"$(BIN)/ruff" format .
+	"$(BIN)/clang-format" -i $(CXX_FILES)
+
+# These two variables would hold the peers' BLAS to an older kernel.
+bench: .venv/quasishift .venv/extra-bench
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE python benchmarks/run.py $(if $(MATCH),"$(MATCH)")
+
+clean:
+	rm -rf .venv build
+
+.venv/pyvenv.cfg:
+	$(PYTHON) -m venv .venv
+
+.venv/tools: pyproject.toml | .venv/pyvenv.cfg
+	$(INSTALL) cmake ninja
+	$(call install_listed,['build-system']['requires'])
+
+.venv/extra-%: pyproject.toml | .venv/pyvenv.cfg
+	$(call install_listed,['project']['optional-dependencies']['$*'])
+
+# Without isolation the build folder stays valid, so only what changed is compiled again.
+.venv/quasishift: .venv/tools $(SOURCES)
+	@echo "Building quasishift; the first time takes a few minutes."
+	$(INSTALL) --no-build-isolation --config-settings=build-dir=build/python \
+		--config-settings=cmake.define.QUASISHIFT_WERROR=$(WERROR) .
+	touch $@
