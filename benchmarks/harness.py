@@ -1,59 +1,103 @@
-"""Times this library against a peer in one run, and checks that the two agree."""
+"""Times this library against its peers in one run, and checks that all agree."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from quasishift import _config
+
 Result = NDArray[Any]
+Call = Callable[[], Any]
 
 
 @dataclass
 class Case:
-    """Two ways to the same array. `work` is rows times shifts."""
+    """Several ways to one result, which `as_array` turns into rows that must agree.
 
-    name: str
-    ours: Callable[[], Result]
-    peer_name: str
-    peer: Callable[[], Result]
-    work: int
+    `build` makes the problem, and returns our call and the peers' by name. With `work`, rows times
+    systems, times are in nanoseconds for each; without it, in milliseconds. `rounds` caps the
+    timings of a slow peer, and `repeats` makes a short call long enough to time.
+    """
+
+    group: str
+    variant: str
+    build: Callable[[], tuple[Call, dict[str, Call]]]
     target: float | None = None
-    tolerance: float = 1e-10
+    work: int | None = None
+    tolerance: float = 1e-9
+    rounds: int = 1000
+    repeats: int = 1
+    as_array: Callable[[Any], Result] = np.asarray
 
 
-def _seconds(call: Callable[[], Result]) -> float:
-    start = time.perf_counter()
-    call()
-    return time.perf_counter() - start
+@dataclass
+class Measurement:
+    """The best times, in seconds, of this library and of its fastest peer."""
 
+    case: Case
+    ours: float
+    peer: str
+    theirs: float
 
-def measure(case: Case, rounds: int) -> tuple[float, float]:
-    """Return the best time of each side. They take turns, so that noise reaches both."""
-    ours, theirs = case.ours(), case.peer()
-    rows = len(theirs)
-    difference = np.linalg.norm((ours - theirs).reshape(rows, -1), axis=1)
-    error = (difference / np.linalg.norm(theirs.reshape(rows, -1), axis=1)).max()
-    if not error <= case.tolerance:
-        raise SystemExit(f"{case.name}: the answers differ by {error:.1e}")
-    del ours, theirs
-    times = [(_seconds(case.ours), _seconds(case.peer)) for _ in range(rounds)]
-    return min(pair[0] for pair in times), min(pair[1] for pair in times)
+    @property
+    def ratio(self) -> float:
+        """How many times faster this library is."""
+        return self.theirs / self.ours
 
-
-def print_table(cases: Iterable[Case], rounds: int) -> None:
-    """Print a Markdown table, with times in nanoseconds per row and shift."""
-    print("| Case | quasishift, ns | Peer | Peer, ns | Ratio | Target |")
-    print("| --- | ---: | --- | ---: | ---: | --- |")
-    for case in cases:
-        ours, theirs = measure(case, rounds)
-        target = ""
-        if case.target is not None:
-            target = f"{case.target:g}×" + ("" if theirs / ours >= case.target else ", missed")
-        print(
-            f"| {case.name} | {1e9 * ours / case.work:.1f} | {case.peer_name} "
-            f"| {1e9 * theirs / case.work:.0f} | {theirs / ours:.1f}× | {target} |",
-            flush=True,
+    def as_row(self) -> str:
+        """Return a row of the Markdown table that `HEADER` starts."""
+        case = self.case
+        scale, unit = (1e9 / case.work, "ns") if case.work else (1e3, "ms")
+        target = "" if case.target is None else f"{case.target:g}×"
+        missed = ", missed" if case.target is not None and self.ratio < case.target else ""
+        return (
+            f"| {case.group} | {case.variant} | {scale * self.ours:,.1f} {unit} | {self.peer} "
+            f"| {scale * self.theirs:,.1f} {unit} | {self.ratio:.1f}× | {target}{missed} |"
         )
+
+
+HEADER = (
+    "| Case | | quasishift | Fastest peer | Its time | Ratio | Target |\n"
+    "| --- | --- | ---: | --- | ---: | ---: | --- |"
+)
+
+
+def by_width(wide: float, narrow: float) -> float:
+    """Return the target for AVX-512, or that for narrower vectors."""
+    return wide if _config.lanes.width == 8 else narrow
+
+
+def _timed(call: Call, repeats: int) -> tuple[float, Any]:
+    start = time.perf_counter()
+    for _ in range(repeats):
+        result = call()
+    return (time.perf_counter() - start) / repeats, result
+
+
+def _require_agreement(case: Case, peer: str, ours: Result, theirs: Result) -> None:
+    ours, theirs = (np.reshape(x, (len(x) if x.ndim > 1 else 1, -1)) for x in (ours, theirs))
+    error = (np.linalg.norm(ours - theirs, axis=1) / np.linalg.norm(theirs, axis=1)).max()
+    if not error <= case.tolerance:
+        raise SystemExit(f"{case.group}, {case.variant}: {peer} differs by {error:.1e}")
+
+
+def measure(case: Case, rounds: int) -> Measurement:
+    """Check every peer, then time ours and the contenders in turns, so that noise reaches all."""
+    ours, peers = case.build()
+    best, result = _timed(ours, case.repeats)
+    expected, times = case.as_array(result), {}
+    for name, call in peers.items():
+        times[name], result = _timed(call, case.repeats)
+        _require_agreement(case, name, expected, case.as_array(result))
+    del expected, result
+    for round_ in range(1, rounds):
+        best = min(best, _timed(ours, case.repeats)[0])
+        for name, call in peers.items():
+            if round_ < case.rounds and times[name] < 1.5 * min(times.values()):
+                times[name] = min(times[name], _timed(call, case.repeats)[0])
+    fastest = min(times, key=times.__getitem__)
+    return Measurement(case, best, fastest, times[fastest])

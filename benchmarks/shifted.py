@@ -1,141 +1,200 @@
-"""Many shifts of one matrix, against a loop over celerite2 or LAPACK."""
+"""Shifted solves and sweeps, against celerite2, spleaf, tinygp and LAPACK."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
+import peers
 import scipy.linalg
-from celerite2 import driver
-from harness import Case, Result
+import spleaf.cov
+import spleaf.term
+from harness import Call, Case, Result, by_width
 
 import quasishift as qs
 
 SIZE = 100_000
 SHIFTS = np.geomspace(0.01, 10, 64)
-WORK = SIZE * len(SHIFTS)
+ORDERS = (1, 2, 4, 8)
+Calls = tuple[Call, dict[str, Call]]
 
 
-def _likelihoods(order: int) -> Iterator[Case]:
-    """Yield a sum of exponential kernels, which has diagonal transitions."""
+def exponentials(order: int, size: int = SIZE) -> tuple[peers.Exponentials, qs.Quasiseparable]:
+    """Return a sum of exponential kernels, which has diagonal transitions."""
     rng = np.random.default_rng(order)
-    times, y = np.cumsum(rng.uniform(0.5, 1.5, SIZE)), rng.normal(size=SIZE)
-    rates = np.geomspace(0.01, 1, order)
-    u, v = np.tile(rng.uniform(0.5, 1, order), (SIZE, 1)), np.ones((SIZE, order))
-    diagonal = u.sum(axis=1)
-    decay = np.exp(-np.diff(times, prepend=times[0])[:, None] * rates)
-    matrix = qs.Quasiseparable(diagonal, (u * decay, decay, v))
-    pivots, w, z = np.empty(SIZE), np.empty_like(v), np.empty((SIZE, 1))
-
-    def celerite() -> Result:
-        values = np.empty((len(SHIFTS), 2))
-        for k, alpha in enumerate(SHIFTS):
-            np.add(diagonal, alpha, out=pivots)
-            driver.factor(times, rates, pivots, u, v, pivots, w)
-            driver.solve_lower(times, rates, u, w, y[:, None], z)
-            values[k] = np.log(pivots).sum(), z[:, 0] @ (z[:, 0] / pivots)
-        return values
-
-    def case(source: str, held: qs.Quasiseparable | qs.Factor, target: float | None) -> Case:
-        def ours() -> Result:
-            measured = qs.sweep(held, SHIFTS, y, workers=1)
-            return np.column_stack([measured.logabsdet, np.asarray(measured.quadratic)])
-
-        return Case(f"`sweep`, {source}, κ = {order}", ours, "celerite2", celerite, WORK, target)
-
-    yield case("matrix", matrix, 10)
-    yield case("factor", qs.factor(matrix), None)
+    u = np.tile(rng.uniform(0.5, 1, order), (size, 1))
+    times, rates = np.cumsum(rng.uniform(0.5, 1.5, size)), np.geomspace(0.01, 1, order)
+    theirs = peers.Exponentials(times, rates, u.sum(axis=1), u, np.ones_like(u))
+    decay = theirs.decay
+    return theirs, qs.Quasiseparable(theirs.diagonal, (u * decay, decay, theirs.v))
 
 
-def _random_band(width: int) -> tuple[Result, Result]:
-    rng = np.random.default_rng(width)
-    bands = rng.uniform(-1, 1, (width + 1, SIZE))
+def random_band(width: int, size: int = SIZE) -> Result:
+    """Return the lower bands of a diagonally dominant matrix."""
+    bands = np.random.default_rng(width).uniform(-1, 1, (width + 1, size))
     bands[0] += 2 * width + 1
-    return bands, rng.normal(size=SIZE)
+    return bands
 
 
-def _definite_bands(width: int) -> Iterator[Case]:
-    bands, b = _random_band(width)
-    columns = np.asfortranarray(bands)
-    scratch = np.empty_like(columns)
-    matrix = qs.from_banded(bands, lower=True)
+def _sides(size: int, count: int) -> Result:
+    return np.random.default_rng(0).normal(size=size if count == 1 else (size, count))
 
-    def lapack() -> Result:
-        x = np.empty((len(SHIFTS), SIZE))
-        for k, alpha in enumerate(SHIFTS):
-            np.copyto(scratch, columns)
-            scratch[0] += alpha
-            x[k] = scipy.linalg.solveh_banded(
-                scratch, b, overwrite_ab=True, lower=True, check_finite=False
-            )
-        return x
 
-    def case(source: str, held: qs.Banded | qs.Factor, target: float) -> Case:
-        return Case(
-            f"`solve_shifted`, {source}, bandwidth {width}",
-            lambda: qs.solve_shifted(held, SHIFTS, b, workers=1),
-            "`solveh_banded`",
-            lapack,
-            WORK,
-            target if width in (2, 4) else None,
+def _ours(
+    matrix: qs.Quasiseparable | qs.Banded | qs.Factor,
+    shifts: Result,
+    b: Result,
+    solving: bool,
+    workers: int = 1,
+) -> Call:
+    def sweep() -> Result:
+        measured = qs.sweep(matrix, shifts, b, workers=workers)
+        return np.array([measured.logabsdet, measured.quadratic]).T
+
+    return partial(qs.solve_shifted, matrix, shifts, b, workers=workers) if solving else sweep
+
+
+def _diagonal(
+    order: int, size: int, count: int, sides: int, solving: bool, factored: bool
+) -> Calls:
+    (theirs, matrix), b = exponentials(order, size), _sides(size, sides)
+    problem = SHIFTS[:count], b, solving
+    calls = {"celerite2": peers.with_celerite(theirs, *problem)}
+    if sides == 1:
+        decay = theirs.decay
+        calls["spleaf"] = peers.with_spleaf(
+            (theirs.diagonal, theirs.u, theirs.v, decay[1:]), *problem
         )
+        full = decay[:, :, None] * np.eye(order)
+        calls["tinygp"] = peers.with_tinygp(
+            (theirs.diagonal, theirs.u * decay, full, theirs.v), *problem
+        )
+    return _ours(qs.factor(matrix) if factored else matrix, *problem), calls
 
-    yield case("matrix", matrix, 4)
-    yield case("factor", qs.factor(matrix), 3)
 
-
-def _pivoted_band(width: int, imaginary: complex) -> Case:
-    bands, b = _random_band(width)
-    shifts = np.linspace(-1.5, 1.5, len(SHIFTS)) - (2 * width + 1) + imaginary
+def _banded(width: int, size: int, count: int, sides: int, factored: bool) -> Calls:
+    bands, b = random_band(width, size), _sides(size, sides)
     matrix = qs.from_banded(bands, lower=True)
-    above = [np.roll(bands[k], k) for k in range(width, 0, -1)]
-    general = np.asfortranarray(np.vstack([*above, bands]), dtype=shifts.dtype)
+    ours = _ours(qs.factor(matrix) if factored else matrix, SHIFTS[:count], b, True)
+    return ours, {"`solveh_banded`": peers.with_cholesky(bands, SHIFTS[:count], b)}
 
-    def lapack() -> Result:
-        x = np.empty((len(shifts), SIZE), shifts.dtype)
-        for k, alpha in enumerate(shifts):
-            general[width] = bands[0] + alpha
-            x[k] = scipy.linalg.solve_banded((width, width), general, b, check_finite=False)
-        return x
 
-    return Case(
-        f"`solve_shifted`, {'complex' if imaginary else 'interior'} shifts, bandwidth {width}",
-        lambda: qs.solve_shifted(matrix, shifts, b, workers=1),
-        "`solve_banded`",
-        lapack,
-        WORK,
-        3,
-        tolerance=1e-7,
+def _matern() -> Calls:
+    times, b = np.cumsum(np.random.default_rng(0).uniform(0.5, 1.5, SIZE)), _sides(SIZE, 1)
+    matrix = qs.kernels.matern52(times, scale=200)
+    p, a, q = matrix.lower
+    theirs = spleaf.cov.Cov(
+        times, noise=spleaf.term.Jitter(1), kernel=spleaf.term.Matern52Kernel(1, 200)
     )
+    return _ours(matrix, SHIFTS, b, False), {
+        "tinygp": peers.with_tinygp((np.ones(SIZE), p, np.asarray(a), q), SHIFTS, b, False),
+        "spleaf": peers.with_spleaf(
+            (np.ones(SIZE), theirs.U, theirs.V, theirs.phi), SHIFTS, b, False
+        ),
+    }
 
 
-def _dense() -> Case:
-    size = 1000
-    rng = np.random.default_rng(0)
-    matrix, b = rng.normal(size=(size, size)), rng.normal(size=size)
-    matrix += matrix.T
-    shifts = np.linspace(-100, 100, 1000)
+def _pivoted(width: int, imaginary: complex) -> Calls:
+    bands, b = random_band(width), _sides(SIZE, 1)
+    shifts = np.linspace(-1.5, 1.5, len(SHIFTS)) - (2 * width + 1) + imaginary
+    ours = _ours(qs.from_banded(bands, lower=True), shifts, b, True)
+    return ours, {"`solve_banded`": peers.with_lu(bands, shifts, b)}
+
+
+def _dense() -> Calls:
+    matrix, b, shifts = _sides(1000, 1000), _sides(1000, 1), np.linspace(-100, 100, 1000)
+    matrix = matrix + matrix.T
 
     def eigh() -> Result:
         values, vectors = scipy.linalg.eigh(matrix, driver="evd", check_finite=False)
         return np.asarray((b @ vectors / (values + shifts[:, None])) @ vectors.T)
 
+    return partial(qs.solve_shifted, matrix, shifts, b, workers=1), {"`eigh`, a product": eigh}
+
+
+def _threads(solving: bool) -> Calls:
+    problem = exponentials(4)[1], SHIFTS, _sides(SIZE, 1), solving
+    return _ours(*problem, workers=2), {"one thread": _ours(*problem)}
+
+
+def _of_order(
+    group: str,
+    order: int,
+    target: float,
+    *,
+    size: int = SIZE,
+    count: int = 64,
+    sides: int = 1,
+    solving: bool = True,
+    factored: bool = False,
+) -> Case:
+    build = partial(_diagonal, order, size, count, sides, solving, factored)
     return Case(
-        "`solve_shifted`, dense, n = 1,000, 1,000 shifts",
-        lambda: qs.solve_shifted(matrix, shifts, b, workers=1),
-        "`eigh` and a product",
-        eigh,
-        size * len(shifts),
-        1,
-        tolerance=1e-7,
+        group,
+        f"κ = {order}",
+        build,
+        target,
+        size * count * sides,
+        repeats=max(SIZE // size // count // 4, 1),
     )
 
 
+def _of_width(
+    group: str,
+    width: int,
+    target: float,
+    *,
+    size: int = SIZE,
+    count: int = 64,
+    sides: int = 1,
+    factored: bool = False,
+) -> Case:
+    build = partial(_banded, width, size, count, sides, factored)
+    return Case(
+        group,
+        f"bandwidth {width}",
+        build,
+        target,
+        size * count * sides,
+        repeats=max(SIZE // size // count // 4, 1),
+    )
+
+
+def _many_shifts() -> Iterator[Case]:
+    work = SIZE * len(SHIFTS)
+    for k in ORDERS:
+        yield _of_order("`sweep`, matrix", k, by_width(20, 12), solving=False)
+    yield Case("`sweep`, matrix", "Matérn-5/2", _matern, by_width(15, 10), work, tolerance=1e-6)
+    for k in ORDERS:
+        yield _of_order("`sweep`, factor", k, by_width(10, 6), solving=False, factored=True)
+    for k in ORDERS:
+        yield _of_order("`solve_shifted`, matrix", k, by_width(10, 8))
+    for k in ORDERS:
+        yield _of_width("`solve_shifted`, matrix", k, 5 if k == 1 else by_width(8, 6))
+    for k in ORDERS:
+        yield _of_width("`solve_shifted`, factor", k, by_width(5, 4), factored=True)
+    for group, imaginary in (("Interior shifts", 0), ("Complex shifts", 0.01j)):
+        for k in (2, 4):
+            yield Case(group, f"bandwidth {k}", partial(_pivoted, k, imaginary), 3, work, 1e-7)
+
+
 def cases() -> Iterator[Case]:
-    """Yield the cases one at a time, so that only one holds its arrays."""
-    for order in (1, 2, 4, 8):
-        yield from _likelihoods(order)
-    for width in (1, 2, 4, 8):
-        yield from _definite_bands(width)
-    for imaginary in (0, 0.01j):
-        for width in (2, 4):
-            yield _pivoted_band(width, imaginary)
-    yield _dense()
+    """Yield the cases, whose problems are built only when they are measured."""
+    yield from _many_shifts()
+    for k in ORDERS:
+        yield _of_order("One shift, `sweep`", k, 1.5, count=1, solving=False)
+    for k in ORDERS:
+        yield _of_order("One shift, `solve_shifted`", k, 1.5, count=1)
+    for k in ORDERS:
+        yield _of_width("One shift, `solve_shifted`", k, 1 if k == 1 else 1.5, count=1)
+    for k in ORDERS:
+        yield _of_order("One shift, 64 right-hand sides", k, 3, count=1, sides=64)
+    for k in ORDERS:
+        yield _of_width("One shift, 64 right-hand sides", k, 3, count=1, sides=64)
+    yield _of_order("n = 100, one shift, `sweep`", 2, 1, size=100, count=1, solving=False)
+    yield _of_width("n = 100, one shift, `solve_shifted`", 2, 1, size=100, count=1)
+    for k in (16, 32):
+        yield _of_order("n = 10,000, `sweep`", k, 2, size=10_000, solving=False)
+    yield _of_width("n = 10,000, `solve_shifted`", 64, 2, size=10_000)
+    yield Case("Dense, n = 1,000", "1,000 shifts", _dense, 1, tolerance=1e-7)
+    for name, solving in (("`sweep`", False), ("`solve_shifted`", True)):
+        yield Case(f"Two threads, {name}", "κ = 4", partial(_threads, solving), 1.7, SIZE * 64, 0)

@@ -5,6 +5,8 @@ find_package(pybind11 CONFIG REQUIRED)
 function(quasishift_module name)
   pybind11_add_module(${name} NO_EXTRAS ${ARGN})
   target_link_libraries(${name} PRIVATE quasishift::quasishift quasishift_checks)
+  # GCC 12 finds the undefined vectors in its own AVX-512 intrinsics uninitialized.
+  target_compile_options(${name} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
   # The kernels unroll and inline themselves; -O3 would only lengthen the build.
   target_compile_options(${name} PRIVATE $<$<CONFIG:Release>:-O2>)
   install(TARGETS ${name} DESTINATION quasishift)
@@ -20,10 +22,12 @@ endfunction()
 
 quasishift_lanes(baseline)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
+  # Hardly any x86 processor is left to the baseline, so it saves on compile time.
+  target_compile_definitions(_lanes_baseline PRIVATE QUASISHIFT_FIXED_ORDERS=2)
   quasishift_lanes(avx2 -mavx2 -mfma -ffp-contract=fast)
   quasishift_lanes(avx512 -mavx512f -mfma -ffp-contract=fast)
 endif()
 
-quasishift_module(_core core.cpp matrices.cpp factors.cpp)
+quasishift_module(_core core.cpp matrices.cpp factors.cpp incomplete.cpp)
 # As one unit, because most of the time goes into what all of these files instantiate from Eigen.
 set_target_properties(_core PROPERTIES UNITY_BUILD ON)

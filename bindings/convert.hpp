@@ -51,7 +51,7 @@ inline py::object from_table(const Table& table, bool flat = false) {
   if (const Loan* loan = std::get_deleter<Loan>(table.owner())) {
     return py::reinterpret_borrow<py::object>(loan->array);
   }
-  Array<> array = flat ? Array<>({table.rows()}, table.data(), keep(table))
+  Array<> array = flat ? Array<>(table.rows(), table.data(), keep(table))
                        : Array<>({table.rows(), table.cols()}, table.data(), keep(table));
   array.attr("setflags")(false);
   return std::move(array);
@@ -97,9 +97,20 @@ inline Columns from_columns(Eigen::MatrixXd matrix) {
   return Columns({rows, cols}, data, keep(std::move(matrix)));
 }
 
-/// Returns `work()`, which must not touch Python objects.
+template <class Scalar>
+Array<Scalar> from_vector(const Eigen::VectorX<Scalar>& vector) {
+  return Array<Scalar>(vector.size(), vector.data());
+}
+
+/// Returns `work()`, which must not touch Python objects. Ctrl-C stops it, and `progress`, unless
+/// that is None, hears how many shifts or eigenvalues are done.
 template <class Work>
-auto without_gil(const Work& work) {
+auto without_gil(const Work& work, const py::handle& progress = Py_None) {
+  const qs::Monitor monitor([progress](Index done) {
+    const py::gil_scoped_acquire gil;
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+    if (!progress.is_none()) progress(done);
+  });
   const py::gil_scoped_release released;
   return work();
 }

@@ -2,25 +2,10 @@
 // set.
 #include "core.hpp"
 
+#include "errors.hpp"
+
 namespace bindings {
 namespace {
-
-template <class... Arguments>
-void raise_as(const char* name, const Arguments&... arguments) {
-  const py::object type = py::module_::import("quasishift._errors").attr(name);
-  py::set_error(type, type(arguments...));
-}
-
-// NOLINTNEXTLINE(performance-unnecessary-value-param): pybind11 fixes the signature
-void translate(std::exception_ptr thrown) {
-  try {
-    if (thrown) std::rethrow_exception(thrown);
-  } catch (const qs::BreakdownError& error) {
-    raise_as("BreakdownError", error.what(), error.shift(), error.row());
-  } catch (const qs::SingularError& error) {
-    raise_as("SingularError", error.what(), error.shift().real());
-  }
-}
 
 /// The instruction sets that this processor and its operating system can run, the best one last.
 /// Each line asks for all that the flags of that set, in CMakeLists.txt, switch on.
@@ -49,4 +34,5 @@ PYBIND11_MODULE(_core, module) {
                                                      ".", EIGEN_MINOR_VERSION);
   bindings::bind_matrices(module);
   bindings::bind_factors(module);
+  bindings::bind_incomplete(module);
 }

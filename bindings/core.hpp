@@ -1,16 +1,19 @@
-// The two halves of the module quasishift._core, and what both of them convert.
+// The parts of the module quasishift._core, and what they convert.
 #pragma once
 
 #include <cstdint>
+#include <optional>
 
 #include "convert.hpp"
 #include "quasishift/matrix/banded.hpp"
 #include "quasishift/matrix/out_of_band.hpp"
+#include "quasishift/matrix/symmetry.hpp"
 
 namespace bindings {
 
 void bind_matrices(py::module_& module);
 void bind_factors(py::module_& module);
+void bind_incomplete(py::module_& module);
 
 /// A view of a SciPy matrix in CSR format, which keeps its arrays alive.
 class Csr {
@@ -30,6 +33,12 @@ class Csr {
   Array<> values_;
   qs::detail::SparseRows<std::int64_t> rows_;
 };
+
+/// (row, column, below, above), or None.
+inline py::object from_mismatch(const std::optional<qs::detail::Mismatch>& pair) {
+  if (!pair) return py::none();
+  return py::make_tuple(pair->row, pair->column, pair->below, pair->above);
+}
 
 /// (band, beyond)
 inline qs::OutOfBand to_out_of_band(const py::tuple& source) {

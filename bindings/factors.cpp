@@ -2,6 +2,7 @@
 #include "core.hpp"
 #include "quasishift/factor/gram.hpp"
 #include "quasishift/factor/ldl.hpp"
+#include "quasishift/update/inverse_diagonal.hpp"
 #include "quasishift/update/shift.hpp"
 
 namespace bindings {
@@ -65,6 +66,11 @@ void bind_queries(py::module_& module) {
   module.def("factor_solve", [](const py::tuple& source, const Columns& b) {
     return with_factor(
         source, [&](const auto& factor) { return factor.solve(to_columns(b)); }, from_columns);
+  });
+  module.def("factor_inverse_diagonal", [](const py::tuple& source) {
+    return with_factor(
+        source, [](const auto& factor) { return qs::inverse_diagonal(factor); },
+        from_vector<double>);
   });
   module.def("factor_slogdet", [](const py::tuple& source) {
     return with_factor(

@@ -34,11 +34,9 @@ void bind_construction(py::module_& module) {
   module.def("band_of_dense", [](const Columns& dense) {
     return from_matrix(without_gil([&] { return qs::detail::band_of(to_columns(dense)); }));
   });
-  module.def("find_asymmetry", [](const py::tuple& source) -> py::object {
+  module.def("find_asymmetry", [](const py::tuple& source) {
     const qs::StructuredMatrix matrix = to_matrix(source);
-    const auto pair = without_gil([&] { return qs::detail::find_asymmetry(matrix); });
-    if (!pair) return py::none();
-    return py::make_tuple(pair->row, pair->column, pair->below, pair->above);
+    return from_mismatch(without_gil([&] { return qs::detail::find_asymmetry(matrix); }));
   });
 }
 

@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 
 from . import _core
+from ._progress import Report
 from ._types import Floats, Numbers, Parts
 
 VERSION = "0.1.0"
@@ -27,7 +28,10 @@ class _Run(Protocol):
         coefficients: Numbers,
         b: Numbers,
         result: Numbers,
+        trace: Numbers,
+        slopes: Numbers,
         workers: int,
+        report: Report,
         /,
     ) -> tuple[Numbers, Numbers, Floats]: ...
 
@@ -38,6 +42,23 @@ class _Lanes(Protocol):
     width: int
     run_real: _Run
     run_complex: _Run
+
+    def count(
+        self, matrix: Parts, signature: Floats | None, points: Floats, workers: int, /
+    ) -> Numbers: ...
+
+    def eigen(
+        self,
+        matrix: Parts,
+        signature: Floats | None,
+        first: int,
+        end: int,
+        relative: float,
+        vectors: Floats,
+        workers: int,
+        report: Report,
+        /,
+    ) -> Floats: ...
 
     def available_workers(self) -> int: ...
 

@@ -8,12 +8,14 @@ import scipy.linalg
 from scipy.linalg import lapack
 
 from . import _core
-from ._batch import Answer, Batch, Goal, LanesRoute, Outcome
-from ._errors import warn_inaccurate
+from ._batch import Answer, Batch, Goal, LanesRoute, Outcome, Route, Slice
+from ._errors import warn
 from ._inputs import apply_real
 from ._types import Floats, Numbers, Parts, band_triangle
 
 _EPSILON = float(np.finfo(np.float64).eps)
+#: As ``detail::kCoincidence``.
+_COINCIDENCE = 12 * _EPSILON
 #: A reduction costs about as much as this many LU factorizations.
 _FEW_SHIFTS = 4
 
@@ -21,10 +23,15 @@ _FEW_SHIFTS = 4
 def _warn_doubtful(shifts: Numbers) -> None:
     if len(shifts):
         others = f" (and {len(shifts) - 1} more)" if len(shifts) > 1 else ""
-        warn_inaccurate(
+        warn(
             f"the dense matrix is singular to working precision at shift {shifts[0]}{others}; "
             "the result there has a small residual, but may have no correct digit"
         )
+
+
+def _count_among(eigenvalues: Floats, points: Floats, error: float) -> Numbers:
+    below = np.searchsorted(eigenvalues, points - error, "left")
+    return np.column_stack([below, np.searchsorted(eigenvalues, points + error, "right")])
 
 
 def _merged(
@@ -35,18 +42,9 @@ def _merged(
 ) -> Answer:
     if not chosen.any():
         return run_others(batch)
-    count = len(chosen)
-    values = np.zeros_like(batch.empty_values())
-    whole = Answer(
-        np.empty(count, np.uint8), np.empty(count, values.dtype), np.empty(count), values
-    )
+    whole = batch.blank_answer()
     for mask, run in ((chosen, run_chosen), (~chosen, run_others)):
-        part = run(batch.only(mask))
-        whole.outcome[mask], whole.sign[mask], whole.logabsdet[mask] = part[:3]
-        if batch.goal == Goal.SUM:
-            values += part.values
-        else:
-            values[mask] = part.values
+        batch.merge(whole, mask, run(batch.only(mask)))
     return whole
 
 
@@ -74,7 +72,7 @@ def _near(shifts: Numbers, eigenvalues: Numbers, errors: Floats | float) -> Numb
 
 
 @dataclass
-class DenseRoute:
+class DenseRoute(Route):
     """A symmetric matrix, tridiagonalized once.
 
     No orthogonal reduction keeps both A and W simple, and it blurs an exactly singular matrix. So
@@ -82,6 +80,7 @@ class DenseRoute:
     """
 
     matrix: Floats
+    dense = True
 
     @property
     def size(self) -> int:
@@ -115,10 +114,24 @@ class DenseRoute:
             batch, doubtful, self._run_lu, lambda b: _run_reduced(b, tridiagonal, rotate)
         )
 
+    def count(self, points: Floats, workers: int = 0) -> Numbers:
+        """Count among all eigenvalues."""
+        values, _ = self.eigen(Slice(0, self.size))
+        return _count_among(values, points, _COINCIDENCE * np.abs(values).max())
+
+    def eigen(self, wanted: Slice) -> tuple[Floats, Floats]:
+        """Take some of all eigenpairs; divide and conquer keeps clusters orthogonal."""
+        if not wanted.vectors:
+            return np.linalg.eigvalsh(self.matrix)[wanted.first : wanted.end], np.empty(
+                (self.size, 0)
+            )
+        values, columns = np.linalg.eigh(self.matrix)
+        return values[wanted.first : wanted.end], columns[:, wanted.first : wanted.end].copy()
+
     def _run_lu(self, batch: Batch) -> Answer:
         count, dtype = len(batch.shifts), batch.b.dtype
-        values = np.zeros_like(batch.empty_values())
-        answer = Answer(np.zeros(count, np.uint8), np.zeros(count, dtype), np.empty(count), values)
+        answer = batch.blank_answer()
+        values, weights = answer.values, batch.weights if len(batch.weights) else 1
         prefix = "z" if dtype.kind == "c" else "d"
         getrf, getrs, gecon = (
             getattr(lapack, prefix + name) for name in ("getrf", "getrs", "gecon")
@@ -126,8 +139,10 @@ class DenseRoute:
         rows = np.arange(self.size)
         doubtful = np.zeros(count, bool)
         for k, shift in enumerate(batch.shifts):
+            if batch.report is not None:
+                batch.report(k)
             shifted = np.array(self.matrix, dtype, order="F")
-            shifted[rows, rows] += shift * (batch.weights if len(batch.weights) else 1)
+            shifted[rows, rows] += shift * weights
             norm = np.abs(shifted).sum(axis=0).max()
             lu, exchanges, zero_pivot = getrf(shifted, overwrite_a=True)
             if zero_pivot:
@@ -137,6 +152,9 @@ class DenseRoute:
             sizes = np.abs(lu.diagonal())
             answer.sign[k] = np.prod(lu.diagonal() / sizes) * (-1) ** np.sum(exchanges != rows)
             answer.logabsdet[k] = np.log(sizes).sum()
+            if batch.trace:
+                inverse = getrs(lu, exchanges, np.eye(self.size, dtype=dtype))[0]
+                answer.trace[k] = np.sum(inverse.diagonal() * weights)
             x = getrs(lu, exchanges, batch.b)[0] if batch.b.size else batch.b
             with np.errstate(over="ignore", invalid="ignore"):
                 if batch.goal == Goal.SUM:
@@ -150,11 +168,12 @@ class DenseRoute:
 
 
 @dataclass
-class DenseFactorRoute:
+class DenseFactorRoute(Route):
     """A factor with Ω = ±I. ``L = U Σ Vᵀ`` makes it diagonal, and keeps the accuracy of L."""
 
     lower: Parts
     signature: Floats
+    dense = True
 
     @property
     def size(self) -> int:
@@ -185,3 +204,19 @@ class DenseFactorRoute:
         return _merged(
             batch, doubtful & definite, banded.run, lambda b: _run_reduced(b, diagonal, rotate)
         )
+
+    def count(self, points: Floats, workers: int = 0) -> Numbers:
+        """Count among the singular values of L."""
+        values = np.linalg.svd(_core.to_dense(self.lower), compute_uv=False)[::-1]
+        sign = self.signature[0]
+        roots = np.where(sign * points < 0, -np.inf, np.sqrt(np.abs(points)))
+        counts = _count_among(values, roots, _COINCIDENCE * values[-1])
+        return counts if sign > 0 else self.size - counts[:, ::-1]
+
+    def eigen(self, wanted: Slice) -> tuple[Floats, Floats]:
+        """Take the squares of the singular values of L."""
+        columns, values, _ = np.linalg.svd(_core.to_dense(self.lower))
+        chosen = np.arange(self.size)[:: -int(self.signature[0])][wanted.first : wanted.end]
+        return self.signature[0] * values[chosen] ** 2, columns[
+            :, chosen if wanted.vectors else chosen[:0]
+        ]

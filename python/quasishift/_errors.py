@@ -46,12 +46,16 @@ class SingularError(LinAlgError):
         return type(self), (str(self), self.shift)
 
 
-def warn_inaccurate(message: str) -> None:
-    """Issue a `LinAlgWarning` that points at the caller's line, however deep this call is."""
+class ConvergenceError(LinAlgError):
+    """An approximation or an iteration could not reach its tolerance."""
+
+
+def warn(message: str, category: type[Warning] = LinAlgWarning) -> None:
+    """Issue a warning that points at the caller's line, however deep this call is."""
     package = os.path.dirname(__file__)
     frame = inspect.currentframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame = frame.f_back
         level += 1
-    warnings.warn(message, LinAlgWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core, _storage
-from ._errors import warn_inaccurate
+from ._errors import warn
 from ._inputs import apply_real, as_scalar, as_sides, as_vector, as_weights, require_choice
 from ._matrices import Banded, Quasiseparable, as_matrix
 from ._operator import Operator
@@ -19,11 +19,11 @@ _HALF_THE_DIGITS = 2.0**26
 
 
 class Inertia(NamedTuple):
-    """How many eigenvalues are negative, zero and positive."""
+    """How many eigenvalues are negative, zero and positive: integers, or arrays of them."""
 
-    negative: int
-    zero: int
-    positive: int
+    negative: Any
+    zero: Any
+    positive: Any
 
 
 class SignedLog(NamedTuple):
@@ -88,7 +88,7 @@ class Factor(Operator):
 
     def _with_growth_checked(self, what: str) -> Factor:
         if self.growth > _HALF_THE_DIGITS:
-            warn_inaccurate(
+            warn(
                 f"{what} has growth {self.growth:.1e}, which costs more than half of its digits; "
                 "solve_shifted and sweep on the original stay accurate"
             )
@@ -181,6 +181,16 @@ class Factor(Operator):
         """
         sides = as_sides("b", b, self._size)
         return apply_real(lambda columns: _core.factor_solve(self._parts, columns), sides)
+
+    def inverse_diagonal(self) -> Floats:
+        """Return the diagonal of ``A⁻¹`` in linear time, with the accuracy of the factor.
+
+        Raises
+        ------
+        SingularError
+            If L has a zero on its diagonal, or the result overflows.
+        """
+        return _core.factor_inverse_diagonal(self._parts)
 
     def slogdet(self) -> SignedLog:
         """Return the sign of det A and the logarithm of its size; ``(0, -inf)`` if singular."""

@@ -103,6 +103,28 @@ def as_count(name: str, value: Any, least: int = 1) -> int:  # noqa: ANN401
     return count
 
 
+def as_workers(workers: object) -> int:
+    """Return the most threads to use, or 0 to leave that to the kernels."""
+    return 0 if workers is None else min(as_count("workers", workers), 2**31)
+
+
+def as_positive(name: str, value: object) -> float:
+    """Return a finite number above zero."""
+    number = as_scalar(name, value)
+    if number <= 0:
+        raise ValueError(f"{name} must be positive, but is {number}")
+    return number
+
+
+def require_not_negative(name: str, values: Floats) -> None:
+    """Raise for the first negative entry."""
+    if values.size and values.min() < 0:
+        index = _first(values < 0)
+        raise ValueError(
+            f"{name} must not be negative, but {_place(name, index)} is {values[index]}"
+        )
+
+
 def require_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
     """Raise unless `value` is one of `choices`."""
     if not isinstance(value, str) or value not in choices:
@@ -122,9 +144,7 @@ def as_weights(weights: object, size: int) -> Floats:
     if weights is None:
         return NO_WEIGHTS
     array = as_vector("weights", weights, size)
-    if size and array.min() < 0:
-        (index,) = _first(array < 0)
-        raise ValueError(f"weights must not be negative, but weights[{index}] is {array[index]}")
+    require_not_negative("weights", array)
     return array
 
 

@@ -14,7 +14,7 @@ from ._generators import Generators, GeneratorsLike, from_triangle, to_triangle
 from ._inputs import as_csr, as_dense, as_real, as_scalar, as_tolerance, is_sparse
 from ._memory import require_memory
 from ._operator import Operator
-from ._types import Floats, Numbers, Parts, Sparse, frozen, order_of
+from ._types import Floats, Numbers, Parts, Sparse, band_triangle, frozen, order_of
 
 _Self = TypeVar("_Self", bound="Matrix")
 _Stored = TypeVar("_Stored", bound="_StoredMatrix")
@@ -269,3 +269,9 @@ def band_of(name: str, matrix: object) -> Parts:
 def as_matrix(name: str, matrix: object) -> Matrix:
     """Return a structured matrix as it is, and a sparse or dense one as a band."""
     return matrix if isinstance(matrix, Matrix) else Banded._wrap(band_of(name, matrix))
+
+
+def from_diagonal(diagonal: Floats) -> Banded:
+    """Return the diagonal matrix of a checked vector."""
+    nothing = band_triangle(np.empty((len(diagonal), 0)))
+    return Banded._wrap((frozen(diagonal), nothing, nothing))

@@ -9,22 +9,25 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from . import _core
-from ._batch import Answer, Batch, Goal, LanesRoute, Route
+from ._batch import Answer, Batch, Goal, LanesRoute, Route, Slice
 from ._dense_routes import DenseFactorRoute, DenseRoute
 from ._factor import Factor
 from ._inputs import as_csr
 from ._matrices import as_matrix
 from ._memory import require_memory
 from ._symmetric import is_wide, is_wide_band, symmetric_parts
-from ._types import Parts
+from ._types import Floats, Numbers, Parts
 
 
 @dataclass
-class _ReorderedRoute:
+class _ReorderedRoute(Route):
     """Row i of the inner matrix is row ``labels[i]`` of the caller's."""
 
     inner: Route
     labels: NDArray[np.integer]
+
+    def __post_init__(self) -> None:
+        self.dense = self.inner.dense
 
     @property
     def size(self) -> int:
@@ -38,13 +41,24 @@ class _ReorderedRoute:
                 solution[self.labels] = solution.copy()
         return answer
 
+    def count(self, points: Floats, workers: int = 0) -> Numbers:
+        return self.inner.count(points, workers)
 
-def _require_memory(size: int, width: int, reordered: bool = False) -> None:
+    def eigen(self, wanted: Slice) -> tuple[Floats, Floats]:
+        values, columns = self.inner.eigen(wanted)
+        for column in columns.T:
+            column[self.labels] = column.copy()
+        return values, columns
+
+
+def _require_memory(name: str, size: int, width: int, reordered: bool = False) -> None:
     # A wide band is held with its dense copies. A narrow one has, for each of eight lanes, the
     # checkpoints and records that balance at about 8·√(n·width³) numbers.
     band = 16 * size * width
     workspace = 32 * size**2 if is_wide(size, width) else 256 * int((size * width**3) ** 0.5)
-    what = f"A has half-bandwidth {width:,}{' even after reordering' if reordered else ''}, so it"
+    what = (
+        f"{name} has half-bandwidth {width:,}{' even after reordering' if reordered else ''}, so it"
+    )
     require_memory(band + workspace, what, "an iterative solver suits such a matrix")
 
 
@@ -54,7 +68,7 @@ def _matrix_route(parts: Parts) -> Route:
     return DenseRoute(_core.to_dense(parts))
 
 
-def _sparse_route(rows: "csr_array[np.float64]") -> Route:
+def _sparse_route(name: str, rows: "csr_array[np.float64]") -> Route:
     size = rows.shape[0]
     width = max(_core.bandwidths(rows))
     # Reordering costs more than the narrowest kernels, and cannot narrow a band that is full.
@@ -64,21 +78,23 @@ def _sparse_route(rows: "csr_array[np.float64]") -> Route:
         labels = reverse_cuthill_mckee(pattern)
         reordered = rows[labels][:, labels]
         narrower = max(_core.bandwidths(reordered))
-        _require_memory(size, min(width, narrower), reordered=True)
+        _require_memory(name, size, min(width, narrower), reordered=True)
         if narrower < width:
-            parts = symmetric_parts("A", _core.band_of_sparse(reordered), labels)
+            parts = symmetric_parts(name, _core.band_of_sparse(reordered), labels)
             return _ReorderedRoute(_matrix_route(parts), labels)
-    _require_memory(size, width)
-    return _matrix_route(symmetric_parts("A", _core.band_of_sparse(rows)))
+    _require_memory(name, size, width)
+    return _matrix_route(symmetric_parts(name, _core.band_of_sparse(rows)))
 
 
-def route_for(A: object) -> Route:
-    """Check the argument A of a many-shift function, and return the route that suits it."""
+def route_for(A: object, name: str = "A") -> Route:
+    """Check a symmetric matrix, and return the route that suits it. A route stands for itself."""
+    if isinstance(A, Route):
+        return A
     if isinstance(A, Factor):
         lower, signature = A.L._parts, A.signature
         if is_wide_band(lower) and signature.min() == signature.max():
             return DenseFactorRoute(lower, signature)
         return LanesRoute(lower, signature)
     if scipy.sparse.issparse(A):
-        return _sparse_route(as_csr("A", A))
-    return _matrix_route(symmetric_parts("A", as_matrix("A", A)._parts))
+        return _sparse_route(name, as_csr(name, A))
+    return _matrix_route(symmetric_parts(name, as_matrix(name, A)._parts))

@@ -1,5 +1,7 @@
 """One symmetric matrix, many shifts."""
 
+from collections.abc import Callable
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Literal
 
@@ -7,10 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._batch import Answer, Batch, Goal, Outcome, Route
+from ._distributed import run_on
 from ._errors import SingularError
 from ._factorize import Symmetric
-from ._inputs import as_columns, as_count, as_numbers, as_sides, as_weights, require_choice
+from ._inputs import as_columns, as_numbers, as_sides, as_weights, as_workers, require_choice
 from ._memory import require_memory
+from ._progress import Progress, reporting
 from ._routing import route_for
 from ._types import Floats, Numbers
 
@@ -27,38 +31,50 @@ class SweepResult:
         ``det(A + αW)`` as from `numpy.linalg.slogdet`: 0 and -inf for a singular shift.
     quadratic : ndarray, shape ``np.shape(shifts) + b.shape[1:]``, or None without b
         ``bᵀ(A + αW)⁻¹b`` for each column of b, with no conjugation. NaN where `sign` is 0.
+    trace : ndarray, shape ``np.shape(shifts)``, or None unless asked for
+        ``tr((A + αW)⁻¹W)``. NaN where `sign` is 0.
     """
 
     sign: Numbers
     logabsdet: Floats
     quadratic: Numbers | None
+    trace: Numbers | None
 
 
 def _batch(goal: Goal, shifts: Numbers, b: Numbers, weights: object, workers: object) -> Batch:
-    threads = 0 if workers is None else min(as_count("workers", workers), 2**31)
     diagonal = as_weights(weights, len(b))
-    return Batch(goal, shifts.ravel(), as_columns(b), _NO_COEFFICIENTS, diagonal, threads)
+    return Batch(
+        goal, shifts.ravel(), as_columns(b), _NO_COEFFICIENTS, diagonal, as_workers(workers)
+    )
 
 
-def _run(route: Route, batch: Batch) -> Answer:
+def _run(route: Route, batch: Batch, progress: Progress, executor: Executor | None) -> Answer:
+    run = route.run if executor is None else lambda part: run_on(executor, route, part)
+    if not progress:
+        return _in_one_type(run, batch)
+    with reporting(progress, len(batch.shifts), "shift") as report:
+        return _in_one_type(run, batch._replace(report=report))
+
+
+def _in_one_type(run: Callable[[Batch], Answer], batch: Batch) -> Answer:
     """Run a batch whose arrays may be partly complex. Real shifts keep to real arithmetic."""
     b = batch.b
     if batch.shifts.dtype.kind == "c":
         coefficients = batch.coefficients.astype(np.complex128)
-        return route.run(batch._replace(b=b.astype(np.complex128), coefficients=coefficients))
+        return run(batch._replace(b=b.astype(np.complex128), coefficients=coefficients))
     if batch.coefficients.dtype.kind == "c":
-        real = _run(route, batch._replace(coefficients=batch.coefficients.real))
-        imaginary = _run(route, batch._replace(coefficients=batch.coefficients.imag))
+        real = _in_one_type(run, batch._replace(coefficients=batch.coefficients.real))
+        imaginary = _in_one_type(run, batch._replace(coefficients=batch.coefficients.imag))
         with np.errstate(invalid="ignore"):
             return real._replace(values=real.values + 1j * imaginary.values)
     if b.dtype.kind != "c":
-        return route.run(batch)
+        return run(batch)
     if batch.goal != Goal.MEASURE:
-        answer = route.run(batch._replace(b=np.ascontiguousarray(b).view(np.float64)))
+        answer = run(batch._replace(b=np.ascontiguousarray(b).view(np.float64)))
         return answer._replace(values=answer.values.view(np.complex128))
     # With b = u + iv, the imaginary part 2·uᵀMv of the form is a difference of two real forms.
     u, v = b.real, b.imag
-    answer = route.run(batch._replace(b=np.hstack([u, v, (u + v) / 2, (u - v) / 2])))
+    answer = run(batch._replace(b=np.hstack([u, v, (u + v) / 2, (u - v) / 2])))
     answer.values[answer.outcome != Outcome.SOLVED] = 0
     of_u, of_v, of_sum, of_difference = np.split(answer.values, 4, axis=2)
     return answer._replace(values=of_u - of_v + 2j * (of_sum - of_difference))
@@ -83,6 +99,8 @@ def solve_shifted(
     weights: ArrayLike | None = None,
     on_singular: Literal["raise", "nan"] = "raise",
     workers: int | None = None,
+    progress: Progress = None,
+    executor: Executor | None = None,
 ) -> Numbers:
     """Solve ``(A + αW) x = b`` for every shift α, in time linear in n.
 
@@ -103,6 +121,11 @@ def solve_shifted(
     workers : int, optional
         The most threads to use. By default, the cores that this process may use, up to
         ``OMP_NUM_THREADS``, if the work is worth it. The result does not depend on it.
+    progress : bool or callable, optional
+        True shows a tqdm bar. A callable is called with the number of shifts done and their total.
+    executor : concurrent.futures.Executor, optional
+        Runs chunks of the shifts, each on one thread and with its own copy of the matrix.
+        `workers` is then the number of chunks.
 
     Returns
     -------
@@ -129,7 +152,7 @@ def solve_shifted(
         "sweep and sum_shifted do not store them",
     )
     batch = _batch(Goal.SOLVE, alphas, sides, weights, workers)
-    answer = _run(route, batch)
+    answer = _run(route, batch, progress, executor)
     if answer.outcome.any():
         failed = answer.outcome != Outcome.SOLVED
         if on_singular == "raise":
@@ -144,11 +167,15 @@ def sweep(
     b: ArrayLike | None = None,
     *,
     weights: ArrayLike | None = None,
+    trace: bool = False,
     workers: int | None = None,
+    progress: Progress = None,
+    executor: Executor | None = None,
 ) -> SweepResult:
     """Return the determinant of every ``A + αW``, and ``bᵀ(A + αW)⁻¹b``, storing no solution.
 
     The parameters are those of `solve_shifted`. A singular shift raises nothing: its sign is 0.
+    With `trace`, the result also has ``tr((A + αW)⁻¹W)``, at two to three times the cost.
 
     Returns
     -------
@@ -168,15 +195,18 @@ def sweep(
     route = route_for(A)
     alphas = as_numbers("shifts", shifts)
     sides = np.empty((route.size, 0)) if b is None else as_sides("b", b, route.size)
-    batch = _batch(Goal.MEASURE, alphas, sides, weights, workers)
-    answer = _run(route, batch)
+    batch = _batch(Goal.MEASURE, alphas, sides, weights, workers)._replace(trace=bool(trace))
+    answer = _run(route, batch, progress, executor)
     if answer.outcome.any():
         _raise_for(answer.outcome == Outcome.OVERFLOW, batch, answer)
         answer.values[answer.outcome == Outcome.SINGULAR] = np.nan
+        if trace:
+            answer.trace[answer.outcome == Outcome.SINGULAR] = np.nan
     return SweepResult(
         answer.sign.reshape(alphas.shape)[()],
         answer.logabsdet.reshape(alphas.shape)[()],
         None if b is None else answer.values.reshape(alphas.shape + sides.shape[1:])[()],
+        answer.trace.reshape(alphas.shape)[()] if trace else None,
     )
 
 
@@ -188,6 +218,8 @@ def sum_shifted(
     *,
     weights: ArrayLike | None = None,
     workers: int | None = None,
+    progress: Progress = None,
+    executor: Executor | None = None,
 ) -> Numbers:
     """Return ``Σ c_k (A + α_k W)⁻¹ b``, a rational function of A times b, in O(n) memory.
 
@@ -221,7 +253,7 @@ def sum_shifted(
         )
     sides = as_sides("b", b, route.size)
     batch = _batch(Goal.SUM, alphas, sides, weights, workers)._replace(coefficients=factors.ravel())
-    answer = _run(route, batch)
+    answer = _run(route, batch, progress, executor)
     _raise_for(answer.outcome != Outcome.SOLVED, batch, answer)
     if not np.isfinite(answer.values).all():
         raise OverflowError("the sum overflows double precision")

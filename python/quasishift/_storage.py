@@ -5,7 +5,9 @@ Users keep pickles, so every version listed here must stay readable. Version 1:
 - a triangle is ``(kind, p, transition, q)``, laid out as in ``matrix/triangle.hpp``;
 - `Banded` and `Quasiseparable` have ``diagonal``, ``lower`` and ``upper`` (None if symmetric);
 - `OutOfBand` has ``band``, ``beyond`` (a triangle) and ``transposed``;
-- `Factor` has ``L`` and ``signature``.
+- `Factor` has ``L`` and ``signature``;
+- `IncompleteFactor` has ``starts``, ``rows`` and ``values`` (L in CSC form, each column led by its
+  diagonal entry), ``signature`` and ``diagonal_shift``.
 """
 
 import pickle

@@ -24,9 +24,18 @@ def symmetric_parts(name: str, parts: Parts, labels: NDArray[np.integer] | None 
     """
     if parts[1] is parts[2]:
         return parts
-    mismatch = _core.find_asymmetry(parts)
+    require_no_mismatch(name, _core.find_asymmetry(parts), labels)
+    return parts[0], parts[1], parts[1]
+
+
+def require_no_mismatch(
+    name: str,
+    mismatch: tuple[int, int, float, float] | None,
+    labels: NDArray[np.integer] | None = None,
+) -> None:
+    """Raise if the compiled check has found two entries that should be equal and are not."""
     if mismatch is None:
-        return parts[0], parts[1], parts[1]
+        return
     row, column, below, above = mismatch
     if labels is not None:
         row, column = int(labels[row]), int(labels[column])

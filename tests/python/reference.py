@@ -128,6 +128,10 @@ def laplacian(n):
     return scipy.sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n)).tocsr()
 
 
+def grid_laplacian(n):
+    return scipy.sparse.kronsum(laplacian(n), laplacian(n), format="csr")
+
+
 def differences(n, order, x=None):
     """The difference matrix of an order, with divided differences if there is an x."""
     matrix = scipy.sparse.eye_array(n, format="csr")

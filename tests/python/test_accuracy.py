@@ -5,7 +5,7 @@ import functools
 import mpmath
 import numpy as np
 import pytest
-from reference import backward_errors, differences, fredholm, laplacian, norm
+from reference import EPS, backward_errors, differences, fredholm, laplacian, norm
 
 import quasishift as qs
 
@@ -119,3 +119,35 @@ def test_generators_that_cancel_do_not_cost_the_direct_recurrence_digits(simd, r
         backward_errors(matrix.toarray(), shifts, qs.solve_shifted(matrix, shifts, b), b).max()
         <= 1e-14
     )
+
+
+@pytest.mark.parametrize(
+    ("order", "lam", "expected"),
+    [
+        (2, 1e4, 354.993248847132),
+        (2, 1e12, 4.535539349032),
+        (2, 1e16, 2.00237689478114),
+        (3, 1e16, 8.68145029003284),
+    ],
+)
+def test_traces_of_stiff_penalties(simd, order, lam, expected):
+    factor = qs.factor_gram(differences(10_000, order))
+    assert qs.sweep(factor, 1 / lam, trace=True).trace / lam == pytest.approx(expected, rel=1e-7)
+    assert factor.shift(1 / lam).inverse_diagonal().sum() / lam == pytest.approx(expected, rel=1e-7)
+    assert qs.smooth(noisy_curve(10_000), lam, order=order).dof == pytest.approx(expected, rel=1e-7)
+
+
+def test_traces_with_redundant_generators(simd, rng):
+    kernel = qs.kernels.exponential(np.sort(rng.uniform(0, 30, 200)), scale=1)
+    matrix = kernel + kernel + kernel + qs.kernels.exponential(np.arange(200), scale=5)
+    shifts = np.geomspace(1e-3, 10, 40)
+    expected = np.sum(1 / (np.linalg.eigvalsh(matrix.toarray()) + shifts[:, None]), axis=1)
+    for held in (matrix, qs.factor(matrix)):
+        np.testing.assert_allclose(qs.sweep(held, shifts, trace=True).trace, expected, rtol=1e-11)
+
+
+@pytest.mark.parametrize("lam", [1e6, 1e10, 1e14, 1e17, 1e20])
+def test_smoothing_of_order_six(lam):
+    _, _, expected = penalty_problem(6, 2_000, 1 / lam)
+    values = qs.smooth(noisy_curve(2_000), lam, order=6).values
+    assert norm(values - expected) <= 10 * EPS * 2**6 * np.sqrt(lam) * norm(expected)

@@ -47,6 +47,7 @@ def test_solve_product_and_determinant(rng, kind, order):
     for b in (rng.normal(size=20), rng.normal(size=(20, 2)) * (1 + 2j), np.empty((20, 0))):
         assert_close(factor.solve(b), np.linalg.solve(dense, b))
         assert_close(factor @ b, dense @ b)
+    assert_close(factor.inverse_diagonal(), np.linalg.inv(dense).diagonal())
     assert_close(factor.slogdet(), np.linalg.slogdet(dense), size=20)
 
 
@@ -71,6 +72,8 @@ def test_zero_pivots(convert):
     assert_close(semidefinite.toarray(), np.ones((4, 4)))
     with pytest.raises(qs.SingularError):
         semidefinite.solve(np.ones(4))
+    with pytest.raises(qs.SingularError):
+        semidefinite.inverse_diagonal()
 
 
 def test_a_zero_pivot_whose_generator_no_later_row_sees():

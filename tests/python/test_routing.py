@@ -35,7 +35,9 @@ def check_route(rng, matrix, dense, shifts, weights=None):
         )
     w = np.ones(n) if weights is None else weights
     sign, logabsdet = np.linalg.slogdet(dense + shifts[:, None, None] * np.diag(w))
-    measured = qs.sweep(matrix, shifts, weights=weights)
+    measured = qs.sweep(matrix, shifts, weights=weights, trace=True)
+    traces = np.linalg.inv(dense + shifts[:, None, None] * np.diag(w)).diagonal(0, 1, 2) @ w
+    np.testing.assert_allclose(measured.trace, traces, rtol=1e-9)
     np.testing.assert_allclose(measured.sign, sign, rtol=1e-9)
     np.testing.assert_allclose(measured.logabsdet, logabsdet, rtol=1e-10)
 

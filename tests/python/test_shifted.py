@@ -27,6 +27,7 @@ def check_everything(matrix, dense, shifts, b, weights=None):
     n = len(dense)
     solutions = qs.solve_shifted(matrix, shifts, b, weights=weights)
     measured = qs.sweep(matrix, shifts, b, weights=weights)
+    traced = qs.sweep(matrix, shifts, b, weights=weights, trace=True)
     coefficients = np.cos(np.arange(len(shifts)))
     total = qs.sum_shifted(matrix, shifts, coefficients, b, weights=weights)
     assert solutions.shape == (len(shifts), *b.shape)
@@ -45,10 +46,14 @@ def check_everything(matrix, dense, shifts, b, weights=None):
         condition = (norm(dense) + abs(alpha)) * norm(inverse)
         assert_close(measured.sign[k], sign, size=n, scale=condition)
         assert_close(measured.logabsdet[k], logabsdet, size=n, scale=condition + abs(logabsdet))
+        trace = np.sum(inverse.diagonal() * (1 if weights is None else weights))
+        assert_close(traced.trace[k], trace, size=n, scale=condition * norm(inverse))
+        assert_close(traced.sign[k], sign, size=n, scale=condition)
+        assert_close(traced.logabsdet[k], logabsdet, size=n, scale=condition + abs(logabsdet))
         quadratic = np.sum(b * (inverse @ b), axis=0)
-        assert_close(
-            measured.quadratic[k], quadratic, size=n, scale=condition * norm(inverse) * norm(b) ** 2
-        )
+        scale = condition * norm(inverse) * norm(b) ** 2
+        assert_close(measured.quadratic[k], quadratic, size=n, scale=scale)
+        assert_close(traced.quadratic[k], quadratic, size=n, scale=scale)
 
 
 @pytest.mark.parametrize("source", ["matrix", "factor", "indefinite factor"])
@@ -155,6 +160,8 @@ def test_scaling(rng, source, kind, exponent):
             qs.sweep(scaled, scale * shifts, scale * b),
             qs.sweep(matrix, shifts, b),
         )
+        traces = qs.sweep(scaled, scale * shifts, trace=True).trace * scale
+        np.testing.assert_allclose(traces, qs.sweep(matrix, shifts, trace=True).trace, rtol=1e-9)
         np.testing.assert_allclose(measured.sign, expected.sign, rtol=1e-10)
         np.testing.assert_allclose(
             measured.logabsdet, expected.logabsdet + 15 * np.log(scale), rtol=1e-13

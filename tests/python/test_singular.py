@@ -41,13 +41,16 @@ def as_generators(dense):
 def check_against_exact_arithmetic(matrix, dense, alpha):
     n = len(dense)
     b, determinant = np.cos(np.arange(n)), exact_determinant(dense + alpha * np.eye(n))
-    measured = qs.sweep(matrix, [alpha])
+    measured = qs.sweep(matrix, [alpha], trace=True)
     assert measured.sign[0] == np.sign(determinant)
     if determinant == 0:
         assert measured.logabsdet[0] == -np.inf
+        assert np.isnan(measured.trace[0])
         with pytest.raises(qs.SingularError):
             qs.solve_shifted(matrix, [alpha], b)
     else:
+        trace = np.trace(np.linalg.inv(dense + alpha * np.eye(n)))
+        assert measured.trace[0] == pytest.approx(trace, rel=1e-9, abs=1e-10)
         assert measured.logabsdet[0] == pytest.approx(np.log(abs(float(determinant))), abs=1e-10)
         assert backward_errors(dense, [alpha], qs.solve_shifted(matrix, [alpha], b), b)[0] <= 1e-14
 

@@ -3,7 +3,7 @@
 
 #include <cmath>
 
-#include "quasishift/core/scalar.hpp"
+#include "quasishift/core/dual.hpp"
 
 namespace quasishift {
 
@@ -38,6 +38,23 @@ class Determinant {
  private:
   T mantissa_ = T(1.0);
   Gauge<T> exponent_ = 0.0;
+};
+
+/// With derivatives, it also sums those of the logarithms of the pivots.
+template <class T>
+class Determinant<Dual<T>> {
+ public:
+  QUASISHIFT_INLINE void multiply(const Dual<T>& pivot) {
+    plain_.multiply(pivot.value);
+    log_slope_ = log_slope_ + pivot.slope * reciprocal(pivot.value);
+  }
+
+  SignedLog<LaneScalar<T>> value(Index lane) const { return plain_.value(lane); }
+  LaneScalar<T> log_slope(Index lane) const { return lane_of(log_slope_, lane); }
+
+ private:
+  Determinant<T> plain_;
+  T log_slope_ = T(0.0);
 };
 
 }  // namespace detail

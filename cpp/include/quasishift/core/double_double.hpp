@@ -1,59 +1,74 @@
-// Numbers of about 32 digits, for the few shifts whose pivots double precision cannot tell from 0.
+// Numbers of about 32 digits, for the few cases that double precision cannot decide.
 #pragma once
 
 #include <cmath>
+#include <type_traits>
 
 #include "quasishift/core/lanes.hpp"
 
 namespace quasishift::detail {
 
 /// The unevaluated sum high + low, with |low| at most half a unit in the last place of high.
-struct DoubleDouble {
-  double high = 0;
-  double low = 0;
+template <class Real>
+struct Compensated {
+  Real high = 0.0;
+  Real low = 0.0;
 
-  DoubleDouble() = default;
-  DoubleDouble(double value) : high(value) {}  // NOLINT(google-explicit-constructor): exact
-  DoubleDouble(double high_part, double low_part) : high(high_part), low(low_part) {}
+  Compensated() = default;
+  template <class From, class = std::enable_if_t<std::is_convertible_v<From, Real>>>
+  Compensated(const From& value) : high(value) {}  // NOLINT(google-explicit-constructor): exact
+  Compensated(const Real& high_part, const Real& low_part) : high(high_part), low(low_part) {}
 
-  static DoubleDouble exact_sum(double a, double b) {
-    const double sum = a + b;
-    const double from_b = sum - a;
+  static QUASISHIFT_INLINE Compensated exact_sum(const Real& a, const Real& b) {
+    const Real sum = a + b;
+    const Real from_b = sum - a;
     return {sum, (a - (sum - from_b)) + (b - from_b)};
   }
 
   /// As `exact_sum`, for |a| ≥ |b|.
-  static DoubleDouble ordered_sum(double a, double b) {
-    const double sum = a + b;
+  static QUASISHIFT_INLINE Compensated ordered_sum(const Real& a, const Real& b) {
+    const Real sum = a + b;
     return {sum, b - (sum - a)};
   }
 
-  friend DoubleDouble operator+(const DoubleDouble& a, const DoubleDouble& b) {
-    const DoubleDouble highs = exact_sum(a.high, b.high);
-    const DoubleDouble lows = exact_sum(a.low, b.low);
-    const DoubleDouble partial = ordered_sum(highs.high, highs.low + lows.high);
+  friend Compensated operator+(const Compensated& a, const Compensated& b) {
+    const Compensated highs = exact_sum(a.high, b.high);
+    const Compensated lows = exact_sum(a.low, b.low);
+    const Compensated partial = ordered_sum(highs.high, highs.low + lows.high);
     return ordered_sum(partial.high, partial.low + lows.low);
   }
 
-  friend DoubleDouble operator*(const DoubleDouble& a, const DoubleDouble& b) {
+  friend Compensated operator*(const Compensated& a, const Compensated& b) {
     // An fma with zero, because a compiler may fuse a plain product into the sums that follow.
-    const double product = std::fma(a.high, b.high, 0.0);
-    const double error = std::fma(a.high, b.high, -product);
+    const Real product = fused(a.high, b.high, Real(0.0));
+    const Real error = fused(a.high, b.high, -product);
     return ordered_sum(product, error + (a.high * b.low + a.low * b.high));
   }
 
-  friend DoubleDouble operator-(const DoubleDouble& a) { return {-a.high, -a.low}; }
-  friend DoubleDouble operator-(const DoubleDouble& a, const DoubleDouble& b) { return a + -b; }
+  friend Compensated operator-(const Compensated& a) { return {-a.high, -a.low}; }
+  friend Compensated operator-(const Compensated& a, const Compensated& b) { return a + -b; }
 };
 
-inline double magnitude(const DoubleDouble& a) { return std::abs(a.high); }
+using DoubleDouble = Compensated<double>;
 
-inline double with_sign_of(const DoubleDouble& a, double positive) {
-  return std::copysign(positive, a.high);
+/// A real number in plain double precision, lane by lane.
+template <class Real>
+QUASISHIFT_INLINE Real leading(const Real& a) {
+  return a;
+}
+template <class Real>
+QUASISHIFT_INLINE Real leading(const Compensated<Real>& a) {
+  return a.high;
 }
 
-inline DoubleDouble reciprocal(const DoubleDouble& a) {
-  const DoubleDouble estimate = 1.0 / a.high;
+template <class Real>
+Real magnitude(const Compensated<Real>& a) {
+  return magnitude(a.high);
+}
+
+template <class Real>
+Compensated<Real> reciprocal(const Compensated<Real>& a) {
+  const Compensated<Real> estimate = reciprocal(a.high);
   return estimate + estimate * (1.0 - a * estimate);
 }
 

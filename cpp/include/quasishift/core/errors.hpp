@@ -8,7 +8,7 @@
 #include <stdexcept>
 #include <string>
 
-#include "quasishift/core/types.hpp"
+#include "quasishift/core/monitor.hpp"
 
 namespace quasishift {
 namespace detail {
@@ -93,6 +93,12 @@ class SingularError : public LinAlgError {
 
  private:
   std::complex<double> shift_;
+};
+
+/// An iteration did not reach its tolerance.
+class ConvergenceError : public LinAlgError {
+ public:
+  using LinAlgError::LinAlgError;
 };
 
 }  // namespace quasishift

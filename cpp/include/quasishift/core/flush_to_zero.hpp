@@ -7,14 +7,14 @@
 
 namespace quasishift::detail {
 
-/// While it lives, and if `enabled`, this thread's subnormal inputs and results count as zero. The
+/// While it lives, this thread's subnormal inputs and results count as zero if `enabled`. The
 /// caller must reject what is small enough for that to matter. Does nothing on other processors.
 class FlushToZero {
  public:
   explicit FlushToZero([[maybe_unused]] bool enabled) {
 #if defined(__SSE2__)
     constexpr unsigned kFlushResultsAndInputs = 0x8040;
-    if (enabled) _mm_setcsr(saved_ | kFlushResultsAndInputs);
+    _mm_setcsr(enabled ? saved_ | kFlushResultsAndInputs : saved_ & ~kFlushResultsAndInputs);
 #endif
   }
 

@@ -10,8 +10,6 @@
 
 #if defined(__SSE2__)
 #include <immintrin.h>
-#elif defined(__aarch64__)
-#include <arm_neon.h>
 #endif
 
 namespace quasishift::detail {
@@ -67,6 +65,18 @@ QUASISHIFT_INLINE Vector inverse_sqrt(Vector a) {
 }
 #endif
 
+/// a·b + c with one rounding.
+QUASISHIFT_INLINE Vector fused(Vector a, Vector b, Vector c) {
+#if defined(__AVX512F__)
+  return _mm512_fmadd_pd(a, b, c);
+#elif defined(__FMA__)
+  return _mm256_fmadd_pd(a, b, c);
+#else
+  for (int lane = 0; lane < kNativeWidth; ++lane) c[lane] = std::fma(a[lane], b[lane], c[lane]);
+  return c;
+#endif
+}
+
 }  // namespace native
 
 /// One or two native vectors that advance together. Two give the processor independent chains to
@@ -107,6 +117,8 @@ struct Lanes {
   QUASISHIFT_LANEWISE(operator*(const Lanes& a, const Lanes& b), a.part[k] * b.part[k])
   QUASISHIFT_LANEWISE(operator-(const Lanes& a), -a.part[k])
   QUASISHIFT_LANEWISE(operator>(const Lanes& a, const Lanes& b), a.part[k] > b.part[k])
+  QUASISHIFT_LANEWISE(fused(const Lanes& a, const Lanes& b, const Lanes& c),
+                      native::fused(a.part[k], b.part[k], c.part[k]))
   QUASISHIFT_LANEWISE(reciprocal(const Lanes& a), 1.0 / a.part[k])
   QUASISHIFT_LANEWISE(inverse_sqrt(const Lanes& a), native::inverse_sqrt(a.part[k]))
   QUASISHIFT_LANEWISE(min(const Lanes& a, const Lanes& b), native::min(a.part[k], b.part[k]))
@@ -127,6 +139,7 @@ struct Lanes {
 #undef QUASISHIFT_LANEWISE
 };
 
+QUASISHIFT_INLINE double fused(double a, double b, double c) { return std::fma(a, b, c); }
 QUASISHIFT_INLINE double reciprocal(double a) { return 1.0 / a; }
 QUASISHIFT_INLINE double inverse_sqrt(double a) { return 1.0 / std::sqrt(a); }
 QUASISHIFT_INLINE double min(double a, double b) { return a < b ? a : b; }

@@ -3,14 +3,17 @@
 
 #include <algorithm>
 #include <atomic>
+#include <chrono>
+#include <condition_variable>
 #include <cstdlib>
 #include <exception>
+#include <functional>
 #include <mutex>
 #include <system_error>
 #include <thread>
 #include <vector>
 
-#include "quasishift/core/types.hpp"
+#include "quasishift/core/monitor.hpp"
 
 #if defined(__linux__)
 #include <sched.h>
@@ -32,35 +35,72 @@ inline Index available_workers() {
   return std::max<Index>(cores, 1);
 }
 
+/// The threads for `tasks` tasks of `cost` vector operations each. `asked` is 0 for as many as pay:
+/// starting one takes about as long as 10⁵ operations.
+inline Index choose_workers(Index asked, Index tasks, Index cost) {
+  constexpr double kWorthAThread = 4e5;
+  if (asked > 0) return std::max<Index>(std::min(asked, tasks), 1);
+  const auto count = static_cast<double>(tasks);
+  const double worth = std::min(count * static_cast<double>(cost) / kWorthAThread, count);
+  return worth < 2 ? 1 : std::min(available_workers(), static_cast<Index>(worth));
+}
+
 /// Calls `work(task, worker)` for every task below `tasks`, with worker < `workers`; the calling
 /// thread is worker 0. The first exception stops the loop and is thrown again here.
-template <class Work>
-void parallel_for(Index tasks, Index workers, const Work& work) {
+inline void parallel_for(Index tasks, Index workers, const std::function<void(Index, Index)>& work) {
+  const Index helpers = std::min(workers, tasks) - 1;
+  if (helpers <= 0) {
+    for (Index task = 0; task < tasks; ++task) work(task, 0);
+    return;
+  }
+
+  Monitor* const monitor = current_monitor;
   std::atomic<Index> next{0};
   std::exception_ptr failure;
-  std::mutex failure_lock;
-  const auto serve = [&](Index worker) {
+  std::size_t finished = 0;
+  std::mutex lock;
+  std::condition_variable changed;
+  const auto guarded = [&](const auto& step) {
     try {
-      for (Index task = next++; task < tasks; task = next++) work(task, worker);
+      step();
     } catch (...) {
       next = tasks;
-      const std::scoped_lock lock(failure_lock);
+      const std::scoped_lock held(lock);
       if (!failure) failure = std::current_exception();
+      if (monitor != nullptr) monitor->detail_abandon(true);
     }
   };
+  const auto serve = [&](Index worker) {
+    guarded([&] {
+      for (Index task = next++; task < tasks; task = next++) work(task, worker);
+    });
+  };
 
-  const Index helpers = std::max<Index>(std::min(workers, tasks) - 1, 0);
   std::vector<std::thread> threads;
   threads.reserve(static_cast<std::size_t>(helpers));
   for (Index worker = 1; worker <= helpers; ++worker) {
     try {
-      threads.emplace_back(serve, worker);
+      threads.emplace_back([&, worker] {
+        current_monitor = monitor;
+        serve(worker);
+        const std::scoped_lock held(lock);
+        ++finished;
+        changed.notify_one();
+      });
     } catch (const std::system_error&) {
       break;  // The threads that did start share all the tasks.
     }
   }
   serve(0);
+  // Only this thread reports to the monitor, so it goes on doing that while it waits.
+  const auto settled = [&] {
+    std::unique_lock held(lock);
+    return changed.wait_until(held, std::chrono::system_clock::now() + std::chrono::milliseconds(20),
+                              [&] { return failure || finished == threads.size(); });
+  };
+  while (!settled()) guarded(poll);
   for (std::thread& thread : threads) thread.join();
+  if (monitor != nullptr) monitor->detail_abandon(false);
   if (failure) std::rethrow_exception(failure);
 }
 

@@ -90,7 +90,7 @@ template <class T>
 using Gauge = decltype(magnitude(std::declval<T>()));
 
 template <class T>
-inline constexpr Index kWidthOf = sizeof(Gauge<T>) / sizeof(double);
+inline constexpr Index kWidthOf = sizeof(Gauge<T>) / 8;
 
 inline double lane_of(double a, Index /*lane*/) { return a; }
 inline double lane_of(const DoubleDouble& a, Index /*lane*/) { return a.high; }

@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "quasishift/core/determinant.hpp"
+#include "quasishift/factor/signature.hpp"
 #include "quasishift/factor/triangular.hpp"
 #include "quasishift/matrix/symmetry.hpp"
 
@@ -28,16 +29,6 @@ inline StructuredMatrix normalized_lower(const StructuredMatrix& lower) {
       lower.diagonal().unaryExpr([](double d) { return d < 0 ? -1. : 1.; });
   return assemble_lower(lower.diagonal().cwiseAbs(),
                         triangle.with_q(flips.asDiagonal() * triangle.q.matrix()));
-}
-
-inline Table checked_signature(const VectorRef& signature, Index size) {
-  if (signature.size() == 0) return Table(RowMatrix::Ones(size, 1));
-  require_rows(signature.size(), size, "signature");
-  for (Index i = 0; i < size; ++i) {
-    require(std::abs(signature(i)) == 1, "signature must hold 1 and -1 only, but has ",
-            signature(i), " at ", i);
-  }
-  return Table(signature);
 }
 
 }  // namespace detail
@@ -81,6 +72,7 @@ class BasicFactor {
     if ((lower_.diagonal().array() == 0).any()) throw SingularError(0);
     Eigen::MatrixXd x = b;
     for (Index column = 0; column < x.cols(); ++column) {
+      detail::poll();
       detail::solve_lower(lower_, x.col(column).data());
       x.col(column).array() *= signature().array();
       detail::solve_transposed(lower_, x.col(column).data());

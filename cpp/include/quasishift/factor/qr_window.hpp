@@ -3,6 +3,7 @@
 #pragma once
 
 #include <algorithm>
+#include <type_traits>
 
 #include "quasishift/matrix/orthonormal.hpp"
 #include "quasishift/matrix/structured.hpp"
@@ -39,6 +40,7 @@ class QrWindow {
   /// last row of the window. `upper` is row j of the transposed upper triangle.
   template <class Row, class Side>
   T* step(T* window, Index j, const T& diagonal, const Row& upper, const Side& side) {
+poll_at(j);
     T* const pivot = window + lower_ * length();
     std::fill(pivot, pivot + length(), T(0.0));
     const Real* const coordinates = basis_.coordinates(j);
@@ -76,19 +78,32 @@ class QrWindow {
  private:
   /// Rotates `column` of the first `count` rows into the last of them.
   void zero_column(T* window, Index count, Index column, Index end) const {
+    using Value = std::decay_t<decltype(value_of(*window))>;
     T* const pivot = window + (count - 1) * length();
     Gauge<T> largest = 0.0;
     for (Index k = 0; k < count; ++k) {
       largest = max(largest, magnitude(window[k * length() + column]));
     }
     const Gauge<T> scale = unit_scale(max(largest, Gauge<T>(0x1p-1000)));
-    T lead = pivot[column] * scale;
+    Value lead = value_of(pivot[column]) * scale;
     for (Index k = count - 2; k >= 0; --k) {
       T* const row = window + k * length();
-      const Rotor<T> rotor = annihilate(lead, T(row[column] * scale));
-      for (Index c = column + 1; c < end; ++c) rotor.apply(pivot[c], row[c]);
+      const Rotor<Value> rotor = annihilate(lead, Value(value_of(row[column]) * scale));
+      for (Index c = kIsDual<T> ? column : column + 1; c < end; ++c) rotor.apply(pivot[c], row[c]);
     }
-    pivot[column] = select(largest > Gauge<T>(0.0), T(lead * reciprocal(scale)), T(0.0));
+    value_of(pivot[column]) =
+        select(largest > Gauge<T>(0.0), Value(lead * reciprocal(scale)), Value(0.0));
+
+    // An angle has no derivative where both of its entries vanish. So the rotations are constants,
+    // and the infinitesimal entries that they leave are eliminated with the pivot.
+    if constexpr (kIsDual<T>) {
+      const Value inverse = reciprocal(pivot[column].value);
+      for (T* row = window; row != pivot; row += length()) {
+        const Value ratio = row[column].slope * inverse;
+        for (Index c = column + 1; c < end; ++c)
+          row[c].slope = row[c].slope - ratio * pivot[c].value;
+      }
+    }
   }
 
   const ColumnBasis<Real>& basis_;

@@ -76,12 +76,6 @@ class Reduction {
   double error_ = 0;
 };
 
-/// The power of two that brings a norm near 1.
-inline double norm_scale(double norm) {
-  if (!(norm < 0x1p1022)) throw std::overflow_error("the norm overflows double precision");
-  return norm > 0 ? unit_scale(std::max(norm, 0x1p-1000)) : 1;
-}
-
 inline double estimate_distance(const StructuredMatrix& a, const StructuredMatrix& b) {
   const auto difference = [](const StructuredMatrix& x, const StructuredMatrix& y) {
     return [x, y](const Eigen::VectorXd& v) { return Eigen::MatrixXd(x * v - y * v); };

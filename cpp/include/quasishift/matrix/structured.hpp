@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "quasishift/core/errors.hpp"
+#include "quasishift/core/lanes.hpp"
 #include "quasishift/matrix/triangle.hpp"
 
 namespace quasishift {
@@ -49,6 +50,7 @@ void scatter(const Triangle& triangle, Dense&& dense) {
   }
   with_rows(triangle, [&](const auto& rows) {
     for (Index j = 0; j < n; ++j) {
+poll_at(j);
       walk_column(rows, j, rows[j].q, [&](Index i, double value) { dense(i, j) = value; });
     }
   });
@@ -95,6 +97,7 @@ class StructuredMatrix {
     detail::require_rows(x.rows(), rows(), "x");
     Eigen::MatrixXd y = diagonal().asDiagonal() * x;
     for (Index column = 0; column < x.cols() && rows() > 0; ++column) {
+      detail::poll();
       if (lower_order() > 0) {
         detail::add_product(parts_.lower, x.col(column).data(), y.col(column).data());
       }
@@ -136,6 +139,12 @@ inline double estimate_norm(const StructuredMatrix& matrix) {
   return estimate_norm(
       matrix.rows(), [&](const Eigen::VectorXd& x) { return matrix * x; },
       [&](const Eigen::VectorXd& x) { return transposed * x; });
+}
+
+/// The power of two that brings a norm near 1.
+inline double norm_scale(double norm) {
+  if (!(norm < 0x1p1022)) throw std::overflow_error("the norm overflows double precision");
+  return norm > 0 ? unit_scale(std::max(norm, 0x1p-1000)) : 1;
 }
 
 /// Returns `matrix`; throws std::overflow_error, naming `what`, if any of its arrays is not finite.

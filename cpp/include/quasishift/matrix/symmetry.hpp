@@ -86,11 +86,14 @@ inline std::optional<Mismatch> find_upper_entry(const StructuredMatrix& matrix) 
   return probe_difference(empty_triangle(matrix.rows()), matrix.detail_parts().upper, 0);
 }
 
+inline void require_no_mismatch(const std::optional<Mismatch>& pair) {
+  if (!pair) return;
+  require(false, "A must be symmetric, but A(", pair->row, ", ", pair->column, ") = ", pair->below,
+          " and A(", pair->column, ", ", pair->row, ") = ", pair->above);
+}
+
 inline void require_symmetric(const StructuredMatrix& matrix) {
-  if (const auto pair = find_asymmetry(matrix)) {
-    require(false, "A must be symmetric, but A(", pair->row, ", ", pair->column,
-            ") = ", pair->below, " and A(", pair->column, ", ", pair->row, ") = ", pair->above);
-  }
+  require_no_mismatch(find_asymmetry(matrix));
 }
 
 }  // namespace quasishift::detail

@@ -6,6 +6,7 @@
 #include <cmath>
 #include <utility>
 
+#include "quasishift/core/monitor.hpp"
 #include "quasishift/core/probe.hpp"
 #include "quasishift/core/types.hpp"
 #include "quasishift/matrix/rows.hpp"
@@ -133,6 +134,7 @@ struct DenseRow {
   Eigen::VectorXd q;
 
   void load(const Triangle& triangle, Index i) {
+    poll_at(i);
     const Index order = triangle.order();
     q = triangle.q.matrix().row(i);
     transition.setZero(order, order);

@@ -1,7 +1,10 @@
 // Givens rotations: a safe one for single numbers, and a branch-free one for lanes.
 #pragma once
 
-#include "quasishift/core/scalar.hpp"
+#include <cmath>
+#include <utility>
+
+#include "quasishift/core/dual.hpp"
 
 namespace quasishift {
 namespace detail {
@@ -41,9 +44,15 @@ QUASISHIFT_INLINE Rotor<T> annihilate(T& lead, const T& other) {
       return {sign, 0.0};
     }
     if (magnitude(lead) == 0) {
-      const double sign = with_sign_of(other, 1.0);
+      const double sign = with_sign_of(leading(other), 1.0);
       lead = other * sign;
       return {0.0, sign};
+    }
+    if constexpr (std::is_same_v<T, double>) {
+      if (const double square = lead * lead + other * other; square > 0x1p-900 && square < 0x1p900) {
+        const double x = std::exchange(lead, std::sqrt(square));
+        return {x / lead, other / lead};
+      }
     }
     const double scale = unit_scale(min(max(magnitude(lead), magnitude(other)), 0x1p1022));
     const T x = lead * scale;
@@ -53,12 +62,26 @@ QUASISHIFT_INLINE Rotor<T> annihilate(T& lead, const T& other) {
     lead = (square * inverse) * reciprocal(scale);
     return {x * inverse, y * inverse};
   } else {
-    const T x = lead + T(with_sign_of(real_part(lead), kNudge));
+    const T x = lead + T(with_sign_of(leading(real_part(lead)), kNudge));
     const auto square = squared_modulus(x) + squared_modulus(other);
     const auto inverse = inverse_sqrt(square);
     lead = T(square * inverse);
     return {conjugate(x) * inverse, conjugate(other) * inverse};
   }
+}
+
+/// The same for real lanes that carry their derivatives in log α. No angle of a definite update
+/// turns faster than about 1 in log α; a faster one comes from two leads that are rounding errors,
+/// and would spread their noise over whole rows.
+template <int Count>
+QUASISHIFT_INLINE Rotor<Dual<Lanes<Count>>> annihilate(Dual<Lanes<Count>>& lead,
+                                                       const Dual<Lanes<Count>>& other) {
+  using T = Lanes<Count>;
+  const Rotor<T> rotor = annihilate(lead.value, other.value);
+  T across = other.slope;
+  rotor.apply(lead.slope, across);
+  const T turn = max(min(across * reciprocal(lead.value), T(256.0)), T(-256.0));
+  return {{rotor.c, -(rotor.s * turn)}, {rotor.s, rotor.c * turn}};
 }
 
 }  // namespace detail

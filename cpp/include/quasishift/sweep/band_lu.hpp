@@ -68,7 +68,7 @@ class BandLu final : public StableElimination<T> {
       G place = -1.0;
       QUASISHIFT_UNROLL
       for (Index k = 0, count = order(); k < count; ++k) {
-        const T& entry = below(column, incoming, k);
+        const T entry = below(column, incoming, k);
         const G size = magnitude(entry);
         const Mask larger = size > largest;
         pivot = select(larger, entry, pivot);
@@ -108,7 +108,7 @@ class BandLu final : public StableElimination<T> {
     };
 
     QUASISHIFT_INLINE Index order() const { return K == kDynamic ? order_ : K; }
-    QUASISHIFT_INLINE const T& below(const T* column, const T& incoming, Index k) const {
+    QUASISHIFT_INLINE T below(const T* column, const T& incoming, Index k) const {
       return k + 1 < order() ? column[k + 1] : incoming;
     }
 
@@ -124,6 +124,7 @@ class BandLu final : public StableElimination<T> {
     const Small<T, K> zeros(order);
     Step step(order);
     for (Index j = begin; j < end; ++j) {
+      if constexpr (K == kDynamic) poll_at(j);
       const Index i = j + order;
       const auto incoming = [&](Index c) __attribute__((always_inline)) {
         if (c != order) return T(off_diagonal(i, j + c));
@@ -150,7 +151,11 @@ class BandLu final : public StableElimination<T> {
 
   void start_backward() override { later_ = Small<T>(2 * order() * this->side_count()); }
 
-  void substitute(Index begin, Index end) override {
+  void substitute([[maybe_unused]] Index begin, [[maybe_unused]] Index end) override {
+    if constexpr (!kIsDual<T>) back_substitute(begin, end);
+  }
+
+  void back_substitute(Index begin, Index end) {
     const Index span = 2 * order();
     Small<T, K == kDynamic ? kDynamic : 2 * K> later(span);
     for (Index c = 0; c < this->side_count(); ++c) {

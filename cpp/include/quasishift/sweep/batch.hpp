@@ -45,12 +45,15 @@ class Batch {
     const Index width = first->width();
     const auto count = static_cast<Index>(shifts.size());
     const Index packets = (count + width - 1) / width;
-    const Index workers = choose_workers(packets);
+    // A sum starts its threads anew for each wave of packets, so one packet must be worth it.
+    const bool summing = request_.goal == Goal::sum;
+    const Index cost = rows_ * (order_ + 3) * (order_ + 3 + 2 * sides_.count);
+    const bool worth = !summing || choose_workers(request_.workers, 2, cost) > 1;
+    const Index workers = worth ? choose_workers(request_.workers, packets, cost) : 1;
     Small<std::unique_ptr<Elimination<Scalar>>> eliminations(workers);
     eliminations[0] = std::move(first);
 
     // A sum adds up the parts of each wave of packets in their order, whichever finished first.
-    const bool summing = request_.goal == Goal::sum;
     const Index wave = summing ? workers : packets;
     const Index part_size = summing ? rows_ * request_.sides.count : 0;
     Small<Scalar> parts(wave * part_size);
@@ -64,6 +67,7 @@ class Batch {
         const auto seats =
             run_packet(*eliminations[worker], shifts.data() + start, std::min(width, count - start),
                        accept, parts.data() + task * part_size);
+        count_done(static_cast<Index>(seats.size()));
         for (const Seat& seat : seats) accepted[start + seat.lane] = 1;
       });
       for (Index task = 0; summing && task < tasks; ++task) add(parts.data() + task * part_size);
@@ -87,7 +91,7 @@ class Batch {
     const bool measuring = request_.goal == Goal::measure;
     const bool has_sides = request_.sides.count > 0;
     const bool solving = has_sides && !(measuring && elimination.has_quadratic());
-    const Index group = std::max<Index>(16, 4 * order_);
+    const Index group = std::max(elimination.most_sides(), 4 * order_);
 
     std::vector<Seat> seats;
     for (Index first = 0; first < sides_.count; first += group) {
@@ -96,6 +100,7 @@ class Batch {
       for (Index lane = 0; first == 0 && lane < count; ++lane) {
         const LaneReport<Scalar> report = elimination.report(lane);
         if (accept(shifts[lane], report)) seats.push_back({lane, shifts[lane]});
+        if (request_.trace != nullptr) request_.trace[shifts[lane]] = report.trace;
         request_.sign[shifts[lane]] = report.determinant.sign;
         request_.logabsdet[shifts[lane]] = report.determinant.logabsdet;
       }
@@ -114,8 +119,13 @@ class Batch {
     for (const Seat& seat : seats) {
       for (Index c = 0; c < sides.count; ++c) {
         Scalar& value = request_.at(seat.shift, 0, sides.first + c);
+        const double unscale = unscale_[sides.first + c];
         if (elimination.has_quadratic()) value = elimination.quadratic(seat.lane, c);
-        value = value * unscale_[sides.first + c] * unscale_[sides.first + c];
+        if (elimination.has_quadratic() && request_.slopes != nullptr) {
+          request_.slopes[&value - request_.result] =
+              elimination.quadratic_slope(seat.lane, c) * unscale * unscale;
+        }
+        value = value * unscale * unscale;
         if (!is_finite(value)) request_.outcome[seat.shift] = Outcome::overflow;
       }
     }
@@ -127,14 +137,24 @@ class Batch {
     }
   }
 
+  /// Leaves in `unscale_` the largest entry of each column, or any entry that is near enough to 1.
+  void find_largest_entries() {
+    const auto size = [&](Index i, Index c) {
+      return max(std::abs(std::real(sides_(i, c))), std::abs(std::imag(sides_(i, c))));
+    };
+    for (Index c = 0; c < sides_.count; ++c) {
+      // An entry that is far larger still can only overflow, and that is noticed.
+      const auto near_one = [&] { return unscale_[c] > 0x1p-64 && unscale_[c] < 0x1p64; };
+      for (Index i = 0; i < rows_ && !near_one(); ++i) unscale_[c] = max(size(i, c), unscale_[c]);
+    }
+  }
+
   /// Copies b, with its columns brought near 1 by powers of two, if any of them is far from 1.
   void scale_sides() {
+    find_largest_entries();
     bool extreme = false;
     for (Index c = 0; c < sides_.count; ++c) {
-      double size = 0;
-      for (Index i = 0; i < rows_; ++i) {
-        size = max(size, max(std::abs(std::real(sides_(i, c))), std::abs(std::imag(sides_(i, c)))));
-      }
+      const double size = unscale_[c];
       const bool far = size > 0x1p128 || (size > 0 && size < 0x1p-128);
       unscale_[c] = far ? 1 / unit_scale(std::clamp(size, 0x1p-1000, 0x1p1000)) : 1;
       extreme = extreme || far;
@@ -147,20 +167,6 @@ class Batch {
       }
     }
     sides_ = {scaled_.data(), sides_.count, 1, 0, sides_.count};
-  }
-
-  Index choose_workers(Index packets) const {
-    if (request_.workers > 0) return std::min(request_.workers, packets);
-    // Starting a thread takes about as long as 10⁵ vector operations. A sum starts them for each
-    // wave of packets.
-    constexpr double kWorthAThread = 4e5;
-    const auto cost = static_cast<double>(rows_ * (order_ + 3) * (order_ + 3 + 2 * sides_.count));
-    const double work = cost * (request_.goal == Goal::sum ? 2 : static_cast<double>(packets));
-    if (packets < 2 || work < 2 * kWorthAThread) return 1;
-    const Index worth = request_.goal == Goal::sum
-                            ? packets
-                            : static_cast<Index>(std::min(work / kWorthAThread, 1e6));
-    return std::min({available_workers(), packets, worth});
   }
 
   const Request<Scalar>& request_;

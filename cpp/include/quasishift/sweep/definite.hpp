@@ -3,6 +3,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <memory>
 #include <type_traits>
 
@@ -10,12 +11,15 @@
 
 namespace quasishift::detail {
 
-/// The largest order with kernels of its own.
-inline constexpr int kLanesFixed = 8;
+/// The largest order with kernels of its own. A lower one saves compile time.
+#ifndef QUASISHIFT_FIXED_ORDERS
+#define QUASISHIFT_FIXED_ORDERS 8
+#endif
+inline constexpr int kLanesFixed = QUASISHIFT_FIXED_ORDERS;
 
 /// The state is the route's, then κ values of forward substitution for each right-hand side.
 template <class T>
-class DefiniteElimination final : public BlockedElimination<T> {
+class DefiniteElimination : public BlockedElimination<T> {
  public:
   DefiniteElimination(const DefiniteProblem& problem, DefiniteKernels<T> kernels)
       : BlockedElimination<T>(problem.lower.size()),
@@ -26,15 +30,14 @@ class DefiniteElimination final : public BlockedElimination<T> {
   bool has_quadratic() const override { return true; }
 
   void eliminate(const double* shifts, const Sides<double>& sides, bool solving) override {
-    for (Index lane = 0; lane < T::kWidth; ++lane) {
-      const double alpha = shifts[lane];
-      lanes_.shift.set(lane, problem_.rotating() ? std::sqrt(std::abs(alpha)) : alpha);
-      lanes_.sign.set(lane, problem_.sign_at(alpha));
+    for (Index lane = 0; lane < kWidthOf<T>; ++lane) {
+      place_shift(lane, shifts[lane]);
+      set_lane(lanes_.sign, lane, problem_.sign_at(shifts[lane]));
     }
     sides_ = sides;
     lanes_.watch = Watch<T>();
     quadratics_ = Small<T>(sides.count);
-    this->plan(packed_count(order()) + sides.count * order(), order() + 1 + sides.count, solving);
+    lay_out(sides, solving);
     this->forward_pass();
   }
 
@@ -42,13 +45,24 @@ class DefiniteElimination final : public BlockedElimination<T> {
     // Generators whose terms cancel by more than this cost the direct recurrence two digits.
     constexpr double kMostSpread = 64;
     const SignedLog<double> determinant = lanes_.watch.determinant.value(lane);
-    const bool trusted = has_margin(lane) && lanes_.watch.scale[lane] < kLargestPivot &&
-                         lanes_.watch.spread[lane] <= kMostSpread * lanes_.watch.scale[lane] &&
+    const bool trusted = has_margin(lane) && lane_of(lanes_.watch.scale, lane) < kLargestPivot &&
+                         lane_of(lanes_.watch.spread, lane) <= kMostSpread * lane_of(lanes_.watch.scale, lane) &&
                          is_finite(determinant.logabsdet);
-    return {trusted, false, determinant};
+    LaneReport<double> report{trusted, false, determinant};
+    if constexpr (kIsDual<T>)
+      report.trace = lanes_.watch.determinant.log_slope(lane) / seeds_[lane];
+    return report;
   }
 
-  double quadratic(Index lane, Index column) const override { return quadratics_[column][lane]; }
+  double quadratic(Index lane, Index column) const override {
+    return lane_of(quadratics_[column], lane);
+  }
+
+  double quadratic_slope([[maybe_unused]] Index lane,
+                         [[maybe_unused]] Index column) const override {
+    if constexpr (kIsDual<T>) return quadratics_[column].slope[lane] / seeds_[lane];
+    return 0;
+  }
 
   void solve(Sink<double>& sink) override {
     back_ = Small<T>(sides_.count * order());
@@ -56,23 +70,47 @@ class DefiniteElimination final : public BlockedElimination<T> {
     this->backward_pass(sink);
   }
 
- private:
+ protected:
   Index order() const { return problem_.lower.order(); }
-
-  bool has_margin(Index lane) const {
-    const double reach = std::max(problem_.lower.reach, 1.0);
-    return lanes_.watch.margin[lane] > kSmallestPivot * reach * reach;
-  }
-
-  bool hopeless() const override {
-    for (Index lane = 0; lane < T::kWidth; ++lane) {
-      if (has_margin(lane)) return false;
-    }
-    return true;
-  }
+  const RowSource& source() const { return source_; }
 
   DefiniteBlock<T> block(Index begin, Index end) {
     return {source_, begin, end, this->record(0), this->record_size()};
+  }
+
+  /// The factorization, and the first right-hand side.
+  void factor_rows(Index begin, Index end) {
+    kernels_.factor(block(begin, end), problem_, lanes_, this->state(), side(0));
+  }
+
+ private:
+  virtual void lay_out(const Sides<double>& sides, bool solving) {
+    this->plan(packed_count(order()) + sides.count * order(), order() + 1 + sides.count, solving);
+  }
+
+  void place_shift(Index lane, double alpha) {
+    double value = problem_.rotating() ? std::sqrt(std::abs(alpha)) : alpha;
+    if constexpr (kIsDual<T>) {
+      // Rotations are differentiated in log α, for which a negligible shift must stand in for 0.
+      if (problem_.rotating()) value = std::max(value, problem_.negligible_root);
+      const double seed =
+          slope_seed(std::abs(alpha), problem_.largest_entry, problem_.largest_weight);
+      seeds_[lane] = problem_.rotating() ? problem_.sign * value * value : seed;
+      lanes_.shift.slope.set(lane, problem_.rotating() ? value / 2 : seed);
+    }
+    set_lane(value_of(lanes_.shift), lane, value);
+  }
+
+  bool has_margin(Index lane) const {
+    const double reach = std::max(problem_.lower.reach, 1.0);
+    return lane_of(lanes_.watch.margin, lane) > kSmallestPivot * reach * reach;
+  }
+
+  bool hopeless() const override {
+    for (Index lane = 0; lane < kWidthOf<T>; ++lane) {
+      if (has_margin(lane)) return false;
+    }
+    return true;
   }
 
   SideState<T> side(Index column) {
@@ -81,7 +119,7 @@ class DefiniteElimination final : public BlockedElimination<T> {
   }
 
   void advance(Index begin, Index end) override {
-    kernels_.factor(block(begin, end), problem_, lanes_, this->state(), side(0));
+    factor_rows(begin, end);
     for (Index c = 1; c < sides_.count; ++c) kernels_.forward(block(begin, end), side(c));
   }
 
@@ -93,7 +131,7 @@ class DefiniteElimination final : public BlockedElimination<T> {
 
   SolvedRows<double> solved(Index begin, Index end) override {
     return {begin, end, reinterpret_cast<const double*>(this->record(0) + order() + 1),
-            this->record_size() * T::kWidth, T::kWidth};
+            this->record_size() * kWidthOf<T>, kWidthOf<T>};
   }
 
   RouteLanes<T> lanes_;
@@ -101,25 +139,28 @@ class DefiniteElimination final : public BlockedElimination<T> {
   RowSource source_;
   DefiniteKernels<T> kernels_;
   Sides<double> sides_{};
+  Small<double> seeds_{kWidthOf<T>};  ///< The slope of α in each lane.
   Small<T> quadratics_;
   Small<T> back_;
 };
 
 template <class T>
-std::unique_ptr<Elimination<double>> make_definite(const DefiniteProblem& problem,
+std::unique_ptr<Elimination<double>> definite_from(const DefiniteProblem& problem,
                                                    DefiniteKernels<T> kernels) {
   return std::make_unique<DefiniteElimination<T>>(problem, kernels);
 }
 
-/// Low orders wait on latency, and take two vectors of shifts at a time to fill the gaps.
-/// It is a template only so that a file which never calls it does not compile the kernels.
-template <int MaxFixed = kLanesFixed>
+/// Fixed orders wait on latency, and take two vectors of shifts at a time to fill the gaps.
+template <bool Differentiating>
 std::unique_ptr<Elimination<double>> make_definite(const DefiniteProblem& problem) {
-  return with_rows<MaxFixed>(problem.lower, [&](const auto& rows) {
+  constexpr int kMaxFixed = Differentiating ? std::min(kLanesFixed, 3) : kLanesFixed;
+  return with_rows<kMaxFixed>(problem.lower, [&](const auto& rows) {
     using RowsType = std::decay_t<decltype(rows)>;
     constexpr int kOrder = RowsType::kOrder;
-    using Kernels = DefiniteKernels<Lanes<(kOrder != kDynamic && kOrder <= 2 ? 2 : 1)>>;
-    return make_definite(problem,
+    constexpr int kMostPaired = RowsType::kKind == Kind::full ? 3 : 8;
+    using Plain = Lanes<(kOrder != kDynamic && kOrder <= kMostPaired ? 2 : 1)>;
+    using Kernels = DefiniteKernels<std::conditional_t<Differentiating, Dual<Lanes<1>>, Plain>>;
+    return definite_from(problem,
                          Kernels::template of<RowsType::kKind, kOrder>(problem.rotating()));
   });
 }

@@ -74,6 +74,7 @@ void factor_block(const DefiniteBlock<T> block, const DefiniteProblem& problem,
 
   T* record = block.records;
   for (Index i = block.begin; i < block.end; ++i, record += block.stride) {
+    if constexpr (K == kDynamic) poll_at(i);
     const T inverse = route.step(rows[i], i, z, watch);
     copy_values(z, record, order);
     record[order] = inverse;
@@ -125,9 +126,11 @@ struct DefiniteKernels {
 
   template <Kind Structure, int K>
   static DefiniteKernels of(bool rotating) {
-    return {rotating ? factor_block<T, Structure, K, RotationRoute>
-                     : factor_block<T, Structure, K, DirectRoute>,
-            forward_block<T, Structure, K>, backward_block<T, Structure, K>};
+    DefiniteKernels kernels{rotating ? factor_block<T, Structure, K, RotationRoute>
+                                     : factor_block<T, Structure, K, DirectRoute>,
+                            forward_block<T, Structure, K>, nullptr};
+    if constexpr (!kIsDual<T>) kernels.backward = backward_block<T, Structure, K>;
+    return kernels;
   }
 };
 

@@ -7,32 +7,50 @@
 #include <algorithm>
 #include <cmath>
 #include <memory>
-#include <numeric>
-#include <optional>
+#include <type_traits>
 #include <vector>
 
-#include "quasishift/sweep/band_lu.hpp"
 #include "quasishift/sweep/batch.hpp"
-#include "quasishift/sweep/definite.hpp"
-#include "quasishift/sweep/generator_qr.hpp"
+#include "quasishift/sweep/one_shift.hpp"
+#include "quasishift/sweep/stable_solvers.hpp"
 
 namespace quasishift::detail {
 
-/// A symmetric matrix, or, if there is a signature, the L of a factor.
-struct Operand {
-  StructuredMatrix matrix;
-  std::optional<Table> signature;
-};
+using ShiftList = std::vector<Index>;
 
-template <int MaxFixed = kLanesFixed>
-std::vector<Index> run_definite(const Operand& operand, const VectorRef& weights,
-                                const Request<double>& request, Batch<double>& batch,
-                                const std::vector<Index>& shifts) {
+inline void prepare_derivatives(DefiniteProblem& problem, const Operand& operand,
+                                const VectorRef& weights) {
+  problem.largest_entry = largest_magnitude(operand.matrix.diagonal());
+  problem.largest_weight = weights.size() > 0 ? largest_magnitude(weights) : 1;
+  double least = problem.largest_entry;
+  for (const double entry : operand.matrix.diagonal())
+    least = entry > 0 ? min(entry, least) : least;
+  const double negligible =
+      0x1p-100 * least / std::sqrt(std::max(problem.largest_weight, 0x1p-200));
+  problem.negligible_root = std::max(negligible, 0x1p-450);
+}
+
+/// Step 1. Returns the shifts that it leaves open.
+template <class Scalar>
+ShiftList run_definite(const Operand& operand, const VectorRef& weights,
+                       const Request<Scalar>& request, Batch<Scalar>& batch,
+                       const ShiftList& shifts) {
   DefiniteProblem problem{operand.matrix.diagonal().data(), operand.matrix.detail_parts().lower,
                           Weights(weights), 0};
   if (problem.lower.reach < kSmallestPivot) return shifts;
-  const auto is_trusted = [](Index /*shift*/, const auto& report) { return report.trusted; };
-  const auto make = [&] { return make_definite<MaxFixed>(problem); };
+  const bool differentiating = request.trace != nullptr;
+  if (differentiating) prepare_derivatives(problem, operand, weights);
+  const auto make = [&] {
+    constexpr bool kYes = std::is_same_v<Scalar, double>;  // Dependent, so compiled only if used.
+    if (differentiating) return make_definite<kYes>(problem);
+    if (!suits_one_at_a_time(request.count, request.sides.count, problem.lower.order())) {
+      return make_definite<!kYes>(problem);
+    }
+    return make_one_shift<kYes ? std::min(kLanesFixed, kScalarFixed) : 0>(problem, request.sides.count);
+  };
+  const auto is_trusted = [](Index /*shift*/, const LaneReport<Scalar>& report) {
+    return report.trusted && is_finite(report.trace);
+  };
   if (!operand.signature) return batch.run(shifts, make, is_trusted);
 
   const auto signature = operand.signature->vector();
@@ -40,8 +58,8 @@ std::vector<Index> run_definite(const Operand& operand, const VectorRef& weights
   if ((signature.array() != problem.sign).any()) return shifts;
   const Eigen::VectorXd roots = weights.unaryExpr([](double w) { return std::sqrt(w); });
   problem.weights = Weights(roots);
-  std::vector<Index> same_sign;
-  std::vector<Index> rest;
+  ShiftList same_sign;
+  ShiftList rest;
   for (const Index k : shifts) {
     (request.shifts[k] * problem.sign >= 0 ? same_sign : rest).push_back(k);
   }
@@ -52,29 +70,11 @@ std::vector<Index> run_definite(const Operand& operand, const VectorRef& weights
 
 /// Runs `shifts` through the stable elimination in T, whose shift-free part is kept in `Real`.
 template <class T, class Real>
-std::vector<Index> run_stable(const Pencil& pencil, Batch<LaneScalar<T>>& batch,
-                              const std::vector<Index>& shifts,
-                              const Accept<LaneScalar<T>>& accept) {
-  using Pointer = std::unique_ptr<Elimination<LaneScalar<T>>>;
-  if (pencil.lower.kind == Kind::band) {
-    const Eigen::VectorXd scales = band_scales(pencil.lower);
-    const auto make = [&] {
-      constexpr int kFixed = kWidthOf<T> > 1 ? 4 : 0;
-      return RowSource(pencil.lower).visit_as<Kind::band, kFixed>([&](const auto& rows) -> Pointer {
-        return std::make_unique<BandLu<T, std::decay_t<decltype(rows)>::kOrder>>(pencil, scales);
-      });
-    };
-    return batch.run(shifts, make, accept);
-  }
-  const ColumnBasis<Real> basis(pencil.lower);
-  const Eigen::VectorXd scales = column_scales(basis, pencil.lower);
-  const auto make = [&]() -> Pointer {
-    if (pencil.lower.kind == Kind::full) {
-      return std::make_unique<GeneratorQr<T, Real, Kind::full>>(pencil, scales, basis);
-    }
-    return std::make_unique<GeneratorQr<T, Real, Kind::diagonal>>(pencil, scales, basis);
-  };
-  return batch.run(shifts, make, accept);
+ShiftList run_stable(const Pencil& pencil, Batch<LaneScalar<T>>& batch, const ShiftList& shifts,
+                     const Accept<LaneScalar<T>>& accept) {
+  if (shifts.empty()) return shifts;
+  const StableSolvers<T, Real> solvers(pencil);
+  return batch.run(shifts, [&] { return solvers.make(); }, accept);
 }
 
 /// A pivot that is tiny even in double-double precision is real if double precision found the same
@@ -82,8 +82,28 @@ std::vector<Index> run_stable(const Pencil& pencil, Batch<LaneScalar<T>>& batch,
 template <class Scalar>
 Outcome last_word(const LaneReport<Scalar>& precise, double earlier_logabsdet) {
   const double logabsdet = precise.determinant.logabsdet;
-  if (precise.trusted || std::abs(logabsdet - earlier_logabsdet) < 0.5) return Outcome::solved;
+  if (precise.trusted || std::abs(logabsdet - earlier_logabsdet) < 0.5) {
+    return is_finite(precise.trace) ? Outcome::solved : Outcome::overflow;
+  }
   return precise.zero_pivot || is_finite(logabsdet) ? Outcome::singular : Outcome::overflow;
+}
+
+/// Steps 2 and 3, in plain or in dual numbers.
+template <class Fast, class Precise, class Scalar>
+void run_indefinite(const Pencil& pencil, const Request<Scalar>& request, Batch<Scalar>& batch,
+                    const ShiftList& shifts) {
+  const bool may_flush = largest_magnitude(pencil.lower.q.vector()) < kLargestPivot;
+  const auto trust = [&](Index /*shift*/, const LaneReport<Scalar>& report) {
+    return report.trusted && may_flush && is_finite(report.trace);
+  };
+  const auto decide = [&](Index shift, const LaneReport<Scalar>& report) {
+    request.outcome[shift] = last_word(report, request.logabsdet[shift]);
+    return request.outcome[shift] == Outcome::solved;
+  };
+  const ShiftList doubtful = run_stable<Fast, double>(pencil, batch, shifts, trust);
+  for (const Index k : run_stable<Precise, DoubleDouble>(pencil, batch, doubtful, decide)) {
+    request.give_up(k, request.outcome[k]);
+  }
 }
 
 /// Fills the outputs of `request`. A singular shift gets sign 0 and logabsdet −∞.
@@ -91,37 +111,36 @@ template <class Scalar>
 void run_shifts(const Operand& operand, const VectorRef& weights, const Request<Scalar>& request) {
   Batch<Scalar> batch(request, operand.matrix.rows(), operand.matrix.order());
   std::fill_n(request.outcome, request.count, Outcome::solved);
-  std::vector<Index> open(static_cast<std::size_t>(request.count));
-  std::iota(open.begin(), open.end(), Index{0});
-  if (operand.signature && (operand.matrix.diagonal().array() == 0).any()) {
-    // A zero on the diagonal of L settles the shift 0 without any arithmetic.
-    const auto zero = std::stable_partition(open.begin(), open.end(),
-                                            [&](Index k) { return request.shifts[k] != 0.0; });
-    std::for_each(zero, open.end(), [&](Index k) { request.give_up(k, Outcome::singular); });
-    open.erase(zero, open.end());
+  // A zero on the diagonal of L settles the shift 0 without any arithmetic.
+  const bool singular = operand.signature && (operand.matrix.diagonal().array() == 0).any();
+  ShiftList open;
+  for (Index k = 0; k < request.count; ++k) {
+    if (singular && request.shifts[k] == 0.0) {
+      request.give_up(k, Outcome::singular);
+    } else {
+      open.push_back(k);
+    }
   }
   if constexpr (std::is_same_v<Scalar, double>) {
     if (!open.empty()) open = run_definite(operand, weights, request, batch, open);
   }
   if (open.empty()) return;
 
-  const Pencil pencil =
-      operand.signature
-          ? factor_pencil(operand.matrix, operand.signature->vector(), Weights(weights))
-          : matrix_pencil(operand.matrix, Weights(weights));
-  const bool may_flush = largest_magnitude(pencil.lower.q.vector()) < kLargestPivot;
-  open = run_stable<Over<Lanes<1>, Scalar>, double>(
-      pencil, batch, open, [&](Index /*shift*/, const LaneReport<Scalar>& report) {
-        return report.trusted && may_flush;
-      });
-  if (open.empty()) return;
+  using Fast = Over<Lanes<1>, Scalar>;
+  using Precise = Over<DoubleDouble, Scalar>;
+  const Pencil pencil = pencil_of(operand, Weights(weights));
+  if (request.trace == nullptr || request.sides.count > 0) {
+    run_indefinite<Fast, Precise>(pencil, request, batch, open);
+  }
+  if (request.trace == nullptr) return;
 
-  open = run_stable<Over<DoubleDouble, Scalar>, DoubleDouble>(
-      pencil, batch, open, [&](Index shift, const LaneReport<Scalar>& report) {
-        request.outcome[shift] = last_word(report, request.logabsdet[shift]);
-        return request.outcome[shift] == Outcome::solved;
-      });
-  for (const Index k : open) request.give_up(k, request.outcome[k]);
+  // Dual numbers take no right-hand sides here, which halves the code that they need.
+  const auto failed = [&](Index k) { return request.outcome[k] != Outcome::solved; };
+  open.erase(std::remove_if(open.begin(), open.end(), failed), open.end());
+  Request<Scalar> traces = request;
+  traces.sides.count = 0;
+  Batch<Scalar> trace_batch(traces, operand.matrix.rows(), operand.matrix.order());
+  run_indefinite<Dual<Fast>, Dual<Precise>>(pencil, traces, trace_batch, open);
 }
 
 }  // namespace quasishift::detail

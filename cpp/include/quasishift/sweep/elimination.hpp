@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <type_traits>
 
 #include "quasishift/core/determinant.hpp"
 #include "quasishift/core/flush_to_zero.hpp"
@@ -20,6 +21,12 @@ inline double doubtful_share(Index rows) {
   return (1024 + 8 * std::sqrt(static_cast<double>(rows))) * kEpsilon;
 }
 
+/// The slope to give α, so that slopes are about as large as values and stay in range with them.
+inline double slope_seed(double shift_size, double largest_entry, double largest_weight) {
+  const double seed = shift_size + (largest_weight > 0 ? largest_entry / largest_weight : 0);
+  return seed > 0 ? std::min(seed, 0x1p1000) : 1;
+}
+
 /// The columns `first`…`first + count − 1` of the right-hand side b.
 template <class Scalar>
 struct Sides {
@@ -28,12 +35,14 @@ struct Sides {
   Index column_stride;
   Index first;
   Index count;
+  /// In place of `data`, a real vector for each lane. Only the stable eliminations take these.
+  const double* const* per_lane = nullptr;
 
   QUASISHIFT_INLINE const Scalar& operator()(Index i, Index c) const {
     return data[i * row_stride + (first + c) * column_stride];
   }
   Sides part(Index from, Index size) const {
-    return {data, row_stride, column_stride, first + from, size};
+    return {data, row_stride, column_stride, first + from, size, per_lane};
   }
 };
 
@@ -66,6 +75,7 @@ struct LaneReport {
   bool trusted = false;     ///< The determinant and the solutions of this lane are accurate.
   bool zero_pivot = false;  ///< A pivot was exactly zero.
   SignedLog<Scalar> determinant;
+  Scalar trace = 0;  ///< From an elimination in dual numbers.
 };
 
 /// Solves `width()` shifted systems at once. One object serves one thread, packet after packet.
@@ -74,6 +84,9 @@ class Elimination {
  public:
   virtual ~Elimination() = default;
   virtual Index width() const = 0;
+
+  /// How many right-hand sides to take at once, at low orders.
+  virtual Index most_sides() const { return 16; }
 
   /// Whether `quadratic` is known after the forward pass. If not, it takes the solution.
   virtual bool has_quadratic() const { return false; }
@@ -84,6 +97,9 @@ class Elimination {
   /// These two hold between `eliminate` and `solve`.
   virtual LaneReport<Scalar> report(Index lane) const = 0;
   virtual Scalar quadratic(Index /*lane*/, Index /*column*/) const { return 0; }
+
+  /// The derivative of `quadratic` in α, from an elimination in dual numbers.
+  virtual Scalar quadratic_slope(Index /*lane*/, Index /*column*/) const { return 0; }
 
   virtual void solve(Sink<Scalar>& sink) = 0;
 };
@@ -126,8 +142,9 @@ class BlockedElimination : public Elimination<LaneScalar<T>> {
   }
 
   void forward_pass() {
-    const FlushToZero mode(kWidthOf<T> > 1);
+    const FlushToZero mode(!kPrecise);
     for (Index block = 0; block * block_ < rows_; ++block) {
+poll();
       if (solving_ && block < last_block()) std::copy_n(state(), state_size_, checkpoint(block));
       advance(block * block_, std::min((block + 1) * block_, rows_));
       if (hopeless()) return;
@@ -136,10 +153,11 @@ class BlockedElimination : public Elimination<LaneScalar<T>> {
 
   void backward_pass(Sink<Scalar>& sink) {
     for (Index block = last_block(); block >= 0; --block) {
+poll();
       const Index begin = block * block_;
       const Index end = std::min(begin + block_, rows_);
       {
-        const FlushToZero mode(kWidthOf<T> > 1);
+        const FlushToZero mode(!kPrecise);
         if (block < last_block()) {
           std::copy_n(checkpoint(block), state_size_, state());
           advance(begin, end);
@@ -151,6 +169,8 @@ class BlockedElimination : public Elimination<LaneScalar<T>> {
   }
 
  private:
+  static constexpr bool kPrecise = kWidthOf<T> == 1 && !std::is_same_v<T, double>;
+  static constexpr Index kMegabyte = 1048576;
   static constexpr Index kMeasuringBlock = 64;
 
   Index last_block() const { return std::max<Index>(rows_ - 1, 0) / block_; }
@@ -159,8 +179,8 @@ class BlockedElimination : public Elimination<LaneScalar<T>> {
   Index solving_block() const {
     const Index bytes = rows_ * record_size_ * static_cast<Index>(sizeof(T));
     // At high orders, or in high precision, a row takes longer to compute than to fetch.
-    const bool costly = state_size_ > 8 * record_size_ || kWidthOf<T> == 1;
-    if (bytes <= (costly ? Index{1} << 27 : Index{1} << 18)) return rows_;
+    const bool costly = state_size_ > 8 * record_size_ || kPrecise;
+    if (bytes <= (costly ? 128 * kMegabyte : kMegabyte / 4)) return rows_;
     const double balanced =
         std::sqrt(static_cast<double>(rows_) * static_cast<double>(state_size_) /
                   static_cast<double>(record_size_));

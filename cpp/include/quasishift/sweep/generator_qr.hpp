@@ -40,7 +40,11 @@ class GeneratorQr final : public StableElimination<T> {
 
   /// Row j of R meets the later unknowns through two states: σ = Uⱼᵀ(M[j+1:, j+1:] x − b), which
   /// is also how b reaches the basis Uⱼ, and η, that of the upper triangle times x.
-  void substitute(Index begin, Index end) override {
+  void substitute([[maybe_unused]] Index begin, [[maybe_unused]] Index end) override {
+    if constexpr (!kIsDual<T>) back_substitute(begin, end);
+  }
+
+  void back_substitute(Index begin, Index end) {
     const Index order = basis_.order();
     Small<T> scratch(order);
     for (Index j = end - 1; j >= begin; --j) {

@@ -3,11 +3,18 @@
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
 #include <utility>
 
 #include "quasishift/matrix/structured.hpp"
 
 namespace quasishift::detail {
+
+/// A symmetric matrix, or, if there is a signature, the L of a factor.
+struct Operand {
+  StructuredMatrix matrix;
+  std::optional<Table> signature;
+};
 
 /// For a matrix this is A + αW itself. For a factor it is, with the rows of x and y interleaved,
 ///     [ αW/s    L  ] [ s·x ]   [ b ]
@@ -131,6 +138,11 @@ inline Pencil factor_pencil(const StructuredMatrix& lower, const VectorRef& sign
   const double largest = largest_magnitude(lower.diagonal());
   pencil.least_balance = std::max(0x1p-60 * largest, 0x1p-900);
   return pencil;
+}
+
+inline Pencil pencil_of(const Operand& operand, Weights weights) {
+  return operand.signature ? factor_pencil(operand.matrix, operand.signature->vector(), weights)
+                           : matrix_pencil(operand.matrix, weights);
 }
 
 }  // namespace quasishift::detail

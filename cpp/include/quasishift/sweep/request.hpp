@@ -30,6 +30,11 @@ struct Request {
   Outcome* outcome = nullptr;
   Scalar* sign = nullptr;
   double* logabsdet = nullptr;
+  /// If given, a measure also finds tr((A + αW)⁻¹W) for each shift.
+  Scalar* trace = nullptr;
+  /// If given too, it takes the derivatives in α of the quadratic forms, laid out as `result`, for
+  /// the shifts that the fast path solves.
+  Scalar* slopes = nullptr;
   /// Entry (shift, row, column) of the solutions, (shift, column) of the quadratic forms, or
   /// (row, column) of the sum, by these strides. Entries of a shift that failed are not written.
   Scalar* result = nullptr;
@@ -79,6 +84,11 @@ class PacketSink final : public Sink<Scalar> {
   }
 
   void take(const SolvedRows<Scalar>& rows) override {
+    if (rows.begin == rows.end) return;
+    if (request_.goal == Goal::solve && rows.width == 1 && sides_.count > 1) {
+      store_by_rows(rows);
+      return;
+    }
     for (Index c = 0; c < sides_.count; ++c) {
       if (request_.goal == Goal::sum) {
         combine(rows, c);
@@ -95,17 +105,46 @@ class PacketSink final : public Sink<Scalar> {
   }
 
  private:
+  /// x·0 is 0 for a finite x and NaN for any other. Four sums keep that off the critical path.
+  template <class Value, class Place>
+  static QUASISHIFT_INLINE bool copy_finite(Index count, const Value& value, const Place& place) {
+    Small<Scalar, 4> checks(4);
+    const auto copy = [&](Index k, Index part) {
+      const Scalar x = place(k) = value(k);
+      checks[part] += x * 0.0;
+    };
+    Index k = 0;
+    for (; k + 4 <= count; k += 4) {
+      QUASISHIFT_UNROLL
+      for (Index part = 0; part < 4; ++part) copy(k + part, part);
+    }
+    for (; k < count; ++k) copy(k, 0);
+    return is_finite((checks[0] + checks[1]) + (checks[2] + checks[3]));
+  }
+
   void store(const SolvedRows<Scalar> rows, Seat seat, Index c) const {
     const double unscale = unscale_[sides_.first + c];
     const Index stride = request_.row_stride;
-    Scalar* const out = &request_.at(seat.shift, 0, sides_.first + c);
-    bool finite = true;
-    for (Index i = rows.begin; i < rows.end; ++i) {
-      const Scalar x = rows.lanes(i, c)[seat.lane] * unscale;
-      out[i * stride] = x;
-      finite &= is_finite(x);
-    }
+    const Scalar* const in = rows.lanes(rows.begin, c) + seat.lane;
+    Scalar* const out = &request_.at(seat.shift, rows.begin, sides_.first + c);
+    const bool finite = copy_finite(
+        rows.end - rows.begin, [&](Index i) { return in[i * rows.row_stride] * unscale; },
+        [&](Index i) -> Scalar& { return out[i * stride]; });
     if (!finite) request_.outcome[seat.shift] = Outcome::overflow;
+  }
+
+  void store_by_rows(const SolvedRows<Scalar> rows) const {
+    const Index shift = seats_.front().shift;
+    const Index stride = request_.column_stride;
+    const double* const unscale = unscale_ + sides_.first;
+    for (Index i = rows.begin; i < rows.end; ++i) {
+      const Scalar* const in = rows.lanes(i, 0);
+      Scalar* const out = &request_.at(shift, i, sides_.first);
+      const bool finite = copy_finite(
+          sides_.count, [&](Index c) { return in[c] * unscale[c]; },
+          [&](Index c) -> Scalar& { return out[c * stride]; });
+      if (!finite) request_.outcome[shift] = Outcome::overflow;
+    }
   }
 
   Scalar dot(const SolvedRows<Scalar>& rows, Seat seat, Index c) const {

@@ -18,6 +18,11 @@ struct DefiniteProblem {
   Weights weights;  ///< For a factor, their square roots.
   double sign;      ///< 0 for a matrix.
 
+  // For derivatives only.
+  double largest_entry = 0;
+  double largest_weight = 1;
+  double negligible_root = 0;
+
   bool rotating() const { return sign != 0; }
 
   /// The sign that all pivots must have: for a matrix, that of the first.
@@ -30,16 +35,16 @@ struct DefiniteProblem {
 /// What a lane has seen of its pivots, each taken with the sign that all of them should have.
 template <class T>
 struct Watch {
-  T margin = kInfinity;  ///< The least, less the share of it that is in doubt.
-  T scale = 0.0;         ///< The largest diagonal entry of A + αW, or a lower bound on it.
-  T spread = 0.0;        ///< The largest of the terms that cancelled in a pivot.
+  Gauge<T> margin = kInfinity;  ///< The least, less the share of it that is in doubt.
+  Gauge<T> scale = 0.0;         ///< The largest diagonal entry of A + αW, or a lower bound on it.
+  Gauge<T> spread = 0.0;        ///< The largest of the terms that cancelled in a pivot.
   Determinant<T> determinant;
 };
 
 template <class T>
 struct RouteLanes {
   T shift = 0.0;  ///< α; for a factor, √|α|.
-  T sign = 1.0;
+  Gauge<T> sign = 1.0;
   Watch<T> watch;
 };
 
@@ -63,7 +68,7 @@ class DirectRoute {
     const T pivot = entry - recurrence.loss(row);
     const T inverse = reciprocal(pivot);
     watch.determinant.multiply(pivot);
-    watch.margin = min(sign_ * (pivot - entry * doubt_), watch.margin);
+    watch.margin = min(sign_ * (leading(pivot) - leading(entry) * doubt_), watch.margin);
     watch.scale = max(magnitude(entry), watch.scale);
     // In a band, or at order 1, the loss is a single term, which a definite matrix bounds.
     if constexpr (Row::kKind != Kind::band && Row::kOrder != 1) {
@@ -80,7 +85,7 @@ class DirectRoute {
   Weights weights_;
   double doubt_;
   T shift_;
-  T sign_;
+  Gauge<T> sign_;
 };
 
 /// The compact update with rows of one sign, which needs no hyperbolic rotation and cannot grow.
@@ -109,10 +114,10 @@ class RotationRoute {
     QUASISHIFT_UNROLL
     for (Index k = 0, count = row.order(); k < count; ++k) z[k] = pivot_.tail[k] * inverse_root;
     const T square = pivot_.lead * pivot_.lead;
-    watch.determinant.multiply(sign_ * square);
-    watch.margin = min(square, watch.margin);
-    watch.scale = max(square, watch.scale);
-    return sign_ * inverse_root * inverse_root;
+    watch.determinant.multiply(square * sign_);
+    watch.margin = min(leading(square), watch.margin);
+    watch.scale = max(leading(square), watch.scale);
+    return inverse_root * inverse_root * sign_;
   }
 
   Leftover<T, Row> recurrence;
@@ -129,7 +134,7 @@ class RotationRoute {
   OpenRow<T, Row::kOrder> incoming_;
   const double* diagonal_;
   Root root_;
-  T sign_;
+  Gauge<T> sign_;
 };
 
 }  // namespace quasishift::detail

@@ -8,8 +8,8 @@
 #include <type_traits>
 #include <vector>
 
-#include "quasishift/factor/factor.hpp"
 #include "quasishift/sweep/driver.hpp"
+#include "quasishift/sweep/operand.hpp"
 
 namespace quasishift {
 
@@ -22,26 +22,20 @@ struct ShiftOptions {
   Index workers = 0;
   /// For `solve_shifted`: throw SingularError, or fill the columns of that shift with NaN.
   OnSingular on_singular = OnSingular::raise;
+  /// For `sweep`: find the traces too.
+  bool trace = false;
 };
 
-/// One row for each shift. A singular shift has sign 0, logabsdet −∞, and NaN as its quadratic.
+/// One row for each shift. A singular shift has sign 0, logabsdet −∞, and NaN for the rest.
 template <class Scalar>
 struct Sweep {
   Eigen::VectorX<Scalar> sign;
   Eigen::VectorXd logabsdet;
   Eigen::MatrixX<Scalar> quadratic;  ///< bᵀ(A + αW)⁻¹b for each column b, with no conjugation.
+  Eigen::VectorX<Scalar> trace;      ///< tr((A + αW)⁻¹W), if asked for.
 };
 
 namespace detail {
-
-inline Operand operand_of(const StructuredMatrix& matrix) {
-  require_symmetric(matrix);
-  return {matrix, std::nullopt};
-}
-inline Operand operand_of(const Factor& factor) {
-  return {factor.lower(), factor.detail_signature()};
-}
-inline Operand operand_of(const OutOfBandFactor& factor) { return operand_of(to_compact(factor)); }
 
 /// Keeps the other arguments out of the deduction of Scalar, so that they convert.
 template <class Shifts>
@@ -133,11 +127,17 @@ Sweep<typename Shifts::Scalar> sweep(const Matrix& matrix, const Eigen::MatrixBa
   detail::ShiftedCall<Scalar> call(detail::operand_of(matrix), shifts, b, options);
   Eigen::MatrixX<Scalar> quadratic =
       Eigen::MatrixX<Scalar>::Constant(shifts.size(), b.cols(), call.nan());
+  Eigen::VectorX<Scalar> trace(options.trace ? shifts.size() : 0);
+  if (options.trace) call.request.trace = trace.data();
   call.run(detail::Goal::measure, options, quadratic, 1);
   for (Index k = 0; k < shifts.size(); ++k) {
-    if (call.outcome[k] != detail::Outcome::singular) call.require_solved(k);
+    if (call.outcome[k] != detail::Outcome::singular) {
+      call.require_solved(k);
+    } else if (options.trace) {
+      trace(k) = call.nan();
+    }
   }
-  return {call.sign, call.logabsdet, quadratic};
+  return {call.sign, call.logabsdet, quadratic, trace};
 }
 
 /// The determinants alone.

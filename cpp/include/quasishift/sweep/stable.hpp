@@ -23,8 +23,8 @@ class StableElimination : public BlockedElimination<T> {
       set_lane(balance_, lane, pencil_.balance(std::abs(shifts[lane])));
     }
     run_forward(sides, solving);
-    const T phase = finish();
-    for (Index lane = 0; lane < kWidth; ++lane) reports_[lane] = judge(lane, phase);
+    watch_.determinant.multiply(finish() * pencil_.sign);
+    for (Index lane = 0; lane < kWidth; ++lane) reports_[lane] = judge(lane);
   }
 
   LaneReport<Scalar> report(Index lane) const final { return reports_[lane]; }
@@ -75,7 +75,12 @@ class StableElimination : public BlockedElimination<T> {
   }
 
   QUASISHIFT_INLINE T side(Index j, Index column) const {
-    return pencil_.holds_x(j) ? T(sides_(pencil_.unknowns_before(j), column)) : T(0.0);
+    if (!pencil_.holds_x(j)) return T(0.0);
+    const Index i = pencil_.unknowns_before(j);
+    if (sides_.per_lane == nullptr) return T(sides_(i, column));
+    G values = 0.0;
+    for (Index lane = 0; lane < kWidth; ++lane) set_lane(values, lane, sides_.per_lane[lane][i]);
+    return T(values);
   }
 
   /// Records pivot j, which comes with `sign` for the rows exchanged.
@@ -100,11 +105,9 @@ class StableElimination : public BlockedElimination<T> {
     Determinant<T> determinant;
   };
 
-  LaneReport<Scalar> judge(Index lane, const T& phase) const {
+  LaneReport<Scalar> judge(Index lane) const {
     constexpr double kMostGrowth = 1024;
-    SignedLog<Scalar> determinant = watch_.determinant.value(lane);
-    const Scalar turn = lane_of(phase, lane);
-    determinant.sign *= pencil_.sign * turn / std::abs(turn);
+    const SignedLog<Scalar> determinant = watch_.determinant.value(lane);
     const double largest = lane_of(watch_.largest, lane);
     const double reach = std::max(pencil_.lower.reach, 1.0);
     const bool in_range = lane_of(watch_.least, lane) > kSmallestPivot * reach &&
@@ -112,12 +115,23 @@ class StableElimination : public BlockedElimination<T> {
                           largest <= kMostGrowth * lane_of(watch_.scale, lane);
     const bool trusted = lane_of(watch_.margin, lane) > 0 && is_finite(determinant.logabsdet) &&
                          is_finite(determinant.sign) && (in_range || kWidth == 1);
-    return {trusted, lane_of(watch_.least, lane) == 0, determinant};
+    LaneReport<Scalar> report{trusted, lane_of(watch_.least, lane) == 0, determinant};
+    if constexpr (kIsDual<T>) {
+      const Scalar seed = lane_of(scaled_shift_.slope, lane);
+      report.trace = watch_.determinant.log_slope(lane) / seed / lane_of(balance_, lane);
+    }
+    return report;
   }
 
   void run_forward(const Sides<Scalar>& sides, bool solving) {
     for (Index lane = 0; lane < kWidth; ++lane) {
-      set_lane(scaled_shift_, lane, shifts_[lane] / lane_of(balance_, lane));
+      const Scalar shift = shifts_[lane] / lane_of(balance_, lane);
+      set_lane(value_of(scaled_shift_), lane, shift);
+      if constexpr (kIsDual<T>) {
+        const double entries = largest_magnitude(pencil_.diagonal) + largest_magnitude(scales_);
+        set_lane(scaled_shift_.slope, lane,
+                 Scalar(slope_seed(std::abs(shift), entries, largest_magnitude(pencil_.weights))));
+      }
     }
     sides_ = sides;
     watch_ = PivotWatch();

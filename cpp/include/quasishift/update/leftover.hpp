@@ -80,6 +80,9 @@ class Leftover {
     for (Index k = 0, count = order(); k < count; ++k) absorb_at(k, tail);
   }
 
+  /// Y[k,l], for l ≥ k.
+  T& entry(Index k, Index l) { return state[at(k, l)]; }
+
   /// The upper triangle of Y, row by row.
   Small<T, packed_size(K)> state;
 

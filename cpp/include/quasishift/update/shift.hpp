@@ -98,13 +98,6 @@ OutOfBandFactor shift_out_of_band(const BasicFactor<Lower>& factor, double alpha
   return detail::to_out_of_band(detail::update(factor, rows));
 }
 
-/// How many eigenvalues of each sign a symmetric matrix has.
-struct Inertia {
-  Index negative = 0;
-  Index zero = 0;
-  Index positive = 0;
-};
-
 /// The inertia of L Ω Lᵀ, by Sylvester's law. A zero on the diagonal of L stands for a zero
 /// eigenvalue only if its whole column is zero; a shift by 0 makes it so.
 template <class Lower>

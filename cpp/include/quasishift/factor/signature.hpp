@@ -1,0 +1,31 @@
+// The signs Ω of a factor, and their count.
+#pragma once
+
+#include <cmath>
+
+#include "quasishift/core/errors.hpp"
+
+namespace quasishift {
+
+/// How many eigenvalues of each sign a symmetric matrix has.
+struct Inertia {
+  Index negative = 0;
+  Index zero = 0;
+  Index positive = 0;
+};
+
+namespace detail {
+
+/// An empty signature stands for all ones.
+inline Table checked_signature(const VectorRef& signature, Index size) {
+  if (signature.size() == 0) return Table(RowMatrix::Ones(size, 1));
+  require_rows(signature.size(), size, "signature");
+  for (Index i = 0; i < size; ++i) {
+    require(std::abs(signature(i)) == 1, "signature must hold 1 and -1 only, but has ",
+            signature(i), " at ", i);
+  }
+  return Table(signature);
+}
+
+}  // namespace detail
+}  // namespace quasishift

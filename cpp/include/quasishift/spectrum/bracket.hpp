@@ -1,0 +1,161 @@
+// An interval that holds some eigenvalues, where to probe it next, and how probes divide it.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <vector>
+
+#include "quasishift/spectrum/count.hpp"
+
+namespace quasishift::detail {
+
+/// The λ between a.x and b.x for which |det(A − xI)| = |λ − x|ᵐ·exp(u + vx) fits three probes. The
+/// exponential stands for all other eigenvalues, whose pull makes a plain secant step useless.
+inline double interpolate_root(const Probe& a, const Probe& b, const Probe& c, double m) {
+  const auto misfit = [&](double root) {
+    const auto rest = [&](const Probe& p) { return p.logabsdet - m * std::log(std::abs(p.x - root)); };
+    const double at_a = rest(a);
+    return (rest(b) - at_a) / (b.x - a.x) - (rest(c) - at_a) / (c.x - a.x);
+  };
+  // Whichever side c is on, the misfit goes to +∞ at b and to −∞ at a.
+  double low = a.x;
+  double high = b.x;
+  while (high - low > kEpsilon / 4) {
+    const double middle = low + (high - low) / 2;
+    if (middle == low || middle == high) break;
+    (misfit(middle) < 0 ? low : high) = middle;
+  }
+  return low + (high - low) / 2;
+}
+
+/// The eigenvalues `left.below`…`right.below − 1` are in [low, high], which is the span of the two
+/// probes widened by their radii.
+class Bracket {
+ public:
+  Bracket(const Probe& left, const Probe& right)
+      : left_(left), right_(right), low_(left.x), high_(right.x) {}
+
+  Index first() const { return left_.below; }
+  Index end() const { return right_.below; }
+  double width() const { return high_ - low_; }
+  double middle() const { return low_ + width() / 2; }
+
+  /// Adds `count` evenly spaced probes, or, around a single eigenvalue, one at its likely place.
+  void propose(Index count, double tolerance, std::vector<Probe>& probes) {
+    const bool worth = end() - first() == 1 || count == 1 || width() < 0x1p-26;
+    if (const std::optional<double> root = worth ? estimate() : std::nullopt) {
+      const double x = std::clamp(*root, low_ + 0.9 * std::min(tolerance, width() / 2),
+                                  high_ - 0.9 * std::min(tolerance, width() / 2));
+      const double step = std::min(std::abs(x - left_.x), std::abs(right_.x - x));
+      // As in Brent's method, steps that do not shrink give way to bisection.
+      if (step < older_step_ / 2) {
+        older_step_ = std::exchange(step_, step);
+        probes.push_back({x, 4 * noise_ > step});
+        return;
+      }
+    }
+    older_step_ = step_ = width();
+    const double spacing = width() / static_cast<double>(count + 1);
+    for (Index k = 1; k <= count; ++k) {
+      probes.push_back({low_ + spacing * static_cast<double>(k), 8 * noise_ > spacing});
+    }
+  }
+
+  /// Adds the parts between this bracket's `count` probes that hold any eigenvalue.
+  void divide(const Probe* probes, Index count, std::vector<Bracket>& parts) const {
+    Bracket rest = *this;
+    // The least radius is typical; a larger one is the bad luck of that point.
+    rest.noise_ = kInfinity;
+    for (Index k = 0; k < count; ++k) {
+      rest.noise_ = std::min(rest.noise_, probes[k].precise ? noise_ : probes[k].radius);
+    }
+    for (Index k = 0; k < count; ++k) {
+      Probe probe = probes[k];
+      const double radius = probe.precise ? 0 : probe.radius;
+      if (!(radius < width() / 4)) continue;
+      probe.below = std::clamp(probe.below, rest.first(), rest.end());
+      if (probe.below > rest.first()) {
+        Bracket& part = parts.emplace_back(rest);
+        part.spare_ = std::exchange(part.right_, probe);
+        part.high_ = std::min(high_, probe.x + radius);
+      }
+      if (probe.below == rest.end()) return;
+      rest.spare_ = std::exchange(rest.left_, probe);
+      rest.low_ = std::max(rest.low_, probe.x - radius);
+    }
+    parts.push_back(rest);
+  }
+
+ private:
+  std::optional<double> estimate() const {
+    // The spare probe must not have another eigenvalue between itself and this one.
+    // Eigenvalues that stay together in a narrow bracket are likely to be one repeated eigenvalue.
+    const bool single = end() - first() == 1 || width() < 0x1p-16;
+    const bool isolated = single && spare_.below >= first() && spare_.below <= end();
+    const bool counted = left_.radius + right_.radius + spare_.radius < kInfinity;
+    const bool ordered = left_.x < right_.x && (spare_.x < left_.x || spare_.x > right_.x);
+    if (!(isolated && counted && ordered)) return std::nullopt;
+    return interpolate_root(left_, right_, spare_, static_cast<double>(end() - first()));
+  }
+
+  Probe left_;
+  Probe right_;
+  Probe spare_;
+  double low_;
+  double high_;
+  double noise_ = 0;  ///< The radius to expect of a probe in double precision.
+  double step_ = kInfinity;
+  double older_step_ = kInfinity;
+};
+
+/// The eigenvalues `first`…`end − 1`, ascending, of a matrix of `size` rows whose spectrum is
+/// within ±`bound`. Each is within `absolute` + `relative`·|λ| of a true one, besides the errors of
+/// counts.
+template <class CounterType>
+Eigen::VectorXd find_eigenvalues(const CounterType& counter, Index size, double bound, Index first,
+                                 Index end, double absolute, double relative) {
+  Eigen::VectorXd values(end - first);
+  std::vector<Bracket> open{{Probe{-bound, false, 0}, Probe{bound, false, size}}};
+  std::vector<Bracket> parts;
+  std::vector<Probe> probes;
+  std::vector<Index> starts;
+  const auto wanted = [&](const Bracket& b) {
+    return std::min(b.end(), end) - std::max(b.first(), first);
+  };
+  const auto tolerance = [&](const Bracket& b) {
+    return absolute + std::max(relative, kEpsilon) * std::abs(b.middle());
+  };
+  if (first == end) open.clear();
+  while (!open.empty()) {
+    probes.clear();
+    starts.assign(1, 0);
+    const Index share = std::max<Index>(CounterType::kWidth / static_cast<Index>(open.size()), 1);
+    for (Bracket& bracket : open) {
+      // A cluster that has not split by now gains little from a probe for each of its members.
+      const Index members = bracket.width() > 0x1p-26 ? wanted(bracket) : 1;
+      bracket.propose(std::max(share, members), tolerance(bracket), probes);
+      starts.push_back(static_cast<Index>(probes.size()));
+    }
+    counter.count(probes);
+
+    parts.clear();
+    for (std::size_t k = 0; k < open.size(); ++k) {
+      open[k].divide(probes.data() + starts[k], starts[k + 1] - starts[k], parts);
+    }
+    open.clear();
+    for (const Bracket& part : parts) {
+      if (wanted(part) <= 0) continue;
+      if (part.width() > tolerance(part)) {
+        open.push_back(part);
+      } else {
+        values.segment(std::max(part.first(), first) - first, wanted(part)).fill(part.middle());
+        count_done(wanted(part));
+      }
+    }
+  }
+  std::sort(values.begin(), values.end());
+  return values;
+}
+
+}  // namespace quasishift::detail

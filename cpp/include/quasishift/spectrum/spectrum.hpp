@@ -1,0 +1,64 @@
+// Inertia and eigenpairs of a symmetric StructuredMatrix or a factor, in O(n) for each shift or
+// eigenvalue. Results do not depend on `workers`, the most threads to use; 0 leaves that open.
+#pragma once
+
+#include <vector>
+
+#include "quasishift/spectrum/eigenvectors.hpp"
+#include "quasishift/spectrum/slicer.hpp"
+#include "quasishift/spectrum/subset.hpp"
+#include "quasishift/sweep/operand.hpp"
+
+namespace quasishift {
+
+/// Ascending eigenvalues, and their orthonormal eigenvectors as columns.
+struct Eigenpairs {
+  Eigen::VectorXd values;
+  Eigen::MatrixXd vectors;
+};
+
+namespace detail {
+
+/// Dependent on a type, so that the kernels are compiled only where they are called.
+template <class Matrix>
+using SlicerFor = Slicer<sizeof(Matrix) == 0 ? 0 : 4>;
+
+}  // namespace detail
+
+/// The inertia of A + αI for each shift α. An eigenvalue counts as zero if it is within about
+/// 12·ε·‖A‖ of −α, and every count is right if none is within 32·ε·‖A‖. For a definite factor the
+/// same holds of the singular values of L and √|α|.
+template <class Matrix>
+std::vector<Inertia> inertia(const Matrix& matrix, const VectorRef& shifts, Index workers = 0) {
+  detail::require_finite(shifts, "shifts");
+  const detail::SlicerFor<Matrix> slicer(detail::operand_of(matrix), workers);
+  std::vector<Inertia> counts;
+  for (const auto& [below, up_to] : slicer.count(-shifts)) {
+    counts.push_back({below, up_to - below, slicer.size() - up_to});
+  }
+  return counts;
+}
+
+/// Ascending eigenvalues, each within a small multiple of ε‖A‖. From a definite factor the error of
+/// λ is only about ε·√(‖A‖·|λ|).
+template <class Matrix>
+Eigen::VectorXd eigvalsh(const Matrix& matrix, const EigenOptions& options = {}) {
+  const detail::SlicerFor<Matrix> slicer(detail::operand_of(matrix), options.workers);
+  const auto [first, end] = detail::selected(slicer, options);
+  return detail::within_range(slicer.unscaled(slicer.normalized_values(first, end)), options);
+}
+
+/// The same with eigenvectors. Those of k close eigenvalues take O(nk²) to make orthogonal.
+/// Throws ConvergenceError if a residual stays above 10⁻¹²‖A‖.
+template <class Matrix>
+Eigenpairs eigh(const Matrix& matrix, const EigenOptions& options = {}) {
+  const detail::SlicerFor<Matrix> slicer(detail::operand_of(matrix), options.workers);
+  const auto [first, end] = detail::selected(slicer, options);
+  const Eigen::VectorXd values = slicer.normalized_values(first, end);
+  Eigenpairs pairs{detail::within_range(slicer.unscaled(values), options),
+                   Eigen::MatrixXd(slicer.size(), end - first)};
+  detail::find_eigenvectors(slicer.normalized(), values, first, options.workers, pairs.vectors);
+  return pairs;
+}
+
+}  // namespace quasishift

@@ -1,0 +1,22 @@
+// From the public kinds of symmetric matrix to the one that the drivers take.
+#pragma once
+
+#include <optional>
+
+#include "quasishift/factor/factor.hpp"
+#include "quasishift/sweep/pencil.hpp"
+
+namespace quasishift::detail {
+
+inline Operand operand_of(const StructuredMatrix& matrix) {
+  require_symmetric(matrix);
+  return {matrix, std::nullopt};
+}
+
+inline Operand operand_of(const Factor& factor) {
+  return {factor.lower(), factor.detail_signature()};
+}
+
+inline Operand operand_of(const OutOfBandFactor& factor) { return operand_of(to_compact(factor)); }
+
+}  // namespace quasishift::detail
