@@ -1,13 +1,15 @@
 # Every target sets up what it needs in .venv. `make demo FILE=matrix.mtx` takes a matrix.
 PYTHON ?= python3
 WERROR ?= OFF
+# For the C++ tests: address,undefined or thread.
+SANITIZE ?=
 
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 INSTALL := "$(BIN)/python" -m pip install --quiet --disable-pip-version-check
 SOURCES := pyproject.toml CMakeLists.txt \
 	$(shell find bindings cmake cpp python third_party -type f -not -name '*.pyc')
-CXX_FILES := $(shell find bindings cpp tests/cpp -name '*.[ch]pp')
+CXX_FILES := $(shell find bindings cpp examples tests/cpp -name '*.[ch]pp')
 
 # Installs the list of requirements that pyproject.toml has under the keys $(1).
 define install_listed
@@ -16,17 +18,27 @@ define install_listed
 	touch $@
 endef
 
-.PHONY: demo test lint format bench clean
+.PHONY: demo examples test consume lint format bench clean
 
 demo: .venv/quasishift
 	"$(BIN)/python" examples/demo.py $(if $(FILE),"$(FILE)")
 
+examples: .venv/quasishift .venv/extra-plot
+	for name in fredholm heat smoothing gaussian_process; do "$(BIN)/python" examples/$$name.py || exit; done
+
 test: .venv/quasishift .venv/extra-test
 	"$(BIN)/cmake" -S . -B build/cpp -G Ninja -DQUASISHIFT_TESTS=ON -DQUASISHIFT_WERROR=$(WERROR) \
-		-DPython_EXECUTABLE="$(BIN)/python"
+		-DQUASISHIFT_SANITIZE=$(SANITIZE) -DPython_EXECUTABLE="$(BIN)/python"
 	"$(BIN)/cmake" --build build/cpp
 	"$(BIN)/ctest" --test-dir build/cpp --output-on-failure
-	"$(BIN)/python" -m pytest -q
+	OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m pytest -q -n auto
+
+# Builds the C++ example as an outside project would, against the headers in the installed package.
+consume: .venv/quasishift
+	"$(BIN)/cmake" -S examples/cpp -B build/example -G Ninja -DCMAKE_CXX_FLAGS=-DQUASISHIFT_FIXED_ORDERS=0 \
+		-Dquasishift_DIR="$$("$(BIN)/python" -c 'import quasishift; print(quasishift.get_cmake_dir())')"
+	"$(BIN)/cmake" --build build/example
+	build/example/example
 
 lint: .venv/quasishift .venv/extra-lint
 	"$(BIN)/ruff" check .

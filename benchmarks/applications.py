@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import ilupp
 import numpy as np
@@ -16,7 +17,7 @@ import quasishift as qs
 COUNT = 64
 
 
-def _laplacian(size: int) -> "scipy.sparse.csr_array[np.float64]":
+def _laplacian(size: int) -> "scipy.sparse.csr_array[Any]":
     stencil = scipy.sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(size, size))
     return stencil.tocsr()
 

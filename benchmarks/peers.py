@@ -31,7 +31,8 @@ class Exponentials:
     @property
     def decay(self) -> Result:
         """The diagonal transition into each row."""
-        return np.exp(-np.diff(self.times, prepend=self.times[0])[:, None] * self.rates)
+        steps = np.diff(self.times, prepend=self.times[0])
+        return np.asarray(np.exp(-np.outer(steps, self.rates)))
 
 
 def with_celerite(matrix: Exponentials, shifts: Result, b: Result, solving: bool) -> Call:

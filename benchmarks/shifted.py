@@ -163,7 +163,8 @@ def _many_shifts() -> Iterator[Case]:
     work = SIZE * len(SHIFTS)
     for k in ORDERS:
         yield _of_order("`sweep`, matrix", k, by_width(20, 12), solving=False)
-    yield Case("`sweep`, matrix", "Matérn-5/2", _matern, by_width(15, 10), work, tolerance=1e-6)
+    # spleaf expands this kernel in powers of the times, and loses digits.
+    yield Case("`sweep`, matrix", "Matérn-5/2", _matern, by_width(15, 10), work, tolerance=1e-4)
     for k in ORDERS:
         yield _of_order("`sweep`, factor", k, by_width(10, 6), solving=False, factored=True)
     for k in ORDERS:

@@ -7,8 +7,11 @@ function(quasishift_module name)
   target_link_libraries(${name} PRIVATE quasishift::quasishift quasishift_checks)
   # GCC 12 finds the undefined vectors in its own AVX-512 intrinsics uninitialized.
   target_compile_options(${name} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
+  # The unroll pragmas are for loops of a fixed length. GCC also applies them, in this pass, to the
+  # same loops at run-time sizes, which doubles the code and gains nothing.
+  target_compile_options(${name} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fdisable-rtl-loop2_unroll>)
   # The kernels unroll and inline themselves; -O3 would only lengthen the build.
-  target_compile_options(${name} PRIVATE $<$<CONFIG:Release>:-O2>)
+  target_compile_options(${name} PRIVATE $<$<CONFIG:Release>:-O2> -fno-math-errno)
   install(TARGETS ${name} DESTINATION quasishift)
 endfunction()
 

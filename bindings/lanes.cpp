@@ -25,7 +25,8 @@ template <class Scalar>
 py::tuple run(int goal, const py::tuple& matrix, const py::object& signature,
               const Array<>& weights, const Array<Scalar>& shifts,
               const Array<Scalar>& coefficients, const Array<Scalar>& b, Output<Scalar>& result,
-              Output<Scalar>& trace, Output<Scalar>& slopes, Index workers, const py::object& progress) {
+              Output<Scalar>& trace, Output<Scalar>& slopes, Index workers,
+              const py::object& progress) {
   const qs::detail::Operand operand = to_operand(matrix, signature);
   Array<std::uint8_t> outcome(shifts.size());
   Array<Scalar> sign(shifts.size());
@@ -72,14 +73,16 @@ Array<> eigen(const py::tuple& matrix, const py::object& signature, Index first,
               double relative, Output<double>& vectors, Index workers, const py::object& progress) {
   const qs::detail::Operand operand = to_operand(matrix, signature);
   Eigen::Map<Eigen::MatrixXd> columns(vectors.mutable_data(), vectors.shape(1), vectors.shape(0));
-  return from_vector(without_gil([&] {
-    const qs::detail::Slicer<> slicer(operand, workers);
-    const Eigen::VectorXd values = slicer.normalized_values(first, end, relative);
-    if (columns.size() > 0) {
-      qs::detail::find_eigenvectors(slicer.normalized(), values, first, workers, columns);
-    }
-    return slicer.unscaled(values);
-  }, progress));
+  return from_vector(without_gil(
+      [&] {
+        const qs::detail::Slicer<> slicer(operand, workers);
+        const Eigen::VectorXd values = slicer.normalized_values(first, end, relative);
+        if (columns.size() > 0) {
+          qs::detail::find_eigenvectors(slicer.normalized(), values, first, workers, columns);
+        }
+        return slicer.unscaled(values);
+      },
+      progress));
 }
 
 }  // namespace

@@ -58,7 +58,8 @@ def from_tinygp(qsm: Any) -> Quasiseparable:  # noqa: ANN401
     """
     if not hasattr(getattr(qsm, "diag", None), "d"):
         raise TypeError(
-            f"qsm must be a tinygp matrix such as kernel.to_symm_qsm(t), but is a {type(qsm).__name__}"
+            "qsm must be a tinygp matrix such as kernel.to_symm_qsm(t), "
+            f"but is a {type(qsm).__name__}"
         )
     diagonal = np.asarray(qsm.diag.d)
     lower = _triangle(getattr(qsm, "lower", None), len(diagonal), upper=False)

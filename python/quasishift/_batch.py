@@ -11,6 +11,8 @@ from . import _config
 from ._progress import Report
 from ._types import Floats, Numbers, Parts
 
+_NOTHING = {"f": (np.empty(0), np.empty(0)), "c": (np.empty(0, complex), np.empty(0, complex))}
+
 
 class Goal(IntEnum):
     """What to compute. The values are those of ``detail::Goal``."""
@@ -48,9 +50,10 @@ class Batch(NamedTuple):
 
     def empty_derivatives(self) -> tuple[Numbers, Numbers]:
         """Return room for the traces and for the slopes, both empty unless traces are wanted."""
-        count = len(self.shifts) if self.trace else 0
-        slopes = np.full((count, 1, self.b.shape[1]), np.nan, self.b.dtype)
-        return np.empty(count, self.b.dtype), slopes
+        if not self.trace:
+            return _NOTHING[self.b.dtype.kind]
+        slopes = np.full((len(self.shifts), 1, self.b.shape[1]), np.nan, self.b.dtype)
+        return np.empty(len(self.shifts), self.b.dtype), slopes
 
     def blank_answer(self) -> "Answer":
         """Return an answer of zeros, for parts to be merged into."""

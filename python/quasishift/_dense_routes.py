@@ -29,7 +29,7 @@ def _warn_doubtful(shifts: Numbers) -> None:
         )
 
 
-def _count_among(eigenvalues: Floats, points: Floats, error: float) -> Numbers:
+def _count_among(eigenvalues: Numbers, points: Floats, error: float) -> Numbers:
     below = np.searchsorted(eigenvalues, points - error, "left")
     return np.column_stack([below, np.searchsorted(eigenvalues, points + error, "right")])
 
@@ -119,7 +119,7 @@ class DenseRoute(Route):
         values, _ = self.eigen(Slice(0, self.size))
         return _count_among(values, points, _COINCIDENCE * np.abs(values).max())
 
-    def eigen(self, wanted: Slice) -> tuple[Floats, Floats]:
+    def eigen(self, wanted: Slice) -> tuple[Numbers, Numbers]:
         """Take some of all eigenpairs; divide and conquer keeps clusters orthogonal."""
         if not wanted.vectors:
             return np.linalg.eigvalsh(self.matrix)[wanted.first : wanted.end], np.empty(
@@ -213,7 +213,7 @@ class DenseFactorRoute(Route):
         counts = _count_among(values, roots, _COINCIDENCE * values[-1])
         return counts if sign > 0 else self.size - counts[:, ::-1]
 
-    def eigen(self, wanted: Slice) -> tuple[Floats, Floats]:
+    def eigen(self, wanted: Slice) -> tuple[Numbers, Numbers]:
         """Take the squares of the singular values of L."""
         columns, values, _ = np.linalg.svd(_core.to_dense(self.lower))
         chosen = np.arange(self.size)[:: -int(self.signature[0])][wanted.first : wanted.end]

@@ -31,13 +31,15 @@ _STORED = ("starts", "rows", "values", "signature", "diagonal_shift")
 
 def as_csc(name: str, matrix: object) -> csc_array[np.float64]:
     """Return a copy of a square matrix with sorted columns, no repeats and no stored zeros."""
+    columns: csc_array[Any]
     if isinstance(matrix, Banded):
         diagonal, lower, upper = matrix._parts
         size, bands = len(diagonal), {0: diagonal}
         for sign, triangle in ((-1, lower), (1, upper)):
             for k in range(1, min(order_of(triangle) + 1, size)):
                 bands[sign * k] = triangle[3][:-k, k - 1]
-        columns = diags_array(list(bands.values()), offsets=list(bands), shape=matrix.shape).tocsc()
+        diagonals: list[Any] = list(bands.values())
+        columns = diags_array(diagonals, offsets=list(bands), shape=matrix.shape).tocsc()
     elif isinstance(matrix, Operator):
         raise TypeError(f"{name} must be sparse, banded or dense, but is a {type(matrix).__name__}")
     else:
@@ -91,7 +93,8 @@ class IncompleteFactor:
         starts, rows, values, _, _ = self._compiled.arrays()
         # Many sparse routines take 32-bit indices only.
         kind = np.int32 if len(values) < 2**31 else np.int64
-        return csc_array((values, rows.astype(kind), starts.astype(kind)), shape=self.shape)
+        layout: Any = values, rows.astype(kind), starts.astype(kind)
+        return csc_array(layout, shape=self.shape)
 
     @property
     def signature(self) -> Floats:

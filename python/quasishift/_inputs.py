@@ -1,5 +1,6 @@
 """Conversion and checking of arguments. Nothing here modifies its input."""
 
+import cmath
 import numbers
 import operator
 from collections.abc import Callable
@@ -12,11 +13,12 @@ from scipy.sparse import csr_array
 from ._types import Floats, Numbers
 
 NO_WEIGHTS: Floats = np.empty(0)
+_FLOAT = np.dtype(np.float64)
 
 
 def is_sparse(value: object) -> bool:
     """Whether `value` is a SciPy sparse matrix or array."""
-    return bool(scipy.sparse.issparse(value))
+    return type(value) is not np.ndarray and scipy.sparse.issparse(value)
 
 
 def _place(name: str, index: tuple[Any, ...]) -> str:
@@ -29,6 +31,9 @@ def _first(mask: Numbers) -> tuple[Any, ...]:
 
 def require_finite(name: str, values: Numbers, first_row: int = 0) -> None:
     """Raise for the first NaN or infinity. `values` is the argument from `first_row` on."""
+    # A sum of squares takes one pass and no memory. If it is finite, so is every entry.
+    if values.flags.c_contiguous and cmath.isfinite(np.vdot(values, values)):
+        return
     finite = np.isfinite(values)
     if not finite.all():
         index = _first(~finite)
@@ -45,8 +50,7 @@ def _from_objects(name: str, array: Numbers) -> Numbers:
     return array.astype(np.complex128 if is_complex else np.float64)
 
 
-def as_numbers(name: str, value: object, *, finite: bool = True) -> Numbers:
-    """Return a float64 or complex128 array, which may be `value` itself."""
+def _converted(name: str, value: object) -> Numbers:
     if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
         place = _place(name, _first(np.ma.getmaskarray(value)))
         raise ValueError(f"{name} must have no masked entries, but {place} is masked")
@@ -60,9 +64,16 @@ def as_numbers(name: str, value: object, *, finite: bool = True) -> Numbers:
         found = "strings" if array.dtype.kind in "UST" else f"dtype {array.dtype}"
         raise TypeError(f"{name} must hold numbers, but has {found}")
     dtype = np.complex128 if array.dtype.kind == "c" else np.float64
-    if array.dtype != dtype or not array.flags.aligned:
-        with np.errstate(over="ignore"):
-            array = array.astype(dtype)
+    if array.dtype == dtype and array.flags.aligned:
+        return array
+    with np.errstate(over="ignore"):
+        return array.astype(dtype)
+
+
+def as_numbers(name: str, value: Any, *, finite: bool = True) -> Numbers:  # noqa: ANN401
+    """Return a float64 or complex128 array, which may be `value` itself."""
+    clean = type(value) is np.ndarray and value.dtype is _FLOAT and value.flags.aligned
+    array: Numbers = value if clean else _converted(name, value)
     if finite:
         require_finite(name, array)
     return array

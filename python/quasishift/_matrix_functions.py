@@ -38,7 +38,7 @@ def spectrum_ends(route: Route, relative: float = 0) -> tuple[float, float]:
 def apply_rational(rational: Rational, route: Any, b: Floats, product: Floats) -> Floats:  # noqa: ANN401
     """Return the (functions, n, r) array ``rational(A) @ b``, given ``product = A @ b``."""
     constant, slope = rational.polynomial[:, :, None, None]
-    result = constant * b
+    result: Floats = constant * b
     result += slope * (product - rational.centre * b)
     real, lifted = rational.poles.imag == 0, rational.lifted
     for chosen in (real & lifted, real & ~lifted, ~real & lifted, ~real & ~lifted):
@@ -88,7 +88,8 @@ def _at_eigenvalues(f: Callable[[Floats], Numbers], eigenvalues: Floats) -> Numb
     if not np.isfinite(values).all():
         k = np.argmin(np.isfinite(values))
         raise ValueError(
-            f"f must be finite on the spectrum of A, but is {values[k]} at the eigenvalue {eigenvalues[k]:.6g}"
+            f"f must be finite on the spectrum of A, but is {values[k]} "
+            f"at the eigenvalue {eigenvalues[k]:.6g}"
         )
     return values
 
@@ -148,7 +149,7 @@ class _Approximation:
                 break
         raise ConvergenceError(
             f"f has no rational approximation within rtol = {rtol:g} on the spectrum "
-            f"[{self._intervals[0][0]:.6g}, {self._intervals[-1][1]:.6g}]; the best had an error of "
+            f"[{self._intervals[0][0]:.6g}, {self._intervals[-1][1]:.6g}]; the least error was "
             f"{error:.1e}. Raise rtol, or use eigh if f is not smooth"
         )
 
@@ -198,4 +199,4 @@ def funm_multiply(
     real = np.ascontiguousarray(columns).view(np.float64)
     parts = apply_rational(rational, route, real, as_operator("A", A) @ real)
     parts = np.ascontiguousarray(parts).view(sides.dtype)
-    return (parts[0] + 1j * parts[1] if len(parts) == 2 else parts[0]).reshape(sides.shape)
+    return np.reshape(parts[0] + 1j * parts[1] if len(parts) == 2 else parts[0], sides.shape)

@@ -9,7 +9,7 @@ from pathlib import Path
 if sys.platform != "win32":
     import resource
 
-_ALWAYS_FITS = 2**27
+ALWAYS_FITS = 2**27
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -32,7 +32,7 @@ def _limit() -> float:
 
 def require_memory(size: int, what: str, advice: str = "") -> None:
     """Raise if `size` bytes are more than nine tenths of what this process can ever have."""
-    if size > _ALWAYS_FITS and size > 0.9 * (limit := _limit()):
+    if size > ALWAYS_FITS and size > 0.9 * (limit := _limit()):
         raise _TooLargeError(
             f"{what} would need {size / 1e9:,.1f} GB of memory, but this process can have "
             f"{limit / 1e9:,.1f} GB{advice and '; '}{advice}"

@@ -1,6 +1,7 @@
 """What matrices and factors have in common: a shape, and products with arrays."""
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +14,9 @@ from ._types import Floats, Numbers
 class Operator(ABC):
     """An immutable real n×n linear operator."""
 
-    __slots__ = ()
+    __slots__ = ("_route",)
+    #: How the many-shift functions treat it, once they have checked it.
+    _route: Any
     # Makes NumPy hand ``array @ self`` and ``scalar * self`` over to this class.
     __array_ufunc__ = None
 

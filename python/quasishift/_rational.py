@@ -26,7 +26,7 @@ def sample(intervals: Intervals, density: float) -> Floats:
         width = high - low
         even = low + width * np.sin(np.linspace(0, np.pi / 2, int(60 * density))) ** 2
         parts.append(even.clip(low, high))
-        # Functions of a matrix vary on the scale of the distance from zero, so most points go there.
+        # Most functions vary on the scale of the distance from zero, so most points go there.
         anchors = {low: 4, high: 4, min(max(low, 0), high): 16}
         for anchor, per_decade in anchors.items() if width else ():
             nearest = max(min(1e-4 * abs(anchor), 1e-7 * width) or 1e-10 * width, 1e-18 * width)
@@ -42,7 +42,7 @@ class Rational:
     """``c₀ + c₁(w − centre) + Σ Re(residue · φ(w))`` for each function.
 
     ``φ(w)`` is ``1/(w − pole)``, or ``w/(w − pole)`` for a pole larger than `lift`; the second form
-    spares a function that grows like w from cancellation. Only one pole of a conjugate pair is kept.
+    spares a function that grows like w from cancellation. A conjugate pair is kept as one pole.
     """
 
     centre: float
@@ -201,8 +201,8 @@ class Fitter:
             )
         if radius > 10:
             # A hyperbola that passes zero at a distance near 3, and widens away from it.
-            ends = np.arcsinh([low, high]) + np.array([-1, 1])
-            yield 4 * np.sinh(np.arange(*ends, 0.14) + 0.25j * np.pi)
+            along = np.arange(np.arcsinh(low) - 1, np.arcsinh(high) + 1, 0.14)
+            yield 4 * np.sinh(along + 0.25j * np.pi)
 
 
 def _aaa_poles(points: Floats, values: Floats, tolerance: float) -> Numbers:

@@ -15,6 +15,7 @@ from ._factor import Factor
 from ._inputs import as_csr
 from ._matrices import as_matrix
 from ._memory import require_memory
+from ._operator import Operator
 from ._symmetric import is_wide, is_wide_band, symmetric_parts
 from ._types import Floats, Numbers, Parts
 
@@ -88,8 +89,16 @@ def _sparse_route(name: str, rows: "csr_array[np.float64]") -> Route:
 
 def route_for(A: object, name: str = "A") -> Route:
     """Check a symmetric matrix, and return the route that suits it. A route stands for itself."""
-    if isinstance(A, Route):
-        return A
+    known = getattr(A, "_route", A)
+    if type(known) is LanesRoute or isinstance(known, Route):
+        return known
+    route = _new_route(name, A)
+    if isinstance(A, Operator) and not route.dense:
+        A._route = route
+    return route
+
+
+def _new_route(name: str, A: object) -> Route:
     if isinstance(A, Factor):
         lower, signature = A.L._parts, A.signature
         if is_wide_band(lower) and signature.min() == signature.max():

@@ -13,7 +13,7 @@ from ._distributed import run_on
 from ._errors import SingularError
 from ._factorize import Symmetric
 from ._inputs import as_columns, as_numbers, as_sides, as_weights, as_workers, require_choice
-from ._memory import require_memory
+from ._memory import ALWAYS_FITS, require_memory
 from ._progress import Progress, reporting
 from ._routing import route_for
 from ._types import Floats, Numbers
@@ -41,11 +41,11 @@ class SweepResult:
     trace: Numbers | None
 
 
-def _batch(goal: Goal, shifts: Numbers, b: Numbers, weights: object, workers: object) -> Batch:
-    diagonal = as_weights(weights, len(b))
-    return Batch(
-        goal, shifts.ravel(), as_columns(b), _NO_COEFFICIENTS, diagonal, as_workers(workers)
-    )
+def _batch(
+    goal: Goal, shifts: Numbers, b: Numbers, weights: object, workers: object, trace: bool = False
+) -> Batch:
+    diagonal, threads = as_weights(weights, len(b)), as_workers(workers)
+    return Batch(goal, shifts.ravel(), as_columns(b), _NO_COEFFICIENTS, diagonal, threads, trace)
 
 
 def _run(route: Route, batch: Batch, progress: Progress, executor: Executor | None) -> Answer:
@@ -146,14 +146,12 @@ def solve_shifted(
     route = route_for(A)
     alphas = as_numbers("shifts", shifts)
     sides = as_sides("b", b, route.size)
-    require_memory(
-        alphas.size * sides.size * max(alphas.itemsize, sides.itemsize),
-        f"the solutions for {alphas.size:,} shifts",
-        "sweep and sum_shifted do not store them",
-    )
+    if (size := alphas.size * sides.size * max(alphas.itemsize, sides.itemsize)) > ALWAYS_FITS:
+        advice = "sweep and sum_shifted do not store them"
+        require_memory(size, f"the solutions for {alphas.size:,} shifts", advice)
     batch = _batch(Goal.SOLVE, alphas, sides, weights, workers)
     answer = _run(route, batch, progress, executor)
-    if answer.outcome.any():
+    if np.count_nonzero(answer.outcome):
         failed = answer.outcome != Outcome.SOLVED
         if on_singular == "raise":
             _raise_for(failed, batch, answer, '; on_singular="nan" returns the other solutions')
@@ -195,9 +193,9 @@ def sweep(
     route = route_for(A)
     alphas = as_numbers("shifts", shifts)
     sides = np.empty((route.size, 0)) if b is None else as_sides("b", b, route.size)
-    batch = _batch(Goal.MEASURE, alphas, sides, weights, workers)._replace(trace=bool(trace))
+    batch = _batch(Goal.MEASURE, alphas, sides, weights, workers, bool(trace))
     answer = _run(route, batch, progress, executor)
-    if answer.outcome.any():
+    if np.count_nonzero(answer.outcome):
         _raise_for(answer.outcome == Outcome.OVERFLOW, batch, answer)
         answer.values[answer.outcome == Outcome.SINGULAR] = np.nan
         if trace:

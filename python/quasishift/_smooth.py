@@ -44,7 +44,7 @@ class SmoothResult:
     dof: Any
 
 
-def _observations(y: object, weights: object) -> tuple[Floats, Floats, tuple[int, ...]]:
+def _observations(y: Any, weights: object) -> tuple[Floats, Floats, tuple[int, ...]]:  # noqa: ANN401
     """Return columns of values and of weights, both zero where a value is missing."""
     masked = isinstance(y, np.ma.MaskedArray)
     values = as_real("y", np.ma.getdata(y) if masked else y, finite=False)
@@ -97,7 +97,7 @@ def _choose(smoother: Smoother) -> Floats:
                 "no noise, or noise that is correlated" if k == 0 else "a polynomial and noise"
             )
             warn(
-                f"cross-validation is best at the edge of its range, lam = {np.exp(coarse[k]):.3g}: "
+                f"the best score is at the edge of its range, lam = {np.exp(coarse[k]):.3g}: "
                 f"the data look like {meaning}. Consider giving lam",
                 UserWarning,
             )
@@ -110,7 +110,7 @@ def _choose(smoother: Smoother) -> Floats:
         bend = left - 2 * centre + right
         offset = np.divide(left - right, 2 * bend, out=np.zeros(len(chosen)), where=bend > 0)
         logs[chosen] = fine[middle] + step * offset.clip(-1, 1)
-    return np.exp(logs)
+    return np.asarray(np.exp(logs))
 
 
 def smooth(
@@ -128,15 +128,15 @@ def smooth(
     Parameters
     ----------
     y : array_like, shape (n,) or (n, r)
-        NaN and masked values are missing, and are interpolated. Each column is smoothed by itself.
+        NaN and masked values are missing, and are interpolated. Columns are independent.
     lam : float, optional
         Positive. By default, the value that minimizes the generalized cross-validation score.
     order : int
         That of the differences that D takes.
     x : array_like, shape (n,), optional
         Positions, in any order and possibly repeated. D then takes divided differences,
-        ``D_d = diff(D_{d−1}) / (x[d:] − x[:-d])``. On a grid of step h these are the plain ones over
-        ``order! · h**order``, so `lam` has another scale.
+        ``D_d = diff(D_{d−1}) / (x[d:] − x[:-d])``. On a grid of step h these are the plain ones
+        over ``order! · h**order``, so `lam` has another scale.
     weights : array_like, shape (n,) or that of y, optional
         Not negative.
 

@@ -1,9 +1,9 @@
 """Covariance matrices of stationary Gaussian processes on a line, as exact quasiseparable matrices.
 
-Each function takes ascending times `t`, which may repeat, and returns the matrix of ``k(|tᵢ − tⱼ|)``
-with ``k(0) = sigma²``. `diag` is a variance, one for all points or one for each, that is added to the
-diagonal. Add the matrices to add the kernels. All generators are bounded, and depend on the times
-only through their differences.
+Each function takes ascending times `t`, which may repeat, and returns the matrix of
+``k(|tᵢ − tⱼ|)`` with ``k(0) = sigma²``. `diag` is a variance, one for all points or one for each,
+that is added to the diagonal. Add the matrices to add the kernels. All generators are bounded, and
+depend on the times only through their differences.
 """
 
 import numpy as _np
@@ -79,8 +79,8 @@ def sho(
     """Return the covariance of a damped harmonic oscillator driven by white noise, of order 2.
 
     With ``x = omega·τ``, ``ζ = 1/(2·quality)`` and ``η = √(1 − ζ²)``, the kernel is
-    ``sigma² · exp(−ζx) · (cos ηx + ζ·sin(ηx)/η)``. It is critically damped at ``quality = 0.5``, and
-    overdamped, with an imaginary η, below that.
+    ``sigma² · exp(−ζx) · (cos ηx + ζ·sin(ηx)/η)``. It is critically damped at ``quality = 0.5``,
+    and overdamped, with an imaginary η, below that.
     """
     x = _times.steps_of(t) * _inputs.as_positive("omega", omega)
     damping = 0.5 / _inputs.as_positive("quality", quality)

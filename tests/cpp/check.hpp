@@ -21,6 +21,7 @@ void rotation_suite();
 void matrix_suite();
 void factor_suite();
 void sweep_suite();
+void spectrum_suite();
 
 inline int failures = 0;
 

@@ -1,6 +1,9 @@
 #include "check.hpp"
 #include "quasishift/factor/gram.hpp"
+#include "quasishift/factor/incomplete_cholesky.hpp"
 #include "quasishift/factor/ldl.hpp"
+#include "quasishift/update/incomplete.hpp"
+#include "quasishift/update/inverse_diagonal.hpp"
 #include "quasishift/update/shift.hpp"
 
 namespace tests {
@@ -23,6 +26,9 @@ void factor_and_shift(const qs::StructuredMatrix& matrix) {
   check(close(qs::shift_out_of_band(chased, 0.7, weights).to_dense(), dense, grown));
   check(close(qs::shift(chased, 0.7, weights).to_dense(), dense, grown));
   check(qs::inertia(compact).negative == qs::inertia(chased).negative);
+
+  const MatrixXd inverse = compact.solve(MatrixXd::Identity(n, n));
+  check(close(qs::inverse_diagonal(chased), inverse.diagonal(), grown * inverse.squaredNorm()));
 
   const MatrixXd b = random(n, 2);
   for (const MatrixXd& x : {compact.solve(b), chased.solve(b)}) {
@@ -49,6 +55,22 @@ void the_chase_runs_to_its_end() {
   check(chased > 30);
 }
 
+void incomplete_factors() {
+  MatrixXd dense = qs::Banded(random(3, 20), qs::Layout::lower).to_dense();
+  dense.diagonal().array() += 6;
+  const MatrixXd b = random(20, 2);
+  const Eigen::SparseMatrix<double> sparse = dense.sparseView();
+  for (const auto& factor : {qs::incomplete_factor(sparse), qs::incomplete_factor(sparse, 0.0)}) {
+    check(factor.diagonal_shift() == 0 && close(dense * factor.solve(b), b));
+    for (const double alpha : {2.0, -20.0}) {
+      const MatrixXd x = qs::shift(qs::IncompleteFactor(factor.lower()), alpha).solve(b);
+      check(close(dense * x + alpha * x, b));
+    }
+  }
+  check(throws<std::invalid_argument>(
+      [] { qs::incomplete_factor(Eigen::SparseMatrix<double>(random(3, 3).sparseView())); }));
+}
+
 void closed_forms_and_errors() {
   const MatrixXd differences{{1, -1, 0}, {0, 1, -1}};
   const qs::Factor gram = qs::factor_gram(differences.sparseView());
@@ -67,6 +89,7 @@ void closed_forms_and_errors() {
 void factor_suite() {
   for_each_symmetric(factor_and_shift);
   the_chase_runs_to_its_end();
+  incomplete_factors();
   closed_forms_and_errors();
 }
 

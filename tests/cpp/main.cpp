@@ -8,7 +8,8 @@ int main(int count, char** arguments) {
   const std::map<std::string, void (*)()> suites{{"rotation", tests::rotation_suite},
                                                  {"matrix", tests::matrix_suite},
                                                  {"factor", tests::factor_suite},
-                                                 {"sweep", tests::sweep_suite}};
+                                                 {"sweep", tests::sweep_suite},
+                                                 {"spectrum", tests::spectrum_suite}};
   suites.at(count == 2 ? arguments[1] : "")();
   return tests::failures == 0 ? 0 : 1;
 }

@@ -1,7 +1,8 @@
 #include <complex>
 
 #include "check.hpp"
-#include "quasishift/quasishift.hpp"
+#include "quasishift/factor/gram.hpp"
+#include "quasishift/sweep/shifted.hpp"
 
 namespace tests {
 namespace {
@@ -14,6 +15,7 @@ void many_shifts(const Matrix& matrix, const Eigen::VectorX<Scalar>& shifts) {
   qs::ShiftOptions options;
   options.weights = random(n, 1).cwiseAbs();
   options.workers = 2;
+  options.trace = true;
   const Dense x = qs::solve_shifted(matrix, shifts, b, options);
   const qs::Sweep<Scalar> measured = qs::sweep(matrix, shifts, b, options);
 
@@ -26,6 +28,11 @@ void many_shifts(const Matrix& matrix, const Eigen::VectorX<Scalar>& shifts) {
     check(close(shifted.lazyProduct(solution), b, scale));
     const Dense quadratic = b.cwiseProduct(solution).colwise().sum();
     check(close(measured.quadratic.row(k), quadratic, 30 * scale * solution.norm()));
+    const Eigen::VectorX<Scalar> one = shifts.segment(k, 1);
+    const Dense inverse = qs::solve_shifted(matrix, one, Dense::Identity(n, n), options);
+    const Scalar trace = inverse.diagonal().cwiseProduct(options.weights).sum();
+    const double sensitivity = (shifted.norm() + std::abs(shifts(k))) * inverse.squaredNorm();
+    check(std::abs(measured.trace(k) - trace) <= 1e-13 * sensitivity);
     sum += shifts(k) * solution;
   }
   check(close(qs::sum_shifted(matrix, shifts, shifts, b, options), sum, x.norm() * shifts.norm()));
@@ -39,6 +46,15 @@ void every_route(const qs::StructuredMatrix& matrix) {
   many_shifts(matrix, complex);
   many_shifts(gram, real);
   many_shifts(gram, complex);
+}
+
+void a_monitor_stops_all_threads() {
+  struct Stop : std::exception {};
+  const qs::Banded matrix(random(3, 20000), qs::Layout::lower);
+  qs::ShiftOptions options;
+  options.workers = 3;
+  const qs::Monitor monitor([](Index /*done*/) { throw Stop(); });
+  check(throws<Stop>([&] { qs::sweep(matrix, VectorXd(VectorXd::Constant(100000, 9)), options); }));
 }
 
 void singular_shifts() {
@@ -62,6 +78,7 @@ void singular_shifts() {
 
 void sweep_suite() {
   for_each_symmetric(every_route);
+  a_monitor_stops_all_threads();
   singular_shifts();
 }
 

@@ -41,6 +41,28 @@ def test_page(page, capsys):
     )
 
 
+def test_the_cpp_page_shows_the_example_project():
+    source = (ROOT / "examples" / "cpp" / "main.cpp").read_text("utf-8")
+    assert source in (ROOT / "docs" / "cpp.md").read_text("utf-8")
+
+
+def test_the_reference_lists_every_public_name():
+    reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    assert [
+        name
+        for name in qs.__all__ + qs.kernels.__all__
+        if not re.search(rf"[`.]{name}\b", reference)
+    ] == []
+
+
+@pytest.mark.parametrize("name", ["fredholm", "heat", "smoothing", "gaussian_process"])
+def test_example(tmp_path, name):
+    subprocess.run(
+        [sys.executable, ROOT / "examples" / f"{name}.py", "--output", tmp_path], check=True
+    )
+    assert (tmp_path / f"{name}.png").stat().st_size > 10_000
+
+
 def demo(*arguments):
     command = [sys.executable, ROOT / "examples" / "demo.py", *arguments]
     return subprocess.run(command, capture_output=True, text=True, check=False)

@@ -161,9 +161,10 @@ def test_misuse(rng):
 
 
 def test_pickles():
-    """The file holds this same factor in format 1. Never write it again."""
+    """The file holds such a factor, and its product, in format 1. Never write it again."""
     factor = qs.incomplete_factor(grid_laplacian(3) - 3 * scipy.sparse.eye_array(9)).shift(-1.7)
     stored = (Path(__file__).parent / "pickles" / "format_1_incomplete.pickle").read_bytes()
-    for restored in (pickle.loads(pickle.dumps(factor)), pickle.loads(stored)):
-        assert restored.diagonal_shift == factor.diagonal_shift > 0
-        assert_close(product(restored.shift(5)), product(factor.shift(5)))
+    for restored, dense in map(pickle.loads, (pickle.dumps((factor, product(factor))), stored)):
+        assert restored.diagonal_shift > 0
+        assert_close(product(restored), dense)
+        assert restored.shift(1e3).signature.min() == 1

@@ -1,6 +1,7 @@
 """Bad input names its cause; untidy input gives the clean result."""
 
 import numpy as np
+import pandas
 import pytest
 import scipy.sparse
 from reference import laplacian, random_generators
@@ -106,6 +107,7 @@ def read_only(array):
         lambda x: np.repeat(x, 2, axis=0)[::2],
         lambda x: x[::-1].copy()[::-1],
         np.ma.asarray,
+        lambda x: pandas.Series(x, index=np.arange(len(x))[::-1]) if x.ndim == 1 else x,
     ],
 )
 def test_untidy_arrays(disguise):
@@ -119,6 +121,14 @@ def test_untidy_arrays(disguise):
             qs.from_banded(f(A[:2])) @ f(A),
             qs.from_dense(f(A)).toarray(),
             factor.solve(f(B)),
+            qs.eigh(f(A), subset_by_value=f(B[::3]))[1],
+            qs.inertia(f(A), f(-B)),
+            qs.cg_shifted(f(A), f(B), f(B)).x,
+            qs.IncompleteFactor(f(np.tril(A))).shift(1, weights=f(B)).solve(f(B)),
+            qs.funm_multiply(np.exp, f(A), f(B)),
+            qs.solve_nonlocal(f(A), f(B), f(B[:2])),
+            qs.kernels.matern52(f(B), scale=2, diag=f(B)).toarray(),
+            qs.smooth(f(B**2), 3, x=f(B), weights=f(B + 1)).values,
         ]
 
     for result, expected in zip(everything(disguise), everything(np.copy), strict=True):

@@ -64,6 +64,7 @@ def test_every_order_and_size(rng, source, kind, order):
         matrix, dense = random_problem(rng, source, kind, n, order)
         real = (norm(dense) or 1) * np.array([0, 0.01, 3, -0.21, -0.57, -2])
         check_everything(matrix, dense, real, rng.normal(size=n))
+        check_everything(matrix, dense, real[1:2], rng.normal(size=(n, 1 + 4 * (n % 2))))
         check_everything(
             matrix, dense, real[1:] * (1 + 0.1j), rng.normal(size=(n, 2)), rng.random(n)
         )
@@ -86,6 +87,7 @@ def test_complex_and_many_right_hand_sides(rng, source, kind):
     shifts = norm(dense) * np.array([0.5, -0.4])
     for b in (rng.normal(size=(12, 37)), rng.normal(size=(12, 9)) + 1j * rng.normal(size=(12, 9))):
         check_everything(matrix, dense, shifts, b)
+        check_everything(matrix, dense, shifts[:1], b)
         check_everything(matrix, dense, shifts + 1j, b)
     total = qs.sum_shifted(matrix, shifts, [1j, 2 - 1j], b)
     assert_close(total, np.tensordot([1j, 2 - 1j], qs.solve_shifted(matrix, shifts, b), 1))
@@ -131,6 +133,16 @@ def test_many_blocks_of_rows_with_any_number_of_threads(rng, source, kind, imagi
         assert_close(
             quadratic, np.sum(b * x, axis=0), scale=(norm(b) + 10 * norm(x)) * norm(x), size=1
         )
+
+
+@pytest.mark.parametrize("source", ["matrix", "factor"])
+@pytest.mark.parametrize("kind", ["band", "diagonal", "full"])
+@pytest.mark.parametrize("sides", [1, 3, 16, 300])
+def test_one_shift_over_many_blocks_of_rows(rng, source, kind, sides):
+    matrix, b = long_problem(rng, source, kind, 3001), rng.normal(size=(3001, sides))
+    x = qs.solve_shifted(matrix, 0.5, b)
+    assert_close(matrix @ x + 0.5 * x, b, size=1)
+    assert_close(qs.sweep(matrix, 0.5, b).quadratic, np.sum(b * x, axis=0), size=1)
 
 
 def test_shapes():

@@ -49,6 +49,12 @@ QUASISHIFT_INLINE Vector inverse_sqrt(Vector a) {
   const Vector e = 1.0 - (a * estimate) * estimate;
   return estimate + (estimate * e) * (0.5 + e * (0.375 + e * 0.3125));
 }
+/// Likewise with the series of 1/(1 − e), because the divider takes only one vector in 16 cycles.
+QUASISHIFT_INLINE Vector reciprocal(Vector a) {
+  const Vector estimate = _mm512_maskz_rcp14_pd(0xFF, a);
+  const Vector e = 1.0 - a * estimate;
+  return estimate + estimate * (e + (e * e) * (1.0 + e));
+}
 #elif defined(__AVX__)
 QUASISHIFT_INLINE Vector min(Vector a, Vector b) { return _mm256_min_pd(a, b); }
 QUASISHIFT_INLINE Vector max(Vector a, Vector b) { return _mm256_max_pd(a, b); }
@@ -63,6 +69,10 @@ QUASISHIFT_INLINE Vector max(Vector a, Vector b) { return a > b ? a : b; }
 QUASISHIFT_INLINE Vector inverse_sqrt(Vector a) {
   return 1.0 / Vector{std::sqrt(a[0]), std::sqrt(a[1])};
 }
+#endif
+
+#if !defined(__AVX512F__)
+QUASISHIFT_INLINE Vector reciprocal(Vector a) { return 1.0 / a; }
 #endif
 
 /// a·b + c with one rounding.
@@ -119,7 +129,7 @@ struct Lanes {
   QUASISHIFT_LANEWISE(operator>(const Lanes& a, const Lanes& b), a.part[k] > b.part[k])
   QUASISHIFT_LANEWISE(fused(const Lanes& a, const Lanes& b, const Lanes& c),
                       native::fused(a.part[k], b.part[k], c.part[k]))
-  QUASISHIFT_LANEWISE(reciprocal(const Lanes& a), 1.0 / a.part[k])
+  QUASISHIFT_LANEWISE(reciprocal(const Lanes& a), native::reciprocal(a.part[k]))
   QUASISHIFT_LANEWISE(inverse_sqrt(const Lanes& a), native::inverse_sqrt(a.part[k]))
   QUASISHIFT_LANEWISE(min(const Lanes& a, const Lanes& b), native::min(a.part[k], b.part[k]))
   QUASISHIFT_LANEWISE(max(const Lanes& a, const Lanes& b), native::max(a.part[k], b.part[k]))

@@ -26,8 +26,8 @@ struct Abandoned : std::exception {};
 }  // namespace detail
 
 /// While a Monitor lives, long work started on its thread calls `report(done)` on that same thread
-/// about twenty times a second. `done` counts the shifts or eigenvalues finished so far. If `report`
-/// throws, the work stops in all threads and the exception comes out of the call.
+/// about twenty times a second. `done` counts the shifts or eigenvalues finished so far. If
+/// `report` throws, the work stops in all threads and the exception comes out of the call.
 class Monitor {
  public:
   explicit Monitor(std::function<void(Index)> report)

@@ -47,7 +47,8 @@ inline Index choose_workers(Index asked, Index tasks, Index cost) {
 
 /// Calls `work(task, worker)` for every task below `tasks`, with worker < `workers`; the calling
 /// thread is worker 0. The first exception stops the loop and is thrown again here.
-inline void parallel_for(Index tasks, Index workers, const std::function<void(Index, Index)>& work) {
+inline void parallel_for(Index tasks, Index workers,
+                         const std::function<void(Index, Index)>& work) {
   const Index helpers = std::min(workers, tasks) - 1;
   if (helpers <= 0) {
     for (Index task = 0; task < tasks; ++task) work(task, 0);
@@ -95,7 +96,8 @@ inline void parallel_for(Index tasks, Index workers, const std::function<void(In
   // Only this thread reports to the monitor, so it goes on doing that while it waits.
   const auto settled = [&] {
     std::unique_lock held(lock);
-    return changed.wait_until(held, std::chrono::system_clock::now() + std::chrono::milliseconds(20),
+    return changed.wait_until(held,
+                              std::chrono::system_clock::now() + std::chrono::milliseconds(20),
                               [&] { return failure || finished == threads.size(); });
   };
   while (!settled()) guarded(poll);

@@ -25,7 +25,7 @@ class BandQr {
   Eigen::VectorXd& row() { return row_.setZero(); }
 
   void absorb(Index first) {
-poll_at(first);
+    poll_at(first);
     const Index length = std::min(r_.cols(), r_.rows() - first);
     terms_ = row_.cwiseAbs();
     for (Index k = 0; k < length; ++k) {

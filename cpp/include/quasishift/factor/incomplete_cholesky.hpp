@@ -32,7 +32,7 @@ class IncompleteCholesky {
   /// Returns nothing if a pivot loses the sign of its diagonal entry, or nearly all of its size.
   std::optional<SparseFactorParts> run() {
     for (Index j = 0; j < size(); ++j) {
-poll_at(j);
+      poll_at(j);
       gather(j);
       if (!finish(j)) return std::nullopt;
     }

@@ -35,7 +35,7 @@ inline Factor factor_symmetric(const StructuredMatrix& matrix) {
     Small<double, Row::kOrder> z(rows.order());
     Small<double> lost(rows.order());
     for (Index i = 0; i < rows.size; ++i) {
-poll_at(i);
+      poll_at(i);
       const Row row = rows[i];
       const double loss = schur.loss(row);
       const PivotRuling ruling = rule_on_pivot(share_left(diagonal(i), loss), [&] {

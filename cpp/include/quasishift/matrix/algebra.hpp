@@ -75,7 +75,7 @@ inline LowerPart lower_of_band_product(const Parts& x, const Parts& y) {
   Eigen::VectorXd diagonal(n);
   RowMatrix columns = RowMatrix::Zero(n, order);
   for (Index j = 0; j < n; ++j) {
-poll_at(j);
+    poll_at(j);
     for (Index i = j; i <= std::min(j + order, n - 1); ++i) {
       const Index first = std::max({Index{0}, i - x.lower.order(), j - y.upper.order()});
       const Index last = std::min({n - 1, i + x.upper.order(), j + y.lower.order()});

@@ -50,7 +50,7 @@ void scatter(const Triangle& triangle, Dense&& dense) {
   }
   with_rows(triangle, [&](const auto& rows) {
     for (Index j = 0; j < n; ++j) {
-poll_at(j);
+      poll_at(j);
       walk_column(rows, j, rows[j].q, [&](Index i, double value) { dense(i, j) = value; });
     }
   });

@@ -80,7 +80,7 @@ Truncated truncate(Source& source, Truncation rule, TriangleBuilder* builder, do
   Eigen::MatrixXd block;
   Eigen::VectorXd p;
   for (Index j = 0; j < source.size(); ++j) {
-poll();
+    poll();
     source.extend(j, kept, p, block);
     const Eigen::MatrixXd basis = row_space(block, rule, dropped);
     const Index before = kept.cols();

@@ -2,7 +2,7 @@
 #pragma once
 
 #include <cmath>
-#include <utility>
+#include <type_traits>
 
 #include "quasishift/core/dual.hpp"
 
@@ -31,36 +31,47 @@ struct Rotor {
 /// What `annihilate` adds to a lead in lanes, so that its square is never zero.
 inline constexpr double kNudge = 0x1p-480;
 
+/// `annihilate` for single real numbers of any size, by scaling them. Not inlined, being rare.
+template <class T>
+__attribute__((noinline)) Rotor<T> annihilate_scaled(T& lead, const T other) {
+  if (magnitude(other) == 0) {
+    const double sign = leading(lead) < 0 ? -1.0 : 1.0;
+    lead = lead * sign;
+    return {sign, 0.0};
+  }
+  if (magnitude(lead) == 0) {
+    const double sign = with_sign_of(leading(other), 1.0);
+    lead = other * sign;
+    return {0.0, sign};
+  }
+  const double scale = unit_scale(min(max(magnitude(lead), magnitude(other)), 0x1p1022));
+  const T x = lead * scale;
+  const T y = other * scale;
+  const T square = x * x + y * y;
+  const T inverse = inverse_sqrt(square);
+  lead = (square * inverse) * reciprocal(scale);
+  return {x * inverse, y * inverse};
+}
+
 /// The rotor that takes (lead, other) to (r, 0), r ≥ 0; `lead` becomes r.
 ///
 /// Real single numbers may have any finite size, and (0, 0) gives the identity. Lanes and complex
 /// numbers must be below 2⁵¹⁰, or the result is NaN; their lead moves by kNudge first.
 template <class T>
 QUASISHIFT_INLINE Rotor<T> annihilate(T& lead, const T& other) {
-  if constexpr (std::is_same_v<T, double> || std::is_same_v<T, DoubleDouble>) {
-    if (magnitude(other) == 0) {
-      const double sign = lane_of(lead, 0) < 0 ? -1.0 : 1.0;
-      lead = lead * sign;
-      return {sign, 0.0};
+  if constexpr (std::is_same_v<T, double>) {
+    // The root of a rounded square is exact, so a zero gives c and s of exactly 0 and ±1.
+    double x = lead;
+    const double square = x * x + other * other;
+    if (square > 0x1p-900 && square < 0x1p900) {
+      lead = std::sqrt(square);
+      return {x / lead, other / lead};
     }
-    if (magnitude(lead) == 0) {
-      const double sign = with_sign_of(leading(other), 1.0);
-      lead = other * sign;
-      return {0.0, sign};
-    }
-    if constexpr (std::is_same_v<T, double>) {
-      if (const double square = lead * lead + other * other; square > 0x1p-900 && square < 0x1p900) {
-        const double x = std::exchange(lead, std::sqrt(square));
-        return {x / lead, other / lead};
-      }
-    }
-    const double scale = unit_scale(min(max(magnitude(lead), magnitude(other)), 0x1p1022));
-    const T x = lead * scale;
-    const T y = other * scale;
-    const T square = x * x + y * y;
-    const T inverse = inverse_sqrt(square);
-    lead = (square * inverse) * reciprocal(scale);
-    return {x * inverse, y * inverse};
+    const Rotor<T> rotor = annihilate_scaled(x, other);
+    lead = x;
+    return rotor;
+  } else if constexpr (std::is_same_v<T, DoubleDouble>) {
+    return annihilate_scaled(lead, other);
   } else {
     const T x = lead + T(with_sign_of(leading(real_part(lead)), kNudge));
     const auto square = squared_modulus(x) + squared_modulus(other);

@@ -14,7 +14,9 @@ namespace quasishift::detail {
 /// exponential stands for all other eigenvalues, whose pull makes a plain secant step useless.
 inline double interpolate_root(const Probe& a, const Probe& b, const Probe& c, double m) {
   const auto misfit = [&](double root) {
-    const auto rest = [&](const Probe& p) { return p.logabsdet - m * std::log(std::abs(p.x - root)); };
+    const auto rest = [&](const Probe& p) {
+      return p.logabsdet - m * std::log(std::abs(p.x - root));
+    };
     const double at_a = rest(a);
     return (rest(b) - at_a) / (b.x - a.x) - (rest(c) - at_a) / (c.x - a.x);
   };

@@ -45,9 +45,10 @@ class DefiniteElimination : public BlockedElimination<T> {
     // Generators whose terms cancel by more than this cost the direct recurrence two digits.
     constexpr double kMostSpread = 64;
     const SignedLog<double> determinant = lanes_.watch.determinant.value(lane);
-    const bool trusted = has_margin(lane) && lane_of(lanes_.watch.scale, lane) < kLargestPivot &&
-                         lane_of(lanes_.watch.spread, lane) <= kMostSpread * lane_of(lanes_.watch.scale, lane) &&
-                         is_finite(determinant.logabsdet);
+    const bool trusted =
+        has_margin(lane) && lane_of(lanes_.watch.scale, lane) < kLargestPivot &&
+        lane_of(lanes_.watch.spread, lane) <= kMostSpread * lane_of(lanes_.watch.scale, lane) &&
+        is_finite(determinant.logabsdet);
     LaneReport<double> report{trusted, false, determinant};
     if constexpr (kIsDual<T>)
       report.trace = lanes_.watch.determinant.log_slope(lane) / seeds_[lane];

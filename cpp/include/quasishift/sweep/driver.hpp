@@ -46,7 +46,7 @@ ShiftList run_definite(const Operand& operand, const VectorRef& weights,
     if (!suits_one_at_a_time(request.count, request.sides.count, problem.lower.order())) {
       return make_definite<!kYes>(problem);
     }
-    return make_one_shift<kYes ? std::min(kLanesFixed, kScalarFixed) : 0>(problem, request.sides.count);
+    return make_one_shift<kYes ? kLanesFixed : 0>(problem, request.sides.count);
   };
   const auto is_trusted = [](Index /*shift*/, const LaneReport<Scalar>& report) {
     return report.trusted && is_finite(report.trace);

@@ -144,7 +144,7 @@ class BlockedElimination : public Elimination<LaneScalar<T>> {
   void forward_pass() {
     const FlushToZero mode(!kPrecise);
     for (Index block = 0; block * block_ < rows_; ++block) {
-poll();
+      poll();
       if (solving_ && block < last_block()) std::copy_n(state(), state_size_, checkpoint(block));
       advance(block * block_, std::min((block + 1) * block_, rows_));
       if (hopeless()) return;
@@ -153,7 +153,7 @@ poll();
 
   void backward_pass(Sink<Scalar>& sink) {
     for (Index block = last_block(); block >= 0; --block) {
-poll();
+      poll();
       const Index begin = block * block_;
       const Index end = std::min(begin + block_, rows_);
       {
@@ -180,11 +180,13 @@ poll();
     const Index bytes = rows_ * record_size_ * static_cast<Index>(sizeof(T));
     // At high orders, or in high precision, a row takes longer to compute than to fetch.
     const bool costly = state_size_ > 8 * record_size_ || kPrecise;
-    if (bytes <= (costly ? 128 * kMegabyte : kMegabyte / 4)) return rows_;
+    // So does a row of a single shift, whose records are small.
+    const bool single = kWidthOf<T> == 1 && record_size_ <= 16;
+    if (bytes <= (costly || single ? 128 * kMegabyte : kMegabyte / 4)) return rows_;
     const double balanced =
         std::sqrt(static_cast<double>(rows_) * static_cast<double>(state_size_) /
                   static_cast<double>(record_size_));
-    return std::max<Index>(128, static_cast<Index>(balanced / (costly ? 1 : 3)));
+    return std::max<Index>(256, static_cast<Index>(balanced / (costly ? 1 : 3)));
   }
 
   Index rows_;

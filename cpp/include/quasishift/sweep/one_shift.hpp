@@ -26,7 +26,9 @@ class ColumnLanes {
   /// The doubles that a record and the state need.
   Index padded_count() const { return groups_ * T::kWidth; }
   Index state_size() const { return padded_count() * order_; }
-  double quadratic(Index column) const { return quadratics_[column / T::kWidth][column % T::kWidth]; }
+  double quadratic(Index column) const {
+    return quadratics_[column / T::kWidth][column % T::kWidth];
+  }
 
   /// Writes (D⁻¹L⁻¹b)ᵢ into each record, from `place` on.
   template <class RowsType>
@@ -67,18 +69,22 @@ class ColumnLanes {
  private:
   static QUASISHIFT_INLINE T load(const double* values) {
     T lanes;
-    for (Index k = 0; k < 2; ++k) std::memcpy(&lanes.part[k], values + k * kNativeWidth, sizeof(T) / 2);
+    for (Index k = 0; k < 2; ++k)
+      std::memcpy(&lanes.part[k], values + k * kNativeWidth, sizeof(T) / 2);
     return lanes;
   }
 
   static QUASISHIFT_INLINE void store(const T& lanes, double* values) {
-    for (Index k = 0; k < 2; ++k) std::memcpy(values + k * kNativeWidth, &lanes.part[k], sizeof(T) / 2);
+    for (Index k = 0; k < 2; ++k)
+      std::memcpy(values + k * kNativeWidth, &lanes.part[k], sizeof(T) / 2);
   }
 
   QUASISHIFT_INLINE T side(Index i, Index first) const {
-    if (sides_.column_stride == 1 && first + T::kWidth <= sides_.count) return load(&sides_(i, first));
+    if (sides_.column_stride == 1 && first + T::kWidth <= sides_.count)
+      return load(&sides_(i, first));
     T lanes = 0.0;
-    for (Index c = first; c < std::min(first + T::kWidth, sides_.count); ++c) lanes.set(c - first, sides_(i, c));
+    for (Index c = first; c < std::min(first + T::kWidth, sides_.count); ++c)
+      lanes.set(c - first, sides_(i, c));
     return lanes;
   }
 
@@ -97,24 +103,29 @@ class ManySidesElimination final : public DefiniteElimination<double> {
   using DefiniteElimination<double>::DefiniteElimination;
 
   Index most_sides() const override { return 256; }
-  double quadratic(Index /*lane*/, Index column) const override { return columns_.quadratic(column); }
+  double quadratic(Index /*lane*/, Index column) const override {
+    return columns_.quadratic(column);
+  }
 
  private:
   Index place() const { return order() + 2; }
 
   void lay_out(const Sides<double>& sides, bool solving) override {
     columns_ = ColumnLanes(sides, order());
-    plan(packed_count(order()) + order() + columns_.state_size(), place() + columns_.padded_count(), solving);
+    plan(packed_count(order()) + order() + columns_.state_size(), place() + columns_.padded_count(),
+         solving);
   }
 
   void advance(Index begin, Index end) override {
     factor_rows(begin, end);
     double* const saved = state() + packed_count(order()) + order();
-    source().template visit<MaxFixed>([&](const auto& rows) { columns_.forward(rows, block(begin, end), place(), saved); });
+    source().template visit<MaxFixed>(
+        [&](const auto& rows) { columns_.forward(rows, block(begin, end), place(), saved); });
   }
 
   void substitute(Index begin, Index end) override {
-    source().template visit<MaxFixed>([&](const auto& rows) { columns_.backward(rows, block(begin, end), place()); });
+    source().template visit<MaxFixed>(
+        [&](const auto& rows) { columns_.backward(rows, block(begin, end), place()); });
   }
 
   SolvedRows<double> solved(Index begin, Index end) override {
@@ -126,14 +137,18 @@ class ManySidesElimination final : public DefiniteElimination<double> {
 
 /// Whether `shifts` shifts are better taken one at a time.
 inline bool suits_one_at_a_time(Index shifts, Index sides, Index order) {
-  return (shifts == 1 && order <= kScalarFixed) || (sides >= 4 && 4 * shifts <= std::min<Index>(sides, 32));
+  return (shifts == 1 && order <= kLanesFixed) ||
+         (sides >= 4 && 4 * shifts <= std::min<Index>(sides, 32));
 }
 
 template <int MaxFixed>
 std::unique_ptr<Elimination<double>> make_one_shift(const DefiniteProblem& problem, Index sides) {
   const auto kernels = with_rows<MaxFixed>(problem.lower, [&](const auto& rows) {
     using RowsType = std::decay_t<decltype(rows)>;
-    return DefiniteKernels<double>::of<RowsType::kKind, RowsType::kOrder>(problem.rotating());
+    // At O(κ³) a row, the loops are long enough not to need a fixed order.
+    constexpr bool kLong = RowsType::kKind == Kind::full && RowsType::kOrder > 4;
+    return DefiniteKernels<double>::of<RowsType::kKind, kLong ? kDynamic : RowsType::kOrder>(
+        problem.rotating());
   });
   if (sides < 4) return definite_from(problem, kernels);
   return std::make_unique<ManySidesElimination<std::min(MaxFixed, 2)>>(problem, kernels);

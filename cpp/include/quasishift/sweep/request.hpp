@@ -127,6 +127,10 @@ class PacketSink final : public Sink<Scalar> {
     const Index stride = request_.row_stride;
     const Scalar* const in = rows.lanes(rows.begin, c) + seat.lane;
     Scalar* const out = &request_.at(seat.shift, rows.begin, sides_.first + c);
+    // Blocks come backwards and in short runs, which the processor does not foresee.
+    for (Index i = std::min(rows.begin, rows.end - rows.begin); i > 0 && stride == 1; i -= 8) {
+      __builtin_prefetch(out - i, 1, 2);
+    }
     const bool finite = copy_finite(
         rows.end - rows.begin, [&](Index i) { return in[i * rows.row_stride] * unscale; },
         [&](Index i) -> Scalar& { return out[i * stride]; });

@@ -34,7 +34,7 @@ class BulgeChase {
   std::optional<OutOfBandFactor> run(const ShiftRows& shift, const Enter& enter) {
     const Index n = beyond_.size();
     for (Index step = -width_; step < n; ++step) {
-poll_at(step);
+      poll_at(step);
       slide(step + width_);
       const Index entering = bulge(step);
       rows_.row(entering).setZero();

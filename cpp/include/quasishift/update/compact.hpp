@@ -63,7 +63,7 @@ inline Factor update_compact(const Factor& factor, const ShiftRows& shift) {
     SignGroup<Row> minus(-1, factor, shift);
     OpenRow<double, Row::kOrder> incoming(order);
     for (Index j = 0; j < rows.size; ++j) {
-poll_at(j);
+      poll_at(j);
       plus.open(rows[j], j);
       minus.open(rows[j], j);
       incoming.lead = factor.lower().diagonal()(j);

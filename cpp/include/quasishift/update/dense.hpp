@@ -27,7 +27,7 @@ inline Factor update_dense(const Factor& factor, const ShiftRows& shift) {
   FactorColumns columns(n, order);
 
   for (Index j = 0; j < n; ++j) {
-poll();
+    poll();
     const Index rest = n - 1 - j;
     rows(n, j) = shift.root(j);
     Index plus = shift.sign() > 0 ? n : none;

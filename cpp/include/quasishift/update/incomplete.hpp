@@ -22,19 +22,19 @@ struct SparseRow {
 /// INZEROING: applies `rotation` to the tails of two rows, and drops what falls outside of their
 /// patterns. O(the two lengths).
 template <class Rotation>
-void rotate_in_pattern(const Rotation& rotation, const SparseRow& x, const SparseRow& y) {
-  Index k = 1;
+QUASISHIFT_INLINE void rotate_in_pattern(const Rotation& rotation, const SparseRow x,
+                                         const SparseRow y) {
   Index l = 1;
-  while (k < x.length || l < y.length) {
-    double dropped = 0;
-    if (l == y.length || (k < x.length && x.columns[k] < y.columns[l])) {
-      rotation.apply(x.values[k++], dropped);
-    } else if (k == x.length || y.columns[l] < x.columns[k]) {
-      rotation.apply(dropped, y.values[l++]);
+  double dropped = 0;
+  for (Index k = 1; k < x.length; ++k) {
+    while (l < y.length && y.columns[l] < x.columns[k]) rotation.apply(dropped = 0, y.values[l++]);
+    if (l < y.length && y.columns[l] == x.columns[k]) {
+      rotation.apply(x.values[k], y.values[l++]);
     } else {
-      rotation.apply(x.values[k++], y.values[l++]);
+      rotation.apply(x.values[k], dropped = 0);
     }
   }
+  while (l < y.length) rotation.apply(dropped = 0, y.values[l++]);
 }
 
 inline void merge_equal_signs(const SparseRow& into, const SparseRow& row) {
@@ -91,36 +91,75 @@ inline bool cancel_opposite_signs(const SparseRow& pivot, const SparseRow& other
   return exchange;
 }
 
-/// Rotates column j of the rows `row(0)`…`row(count − 1)` into `pivot`, and returns the sign that
-/// this ends with.
+/// The rows of L₀ᵀ, as far as they have been rotated, that have an entry in column j: the oldest
+/// first, and row j last.
+struct ColumnRows {
+  const SparsePattern& pattern;
+  double* values;
+  double* signs;
+  Index j;
+  Index first = pattern.row_starts(j);
+  Index count = pattern.row_starts(j + 1) - first + 1;
+
+  Index owner(Index m) const { return m + 1 < count ? pattern.columns(first + m) : j; }
+  double& sign(Index m) const { return signs[owner(m)]; }
+  QUASISHIFT_INLINE SparseRow operator()(Index m) const {
+    const Index place = m + 1 < count ? pattern.places(first + m) : pattern.starts(j);
+    return {pattern.rows.data() + place, values + place, pattern.starts(owner(m) + 1) - place};
+  }
+};
+
+/// The usual case, all rows of the shift's sign and of moderate size, with the squares summed apart
+/// from the rotations so that no square root waits for the one before. Returns the rows done.
+QUASISHIFT_INLINE Index merge_definite(const SparseRow& pivot, double pivot_sign,
+                                       const ColumnRows& rows) {
+  double lead = pivot.values[0];
+  double square = lead * lead;
+  Index m = 0;
+  for (; m < rows.count && rows.sign(m) == pivot_sign; ++m) {
+    const SparseRow next = rows(m);
+    square += next.values[0] * next.values[0];
+    if (!(square > 0x1p-900 && square < 0x1p900)) break;
+    const double root = std::sqrt(square);
+    const double inverse = root * (1 / square);
+    rotate_in_pattern(Rotor<double>{lead * inverse, next.values[0] * inverse}, pivot, next);
+    lead = root;
+  }
+  pivot.values[0] = lead;
+  return m;
+}
+
+/// Rotates the leads of the rows from `next` on into `pivot`, and returns the sign that it ends
+/// with.
 ///
 /// The paper's order, oldest row first, drops the least: in a band, nothing. But it takes a
-/// hyperbolic rotation for every row of the other sign, and may meet two equal leads. So the rows of
-/// each sign are merged first wherever that drops no more, and from the row where leads nearly cancel.
-template <class RowAt, class SignAt>
-double zero_column(const SparseRow& pivot, const ShiftRows& added, Index j, Index count,
-                   const RowAt& row, const SignAt& sign) {
+/// hyperbolic rotation for every row of the other sign, and may meet two equal leads. So the rows
+/// of each sign are merged first wherever that drops no more, and from the row where leads nearly
+/// cancel.
+inline double zero_column(const SparseRow& pivot, const ShiftRows& added, const ColumnRows& row,
+                          Index next) {
+  const Index count = row.count;
   double pivot_sign = added.sign();
   const auto take = [&](Index m) {
-    if (sign(m) == pivot_sign) {
+    if (row.sign(m) == pivot_sign) {
       merge_equal_signs(pivot, row(m));
-    } else if (cancel_opposite_signs(pivot, row(m), added.alpha(), j)) {
-      std::swap(pivot_sign, sign(m));
+    } else if (cancel_opposite_signs(pivot, row(m), added.alpha(), row.j)) {
+      std::swap(pivot_sign, row.sign(m));
     }
   };
   const auto cancels = [&](Index m) {
-    return sign(m) != pivot_sign && row(m).values[0] != 0 &&
+    return row.sign(m) != pivot_sign && row(m).values[0] != 0 &&
            share_left(std::abs(pivot.values[0]), std::abs(row(m).values[0])) < 1e-6;
   };
   bool alike = true;
   for (Index m = 0; m < count && alike; ++m) alike = row(m).length == pivot.length;
 
-  Index next = 0;
   while (!alike && next < count && !cancels(next)) take(next++);
   Index opposite = -1;
-  for (Index m = count - 1; m >= next && opposite < 0; --m) opposite = sign(m) == pivot_sign ? -1 : m;
+  for (Index m = count - 1; m >= next && opposite < 0; --m)
+    opposite = row.sign(m) == pivot_sign ? -1 : m;
   for (Index m = next; m < count; ++m) {
-    if (m != opposite) merge_equal_signs(sign(m) == pivot_sign ? pivot : row(opposite), row(m));
+    if (m != opposite) merge_equal_signs(row.sign(m) == pivot_sign ? pivot : row(opposite), row(m));
   }
   if (opposite >= 0) take(opposite);
   return pivot_sign;
@@ -141,23 +180,17 @@ inline IncompleteFactor shift(const IncompleteFactor& factor, double alpha,
   Eigen::VectorXd signs = old.signature;
   detail::SparseFactorParts result{old.pattern, Eigen::VectorXd::Zero(waiting.size()),
                                    Eigen::VectorXd(signs.size()), old.diagonal_shift};
-  const auto row_from = [&](Eigen::VectorXd& values, Index k, Index place) {
-    return detail::SparseRow{pattern.rows.data() + place, values.data() + place,
-                             pattern.starts(k + 1) - place};
-  };
 
   for (Index j = 0; j < factor.rows(); ++j) {
-    const detail::SparseRow pivot = row_from(result.values, j, pattern.starts(j));
     detail::poll_at(j);
+    const Index start = pattern.starts(j);
+    const detail::SparseRow pivot{pattern.rows.data() + start, result.values.data() + start,
+                                  pattern.starts(j + 1) - start};
     pivot.values[0] = added.root(j);
-    const Index first = pattern.row_starts(j);
-    const Index count = pattern.row_starts(j + 1) - first;
-    const auto owner = [&](Index m) { return m < count ? pattern.columns(first + m) : j; };
-    const auto row = [&](Index m) {
-      return row_from(waiting, owner(m), m < count ? pattern.places(first + m) : pattern.starts(j));
-    };
-    result.signature(j) = detail::zero_column(pivot, added, j, count + 1, row,
-                                              [&](Index m) -> double& { return signs(owner(m)); });
+    const detail::ColumnRows rows{pattern, waiting.data(), signs.data(), j};
+    const Index done = detail::merge_definite(pivot, added.sign(), rows);
+    result.signature(j) =
+        done == rows.count ? added.sign() : detail::zero_column(pivot, added, rows, done);
     if (pivot.values[0] < 0) Eigen::Map<Eigen::VectorXd>(pivot.values, pivot.length) *= -1;
   }
   detail::require_no_overflow(result.values, "the factor");
