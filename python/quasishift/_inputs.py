@@ -45,7 +45,8 @@ def _from_objects(name: str, array: Numbers) -> Numbers:
     for index, entry in np.ndenumerate(array):
         if not isinstance(entry, numbers.Number | np.bool_):
             kind = type(entry).__name__
-            raise TypeError(f"{name} must hold numbers, but {_place(name, index)} is a {kind}")
+            found = f"{_place(name, index)} is" if index else "is itself"
+            raise TypeError(f"{name} must hold numbers, but {found} a {kind}")
     is_complex = any(isinstance(entry, complex | np.complexfloating) for entry in array.flat)
     return array.astype(np.complex128 if is_complex else np.float64)
 
@@ -64,15 +65,15 @@ def _converted(name: str, value: object) -> Numbers:
         found = "strings" if array.dtype.kind in "UST" else f"dtype {array.dtype}"
         raise TypeError(f"{name} must hold numbers, but has {found}")
     dtype = np.complex128 if array.dtype.kind == "c" else np.float64
-    if array.dtype == dtype and array.flags.aligned:
+    if array.dtype == dtype and array.flags.aligned and array.flags.c_contiguous:
         return array
     with np.errstate(over="ignore"):
-        return array.astype(dtype)
+        return array.astype(dtype, order="C")
 
 
 def as_numbers(name: str, value: Any, *, finite: bool = True) -> Numbers:  # noqa: ANN401
-    """Return a float64 or complex128 array, which may be `value` itself."""
-    clean = type(value) is np.ndarray and value.dtype is _FLOAT and value.flags.aligned
+    """Return a contiguous float64 or complex128 array, which may be `value` itself."""
+    clean = type(value) is np.ndarray and value.dtype is _FLOAT and value.flags.carray
     array: Numbers = value if clean else _converted(name, value)
     if finite:
         require_finite(name, array)

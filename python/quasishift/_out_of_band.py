@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import math
+
+import numpy as np
+
 from . import _core, _storage
 from ._generators import Generators, from_triangle
 from ._matrices import Banded, Matrix, Quasiseparable
@@ -91,6 +95,8 @@ class OutOfBand(Matrix):
 
     def _scaled(self, scalar: float) -> OutOfBand:
         kind, p, transition, z, reach = self._beyond
+        if not math.isfinite(scalar * float(np.abs(z).max(initial=0))):
+            raise OverflowError("the multiple overflows double precision")
         beyond = kind, p, transition, frozen(scalar * z), reach
         return self._wrap(((scalar * self._band)._parts, beyond), self._transposed)
 

@@ -82,7 +82,12 @@ def _smoother(penalty: Penalty, places: Numbers | None, y: Floats, weights: Floa
     return Smoother(penalty, weights, y, scatter, count)
 
 
-def _choose(smoother: Smoother) -> Floats:
+def _exponent(size: Floats | float) -> Numbers:
+    """Return the power of two that is just below each size."""
+    return np.asarray(np.frexp(size)[1] - 1)
+
+
+def _choose(smoother: Smoother, unit: float) -> Floats:
     """Return the λ of each column: the best of a coarse grid, a fine one, and a parabola."""
     typical = float(np.median(smoother.weights[smoother.weights > 0]))
     coarse = np.linspace(*smoother.penalty.search_range(typical), _COARSE)
@@ -94,10 +99,13 @@ def _choose(smoother: Smoother) -> Floats:
     for k in np.unique(best).tolist():
         if k in (0, _COARSE - 1):
             meaning = (
-                "no noise, or noise that is correlated" if k == 0 else "a polynomial and noise"
+                "no noise, or noise that is correlated"
+                if k == 0
+                else "a polynomial and noise, at this order"
             )
+            edge = unit * np.exp(coarse[k])
             warn(
-                f"the best score is at the edge of its range, lam = {np.exp(coarse[k]):.3g}: "
+                f"the best score is at the edge of its range, at lam = {edge:.3g}: "
                 f"the data look like {meaning}. Consider giving lam",
                 UserWarning,
             )
@@ -156,12 +164,20 @@ def smooth(
     """
     columns, all_weights, shape = _observations(y, weights)
     given = None if lam is None else as_positive("lam", lam)
+    degree = as_count("order", order)
+    # Scaling y, the weights and x by powers of two keeps squares in range, and changes no digit.
+    exponents = _exponent(np.abs(columns * (all_weights > 0)).max(axis=0))
+    heaviest, spacing = int(_exponent(all_weights.max(initial=0))), 0
+    scales, all_weights = np.ldexp(1.0, exponents), np.ldexp(all_weights, -heaviest)
     points, places = None, None
     if x is not None:
         points, places = np.unique(as_vector("x", x, len(columns)), return_inverse=True)
-    penalty = Penalty(len(columns if points is None else points), as_count("order", order), points)
-    # Powers of two, which keep sums of squares in range and change no digit.
-    scales = np.ldexp(1.0, np.frexp(np.abs(columns * (all_weights > 0)).max(axis=0))[1] - 1)
+        spacing = int(_exponent(np.ptp(points) / len(points)))
+        points = np.ldexp(points, -spacing)
+    if abs(heaviest + 2 * degree * spacing) > 900:
+        raise ValueError("x and weights are so far from 1 that lam is out of range; rescale them")
+    unit = 2.0 ** (heaviest + 2 * degree * spacing)
+    penalty = Penalty(len(columns if points is None else points), degree, points)
 
     groups: dict[bytes, list[int]] = {}
     for column, its_weights in enumerate(all_weights.T):
@@ -172,15 +188,15 @@ def smooth(
         its_weights = all_weights[:, members[0]]
         observed = np.where(its_weights[:, None] > 0, columns[:, members], 0) / scales[members]
         smoother = _smoother(penalty, places, observed, its_weights)
-        lams[members] = _choose(smoother) if given is None else given
+        lams[members] = _choose(smoother, unit) if given is None else given / unit
         for value in np.unique(lams[members]).tolist():
             chosen = np.flatnonzero(lams[members] == value)
             smooths, gcv[members[chosen]], dof[members[chosen]] = smoother.fit(value, chosen)
             values[:, members[chosen]] = smooths if places is None else smooths[places]
 
     with np.errstate(over="ignore"):
-        gcv = gcv * scales * scales
-    lams, gcv, dof = (array.reshape(shape[1:])[()] for array in (lams, gcv, dof))
+        gcv = np.ldexp(gcv, 2 * exponents + heaviest)
+    lams, gcv, dof = (array.reshape(shape[1:])[()] for array in (lams * unit, gcv, dof))
     return SmoothResult(
         (values * scales).reshape(shape), lams if given is None else given, gcv, dof
     )

@@ -27,9 +27,7 @@ class Penalty:
                 with np.errstate(over="ignore", invalid="ignore"):
                     rows /= (x[d:] - x[:-d])[:, None]
         if not (np.isfinite(rows).all() and rows.all()):
-            raise ValueError(
-                f"x is spaced too closely or widely for differences of order {order}; rescale it"
-            )
+            raise ValueError(f"x has points too close for differences of order {order}; round it")
         count, length = max(size - order, 0), rows.shape[1]
         entries = np.broadcast_to(rows, (count, length)).ravel()
         columns = (np.arange(count)[:, None] + np.arange(length)).ravel()

@@ -100,3 +100,7 @@ def test_errors():
         qs.funm_multiply(lambda x: np.floor(20 * x) % 2, matrix, b)
     with pytest.raises(TypeError, match="f must be callable"):
         qs.funm_multiply("exp", matrix, b)
+
+
+def test_a_function_that_underflows_on_the_whole_spectrum():
+    assert not qs.funm_multiply(np.exp, -1e6 * laplacian(20), np.ones(20)).any()

@@ -114,6 +114,16 @@ print(kilobytes("VmHWM") - before)
     assert int(result.stdout) < 200_000
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="sets a limit that only Linux enforces")
+def test_a_cap_on_the_address_space_is_honoured():
+    result = python("""
+import resource, numpy as np, quasishift as qs
+resource.setrlimit(resource.RLIMIT_AS, (4 * 10**9, 4 * 10**9))
+qs.solve_shifted(qs.from_banded(np.ones((1, 10**6))), np.ones(1000), np.ones(10**6))
+""")
+    assert "need 8.0 GB of memory, but this process can have 4.0 GB" in result.stderr
+
+
 def test_the_environment_chooses_the_instruction_set_and_the_threads():
     show = "import quasishift; quasishift.show_config()"
     output = python(show, QUASISHIFT_SIMD="baseline", OMP_NUM_THREADS="1").stdout

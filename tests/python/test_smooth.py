@@ -120,3 +120,13 @@ def test_gaps_in_the_carbon_dioxide_record(data):
     for options in ({}, {"x": year}):
         values = qs.smooth(np.where(known, ppm, np.nan), **options).values
         assert np.abs(values - np.interp(year, year[known], ppm[known])).max() < 2
+
+
+@pytest.mark.parametrize(("weight", "step"), [(1e150, 1), (1e-150, 1), (1, 1e30), (1, 1e-30)])
+def test_the_units_of_the_weights_and_of_x_change_only_lambda(rng, weight, step):
+    y, options = observations(rng, True)
+    plain = qs.smooth(y, **options)
+    scaled = qs.smooth(y, x=step * options["x"], weights=weight * options["weights"])
+    np.testing.assert_allclose(scaled.values, plain.values, atol=1e-7)
+    assert scaled.lam / (weight * step**4) == pytest.approx(plain.lam, rel=1e-5)
+    assert scaled.gcv / weight == pytest.approx(plain.gcv)
