@@ -6,6 +6,8 @@ SANITIZE ?=
 
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
+# Ninja cannot use the job server of an older make.
+unexport MAKEFLAGS
 INSTALL := "$(BIN)/python" -m pip install --quiet --disable-pip-version-check
 SOURCES := pyproject.toml CMakeLists.txt \
 	$(shell find bindings cmake cpp python third_party -type f -not -name '*.pyc')

@@ -182,3 +182,9 @@ def test_threads_change_nothing(rng):
 def test_bad_subsets(subset):
     with pytest.raises(ValueError, match="subset_by"):
         qs.eigvalsh(laplacian(5), **subset)
+
+
+@pytest.mark.parametrize("spacing", [1, 5, 30, 200])
+def test_a_long_run_of_eigenvalues_a_few_ulps_apart(spacing):
+    dense = np.eye(700) + 700 * spacing * EPS / 4 * laplacian(700).toarray()
+    check_all(scipy.sparse.csr_array(dense), dense)

@@ -27,19 +27,21 @@ class InverseIteration {
 
   /// Fills the columns of `vectors`. Throws ConvergenceError if a residual stays too large.
   void run(Eigen::Ref<Eigen::MatrixXd> vectors) const {
-    constexpr int kMostSteps = 8;
+    constexpr int kMostSteps = 12;
     const Index n = vectors.rows();
     for (Index k = 0; k < vectors.cols(); ++k) {
       for (Index i = 0; i < n; ++i) vectors(i, k) = start_entry(i + n * k);
     }
     double residual = kInfinity;
     for (int step = 0; step < kMostSteps; ++step) {
-      filter(vectors);
+      // Later steps are for long runs of eigenvalues less than τ apart, which a sharper filter
+      // parts.
+      filter(vectors, (step < 2 ? 32 : 4) * kEpsilon);
       // Vectors are orthogonal by themselves to about ε/gap, once they have converged.
       orthonormalize(vectors, step == 0 ? 1e-11 : 3e-5);
       if (step == 0) continue;
       const double last = std::exchange(residual, largest_residual(vectors));
-      if (residual <= 64 * kEpsilon || (residual <= kAllowed && residual > last / 2)) return;
+      if (residual <= 64 * kEpsilon || (residual <= kAllowed / 4 && residual > last / 2)) return;
     }
     if (!(residual <= kAllowed)) {
       throw ConvergenceError(message("inverse iteration left a relative residual of ", residual));
@@ -75,13 +77,12 @@ class InverseIteration {
     Index count_;
   };
 
-  double damping(double value) const {
-    constexpr double kTau = 32 * kEpsilon;
+  double damping(double value, double tau) const {
     // For a factor the error is in the singular value, which is the square root.
-    return normalized_.sign == 0 ? kTau : kTau * (std::sqrt(std::abs(value)) + kTau);
+    return normalized_.sign == 0 ? tau : tau * (std::sqrt(std::abs(value)) + tau);
   }
 
-  void filter(Eigen::Ref<Eigen::MatrixXd>& vectors) const {
+  void filter(Eigen::Ref<Eigen::MatrixXd>& vectors, double tau) const {
     const Index packets = (vectors.cols() + kWidth - 1) / kWidth;
     const Index order = pencil_.lower.order();
     const Index workers =
@@ -94,7 +95,7 @@ class InverseIteration {
       Small<const double*, kWidth> columns(kWidth);
       for (Index lane = 0; lane < kWidth; ++lane) {
         const Index k = first + std::min(lane, count - 1);
-        shifts[lane] = {-values_(k), damping(values_(k))};
+        shifts[lane] = {-values_(k), damping(values_(k), tau)};
         columns[lane] = starts.col(k - first).data();
       }
       const auto elimination = solvers_.make();

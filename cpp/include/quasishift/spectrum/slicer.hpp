@@ -61,7 +61,7 @@ struct Normalized {
   /// are ± the singular values of L, and so are found to ε‖L‖ and not to ε‖L‖²/σ.
   StructuredMatrix counted() const {
     if (sign == 0) return operand.matrix;
-    const Pencil pencil = factor_pencil(operand.matrix, operand.signature->vector(), Weights());
+    const Pencil pencil = pencil_of(operand, Weights());
     return assemble(pencil.diagonal, pencil.lower, pencil.lower);
   }
 
