@@ -32,7 +32,7 @@ test: .venv/quasishift .venv/extra-test
 	"$(BIN)/cmake" -S . -B build/cpp -G Ninja -DQUASISHIFT_TESTS=ON -DQUASISHIFT_WERROR=$(WERROR) \
 		-DQUASISHIFT_SANITIZE=$(SANITIZE) -DPython_EXECUTABLE="$(BIN)/python"
 	"$(BIN)/cmake" --build build/cpp
-	"$(BIN)/ctest" --test-dir build/cpp --output-on-failure
+	"$(BIN)/ctest" --test-dir build/cpp --output-on-failure --parallel 2
 	OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m pytest -q -n auto
 
 # Builds the C++ example as an outside project would, against the headers in the installed package.

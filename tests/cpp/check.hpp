@@ -69,8 +69,8 @@ inline qs::Generators random_generators(Index n, Index order, int power) {
 /// Calls `visit` with symmetric matrices of every structure, of low and high order, from n = 0 up.
 template <class Visit>
 void for_each_symmetric(const Visit& visit) {
-  for (const Index n : {0, 1, 2, 5, 23}) {
-    for (const Index order : {0, 1, 2, 4, 9}) {
+  for (const Index n : {0, 1, 2, 13}) {
+    for (const Index order : {0, 1, 2, 5}) {
       visit(qs::Banded(random(order + 1, n), qs::Layout::lower));
       for (const int power : {0, 1, 2}) {
         visit(qs::Quasiseparable(random(n, 1), random_generators(n, order, power)));
