@@ -66,7 +66,11 @@ def test_progress_is_heard_along_the_way_and_can_stop_the_work(workers):
 )
 def test_ctrl_c(call):
     """Each call would run for many minutes."""
-    setup = "import numpy as np, quasishift as qs; band = qs.from_banded(np.ones((9, 10**6)))"
+    # A job that a shell has put in the background starts with SIGINT ignored.
+    setup = (
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
+        "import numpy as np, quasishift as qs; band = qs.from_banded(np.ones((9, 10**6)))"
+    )
     command = [sys.executable, "-c", f"{setup}; print(flush=True); {call}"]
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
