@@ -22,7 +22,7 @@ def main() -> None:
     """Run the cases that the command line selects."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("match", nargs="?", default="", help="only cases whose name has this text")
-    parser.add_argument("--rounds", type=int, default=4, help="timings to take the best of")
+    parser.add_argument("--rounds", type=int, default=3, help="timings to take the best of")
     parser.add_argument(
         "--chart", type=Path, default=Path("figures/speed.png"), help="of a full run"
     )
