@@ -64,7 +64,6 @@ clean:
 	$(PYTHON) -m venv .venv
 
 .venv/tools: pyproject.toml | .venv/pyvenv.cfg
-	$(INSTALL) cmake ninja
 	$(call install_listed,['build-system']['requires'])
 
 .venv/extra-%: pyproject.toml | .venv/pyvenv.cfg
