@@ -65,11 +65,12 @@ def test_light_curve_likelihood(data):
     kernel = qs.Quasiseparable(np.full(n, variance), (variance * decay, decay, np.ones(n)))
     noise = np.geomspace(1e-9, 1e-5, 64)
     dense = variance * np.exp(-np.abs(np.subtract.outer(times, times)) / 2)
+    expected = np.full(64, n * np.log(2 * np.pi))
+    for k, alpha in enumerate(noise):
+        lower = scipy.linalg.cholesky(dense + alpha * np.eye(n), lower=True)
+        quadratic = norm(scipy.linalg.solve_triangular(lower, y, lower=True)) ** 2
+        expected[k] += quadratic + 2 * np.log(lower.diagonal()).sum()
     for held in (kernel, qs.factor(kernel)):
         measured = qs.sweep(held, noise, y)
         likelihood = measured.quadratic + measured.logabsdet + n * np.log(2 * np.pi)
-        for k in (0, 31, 63):
-            lower = scipy.linalg.cholesky(dense + noise[k] * np.eye(n), lower=True)
-            quadratic = norm(scipy.linalg.solve_triangular(lower, y, lower=True)) ** 2
-            expected = quadratic + 2 * np.log(lower.diagonal()).sum() + n * np.log(2 * np.pi)
-            assert likelihood[k] == pytest.approx(expected, rel=1e-10)
+        np.testing.assert_allclose(likelihood, expected, rtol=1e-10)
