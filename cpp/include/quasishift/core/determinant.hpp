@@ -16,22 +16,42 @@ struct SignedLog {
 
 namespace detail {
 
+/// Divides `a` by the power of two that brings it near 1, and returns the exponent of that power.
+template <class T>
+QUASISHIFT_INLINE Gauge<T> take_exponent(T& a) {
+  const Gauge<T> scale = unit_scale(magnitude(a));
+  a = a * scale;
+  return -scale_exponent(scale);
+}
+
+#if defined(__AVX512F__)
+/// Here zero and infinity pass into the exponent, as −∞ and ∞.
+template <int Count>
+QUASISHIFT_INLINE Lanes<Count> take_exponent(Lanes<Count>& a) {
+  Lanes<Count> exponent;
+  QUASISHIFT_UNROLL
+  for (int k = 0; k < Count; ++k) {
+    exponent.part[k] = _mm512_maskz_getexp_pd(0xFF, a.part[k]);
+    a.part[k] = _mm512_maskz_getmant_pd(0xFF, a.part[k], _MM_MANT_NORM_1_2, _MM_MANT_SIGN_src);
+  }
+  return exponent;
+}
+#endif
+
 /// Keeps mantissa · 2^exponent in every lane. Zero, infinity and NaN stay once they have come.
 template <class T>
 class Determinant {
  public:
   QUASISHIFT_INLINE void multiply(const T& pivot) {
-    const T product = mantissa_ * pivot;
-    const Gauge<T> scale = unit_scale(magnitude(product));
-    mantissa_ = product * scale;
-    exponent_ = exponent_ - scale_exponent(scale);
+    mantissa_ = mantissa_ * pivot;
+    exponent_ = exponent_ + take_exponent(mantissa_);
   }
 
   SignedLog<LaneScalar<T>> value(Index lane) const {
     constexpr double kLogTwo = 0.6931471805599453094;
     const LaneScalar<T> mantissa = lane_of(mantissa_, lane);
     const double modulus = std::abs(mantissa);
-    if (modulus == 0) return {0, -kInfinity};
+    if (modulus == 0 || lane_of(exponent_, lane) == -kInfinity) return {0, -kInfinity};
     return {mantissa / modulus, std::log(modulus) + kLogTwo * lane_of(exponent_, lane)};
   }
 

@@ -49,11 +49,11 @@ QUASISHIFT_INLINE Vector inverse_sqrt(Vector a) {
   const Vector e = 1.0 - (a * estimate) * estimate;
   return estimate + (estimate * e) * (0.5 + e * (0.375 + e * 0.3125));
 }
-/// Likewise with the series of 1/(1 − e), because the divider takes only one vector in 16 cycles.
+/// Likewise with two of Newton's steps, because the divider takes only one vector in 16 cycles.
 QUASISHIFT_INLINE Vector reciprocal(Vector a) {
   const Vector estimate = _mm512_maskz_rcp14_pd(0xFF, a);
-  const Vector e = 1.0 - a * estimate;
-  return estimate + estimate * (e + (e * e) * (1.0 + e));
+  const Vector better = estimate + estimate * (1.0 - a * estimate);
+  return better + better * (1.0 - a * better);
 }
 #elif defined(__AVX__)
 QUASISHIFT_INLINE Vector min(Vector a, Vector b) { return _mm256_min_pd(a, b); }
@@ -101,6 +101,19 @@ struct Lanes {
   QUASISHIFT_INLINE Lanes(double value) {  // NOLINT(google-explicit-constructor): a broadcast
     part[0] = value - native::Vector{};
     part[Count - 1] = part[0];
+  }
+
+  /// From and to memory of any alignment.
+  static QUASISHIFT_INLINE Lanes load(const double* values) {
+    Lanes lanes;
+    std::memcpy(&lanes.part[0], values, sizeof(native::Vector));
+    if (Count > 1)
+      std::memcpy(&lanes.part[Count - 1], values + kNativeWidth, sizeof(native::Vector));
+    return lanes;
+  }
+  QUASISHIFT_INLINE void store(double* values) const {
+    std::memcpy(values, &part[0], sizeof(native::Vector));
+    if (Count > 1) std::memcpy(values + kNativeWidth, &part[Count - 1], sizeof(native::Vector));
   }
 
   double operator[](Index lane) const { return part[lane / kNativeWidth][lane % kNativeWidth]; }

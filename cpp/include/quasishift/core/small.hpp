@@ -1,8 +1,10 @@
 // Storage whose size is a compile-time constant for small orders and a run-time value beyond.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstddef>
+#include <utility>
 #include <vector>
 
 #include "quasishift/core/types.hpp"
@@ -38,7 +40,20 @@ class Small {
   }
   static constexpr Index size() { return Size; }
 
+  /// Copies without a loop. GCC unrolls the outermost loops of a function only after it has chosen
+  /// what may live in registers, so one such loop would keep the whole array in memory.
+  QUASISHIFT_INLINE void load(const T* from) { copy(from, values_, Places()); }
+  QUASISHIFT_INLINE void store(T* to) const { copy(values_, to, Places()); }
+
  private:
+  using Places = std::make_index_sequence<static_cast<std::size_t>(Size)>;
+
+  template <class From, class To, std::size_t... Place>
+  static QUASISHIFT_INLINE void copy([[maybe_unused]] const From& from, [[maybe_unused]] To& to,
+                                     std::index_sequence<Place...> /*places*/) {
+    ((to[Place] = from[Place]), ...);
+  }
+
   std::array<T, static_cast<std::size_t>(Size)> values_{};
 };
 
@@ -53,6 +68,9 @@ class Small<T, kDynamic> {
   Index size() const { return static_cast<Index>(values_.size()); }
   T* data() { return values_.data(); }
   const T* data() const { return values_.data(); }
+
+  void load(const T* from) { std::copy_n(from, size(), data()); }
+  void store(T* to) const { std::copy_n(data(), size(), to); }
 
   /// Makes room for `size` values, whose contents are then unspecified.
   void reserve(Index size) {

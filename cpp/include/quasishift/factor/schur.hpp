@@ -23,16 +23,16 @@ class Schur {
   /// pᵀ S p, which the diagonal entry loses. Call it first at every row.
   QUASISHIFT_INLINE T loss(const Row& row) {
     QUASISHIFT_UNROLL
-    for (Index k = 0, count = row.order(); k < count; ++k) u_[k] = row.observe(StateRow{state, k});
+    for (Index k = 0, count = row.order(); k < count; ++k) u_[k] = state_times_p(row, k);
     return row.observe(u_);
   }
 
   /// Σ pₖ² Sₖₖ: the size of the terms that make up `loss`, if all pivots so far have one sign.
   QUASISHIFT_INLINE T spread(const Row& row) const {
-    T sum = state[0] * (row.p[0] * row.p[0]);
+    T sum = state[0] * row.p[0] * row.p[0];
     QUASISHIFT_UNROLL
     for (Index k = 1, count = row.order(); k < count; ++k)
-      sum = sum + state[at(k, k)] * (row.p[k] * row.p[k]);
+      sum = sum + state[at(k, k)] * row.p[k] * row.p[k];
     return sum;
   }
 
@@ -76,6 +76,21 @@ class Schur {
       return state[l <= k ? at(k, l) : at(l, k)];
     }
   };
+
+  /// (S p)ₖ, from the term that `spread` needs too.
+  QUASISHIFT_INLINE T state_times_p(const Row& row, Index k) const {
+    const StateRow entries{state, k};
+    if constexpr (Row::kKind == Kind::band) {
+      return row.observe(entries);
+    } else {
+      T sum = entries[k] * row.p[k];
+      QUASISHIFT_UNROLL
+      for (Index l = 0, count = row.order(); l < count; ++l) {
+        if (l != k) sum = sum + entries[l] * row.p[l];
+      }
+      return sum;
+    }
+  }
 
   /// term + (A S Aᵀ)[k,l]. A band reads only entries of S that the loop has yet to overwrite.
   QUASISHIFT_INLINE T plus_congruence(const Row& row, Index k, Index l, const T& term) const {

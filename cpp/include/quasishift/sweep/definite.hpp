@@ -35,23 +35,27 @@ class DefiniteElimination : public BlockedElimination<T> {
       set_lane(lanes_.sign, lane, problem_.sign_at(shifts[lane]));
     }
     sides_ = sides;
+    second_pass_ = false;
     lanes_.watch = Watch<T>();
     quadratics_ = Small<T>(sides.count);
-    lay_out(sides, solving);
+    lay_out(solving);
     this->forward_pass();
   }
 
   LaneReport<double> report(Index lane) const override {
     // Generators whose terms cancel by more than this cost the direct recurrence two digits.
     constexpr double kMostSpread = 64;
-    const SignedLog<double> determinant = lanes_.watch.determinant.value(lane);
-    const bool trusted =
-        has_margin(lane) && lane_of(lanes_.watch.scale, lane) < kLargestPivot &&
-        lane_of(lanes_.watch.spread, lane) <= kMostSpread * lane_of(lanes_.watch.scale, lane) &&
-        is_finite(determinant.logabsdet);
-    LaneReport<double> report{trusted, false, determinant};
-    if constexpr (kIsDual<T>)
-      report.trace = lanes_.watch.determinant.log_slope(lane) / seeds_[lane];
+    const Watch<T>& watch = lanes_.watch;
+    LaneReport<double> report{false, false, watch.determinant.value(lane)};
+    report.trusted = has_margin(lane) && largest_pivot(lane) < kLargestPivot &&
+                     lane_of(watch.spread, lane) <= kMostSpread * largest_pivot(lane) &&
+                     is_finite(report.determinant.logabsdet);
+    if constexpr (kIsDual<T>) report.trace = watch.determinant.log_slope(lane) / seeds_[lane];
+    if (problem_.rotating()) {
+      report.determinant = {this->rows() % 2 == 0 ? 1 : problem_.sign,
+                            0.0 - report.determinant.logabsdet};
+      report.trace = 0.0 - report.trace;
+    }
     return report;
   }
 
@@ -68,15 +72,27 @@ class DefiniteElimination : public BlockedElimination<T> {
   void solve(Sink<double>& sink) override {
     back_ = Small<T>(sides_.count * order());
     sink.begin(sides_);
+    second_pass_ = true;
+    for (Index lane = 0; lane < kWidthOf<T>; ++lane) {
+      const double* const place = sink.destination(lane).first;
+      lookahead_.lanes[static_cast<std::size_t>(lane)] =
+          place != nullptr ? place : problem_.diagonal;
+    }
     this->backward_pass(sink);
   }
 
  protected:
   Index order() const { return problem_.lower.order(); }
-  const RowSource& source() const { return source_; }
+  const Sides<double>& sides() const { return sides_; }
+  bool second_pass() const { return second_pass_; }
 
   DefiniteBlock<T> block(Index begin, Index end) {
-    return {source_, begin, end, this->record(0), this->record_size()};
+    return {source_,
+            begin,
+            end,
+            this->record(0),
+            this->record_size(),
+            second_pass_ ? &lookahead_ : nullptr};
   }
 
   /// The factorization, and the first right-hand side.
@@ -85,8 +101,8 @@ class DefiniteElimination : public BlockedElimination<T> {
   }
 
  private:
-  virtual void lay_out(const Sides<double>& sides, bool solving) {
-    this->plan(packed_count(order()) + sides.count * order(), order() + 1 + sides.count, solving);
+  virtual void lay_out(bool solving) {
+    this->plan(packed_count(order()) + sides_.count * order(), order() + 1 + sides_.count, solving);
   }
 
   void place_shift(Index lane, double alpha) {
@@ -102,9 +118,17 @@ class DefiniteElimination : public BlockedElimination<T> {
     set_lane(value_of(lanes_.shift), lane, value);
   }
 
+  double largest_pivot(Index lane) const {
+    const Watch<T>& watch = lanes_.watch;
+    return problem_.rotating() ? 1 / lane_of(watch.margin, lane) : lane_of(watch.scale, lane);
+  }
+
   bool has_margin(Index lane) const {
+    const Watch<T>& watch = lanes_.watch;
+    const double least =
+        problem_.rotating() ? 1 / lane_of(watch.scale, lane) : lane_of(watch.margin, lane);
     const double reach = std::max(problem_.lower.reach, 1.0);
-    return lane_of(lanes_.watch.margin, lane) > kSmallestPivot * reach * reach;
+    return least > kSmallestPivot * reach * reach;
   }
 
   bool hopeless() const override {
@@ -140,6 +164,8 @@ class DefiniteElimination : public BlockedElimination<T> {
   RowSource source_;
   DefiniteKernels<T> kernels_;
   Sides<double> sides_{};
+  bool second_pass_ = false;
+  Lookahead lookahead_;
   Small<double> seeds_{kWidthOf<T>};  ///< The slope of α in each lane.
   Small<T> quadratics_;
   Small<T> back_;
@@ -151,19 +177,30 @@ std::unique_ptr<Elimination<double>> definite_from(const DefiniteProblem& proble
   return std::make_unique<DefiniteElimination<T>>(problem, kernels);
 }
 
-/// Fixed orders wait on latency, and take two vectors of shifts at a time to fill the gaps.
-template <bool Differentiating>
-std::unique_ptr<Elimination<double>> make_definite(const DefiniteProblem& problem) {
+/// Whether a kernel waits on latency, and so takes two vectors of shifts at a time to fill the
+/// gaps. The others have work enough, and would only run out of registers.
+constexpr bool is_paired(Kind kind, int order, bool rotating) {
+  if (order == kDynamic) return false;
+  if (kind == Kind::diagonal && rotating && kNativeWidth == 8) return true;
+  return order <= (kind == Kind::full ? 3 : 4);
+}
+
+template <bool Differentiating, bool Rotating>
+std::unique_ptr<Elimination<double>> make_in_lanes(const DefiniteProblem& problem) {
   constexpr int kMaxFixed = Differentiating ? std::min(kLanesFixed, 3) : kLanesFixed;
   return with_rows<kMaxFixed>(problem.lower, [&](const auto& rows) {
-    using RowsType = std::decay_t<decltype(rows)>;
-    constexpr int kOrder = RowsType::kOrder;
-    constexpr int kMostPaired = RowsType::kKind == Kind::full ? 3 : 8;
-    using Plain = Lanes<(kOrder != kDynamic && kOrder <= kMostPaired ? 2 : 1)>;
+    constexpr Kind kKind = std::decay_t<decltype(rows)>::kKind;
+    constexpr int kOrder = std::decay_t<decltype(rows)>::kOrder;
+    using Plain = Lanes<(is_paired(kKind, kOrder, Rotating) ? 2 : 1)>;
     using Kernels = DefiniteKernels<std::conditional_t<Differentiating, Dual<Lanes<1>>, Plain>>;
-    return definite_from(problem,
-                         Kernels::template of<RowsType::kKind, kOrder>(problem.rotating()));
+    return definite_from(problem, Kernels::template of<kKind, kOrder, Rotating>());
   });
+}
+
+template <bool Differentiating>
+std::unique_ptr<Elimination<double>> make_definite(const DefiniteProblem& problem) {
+  return problem.rotating() ? make_in_lanes<Differentiating, true>(problem)
+                            : make_in_lanes<Differentiating, false>(problem);
 }
 
 }  // namespace quasishift::detail

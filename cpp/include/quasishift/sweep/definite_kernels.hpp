@@ -4,7 +4,7 @@
 #include <type_traits>
 
 #include "quasishift/sweep/elimination.hpp"
-#include "quasishift/sweep/routes.hpp"
+#include "quasishift/sweep/rotation_routes.hpp"
 
 namespace quasishift::detail {
 
@@ -17,6 +17,8 @@ struct DefiniteBlock {
   Index end;
   T* records;
   Index stride;
+  /// Null in the first pass. In the second, where each lane's solution is bound for.
+  const Lookahead* lookahead;
 };
 
 /// One right-hand side: the κ values of its substitution, and its sum of y²/d.
@@ -34,7 +36,7 @@ class ForwardSubstitution {
  public:
   QUASISHIFT_INLINE ForwardSubstitution(const SideState<T>& side, Index order)
       : side_(side.side), state_(order), scratch_(order) {
-    copy_values(side.state, state_, order);
+    state_.load(side.state);
   }
 
   /// Returns yᵢ/dᵢ.
@@ -47,8 +49,8 @@ class ForwardSubstitution {
     return scaled;
   }
 
-  QUASISHIFT_INLINE void store(const SideState<T>& side, Index order) const {
-    copy_values(state_, side.state, order);
+  QUASISHIFT_INLINE void store(const SideState<T>& side) const {
+    state_.store(side.state);
     side.quadratic = side.quadratic + quadratic_;
   }
 
@@ -60,29 +62,39 @@ class ForwardSubstitution {
 };
 
 /// The factorization. The first right-hand side rides along, in the shadow of its division.
-template <class T, Kind Structure, int K, template <class, class> class Route>
+template <class T, Kind Structure, int K, bool Rotating>
 void factor_block(const DefiniteBlock<T> block, const DefiniteProblem& problem,
                   RouteLanes<T>& lanes, T* state, const SideState<T>& side) {
+  using Route = std::conditional_t<Rotating, RotationRoute<T, Row<Structure, K>>,
+                                   DirectRoute<T, Row<Structure, K>>>;
   const auto rows = block.source.template as<Structure, K>();
   const Index order = rows.order();
-  Route<T, Row<Structure, K>> route(problem, lanes);
+  if (block.begin == 0) Route::start(problem, lanes, state);
+  Route route(problem, lanes);
   ForwardSubstitution<T, Row<Structure, K>> forward(side, order);
   Watch<T> watch = lanes.watch;
   Small<T, K> z(order);
-  copy_values(state, route.recurrence.state, packed_count(order));
-  if (block.begin == 0) route.start();
+  route.state().load(state);
+  [[maybe_unused]] const double sign = problem.sign;
 
   T* record = block.records;
   for (Index i = block.begin; i < block.end; ++i, record += block.stride) {
     if constexpr (K == kDynamic) poll_at(i);
-    const T inverse = route.step(rows[i], i, z, watch);
+    T inverse = route.step(rows[i], i, z);
+    if (block.lookahead == nullptr) {
+      route.show(watch, inverse);
+    } else {
+      block.lookahead->template prefetch<kWidthOf<T>>(i);
+    }
+    // The routes of a factor work on its definite multiple.
+    if constexpr (Rotating) inverse = inverse * sign;
     copy_values(z, record, order);
     record[order] = inverse;
     record[order + 1] = forward.step(rows[i], i, z, inverse);
   }
 
-  copy_values(route.recurrence.state, state, packed_count(order));
-  forward.store(side, order);
+  route.state().store(state);
+  forward.store(side);
   lanes.watch = watch;
 }
 
@@ -97,7 +109,7 @@ void forward_block(const DefiniteBlock<T> block, const SideState<T>& side) {
   for (Index i = block.begin; i < block.end; ++i, record += block.stride) {
     record[place] = forward.step(rows[i], i, record, record[order]);
   }
-  forward.store(side, order);
+  forward.store(side);
 }
 
 /// x = L⁻ᵀ(D⁻¹y).
@@ -107,14 +119,14 @@ void backward_block(const DefiniteBlock<T> block, Index column, T* saved) {
   const Index order = rows.order();
   Small<T, K> state(order);
   Small<T, K> scratch(order);
-  copy_values(saved, state, order);
+  state.load(saved);
   for (Index i = block.end - 1; i >= block.begin; --i) {
     T* const record = block.records + (i - block.begin) * block.stride;
     const T x = rows[i].minus_dot(record[order + 1 + column], state, record);
     record[order + 1 + column] = x;
     rows[i].push_backward(state, x, scratch);
   }
-  copy_values(state, saved, order);
+  state.store(saved);
 }
 
 /// The loops for one problem. All else in the fast path is the same for every structure and order.
@@ -124,11 +136,10 @@ struct DefiniteKernels {
   void (*forward)(DefiniteBlock<T>, const SideState<T>&);
   void (*backward)(DefiniteBlock<T>, Index, T*);
 
-  template <Kind Structure, int K>
-  static DefiniteKernels of(bool rotating) {
-    DefiniteKernels kernels{rotating ? factor_block<T, Structure, K, RotationRoute>
-                                     : factor_block<T, Structure, K, DirectRoute>,
-                            forward_block<T, Structure, K>, nullptr};
+  template <Kind Structure, int K, bool Rotating>
+  static DefiniteKernels of() {
+    DefiniteKernels kernels{factor_block<T, Structure, K, Rotating>, forward_block<T, Structure, K>,
+                            nullptr};
     if constexpr (!kIsDual<T>) kernels.backward = backward_block<T, Structure, K>;
     return kernels;
   }

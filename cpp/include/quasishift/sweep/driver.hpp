@@ -106,7 +106,8 @@ void run_indefinite(const Pencil& pencil, const Request<Scalar>& request, Batch<
   }
 }
 
-/// Fills the outputs of `request`. A singular shift gets sign 0 and logabsdet −∞.
+/// Fills the outputs of `request`. A singular shift gets sign 0 and logabsdet −∞. If b is not
+/// finite, no shift of a solve or a measure comes out as solved, so a caller may check b only then.
 template <class Scalar>
 void run_shifts(const Operand& operand, const VectorRef& weights, const Request<Scalar>& request) {
   Batch<Scalar> batch(request, operand.matrix.rows(), operand.matrix.order());
@@ -125,6 +126,10 @@ void run_shifts(const Operand& operand, const VectorRef& weights, const Request<
     if (!open.empty()) open = run_definite(operand, weights, request, batch, open);
   }
   if (open.empty()) return;
+  if (!request.sides.all_finite(operand.matrix.rows())) {
+    for (const Index k : open) request.give_up(k, Outcome::overflow);
+    return;
+  }
 
   using Fast = Over<Lanes<1>, Scalar>;
   using Precise = Over<DoubleDouble, Scalar>;

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <type_traits>
 
@@ -41,6 +42,14 @@ struct Sides {
   QUASISHIFT_INLINE const Scalar& operator()(Index i, Index c) const {
     return data[i * row_stride + (first + c) * column_stride];
   }
+  bool all_finite(Index rows) const {
+    for (Index i = 0; i < rows; ++i) {
+      for (Index c = 0; c < count; ++c) {
+        if (!is_finite((*this)(i, c))) return false;
+      }
+    }
+    return true;
+  }
   Sides part(Index from, Index size) const {
     return {data, row_stride, column_stride, first + from, size, per_lane};
   }
@@ -60,6 +69,29 @@ struct SolvedRows {
   }
 };
 
+/// For each lane, the array that its solution is bound for, or any other with as many rows. A
+/// kernel asks for that memory while it computes, so that nothing waits for it afterwards.
+struct Lookahead {
+  std::array<const double*, Lanes<2>::kWidth> lanes{};
+
+  /// Over eight rows, one cache line for each lane.
+  template <Index Width>
+  QUASISHIFT_INLINE void prefetch(Index row) const {
+    for (Index first = 0; Width > 1 && first < Width; first += 8) {
+      const auto lane = static_cast<std::size_t>(first + (row & (std::min<Index>(Width, 8) - 1)));
+      __builtin_prefetch(lanes[lane] + row, 1, 2);
+    }
+  }
+};
+
+/// Where the entries of a solution will be written: row i of its first column at `first +
+/// i·stride`.
+template <class Scalar>
+struct Destination {
+  const Scalar* first = nullptr;
+  Index row_stride = 0;
+};
+
 /// Where solutions go. Rows come in blocks, the last one first. A column may come a second time,
 /// after another `begin`, and then replaces the first.
 template <class Scalar>
@@ -68,6 +100,8 @@ class Sink {
   virtual ~Sink() = default;
   virtual void begin(const Sides<Scalar>& sides) = 0;
   virtual void take(const SolvedRows<Scalar>& rows) = 0;
+  /// Null if the solution of this lane is not stored.
+  virtual Destination<Scalar> destination(Index /*lane*/) const { return {}; }
 };
 
 template <class Scalar>
@@ -129,12 +163,13 @@ class BlockedElimination : public Elimination<LaneScalar<T>> {
   T* record(Index offset) { return records_.data() + offset * record_size_; }
   Index record_size() const { return record_size_; }
 
-  /// Sizes the workspace, and zeroes the state.
-  void plan(Index state_size, Index record_size, bool solving) {
+  /// Sizes the workspace, and zeroes the state. The caller keeps `beside` more values for each row.
+  void plan(Index state_size, Index record_size, bool solving, Index beside = 0) {
     state_size_ = state_size;
     record_size_ = record_size;
     solving_ = solving;
-    block_ = std::max<Index>(std::min(solving ? solving_block() : kMeasuringBlock, rows_), 1);
+    block_ = std::max<Index>(
+        std::min(solving ? solving_block(record_size + beside) : kMeasuringBlock, rows_), 1);
     state_.reserve(state_size);
     records_.reserve(block_ * record_size);
     if (solving) checkpoints_.reserve(last_block() * state_size);
@@ -176,16 +211,16 @@ class BlockedElimination : public Elimination<LaneScalar<T>> {
   Index last_block() const { return std::max<Index>(rows_ - 1, 0) / block_; }
   T* checkpoint(Index block) { return checkpoints_.data() + block * state_size_; }
 
-  Index solving_block() const {
-    const Index bytes = rows_ * record_size_ * static_cast<Index>(sizeof(T));
+  Index solving_block(Index row_size) const {
+    const Index bytes = rows_ * row_size * static_cast<Index>(sizeof(T));
     // At high orders, or in high precision, a row takes longer to compute than to fetch.
-    const bool costly = state_size_ > 8 * record_size_ || kPrecise;
+    const bool costly = state_size_ > 8 * row_size || kPrecise;
     // So does a row of a single shift, whose records are small.
-    const bool single = kWidthOf<T> == 1 && record_size_ <= 16;
+    const bool single = kWidthOf<T> == 1 && row_size <= 16;
     if (bytes <= (costly || single ? 128 * kMegabyte : kMegabyte / 4)) return rows_;
     const double balanced =
         std::sqrt(static_cast<double>(rows_) * static_cast<double>(state_size_) /
-                  static_cast<double>(record_size_));
+                  static_cast<double>(row_size));
     return std::max<Index>(256, static_cast<Index>(balanced / (costly ? 1 : 3)));
   }
 

@@ -3,136 +3,111 @@
 #pragma once
 
 #include <algorithm>
-#include <cstring>
+#include <memory>
 
+#include "quasishift/sweep/column_kernels.hpp"
 #include "quasishift/sweep/definite.hpp"
 
 namespace quasishift::detail {
 
-/// Substitution for many columns at once. The state has κ vectors for each group of columns.
-class ColumnLanes {
- public:
-  using T = Lanes<2>;
-
-  ColumnLanes() = default;
-  ColumnLanes(const Sides<double>& sides, Index order)
-      : sides_(sides),
-        order_(order),
-        groups_((sides.count + T::kWidth - 1) / T::kWidth),
-        work_(2 * order),
-        later_(groups_ * order),
-        quadratics_(groups_) {}
-
-  /// The doubles that a record and the state need.
-  Index padded_count() const { return groups_ * T::kWidth; }
-  Index state_size() const { return padded_count() * order_; }
-  double quadratic(Index column) const {
-    return quadratics_[column / T::kWidth][column % T::kWidth];
-  }
-
-  /// Writes (D⁻¹L⁻¹b)ᵢ into each record, from `place` on.
-  template <class RowsType>
-  void forward(const RowsType rows, const DefiniteBlock<double> block, Index place, double* saved) {
-    T* const state = work_.data();
-    T* scratch = state + order_;
-    for (Index i = block.begin; i < block.end; ++i) {
-      double* const record = block.records + (i - block.begin) * block.stride;
-      for (Index group = 0; group < groups_; ++group) {
-        double* const kept = saved + group * order_ * T::kWidth;
-        for (Index k = 0; k < rows.order(); ++k) state[k] = load(kept + k * T::kWidth);
-        const T y = side(i, group * T::kWidth) - rows[i].observe(state);
-        rows[i].push_forward(state, record, y, scratch);
-        for (Index k = 0; k < rows.order(); ++k) store(state[k], kept + k * T::kWidth);
-        const T scaled = y * record[order_];
-        quadratics_[group] = quadratics_[group] + y * scaled;
-        store(scaled, record + place + group * T::kWidth);
-      }
-    }
-  }
-
-  /// Overwrites those with the solution.
-  template <class RowsType>
-  void backward(const RowsType rows, const DefiniteBlock<double> block, Index place) {
-    T* scratch = work_.data();
-    for (Index i = block.end - 1; i >= block.begin; --i) {
-      double* const record = block.records + (i - block.begin) * block.stride;
-      for (Index group = 0; group < groups_; ++group) {
-        double* const values = record + place + group * T::kWidth;
-        T* const state = later_.data() + group * order_;
-        const T x = rows[i].minus_dot(load(values), state, record);
-        store(x, values);
-        rows[i].push_backward(state, x, scratch);
-      }
-    }
-  }
-
- private:
-  static QUASISHIFT_INLINE T load(const double* values) {
-    T lanes;
-    for (Index k = 0; k < 2; ++k)
-      std::memcpy(&lanes.part[k], values + k * kNativeWidth, sizeof(T) / 2);
-    return lanes;
-  }
-
-  static QUASISHIFT_INLINE void store(const T& lanes, double* values) {
-    for (Index k = 0; k < 2; ++k)
-      std::memcpy(values + k * kNativeWidth, &lanes.part[k], sizeof(T) / 2);
-  }
-
-  QUASISHIFT_INLINE T side(Index i, Index first) const {
-    if (sides_.column_stride == 1 && first + T::kWidth <= sides_.count)
-      return load(&sides_(i, first));
-    T lanes = 0.0;
-    for (Index c = first; c < std::min(first + T::kWidth, sides_.count); ++c)
-      lanes.set(c - first, sides_(i, c));
-    return lanes;
-  }
-
-  Sides<double> sides_{};
-  Index order_ = 0;
-  Index groups_ = 0;
-  Small<T> work_;
-  Small<T> later_;
-  Small<T> quadratics_;
-};
-
-/// The first right-hand side still rides along with the factorization, but only `columns_` counts.
-template <int MaxFixed>
+/// The first right-hand side still rides along with the factorization, and is ignored. After it the
+/// state has κ vectors for each group of columns.
 class ManySidesElimination final : public DefiniteElimination<double> {
  public:
-  using DefiniteElimination<double>::DefiniteElimination;
+  ManySidesElimination(const DefiniteProblem& problem, DefiniteKernels<double> kernels,
+                       ColumnKernels columns)
+      : DefiniteElimination<double>(problem, kernels), columns_(columns) {}
 
   Index most_sides() const override { return 256; }
   double quadratic(Index /*lane*/, Index column) const override {
-    return columns_.quadratic(column);
+    return quadratics_[column / kGroup][column % kGroup];
+  }
+
+  void solve(Sink<double>& sink) override {
+    later_ = Small<Columns>(groups_ * order());
+    sink_ = &sink;
+    DefiniteElimination<double>::solve(sink);
   }
 
  private:
-  Index place() const { return order() + 2; }
+  static constexpr Index kGroup = Columns::kWidth;
 
-  void lay_out(const Sides<double>& sides, bool solving) override {
-    columns_ = ColumnLanes(sides, order());
-    plan(packed_count(order()) + order() + columns_.state_size(), place() + columns_.padded_count(),
-         solving);
+  Index padded_count() const { return groups_ * kGroup; }
+  Index shared_size() const { return packed_count(order()) + order(); }
+  double* values() { return reinterpret_cast<double*>(values_.data()); }
+  Strip<double> values(Index group) { return {values() + group * kGroup, padded_count()}; }
+
+  void lay_out(bool solving) override {
+    groups_ = (sides().count + kGroup - 1) / kGroup;
+    earlier_ = Small<Columns>(groups_ * order());
+    quadratics_ = Small<Columns>(groups_);
+    plan(shared_size() + padded_count() * order(), order() + 2, solving, padded_count());
+  }
+
+  bool is_whole(Index group) const { return (group + 1) * kGroup <= sides().count; }
+
+  /// A group of b from row `begin` on, which must be whole and lie row by row.
+  Strip<const double> given(Index begin, Index group) const {
+    return {&sides()(begin, group * kGroup), sides().row_stride};
+  }
+
+  /// Any other group goes through the place of its solution, padded with zeros.
+  Strip<const double> gathered(Index begin, Index end, Index group) {
+    const Strip<double> strip = values(group);
+    const Index count = std::min(kGroup, sides().count - group * kGroup);
+    const Sides<double> b = sides().part(group * kGroup, count);
+    for (Index i = begin; i < end; ++i) {
+      Columns(0.0).store(strip[i - begin]);
+      for (Index c = 0; c < count; ++c) strip[i - begin][c] = b(i, c);
+    }
+    return {strip.first, strip.stride};
   }
 
   void advance(Index begin, Index end) override {
     factor_rows(begin, end);
-    double* const saved = state() + packed_count(order()) + order();
-    source().template visit<MaxFixed>(
-        [&](const auto& rows) { columns_.forward(rows, block(begin, end), place(), saved); });
+    const Index length = end - begin;
+    const Index next = std::clamp<Index>(second_pass() ? begin - length : end, 0, rows() - length);
+    values_.reserve(length * groups_);
+    for (Index k = 0; k < earlier_.size(); ++k) {
+      earlier_[k] = Columns::load(state() + shared_size() + k * kGroup);
+    }
+    for (Index group = 0; group < groups_; ++group) {
+      const bool in_place = sides().column_stride == 1 && is_whole(group);
+      const Strip<const double> b = in_place ? given(begin, group) : gathered(begin, end, group);
+      // Of the first pass, only the last block is used. The others need not fill the cache.
+      Strip<double> out = values(group);
+      if (in_place && !second_pass() && end < rows()) out.stride = 0;
+      quadratics_[group] = quadratics_[group] + columns_.forward(block(begin, end), b, out,
+                                                                 in_place ? given(next, group) : b,
+                                                                 earlier_.data() + group * order());
+    }
+    for (Index k = 0; k < earlier_.size(); ++k) {
+      earlier_[k].store(state() + shared_size() + k * kGroup);
+    }
   }
 
   void substitute(Index begin, Index end) override {
-    source().template visit<MaxFixed>(
-        [&](const auto& rows) { columns_.backward(rows, block(begin, end), place()); });
+    const Destination<double> result = sink_->destination(0);
+    for (Index group = 0; group < groups_; ++group) {
+      Strip<const double> next{values(group).first, 0};
+      if (result.first != nullptr && result.row_stride >= sides().count && is_whole(group)) {
+        next = {result.first + begin * result.row_stride + group * kGroup, result.row_stride};
+      }
+      columns_.backward(block(begin, end), values(group), next, later_.data() + group * order());
+    }
   }
 
   SolvedRows<double> solved(Index begin, Index end) override {
-    return {begin, end, record(0) + place(), record_size(), 1};
+    return {begin, end, values(), padded_count(), 1};
   }
 
-  ColumnLanes columns_;
+  ColumnKernels columns_;
+  const Sink<double>* sink_ = nullptr;
+  Index groups_ = 0;
+  Small<Columns> values_;   ///< The rows of one block: D⁻¹L⁻¹b, and then the solution.
+  Small<Columns> earlier_;  ///< The states of forward substitution, aligned.
+  Small<Columns> later_;    ///< Those of back substitution.
+  Small<Columns> quadratics_;
 };
 
 /// Whether `shifts` shifts are better taken one at a time.
@@ -143,15 +118,18 @@ inline bool suits_one_at_a_time(Index shifts, Index sides, Index order) {
 
 template <int MaxFixed>
 std::unique_ptr<Elimination<double>> make_one_shift(const DefiniteProblem& problem, Index sides) {
-  const auto kernels = with_rows<MaxFixed>(problem.lower, [&](const auto& rows) {
-    using RowsType = std::decay_t<decltype(rows)>;
+  using Pointer = std::unique_ptr<Elimination<double>>;
+  return with_rows<MaxFixed>(problem.lower, [&](const auto& rows) -> Pointer {
+    constexpr Kind kKind = std::decay_t<decltype(rows)>::kKind;
+    constexpr int kGiven = std::decay_t<decltype(rows)>::kOrder;
     // At O(κ³) a row, the loops are long enough not to need a fixed order.
-    constexpr bool kLong = RowsType::kKind == Kind::full && RowsType::kOrder > 4;
-    return DefiniteKernels<double>::of<RowsType::kKind, kLong ? kDynamic : RowsType::kOrder>(
-        problem.rotating());
+    constexpr int kOrder = kKind == Kind::full && kGiven > 4 ? kDynamic : kGiven;
+    const auto kernels = problem.rotating() ? DefiniteKernels<double>::of<kKind, kOrder, true>()
+                                            : DefiniteKernels<double>::of<kKind, kOrder, false>();
+    if (sides < 4) return definite_from(problem, kernels);
+    return std::make_unique<ManySidesElimination>(problem, kernels,
+                                                  ColumnKernels::of<kKind, kOrder>());
   });
-  if (sides < 4) return definite_from(problem, kernels);
-  return std::make_unique<ManySidesElimination<std::min(MaxFixed, 2)>>(problem, kernels);
 }
 
 }  // namespace quasishift::detail

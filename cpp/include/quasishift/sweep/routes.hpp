@@ -1,5 +1,6 @@
-// The two recurrences that give A + αW = L D Lᵀ in lanes when it is definite: the direct one for a
-// matrix, and Givens rotations for a factor.
+// A route is a recurrence that gives A + αW = L D Lᵀ in lanes when that is definite. `start` sets
+// up its `state`, a packed triangle; `step` writes column i of the unit triangular L to z and
+// returns 1/dᵢ; `show` tells a `Watch` of that pivot. This is the route of a matrix.
 #pragma once
 
 #include <cmath>
@@ -7,7 +8,6 @@
 #include "quasishift/factor/schur.hpp"
 #include "quasishift/matrix/triangle.hpp"
 #include "quasishift/sweep/elimination.hpp"
-#include "quasishift/update/leftover.hpp"
 
 namespace quasishift::detail {
 
@@ -32,13 +32,21 @@ struct DefiniteProblem {
   }
 };
 
-/// What a lane has seen of its pivots, each taken with the sign that all of them should have.
+/// What a lane has seen of its pivots, each taken with the sign that all of them should have. The
+/// routes of a factor show it the reciprocals of their pivots.
 template <class T>
 struct Watch {
   Gauge<T> margin = kInfinity;  ///< The least, less the share of it that is in doubt.
   Gauge<T> scale = 0.0;         ///< The largest diagonal entry of A + αW, or a lower bound on it.
   Gauge<T> spread = 0.0;        ///< The largest of the terms that cancelled in a pivot.
   Determinant<T> determinant;
+
+  /// For a value in which nothing has cancelled.
+  QUASISHIFT_INLINE void see(const T& value) {
+    determinant.multiply(value);
+    margin = min(leading(value), margin);
+    scale = max(leading(value), scale);
+  }
 };
 
 template <class T>
@@ -52,89 +60,47 @@ template <class T, class Row>
 class DirectRoute {
  public:
   QUASISHIFT_INLINE DirectRoute(const DefiniteProblem& problem, const RouteLanes<T>& lanes)
-      : recurrence(problem.lower.order()),
+      : schur_(problem.lower.order()),
         diagonal_(problem.diagonal),
         weights_(problem.weights),
         doubt_(doubtful_share(problem.lower.size())),
         shift_(lanes.shift),
         sign_(lanes.sign) {}
 
-  void start() {}
+  QUASISHIFT_INLINE auto& state() { return schur_.state; }
+  static void start(const DefiniteProblem& /*problem*/, const RouteLanes<T>& /*lanes*/,
+                    T* /*state*/) {}
 
-  /// Writes column i of the unit triangular L to z, and returns 1/dᵢ.
   template <class Vector>
-  QUASISHIFT_INLINE T step(const Row& row, Index i, Vector& z, Watch<T>& watch) {
-    const T entry = shift_ * weights_[i] + diagonal_[i];
-    const T pivot = entry - recurrence.loss(row);
-    const T inverse = reciprocal(pivot);
-    watch.determinant.multiply(pivot);
-    watch.margin = min(sign_ * (leading(pivot) - leading(entry) * doubt_), watch.margin);
-    watch.scale = max(magnitude(entry), watch.scale);
-    // In a band, or at order 1, the loss is a single term, which a definite matrix bounds.
-    if constexpr (Row::kKind != Kind::band && Row::kOrder != 1) {
-      watch.spread = max(magnitude(recurrence.spread(row)), watch.spread);
-    }
-    recurrence.eliminate(row, inverse, z);
+  QUASISHIFT_INLINE T step(const Row& row, Index i, Vector& z) {
+    entry_ = shift_ * weights_[i] + diagonal_[i];
+    pivot_ = entry_ - schur_.loss(row);
+    if constexpr (kMayCancel) spread_ = leading(schur_.spread(row));
+    const T inverse = reciprocal(pivot_);
+    schur_.eliminate(row, inverse, z);
     return inverse;
   }
 
-  Schur<T, Row> recurrence;
+  QUASISHIFT_INLINE void show(Watch<T>& watch, const T& /*inverse*/) const {
+    watch.determinant.multiply(pivot_);
+    watch.margin = min(sign_ * (leading(pivot_) - leading(entry_) * doubt_), watch.margin);
+    watch.scale = max(magnitude(entry_), watch.scale);
+    if constexpr (kMayCancel) watch.spread = max(magnitude(spread_), watch.spread);
+  }
 
  private:
+  /// In a band, or at order 1, the loss is a single term, which a definite matrix bounds.
+  static constexpr bool kMayCancel = Row::kKind != Kind::band && Row::kOrder != 1;
+
+  Schur<T, Row> schur_;
   const double* diagonal_;
   Weights weights_;
   double doubt_;
   T shift_;
   Gauge<T> sign_;
-};
-
-/// The compact update with rows of one sign, which needs no hyperbolic rotation and cannot grow.
-template <class T, class Row>
-class RotationRoute {
- public:
-  QUASISHIFT_INLINE RotationRoute(const DefiniteProblem& problem, const RouteLanes<T>& lanes)
-      : recurrence(problem.lower.order()),
-        pivot_(problem.lower.order()),
-        incoming_(problem.lower.order()),
-        diagonal_(problem.diagonal),
-        root_{problem.weights, problem.lower.size(), lanes.shift},
-        sign_(lanes.sign) {}
-
-  QUASISHIFT_INLINE void start() { recurrence.start(root_); }
-
-  template <class Vector>
-  QUASISHIFT_INLINE T step(const Row& row, Index i, Vector& z, Watch<T>& watch) {
-    recurrence.open(row, i, root_, pivot_);
-    incoming_.lead = diagonal_[i];
-    copy_values(row.q, incoming_.tail, row.order());
-    pivot_.take_lead(incoming_, row.order());
-    recurrence.absorb(incoming_.tail);
-
-    const T inverse_root = reciprocal(pivot_.lead);
-    QUASISHIFT_UNROLL
-    for (Index k = 0, count = row.order(); k < count; ++k) z[k] = pivot_.tail[k] * inverse_root;
-    const T square = pivot_.lead * pivot_.lead;
-    watch.determinant.multiply(square * sign_);
-    watch.margin = min(leading(square), watch.margin);
-    watch.scale = max(leading(square), watch.scale);
-    return inverse_root * inverse_root * sign_;
-  }
-
-  Leftover<T, Row> recurrence;
-
- private:
-  struct Root {
-    Weights roots;
-    Index size;
-    T shift;
-    QUASISHIFT_INLINE T operator()(Index j) const { return shift * (j < size ? roots[j] : 0.0); }
-  };
-
-  OpenRow<T, Row::kOrder> pivot_;
-  OpenRow<T, Row::kOrder> incoming_;
-  const double* diagonal_;
-  Root root_;
-  Gauge<T> sign_;
+  T entry_ = 0.0;
+  T pivot_ = 0.0;
+  Gauge<T> spread_ = 0.0;
 };
 
 }  // namespace quasishift::detail

@@ -81,7 +81,10 @@ class Leftover {
   }
 
   /// Y[k,l], for l ≥ k.
-  T& entry(Index k, Index l) { return state[at(k, l)]; }
+  QUASISHIFT_INLINE T& entry(Index k, Index l) { return state[at(k, l)]; }
+
+  /// (Y p)ₖ: the lead of waiting row k, unless this is a band.
+  QUASISHIFT_INLINE T observe(const Row& row, Index k) const { return row_dot(state, k, row.p); }
 
   /// The upper triangle of Y, row by row.
   Small<T, packed_size(K)> state;
@@ -109,7 +112,7 @@ class Leftover {
   QUASISHIFT_INLINE void open_diagonal(const Row& row, Open& pivot) {
     QUASISHIFT_UNROLL
     for (Index k = order() - 1; k >= 0; --k) {
-      const Rotor<T> rotor = annihilate(pivot.lead, row_dot(state, k, row.p));
+      const Rotor<T> rotor = annihilate(pivot.lead, observe(row, k));
       QUASISHIFT_UNROLL
       for (Index l = k, count = order(); l < count; ++l) {
         state[at(k, l)] = state[at(k, l)] * row.transition[l];
