@@ -31,14 +31,17 @@ struct Compensated {
     return {sum, b - (sum - a)};
   }
 
-  friend Compensated operator+(const Compensated& a, const Compensated& b) {
+  // Inlined, these two would make up a quarter of all code, for paths that are rarely taken.
+  friend __attribute__((noinline)) Compensated operator+(const Compensated& a,
+                                                         const Compensated& b) {
     const Compensated highs = exact_sum(a.high, b.high);
     const Compensated lows = exact_sum(a.low, b.low);
     const Compensated partial = ordered_sum(highs.high, highs.low + lows.high);
     return ordered_sum(partial.high, partial.low + lows.low);
   }
 
-  friend Compensated operator*(const Compensated& a, const Compensated& b) {
+  friend __attribute__((noinline)) Compensated operator*(const Compensated& a,
+                                                         const Compensated& b) {
     // An fma with zero, because a compiler may fuse a plain product into the sums that follow.
     const Real product = fused(a.high, b.high, Real(0.0));
     const Real error = fused(a.high, b.high, -product);

@@ -143,6 +143,7 @@ struct Lanes {
   QUASISHIFT_LANEWISE(fused(const Lanes& a, const Lanes& b, const Lanes& c),
                       native::fused(a.part[k], b.part[k], c.part[k]))
   QUASISHIFT_LANEWISE(reciprocal(const Lanes& a), native::reciprocal(a.part[k]))
+  QUASISHIFT_LANEWISE(lone_reciprocal(const Lanes& a), 1.0 / a.part[k])
   QUASISHIFT_LANEWISE(inverse_sqrt(const Lanes& a), native::inverse_sqrt(a.part[k]))
   QUASISHIFT_LANEWISE(min(const Lanes& a, const Lanes& b), native::min(a.part[k], b.part[k]))
   QUASISHIFT_LANEWISE(max(const Lanes& a, const Lanes& b), native::max(a.part[k], b.part[k]))
@@ -170,6 +171,12 @@ QUASISHIFT_INLINE double max(double a, double b) { return a > b ? a : b; }
 QUASISHIFT_INLINE double magnitude(double a) { return std::abs(a); }
 QUASISHIFT_INLINE double with_sign_of(double a, double positive) {
   return std::copysign(positive, a);
+}
+
+/// `reciprocal`, for a loop that takes so few that the divider keeps up with them.
+template <class T>
+QUASISHIFT_INLINE T lone_reciprocal(const T& a) {
+  return reciprocal(a);
 }
 
 template <class T>

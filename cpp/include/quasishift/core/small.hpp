@@ -60,7 +60,8 @@ class Small {
 template <class T>
 class Small<T, kDynamic> {
  public:
-  explicit Small(Index size = 0) : values_(static_cast<std::size_t>(size)) {}
+  Small() = default;
+  explicit Small(Index size) : values_(static_cast<std::size_t>(size)) {}
   QUASISHIFT_INLINE T& operator[](Index i) { return values_[static_cast<std::size_t>(i)]; }
   QUASISHIFT_INLINE const T& operator[](Index i) const {
     return values_[static_cast<std::size_t>(i)];

@@ -51,6 +51,11 @@ class Table {
   Eigen::Map<const RowMatrix> matrix() const { return {data(), rows_, cols_}; }
   Eigen::Map<const Eigen::VectorXd> vector() const { return {data(), rows_ * cols_}; }
 
+  /// The rows `begin`…`end − 1`, which share the data.
+  Table part(Index begin, Index end) const {
+    return {std::shared_ptr<const double>(data_, row(begin)), end - begin, cols_};
+  }
+
   bool shares(const Table& other) const {
     return rows_ == other.rows_ && cols_ == other.cols_ &&
            (rows_ * cols_ == 0 || data() == other.data());

@@ -7,6 +7,18 @@
 
 namespace quasishift::detail {
 
+/// About the length of each column of M off the diagonal, against which a pivot is small or not.
+inline Eigen::VectorXd column_scales(const ColumnBasis<double>& basis, const Triangle& upper) {
+  const Eigen::VectorXd x = probe(upper.size());
+  Eigen::VectorXd scales = Eigen::VectorXd::Zero(upper.size());
+  add_product(upper, x.data(), scales.data());
+  for (Index j = 0; j < scales.size(); ++j) {
+    scales(j) = std::abs(scales(j));
+    for (Index k = 0; k < basis.order(); ++k) scales(j) += magnitude(basis.coordinates(j)[k]);
+  }
+  return scales;
+}
+
 /// M = Q R, with diag(R) ≥ 0 unless M is upper triangular already.
 struct StructuredQr {
   StructuredMatrix r_transposed;  ///< Of order κ + ν. A pivot that is all rounding error is zero.

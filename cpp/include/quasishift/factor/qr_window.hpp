@@ -113,17 +113,4 @@ class QrWindow {
   Small<T> scratch_;
 };
 
-/// About the length of each column of M off the diagonal, against which a pivot is small or not.
-template <class Real>
-Eigen::VectorXd column_scales(const ColumnBasis<Real>& basis, const Triangle& upper) {
-  const Eigen::VectorXd x = probe(upper.size());
-  Eigen::VectorXd scales = Eigen::VectorXd::Zero(upper.size());
-  add_product(upper, x.data(), scales.data());
-  for (Index j = 0; j < scales.size(); ++j) {
-    scales(j) = std::abs(scales(j));
-    for (Index k = 0; k < basis.order(); ++k) scales(j) += magnitude(basis.coordinates(j)[k]);
-  }
-  return scales;
-}
-
 }  // namespace quasishift::detail

@@ -17,14 +17,20 @@ namespace quasishift::detail {
 template <class Real>
 class ColumnBasis {
  public:
+  ColumnBasis() = default;
   explicit ColumnBasis(const Triangle& triangle)
+      : ColumnBasis(triangle, Small<Real>(triangle.order() * triangle.order())) {}
+
+  /// For some rows of a longer triangle: `x` goes from the X of the last of them to the X of the
+  /// row before the first.
+  template <class Square>
+  ColumnBasis(const Triangle& triangle, Square&& x)
       : order_(triangle.order()),
         full_(triangle.kind == Kind::full || triangle.kind == Kind::band),
         count_(full_ ? packed_count(order_) : order_),
         planes_(count_),
         rotors_(triangle.size() * count_),
         coordinates_(triangle.size() * order_) {
-    Small<Real> x(order_ * order_);
     Small<Real> stack((order_ + 1) * order_);
     DenseRow row;
     for (Index j = triangle.size() - 1; j >= 0; --j) {
@@ -83,9 +89,9 @@ class ColumnBasis {
     }
   }
 
-  Index order_;
-  bool full_;
-  Index count_;
+  Index order_ = 0;
+  bool full_ = false;
+  Index count_ = 0;
   Small<Index> planes_;
   Small<Rotor<Real>> rotors_;
   Small<Real> coordinates_;

@@ -22,7 +22,7 @@ class InverseIteration {
       : normalized_(normalized),
         values_(values),
         workers_(workers),
-        pencil_(pencil_of(normalized.operand, Weights())),
+        pencil_(normalized.operand, Weights()),
         solvers_(pencil_) {}
 
   /// Fills the columns of `vectors`. Throws ConvergenceError if a residual stays too large.
@@ -84,7 +84,7 @@ class InverseIteration {
 
   void filter(Eigen::Ref<Eigen::MatrixXd>& vectors, double tau) const {
     const Index packets = (vectors.cols() + kWidth - 1) / kWidth;
-    const Index order = pencil_.lower.order();
+    const Index order = pencil_.order();
     const Index workers =
         choose_workers(workers_, packets, 8 * pencil_.size() * (order + 2) * (order + 2));
     parallel_for(packets, workers, [&](Index packet, Index /*worker*/) {

@@ -61,8 +61,9 @@ struct Normalized {
   /// are ± the singular values of L, and so are found to ε‖L‖ and not to ε‖L‖²/σ.
   StructuredMatrix counted() const {
     if (sign == 0) return operand.matrix;
-    const Pencil pencil = pencil_of(operand, Weights());
-    return assemble(pencil.diagonal, pencil.lower, pencil.lower);
+    const Pencil pencil(operand, Weights());
+    const Triangle lower = pencil.lower(0, pencil.size());
+    return assemble(Eigen::VectorXd::Zero(pencil.size()), lower, lower);
   }
 
  private:

@@ -7,38 +7,27 @@
 
 namespace quasishift::detail {
 
-/// The largest entry off the diagonal in each column of a symmetric band.
-inline Eigen::VectorXd band_scales(const Triangle& band) {
-  Eigen::VectorXd scales = Eigen::VectorXd::Zero(band.size());
-  for (Index j = 0; j < band.size(); ++j) {
-    for (Index k = 0; k < band.order() && j + k + 1 < band.size(); ++k) {
-      const double size = std::abs(band.q.row(j)[k]);
-      scales(j) = std::max(scales(j), size);
-      scales(j + k + 1) = std::max(scales(j + k + 1), size);
-    }
-  }
-  return scales;
-}
-
 /// The state is the κ rows that wait at column j: 2κ columns from j on, then the right-hand sides,
 /// stored column by column. A record is 1/U[j,j], the 2κ entries of U after it, and (L⁻¹Pb)ⱼ.
 /// O(κ²) a row.
-template <class T, int K>
+template <class T, class Real, int K>
 class BandLu final : public StableElimination<T> {
  public:
-  BandLu(const Pencil& pencil, const Eigen::VectorXd& scales)
-      : StableElimination<T>(pencil, scales) {}
+  explicit BandLu(const Spans<Real>& spans)
+      : StableElimination<T>(spans.pencil(), spans.scales()),
+        spans_(spans),
+        order_(spans.pencil().order()) {}
 
  private:
   using G = Gauge<T>;
   using Mask = decltype(G() > G());
 
-  QUASISHIFT_INLINE Index order() const { return K == kDynamic ? this->pencil().lower.order() : K; }
+  QUASISHIFT_INLINE Index order() const { return K == kDynamic ? order_ : K; }
 
   /// Entry (i, j) off the diagonal, for |i − j| ≤ κ; zero outside the matrix.
-  QUASISHIFT_INLINE double off_diagonal(Index i, Index j) const {
+  QUASISHIFT_INLINE double off_diagonal(const Span<Real>& span, Index i, Index j) const {
     const Index first = std::min(i, j);
-    return first < this->rows() ? this->pencil().lower.q.row(first)[std::abs(i - j) - 1] : 0;
+    return first < this->rows() ? span.lower.q.row(first - span.begin)[std::abs(i - j) - 1] : 0;
   }
 
   void start(bool solving) override {
@@ -48,7 +37,7 @@ class BandLu final : public StableElimination<T> {
     for (Index i = 0; i < std::min(order, this->rows()); ++i) {
       T* const row = this->state() + i;
       for (Index j = 0; j <= i + order; ++j) {
-        row[j * order] = i == j ? this->diagonal(i) : T(off_diagonal(i, j));
+        row[j * order] = i == j ? this->diagonal(i) : T(off_diagonal(spans_.at(0), i, j));
       }
       for (Index c = 0; c < sides; ++c) row[(2 * order + c) * order] = this->side(i, c);
     }
@@ -123,11 +112,13 @@ class BandLu final : public StableElimination<T> {
     T* const window = this->state();
     const Small<T, K> zeros(order);
     Step step(order);
+    const Span<Real>* span = &spans_.at(begin);
     for (Index j = begin; j < end; ++j) {
+      if (j == span->end) span = &spans_.at(j);
       if constexpr (K == kDynamic) poll_at(j);
       const Index i = j + order;
       const auto incoming = [&](Index c) __attribute__((always_inline)) {
-        if (c != order) return T(off_diagonal(i, j + c));
+        if (c != order) return T(off_diagonal(*span, i, j + c));
         return i < this->rows() ? this->diagonal(i) : T(0.0);
       };
       T* const record = this->record(j - begin);
@@ -174,6 +165,8 @@ class BandLu final : public StableElimination<T> {
     }
   }
 
+  SpanCursor<Real> spans_;
+  Index order_;
   /// For each right-hand side, the 2κ entries of the solution after the current row.
   Small<T> later_;
 };

@@ -11,12 +11,6 @@
 
 namespace quasishift::detail {
 
-/// The largest order with kernels of its own. A lower one saves compile time.
-#ifndef QUASISHIFT_FIXED_ORDERS
-#define QUASISHIFT_FIXED_ORDERS 8
-#endif
-inline constexpr int kLanesFixed = QUASISHIFT_FIXED_ORDERS;
-
 /// The state is the route's, then κ values of forward substitution for each right-hand side.
 template <class T>
 class DefiniteElimination : public BlockedElimination<T> {
@@ -96,8 +90,8 @@ class DefiniteElimination : public BlockedElimination<T> {
   }
 
   /// The factorization, and the first right-hand side.
-  void factor_rows(Index begin, Index end) {
-    kernels_.factor(block(begin, end), problem_, lanes_, this->state(), side(0));
+  void factor_rows(const DefiniteBlock<T>& rows) {
+    kernels_.factor(rows, problem_, lanes_, this->state(), side(0));
   }
 
  private:
@@ -144,8 +138,11 @@ class DefiniteElimination : public BlockedElimination<T> {
   }
 
   void advance(Index begin, Index end) override {
-    factor_rows(begin, end);
-    for (Index c = 1; c < sides_.count; ++c) kernels_.forward(block(begin, end), side(c));
+    DefiniteBlock<T> rows = block(begin, end);
+    // Records that nothing will read all go to one place, so that they do not fill the cache.
+    if (sides_.count == 1 && !second_pass_ && end < this->rows()) rows.stride = 0;
+    factor_rows(rows);
+    for (Index c = 1; c < sides_.count; ++c) kernels_.forward(rows, side(c));
   }
 
   void substitute(Index begin, Index end) override {

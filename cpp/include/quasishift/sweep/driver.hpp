@@ -92,7 +92,7 @@ Outcome last_word(const LaneReport<Scalar>& precise, double earlier_logabsdet) {
 template <class Fast, class Precise, class Scalar>
 void run_indefinite(const Pencil& pencil, const Request<Scalar>& request, Batch<Scalar>& batch,
                     const ShiftList& shifts) {
-  const bool may_flush = largest_magnitude(pencil.lower.q.vector()) < kLargestPivot;
+  const bool may_flush = pencil.largest_generator() < kLargestPivot;
   const auto trust = [&](Index /*shift*/, const LaneReport<Scalar>& report) {
     return report.trusted && may_flush && is_finite(report.trace);
   };
@@ -133,7 +133,7 @@ void run_shifts(const Operand& operand, const VectorRef& weights, const Request<
 
   using Fast = Over<Lanes<1>, Scalar>;
   using Precise = Over<DoubleDouble, Scalar>;
-  const Pencil pencil = pencil_of(operand, Weights(weights));
+  const Pencil pencil(operand, Weights{weights});
   if (request.trace == nullptr || request.sides.count > 0) {
     run_indefinite<Fast, Precise>(pencil, request, batch, open);
   }

@@ -12,44 +12,64 @@ namespace quasishift::detail {
 template <class T, class Real, Kind Structure>
 class GeneratorQr final : public StableElimination<T> {
  public:
-  GeneratorQr(const Pencil& pencil, const Eigen::VectorXd& scales, const ColumnBasis<Real>& basis)
-      : StableElimination<T>(pencil, scales), basis_(basis), source_(pencil.lower) {}
+  explicit GeneratorQr(const Spans<Real>& spans)
+      : StableElimination<T>(spans.pencil(), spans.scales()), spans_(spans) {}
 
  private:
-  QrWindow<T, Real> window() const { return {basis_, basis_.order(), this->side_count()}; }
+  Index order() const { return this->pencil().order(); }
+
+  QrWindow<T, Real> window(const Span<Real>& span) const {
+    return {span.basis, order(), this->side_count()};
+  }
 
   void start(bool solving) override {
-    const QrWindow<T, Real> qr = window();
+    const QrWindow<T, Real> qr = window(spans_.at(0));
     this->plan(qr.size(), qr.length(), solving);
     qr.start(this->state());
   }
 
   void advance(Index begin, Index end) override {
-    QrWindow<T, Real> qr = window();
-    for (Index j = begin; j < end; ++j) {
-      const T* const row = qr.step(this->state(), j, this->diagonal(j), source_.as<Structure>()[j],
-                                   [&](Index c) { return this->side(j, c); });
-      this->watch(j, row[0], 1.0);
-      std::copy_n(row, qr.length(), this->record(j - begin));
+    for (Index j = begin; j < end;) {
+      const Span<Real>& span = spans_.at(j);
+      const RowSource source(span.lower);
+      QrWindow<T, Real> qr = window(span);
+      for (; j < std::min(end, span.end); ++j) {
+        const Index local = j - span.begin;
+        const T* const row =
+            qr.step(this->state(), local, this->diagonal(j), source.as<Structure>()[local],
+                    [&](Index c) { return this->side(j, c); });
+        this->watch(j, row[0], 1.0);
+        std::copy_n(row, qr.length(), this->record(j - begin));
+      }
     }
   }
 
-  T finish() override { return window().phase(this->state(), this->rows()); }
+  T finish() override { return window(spans_.at(this->rows())).phase(this->state(), this->rows()); }
 
   void start_backward() override { later_ = Small<T>(stride() * this->side_count()); }
 
   /// Row j of R meets the later unknowns through two states: σ = Uⱼᵀ(M[j+1:, j+1:] x − b), which
   /// is also how b reaches the basis Uⱼ, and η, that of the upper triangle times x.
   void substitute([[maybe_unused]] Index begin, [[maybe_unused]] Index end) override {
-    if constexpr (!kIsDual<T>) back_substitute(begin, end);
+    if constexpr (!kIsDual<T>) {
+      while (end > begin) {
+        const Span<Real>& span = spans_.at(end - 1);
+        back_substitute(span, begin, end);
+        end = span.begin;
+      }
+    }
   }
 
-  void back_substitute(Index begin, Index end) {
-    const Index order = basis_.order();
+  /// For those rows of the block `begin`…`end − 1` that lie in `span`.
+  void back_substitute(const Span<Real>& span, Index begin, Index end) {
+    const Index order = this->order();
+    const ColumnBasis<Real>& basis = span.basis;
+    const RowSource source(span.lower);
     Small<T> scratch(order);
-    for (Index j = end - 1; j >= begin; --j) {
+    for (Index j = end - 1; j >= std::max(begin, span.begin); --j) {
       T* const record = this->record(j - begin);
-      const auto row = source_.as<Structure>()[j];
+      const Index local = j - span.begin;
+      const auto row = source.as<Structure>()[local];
       const T inverse = reciprocal(record[0]);
       const T diagonal = this->diagonal(j);
       for (Index c = 0; c < this->side_count(); ++c) {
@@ -61,18 +81,17 @@ class GeneratorQr final : public StableElimination<T> {
         const T x = record[stride() + c] = sum * inverse;
 
         folded[0] = diagonal * x + row.dot(row.q, eta) - this->side(j, c);
-        for (Index k = 0; k < order; ++k) sigma[k] = sigma[k] + x * basis_.coordinates(j)[k];
-        basis_.fold(j, folded);
+        for (Index k = 0; k < order; ++k) sigma[k] = sigma[k] + x * basis.coordinates(local)[k];
+        basis.fold(local, folded);
         std::copy_backward(folded, folded + order, sigma + order);
         row.push_backward(eta, x, scratch);
       }
     }
   }
 
-  Index stride() const { return 1 + 2 * basis_.order(); }
+  Index stride() const { return 1 + 2 * order(); }
 
-  const ColumnBasis<Real>& basis_;
-  RowSource source_;
+  SpanCursor<Real> spans_;
   /// For each right-hand side: one spare value, σ and η.
   Small<T> later_;
 };

@@ -64,7 +64,7 @@ class ManySidesElimination final : public DefiniteElimination<double> {
   }
 
   void advance(Index begin, Index end) override {
-    factor_rows(begin, end);
+    factor_rows(block(begin, end));
     const Index length = end - begin;
     const Index next = std::clamp<Index>(second_pass() ? begin - length : end, 0, rows() - length);
     values_.reserve(length * groups_);

@@ -35,7 +35,8 @@ class GivensRoute {
 
   QUASISHIFT_INLINE auto& state() { return leftover_.state; }
 
-  static void start(const DefiniteProblem& problem, const RouteLanes<T>& lanes, T* state) {
+  __attribute__((noinline)) static void start(const DefiniteProblem& problem,
+                                              const RouteLanes<T>& lanes, T* state) {
     Leftover<T, Row> leftover(problem.lower.order());
     leftover.start(ShiftRoots<T>(problem, lanes));
     leftover.state.store(state);
@@ -167,7 +168,8 @@ class GentlemanRoute {
   /// The upper triangle of the waiting rows, row by row, with e on its diagonal.
   QUASISHIFT_INLINE auto& state() { return state_; }
 
-  static void start(const DefiniteProblem& problem, const RouteLanes<T>& lanes, T* state) {
+  __attribute__((noinline)) static void start(const DefiniteProblem& problem,
+                                              const RouteLanes<T>& lanes, T* state) {
     const ShiftRoots<T> root(problem, lanes);
     const Index order = problem.lower.order();
     for (Index k = 0; k < order; state += order - k, ++k) *state = inverse_square(root(k));
@@ -208,7 +210,7 @@ class GentlemanRoute {
     if (k < count) e = state_[at(k, k)];
     const T weighted = e * xi;
     const T next = t + weighted * xi;
-    const T inverse = reciprocal(next);
+    const T inverse = k < count ? reciprocal(next) : lone_reciprocal(next);
     const T keep = t * inverse;
     const T take = weighted * inverse;
     t = next;

@@ -76,7 +76,7 @@ class DirectRoute {
     entry_ = shift_ * weights_[i] + diagonal_[i];
     pivot_ = entry_ - schur_.loss(row);
     if constexpr (kMayCancel) spread_ = leading(schur_.spread(row));
-    const T inverse = reciprocal(pivot_);
+    const T inverse = lone_reciprocal(pivot_);
     schur_.eliminate(row, inverse, z);
     return inverse;
   }

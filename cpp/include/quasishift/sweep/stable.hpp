@@ -6,7 +6,7 @@
 #include <cmath>
 
 #include "quasishift/sweep/elimination.hpp"
-#include "quasishift/sweep/pencil.hpp"
+#include "quasishift/sweep/spans.hpp"
 
 namespace quasishift::detail {
 
@@ -23,7 +23,7 @@ class StableElimination : public BlockedElimination<T> {
       set_lane(balance_, lane, pencil_.balance(std::abs(shifts[lane])));
     }
     run_forward(sides, solving);
-    watch_.determinant.multiply(finish() * pencil_.sign);
+    watch_.determinant.multiply(finish() * pencil_.sign());
     for (Index lane = 0; lane < kWidth; ++lane) reports_[lane] = judge(lane);
   }
 
@@ -53,7 +53,7 @@ class StableElimination : public BlockedElimination<T> {
  protected:
   using G = Gauge<T>;
 
-  /// `scales` are the sizes of the columns off the diagonal. Both must outlive this object.
+  /// `scales` are those of the `Spans` of the pencil. Both must outlive this object.
   StableElimination(const Pencil& pencil, const Eigen::VectorXd& scales)
       : BlockedElimination<T>(pencil.size()),
         pencil_(pencil),
@@ -70,8 +70,9 @@ class StableElimination : public BlockedElimination<T> {
   Index side_count() const { return sides_.count; }
 
   QUASISHIFT_INLINE T diagonal(Index j) const {
-    const T entry = scaled_shift_ * pencil_.weights(j) + T(pencil_.diagonal(j));
-    return pencil_.augmented() ? entry + T(balance_ * pencil_.balancing(j)) : entry;
+    const Pencil::Entry entry = pencil_.diagonal(j);
+    if (entry.balancing != 0) return T(balance_ * entry.balancing);
+    return scaled_shift_ * entry.weight + T(entry.fixed);
   }
 
   QUASISHIFT_INLINE T side(Index j, Index column) const {
@@ -86,7 +87,7 @@ class StableElimination : public BlockedElimination<T> {
   /// Records pivot j, which comes with `sign` for the rows exchanged.
   QUASISHIFT_INLINE void watch(Index j, const T& pivot, const G& sign) {
     const G size = magnitude(pivot);
-    const G scale = magnitude(diagonal(j)) + (std::abs(pencil_.diagonal(j)) + scales_(j));
+    const G scale = magnitude(diagonal(j)) + (std::abs(pencil_.diagonal(j).fixed) + scales_(j));
     watch_.margin = min(size - scale * doubt_, watch_.margin);
     watch_.least = min(size, watch_.least);
     watch_.largest = max(size, watch_.largest);
@@ -109,7 +110,7 @@ class StableElimination : public BlockedElimination<T> {
     constexpr double kMostGrowth = 1024;
     const SignedLog<Scalar> determinant = watch_.determinant.value(lane);
     const double largest = lane_of(watch_.largest, lane);
-    const double reach = std::max(pencil_.lower.reach, 1.0);
+    const double reach = std::max(pencil_.reach(), 1.0);
     const bool in_range = lane_of(watch_.least, lane) > kSmallestPivot * reach &&
                           largest < kLargestPivot &&
                           largest <= kMostGrowth * lane_of(watch_.scale, lane);
@@ -123,16 +124,25 @@ class StableElimination : public BlockedElimination<T> {
     return report;
   }
 
+  void seed_slopes() {
+    double entry = 0;
+    double weight = 0;
+    for (Index j = 0; j < pencil_.size(); ++j) {
+      entry = std::max(entry, std::abs(pencil_.diagonal(j).fixed));
+      weight = std::max(weight, pencil_.diagonal(j).weight);
+    }
+    entry += largest_magnitude(scales_);
+    for (Index lane = 0; lane < kWidth; ++lane) {
+      const double shift = std::abs(lane_of(scaled_shift_, lane));
+      set_lane(scaled_shift_.slope, lane, Scalar(slope_seed(shift, entry, weight)));
+    }
+  }
+
   void run_forward(const Sides<Scalar>& sides, bool solving) {
     for (Index lane = 0; lane < kWidth; ++lane) {
-      const Scalar shift = shifts_[lane] / lane_of(balance_, lane);
-      set_lane(value_of(scaled_shift_), lane, shift);
-      if constexpr (kIsDual<T>) {
-        const double entries = largest_magnitude(pencil_.diagonal) + largest_magnitude(scales_);
-        set_lane(scaled_shift_.slope, lane,
-                 Scalar(slope_seed(std::abs(shift), entries, largest_magnitude(pencil_.weights))));
-      }
+      set_lane(value_of(scaled_shift_), lane, shifts_[lane] / lane_of(balance_, lane));
     }
+    if constexpr (kIsDual<T>) seed_slopes();
     sides_ = sides;
     watch_ = PivotWatch();
     start(solving);

@@ -1,9 +1,8 @@
 // Makes the backward stable elimination that suits a pencil.
 #pragma once
 
+#include <algorithm>
 #include <memory>
-#include <optional>
-#include <type_traits>
 
 #include "quasishift/sweep/band_lu.hpp"
 #include "quasishift/sweep/generator_qr.hpp"
@@ -17,34 +16,29 @@ class StableSolvers {
  public:
   using Pointer = std::unique_ptr<Elimination<LaneScalar<T>>>;
 
-  explicit StableSolvers(const Pencil& pencil) : pencil_(pencil) {
-    if (pencil.lower.kind == Kind::band) {
-      scales_ = band_scales(pencil.lower);
-    } else {
-      scales_ = column_scales(basis_.emplace(pencil.lower), pencil.lower);
-    }
-  }
+  explicit StableSolvers(const Pencil& pencil, SpanBudget budget = {}) : spans_(pencil, budget) {}
 
   Pointer make() const {
-    if (!basis_) {
-      return RowSource(pencil_.lower)
-          .visit_as<Kind::band, kFixed>([&](const auto& rows) -> Pointer {
-            return std::make_unique<BandLu<T, std::decay_t<decltype(rows)>::kOrder>>(pencil_,
-                                                                                     scales_);
-          });
-    }
-    if (pencil_.lower.kind == Kind::full) {
-      return std::make_unique<GeneratorQr<T, Real, Kind::full>>(pencil_, scales_, *basis_);
-    }
-    return std::make_unique<GeneratorQr<T, Real, Kind::diagonal>>(pencil_, scales_, *basis_);
+    const Pencil& pencil = spans_.pencil();
+    if (pencil.is_band()) return make_band<kFixed>();
+    if (pencil.is_full()) return std::make_unique<GeneratorQr<T, Real, Kind::full>>(spans_);
+    return std::make_unique<GeneratorQr<T, Real, Kind::diagonal>>(spans_);
   }
 
  private:
-  static constexpr int kFixed = kWidthOf<T> > 1 && !kIsDual<T> ? 4 : 0;
+  static constexpr int kFixed = kWidthOf<T> > 1 && !kIsDual<T> ? std::min(kLanesFixed, 4) : 0;
 
-  const Pencil& pencil_;
-  std::optional<ColumnBasis<Real>> basis_;
-  Eigen::VectorXd scales_;
+  template <int MaxFixed>
+  Pointer make_band() const {
+    if constexpr (MaxFixed == 0) {
+      return std::make_unique<BandLu<T, Real, kDynamic>>(spans_);
+    } else {
+      if (spans_.pencil().order() != MaxFixed) return make_band<MaxFixed - 1>();
+      return std::make_unique<BandLu<T, Real, MaxFixed>>(spans_);
+    }
+  }
+
+  Spans<Real> spans_;
 };
 
 }  // namespace quasishift::detail
