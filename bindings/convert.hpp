@@ -33,8 +33,16 @@ struct Loan {
   }
 };
 
+/// `source` itself if it has the right type and layout, as nearly always; else a converted copy.
+/// pybind11's own conversion takes several times as long to find that there is nothing to do.
+template <class Scalar = double>
+Array<Scalar> to_array(const py::handle& source) {
+  if (Array<Scalar>::check_(source)) return py::reinterpret_borrow<Array<Scalar>>(source);
+  return source.cast<Array<Scalar>>();
+}
+
 inline Table to_table(const py::handle& source) {
-  auto array = source.cast<Array<>>();
+  auto array = to_array(source);
   const Index rows = array.shape(0);
   const Index cols = array.ndim() == 1 ? 1 : array.shape(1);
   const double* const data = array.data();

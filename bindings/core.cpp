@@ -23,12 +23,24 @@ py::list instruction_sets() {
   return sets;
 }
 
+/// Whether a contiguous real or complex array has no NaN and no infinity. It takes one pass and no
+/// memory, and unlike a product through BLAS it wakes no threads to compete with the library's own.
+bool all_finite(const py::handle& given) {
+  const bool complex = Array<std::complex<double>>::check_(given);
+  const py::array array =
+      complex ? py::reinterpret_borrow<py::array>(given) : py::array(to_array(given));
+  const Eigen::Map<const Eigen::ArrayXd> values(static_cast<const double*>(array.data()),
+                                                array.size() * (complex ? 2 : 1));
+  return (values * 0.0).sum() == 0;
+}
+
 }  // namespace
 }  // namespace bindings
 
 PYBIND11_MODULE(_core, module) {
   pybind11::register_local_exception_translator(bindings::translate);
   module.def("instruction_sets", bindings::instruction_sets);
+  module.def("all_finite", bindings::all_finite);
   module.attr("compiler") = __VERSION__;
   module.attr("eigen") = quasishift::detail::message(EIGEN_WORLD_VERSION, ".", EIGEN_MAJOR_VERSION,
                                                      ".", EIGEN_MINOR_VERSION);

@@ -13,6 +13,13 @@ namespace {
 template <class Scalar>
 using Output = py::array_t<Scalar, py::array::c_style>;
 
+template <class Scalar>
+Output<Scalar> to_output(const py::handle& array) {
+  if (!Output<Scalar>::check_(array))
+    throw py::type_error("an output has the wrong type or layout");
+  return py::reinterpret_borrow<Output<Scalar>>(array);
+}
+
 qs::detail::Operand to_operand(const py::tuple& matrix, const py::object& signature) {
   if (signature.is_none()) return {to_matrix(matrix), std::nullopt};
   return {to_matrix(matrix), to_table(signature)};
@@ -20,14 +27,21 @@ qs::detail::Operand to_operand(const py::tuple& matrix, const py::object& signat
 
 /// `b` is (n, r). `result` is (shifts, n, r) for a solve, (shifts, 1, r) for a measure and
 /// (1, n, r) for a sum. `trace` and `slopes` are empty unless they are wanted.
-/// Returns each shift's outcome, sign and log-determinant.
+/// Returns each shift's outcome, sign and log-determinant. The arrays come as handles: see
+/// `to_array`.
 template <class Scalar>
 py::tuple run(int goal, const py::tuple& matrix, const py::object& signature,
-              const Array<>& weights, const Array<Scalar>& shifts,
-              const Array<Scalar>& coefficients, const Array<Scalar>& b, Output<Scalar>& result,
-              Output<Scalar>& trace, Output<Scalar>& slopes, Index workers,
-              const py::object& progress) {
+              py::handle given_weights, py::handle given_shifts, py::handle given_coefficients,
+              py::handle given_b, py::handle given_result, py::handle given_trace,
+              py::handle given_slopes, Index workers, const py::object& progress) {
   const qs::detail::Operand operand = to_operand(matrix, signature);
+  const auto weights = to_array(given_weights);
+  const auto shifts = to_array<Scalar>(given_shifts);
+  const auto coefficients = to_array<Scalar>(given_coefficients);
+  const auto b = to_array<Scalar>(given_b);
+  auto result = to_output<Scalar>(given_result);
+  auto trace = to_output<Scalar>(given_trace);
+  auto slopes = to_output<Scalar>(given_slopes);
   Array<std::uint8_t> outcome(shifts.size());
   Array<Scalar> sign(shifts.size());
   Array<> logabsdet(shifts.size());

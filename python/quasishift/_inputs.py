@@ -1,6 +1,5 @@
 """Conversion and checking of arguments. Nothing here modifies its input."""
 
-import cmath
 import numbers
 import operator
 from collections.abc import Callable
@@ -10,6 +9,7 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse import csr_array
 
+from . import _core
 from ._types import Floats, Numbers
 
 NO_WEIGHTS: Floats = np.empty(0)
@@ -31,8 +31,7 @@ def _first(mask: Numbers) -> tuple[Any, ...]:
 
 def require_finite(name: str, values: Numbers, first_row: int = 0) -> None:
     """Raise for the first NaN or infinity. `values` is the argument from `first_row` on."""
-    # A sum of squares takes one pass and no memory. If it is finite, so is every entry.
-    if values.flags.c_contiguous and cmath.isfinite(np.vdot(values, values)):
+    if values.flags.c_contiguous and _core.all_finite(values):
         return
     finite = np.isfinite(values)
     if not finite.all():
@@ -160,11 +159,11 @@ def as_weights(weights: object, size: int) -> Floats:
     return array
 
 
-def as_sides(name: str, value: Any, size: int) -> Numbers:  # noqa: ANN401
+def as_sides(name: str, value: Any, size: int, *, finite: bool = True) -> Numbers:  # noqa: ANN401
     """Return a real or complex array of shape ``(size,)`` or ``(size, r)``."""
     if is_sparse(value):
         value = value.toarray()
-    array = as_numbers(name, value)
+    array = as_numbers(name, value, finite=finite)
     if array.ndim not in (1, 2) or len(array) != size:
         raise ValueError(
             f"{name} must have shape ({size},) or ({size}, r), but has shape {array.shape}"

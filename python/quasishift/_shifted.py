@@ -3,22 +3,32 @@
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._batch import Answer, Batch, Goal, Outcome, Route
+from ._batch import Answer, Batch, Goal, LanesRoute, Outcome, Route
 from ._distributed import run_on
 from ._errors import SingularError
 from ._factorize import Symmetric
-from ._inputs import as_columns, as_numbers, as_sides, as_weights, as_workers, require_choice
+from ._inputs import (
+    as_columns,
+    as_numbers,
+    as_sides,
+    as_weights,
+    as_workers,
+    require_choice,
+    require_finite,
+)
 from ._memory import ALWAYS_FITS, require_memory
 from ._progress import Progress, reporting
 from ._routing import route_for
 from ._types import Floats, Numbers
 
 _NO_COEFFICIENTS = np.empty(0)
+_FEW_SHIFTS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +51,31 @@ class SweepResult:
     trace: Numbers | None
 
 
+def _sides(b: ArrayLike, route: Route, shifts: Numbers) -> Numbers:
+    """Convert b. For a few shifts its entries are left to `_any_failed`.
+
+    A pass over b to check it would be a good part of such a call, and the kernels solve no shift
+    if it is not finite.
+    """
+    sides = as_sides("b", b, route.size, finite=False)
+    if (
+        type(route) is not LanesRoute
+        or sides.dtype.kind == "c"
+        or not 0 < shifts.size <= _FEW_SHIFTS
+    ):
+        require_finite("b", sides)
+    return sides
+
+
+def _any_failed(answer: Answer, sides: Numbers) -> bool:
+    """Whether a shift was not solved. Raises if that is the fault of b."""
+    # Outcome.SOLVED is 0, and on a small problem a NumPy reduction takes longer than this.
+    failed = bool(answer.outcome.tobytes().strip(b"\0"))
+    if failed:
+        require_finite("b", sides)
+    return failed
+
+
 def _batch(
     goal: Goal, shifts: Numbers, b: Numbers, weights: object, workers: object, trace: bool = False
 ) -> Batch:
@@ -49,7 +84,7 @@ def _batch(
 
 
 def _run(route: Route, batch: Batch, progress: Progress, executor: Executor | None) -> Answer:
-    run = route.run if executor is None else lambda part: run_on(executor, route, part)
+    run = route.run if executor is None else partial(run_on, executor, route)
     if not progress:
         return _in_one_type(run, batch)
     with reporting(progress, len(batch.shifts), "shift") as report:
@@ -145,13 +180,13 @@ def solve_shifted(
     require_choice("on_singular", on_singular, ("raise", "nan"))
     route = route_for(A)
     alphas = as_numbers("shifts", shifts)
-    sides = as_sides("b", b, route.size)
+    sides = _sides(b, route, alphas)
     if (size := alphas.size * sides.size * max(alphas.itemsize, sides.itemsize)) > ALWAYS_FITS:
         advice = "sweep and sum_shifted do not store them"
         require_memory(size, f"the solutions for {alphas.size:,} shifts", advice)
     batch = _batch(Goal.SOLVE, alphas, sides, weights, workers)
     answer = _run(route, batch, progress, executor)
-    if np.count_nonzero(answer.outcome):
+    if _any_failed(answer, sides):
         failed = answer.outcome != Outcome.SOLVED
         if on_singular == "raise":
             _raise_for(failed, batch, answer, '; on_singular="nan" returns the other solutions')
@@ -192,10 +227,10 @@ def sweep(
     """
     route = route_for(A)
     alphas = as_numbers("shifts", shifts)
-    sides = np.empty((route.size, 0)) if b is None else as_sides("b", b, route.size)
+    sides = np.empty((route.size, 0)) if b is None else _sides(b, route, alphas)
     batch = _batch(Goal.MEASURE, alphas, sides, weights, workers, bool(trace))
     answer = _run(route, batch, progress, executor)
-    if np.count_nonzero(answer.outcome):
+    if _any_failed(answer, sides):
         _raise_for(answer.outcome == Outcome.OVERFLOW, batch, answer)
         answer.values[answer.outcome == Outcome.SINGULAR] = np.nan
         if trace:
