@@ -12,6 +12,9 @@ function(quasishift_module name)
   target_compile_options(${name} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fdisable-rtl-loop2_unroll>)
   # The kernels unroll and inline themselves; -O3 would only lengthen the build.
   target_compile_options(${name} PRIVATE $<$<CONFIG:Release>:-O2> -fno-math-errno)
+  # Nor do these passes make any kernel faster.
+  target_compile_options(${name} PRIVATE
+    $<$<CXX_COMPILER_ID:GNU>:-fno-schedule-insns2 -fno-gcse -fno-thread-jumps -fno-ipa-icf>)
   install(TARGETS ${name} DESTINATION quasishift)
 endfunction()
 

@@ -29,9 +29,8 @@ bool all_finite(const py::handle& given) {
   const bool complex = Array<std::complex<double>>::check_(given);
   const py::array array =
       complex ? py::reinterpret_borrow<py::array>(given) : py::array(to_array(given));
-  const Eigen::Map<const Eigen::ArrayXd> values(static_cast<const double*>(array.data()),
-                                                array.size() * (complex ? 2 : 1));
-  return (values * 0.0).sum() == 0;
+  return qs::detail::all_finite(static_cast<const double*>(array.data()),
+                                array.size() * (complex ? 2 : 1));
 }
 
 }  // namespace

@@ -1,7 +1,10 @@
 #include <complex>
+#include <string>
+#include <vector>
 
 #include "check.hpp"
 #include "quasishift/factor/gram.hpp"
+#include "quasishift/factor/ldl.hpp"
 #include "quasishift/sweep/shifted.hpp"
 
 namespace tests {
@@ -48,6 +51,71 @@ void every_route(const qs::StructuredMatrix& matrix) {
   many_shifts(gram, complex);
 }
 
+/// Solves by the stable elimination alone.
+MatrixXd solve_in_spans(const qs::detail::Operand& operand, const VectorXd& shifts,
+                        const VectorXd& b, qs::detail::SpanBudget budget) {
+  namespace detail = qs::detail;
+  const MatrixXd sides = b;
+  const Eigen::Ref<const MatrixXd> view(sides);
+  detail::ShiftedCall<double> call(operand, shifts, view, {});
+  MatrixXd x(b.size(), shifts.size());
+  call.request.goal = detail::Goal::solve;
+  call.request.result = x.data();
+  call.request.shift_stride = call.request.column_stride = b.size();
+  call.request.row_stride = 1;
+  const detail::Pencil pencil(operand, detail::Weights());
+  const detail::StableSolvers<detail::Lanes<1>, double> solvers(pencil, budget);
+  detail::Batch<double> batch(call.request, b.size(), pencil.order());
+  const auto trusted = [](Index /*shift*/, const auto& report) { return report.trusted; };
+  check(batch.run({0, 1, 2}, [&] { return solvers.make(); }, trusted).empty());
+  return x;
+}
+
+void spans_do_not_change_a_solution() {
+  const Index n = 700;
+  const VectorXd shifts = random(3, 1);
+  const VectorXd b = random(n, 1);
+  const auto compare = [&](const qs::detail::Operand& operand) {
+    const MatrixXd whole = solve_in_spans(operand, shifts, b, {});
+    check(solve_in_spans(operand, shifts, b, {1, 0}) == whole);
+    check(solve_in_spans(operand, shifts, b, {9000, 20000}) == whole);
+  };
+  std::vector<qs::StructuredMatrix> matrices{qs::Banded(random(4, n), qs::Layout::lower)};
+  for (const int power : {0, 1, 2}) {
+    matrices.push_back(qs::Quasiseparable(random(n, 1), random_generators(n, 2, power)));
+  }
+  for (const qs::StructuredMatrix& matrix : matrices) {
+    compare(qs::detail::operand_of(matrix));
+    compare(qs::detail::operand_of(qs::factor(matrix)));
+  }
+}
+
+/// Columns that lie one after another, as here, take another way into the lanes than NumPy's rows.
+void many_columns() {
+  const qs::Banded matrix(random(3, 600), qs::Layout::lower);
+  const MatrixXd b = random(600, 37);
+  const MatrixXd x = qs::solve_shifted(matrix, VectorXd(VectorXd::Constant(1, 9)), b);
+  check(close(MatrixXd(matrix * x + 9 * x), b));
+}
+
+void what_cannot_fit_is_refused() {
+  const Index n = 1000000;
+  const VectorXd ones = VectorXd::Ones(n);
+  const qs::Banded identity(ones.transpose(), qs::Layout::lower);
+  const auto says = [](const char* words, const auto& call) {
+    try {
+      call();
+    } catch (const std::bad_alloc& error) {
+      return std::string(error.what()).find(words) != std::string::npos;
+    }
+    return false;
+  };
+  check(says("sweep and sum_shifted", [&] { qs::solve_shifted(identity, ones, ones); }));
+  Eigen::SparseMatrix<double, Eigen::RowMajor> corner(n, n);
+  corner.insert(n - 1, 0) = 1;
+  check(says("reorder", [&] { return qs::Banded(corner); }));
+}
+
 void a_monitor_stops_all_threads() {
   struct Stop : std::exception {};
   const qs::Banded matrix(random(3, 20000), qs::Layout::lower);
@@ -80,6 +148,9 @@ void sweep_suite() {
   for_each_symmetric(every_route);
   a_monitor_stops_all_threads();
   singular_shifts();
+  spans_do_not_change_a_solution();
+  many_columns();
+  what_cannot_fit_is_refused();
 }
 
 }  // namespace tests

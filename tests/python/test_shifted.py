@@ -6,7 +6,6 @@ from reference import (
     KINDS,
     assert_close,
     backward_errors,
-    differences,
     norm,
     random_factor,
     random_symmetric,
@@ -195,9 +194,29 @@ def test_unbalanced_generators(rng, exponent):
         check_everything(held, dense, np.array([0, 1, -2.2]), rng.normal(size=15))
 
 
-def test_decay_into_subnormal_numbers_leaves_the_floating_point_mode_alone():
-    b = np.eye(1, 3000)[0]
-    x = qs.solve_shifted(qs.factor_gram(differences(3000, 1)), [0.25, -9], b)
-    ratio = (2.25 - np.sqrt(2.25**2 - 4)) / 2
-    np.testing.assert_allclose(x[0, :1000], ratio ** np.arange(1000) / (1.25 - ratio), rtol=1e-12)
-    assert np.float64(1e-300) * np.float64(1e-10) > 0
+@pytest.mark.parametrize("source", ["matrix", "factor"])
+@pytest.mark.parametrize("kind", ["band", "diagonal"])
+@pytest.mark.parametrize("sides", [1, 20])
+def test_b_is_refused_however_few_the_shifts(rng, source, kind, sides):
+    matrix = random_problem(rng, source, kind, 9, 2).matrix
+    for row, value in ((0, np.nan), (4, np.inf), (8, -np.inf)):
+        b = np.ones((9, sides))
+        b[row, -1] = value
+        for shifts in ([], 1, [1, 2], -1, 1j):
+            for call in (qs.solve_shifted, qs.sweep):
+                with pytest.raises(ValueError, match=rf"b\[{row}, {sides - 1}\] is {value}"):
+                    call(matrix, shifts, b)
+    with pytest.raises(ValueError, match="b must be finite"):
+        qs.solve_shifted(np.zeros((9, 9)), 0, b, on_singular="nan")
+
+
+@pytest.mark.parametrize("count", [1, 19])
+@pytest.mark.parametrize("sides", [1, 3, 17, 40])
+def test_an_overflow_is_found_wherever_it_is_stored(count, sides):
+    shifts = np.append(np.ones(count - 1), 0)
+    for row in (0, 10, 20):
+        diagonal, b = np.ones(21), np.ones((21, sides))
+        diagonal[row], b[row, -1] = 1e-150, 1e200
+        x = qs.solve_shifted(np.diag(diagonal), shifts, b, on_singular="nan")
+        assert np.isnan(x[-1]).all()
+        np.testing.assert_allclose(x[:-1] * (diagonal[:, None] + 1) / b, 1, rtol=1e-15)

@@ -8,7 +8,7 @@
 #include <stdexcept>
 #include <string>
 
-#include "quasishift/core/monitor.hpp"
+#include "quasishift/core/bulk.hpp"
 
 namespace quasishift {
 namespace detail {
@@ -50,9 +50,13 @@ inline void require_weights(const VectorRef& weights, Index size) {
   require(least >= 0, "weights must not be negative, but has ", least, " at ", place);
 }
 
-template <class Derived>
-void require_no_overflow(const Eigen::DenseBase<Derived>& values, const char* what) {
-  if (!values.allFinite()) throw std::overflow_error(message(what, " overflows double precision"));
+/// For a real or complex matrix that lies in one piece.
+template <class Dense>
+void require_no_overflow(const Dense& values, const char* what) {
+  const Index count = values.size() * Index{sizeof(typename Dense::Scalar) / sizeof(double)};
+  if (!all_finite(reinterpret_cast<const double*>(values.data()), count)) {
+    throw std::overflow_error(message(what, " overflows double precision"));
+  }
 }
 
 }  // namespace detail

@@ -69,9 +69,9 @@ __attribute__((noinline)) inline void poll() {
   if (current_monitor != nullptr) current_monitor->detail_poll();
 }
 
-/// The same, at every 64th row.
-inline void poll_at(Index row) {
-  if (row % 64 == 0) poll();
+/// The same at every 64th row, or at every row if their order makes them that slow.
+inline void poll_at(Index row, Index order = 0) {
+  if (row % 64 == 0 || order > 64) poll();
 }
 
 inline void count_done(Index count) {

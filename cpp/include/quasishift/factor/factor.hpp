@@ -130,7 +130,7 @@ struct FactorColumns {
 
   FactorColumns(Index size, Index order)
       : diagonal(Eigen::VectorXd::Zero(size)),
-        q(RowMatrix::Zero(size, order)),
+        q(zeros(size, order)),
         signature(Eigen::VectorXd::Ones(size)) {}
 
   /// The factor that has these columns, and the p and transitions of `pattern`.

@@ -19,13 +19,13 @@ namespace detail {
 class BandQr {
  public:
   BandQr(Index size, Index order)
-      : r_(RowMatrix::Zero(size, order + 1)), row_(order + 1), terms_(order + 1) {}
+      : r_(zeros(size, order + 1)), row_(order + 1), terms_(order + 1) {}
 
   /// The next row, from its first column on; zero until it is filled.
   Eigen::VectorXd& row() { return row_.setZero(); }
 
   void absorb(Index first) {
-    poll_at(first);
+    poll_at(first, r_.cols());
     const Index length = std::min(r_.cols(), r_.rows() - first);
     terms_ = row_.cwiseAbs();
     for (Index k = 0; k < length; ++k) {
@@ -69,6 +69,7 @@ Factor gram_of_rows(const Entries& entries) {
   }
   if (!std::is_sorted(queue.begin(), queue.end())) std::sort(queue.begin(), queue.end());
 
+  require_memory(entries.cols, 2 * order, "the factor", "reorder the columns of T to narrow it");
   BandQr qr(entries.cols, order);
   for (const std::pair<Index, Index>& next : queue) {
     Eigen::VectorXd& row = qr.row();

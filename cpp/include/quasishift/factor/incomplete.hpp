@@ -6,6 +6,7 @@
 #include <memory>
 #include <utility>
 
+#include "quasishift/core/decay.hpp"
 #include "quasishift/core/errors.hpp"
 #include "quasishift/factor/signature.hpp"
 
@@ -61,12 +62,16 @@ template <class Derived>
 SparseColumns tidy_columns(const Eigen::SparseMatrixBase<Derived>& matrix, const char* name) {
   require(matrix.rows() == matrix.cols(), name, " must be square, but is ", matrix.rows(), " by ",
           matrix.cols());
-  SparseColumns columns = Eigen::SparseMatrix<double, Eigen::RowMajor, Index>(matrix);
+  const Eigen::SparseMatrix<double, Eigen::RowMajor, Index> by_rows(matrix);
+  poll();
+  SparseColumns columns = by_rows;
+  poll();
   columns.prune([&](Index i, Index j, double value) {
     require(std::isfinite(value), name, " must be finite, but has ", value, " at (", i, ", ", j,
             ")");
     return value != 0;
   });
+  poll();
   return columns;
 }
 
@@ -142,16 +147,19 @@ class IncompleteFactor {
     Eigen::MatrixXd solution = b;
     for (Index column = 0; column < b.cols(); ++column) {
       double* const x = solution.col(column).data();
+      detail::Decay forward;
+      detail::Decay backward;
+      detail::poll();
       for (Index j = 0; j < rows(); ++j) {
         if (values[starts[j]] == 0) throw SingularError(0);
-        const double y = x[j] / values[starts[j]];
+        const double y = forward(x[j] / values[starts[j]]);
         for (Index k = starts[j] + 1; k < starts[j + 1]; ++k) x[indices[k]] -= values[k] * y;
         x[j] = with_signs ? y * signature()(j) : y;
       }
       for (Index j = rows() - 1; j >= 0; --j) {
         double sum = x[j];
         for (Index k = starts[j + 1] - 1; k > starts[j]; --k) sum -= values[k] * x[indices[k]];
-        x[j] = sum / values[starts[j]];
+        x[j] = backward(sum / values[starts[j]]);
       }
     }
     if (!solution.allFinite()) throw SingularError(0, "the solution overflows");

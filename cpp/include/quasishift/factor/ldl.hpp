@@ -34,8 +34,10 @@ inline Factor factor_symmetric(const StructuredMatrix& matrix) {
     Schur<double, Row> schur(rows.order());
     Small<double, Row::kOrder> z(rows.order());
     Small<double> lost(rows.order());
+    auto decay = decay_of(schur.state);
     for (Index i = 0; i < rows.size; ++i) {
-      poll_at(i);
+      poll_at(i, rows.order());
+      decay.at_row(i, schur.state);
       const Row row = rows[i];
       const double loss = schur.loss(row);
       const PivotRuling ruling = rule_on_pivot(share_left(diagonal(i), loss), [&] {

@@ -40,7 +40,7 @@ class QrWindow {
   /// last row of the window. `upper` is row j of the transposed upper triangle.
   template <class Row, class Side>
   T* step(T* window, Index j, const T& diagonal, const Row& upper, const Side& side) {
-    poll_at(j);
+    poll_at(j, lower_);
     T* const pivot = window + lower_ * length();
     std::fill(pivot, pivot + length(), T(0.0));
     const Real* const coordinates = basis_.coordinates(j);

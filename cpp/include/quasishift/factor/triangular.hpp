@@ -20,7 +20,9 @@ inline void solve_lower(const StructuredMatrix& lower, double* x) {
   with_rows<kScalarFixed>(lower.detail_parts().lower, [&](const auto& rows) {
     Small<double, std::decay_t<decltype(rows)>::kOrder> state(rows.order());
     auto scratch = state;
+    auto decay = decay_of(state);
     for (Index i = 0; i < rows.size; ++i) {
+      decay.at_row(i, state);
       const auto row = rows[i];
       const double value = x[i] = (x[i] - row.observe(state)) / diagonal[i];
       row.push_forward(state, row.q, value, scratch);
@@ -34,7 +36,9 @@ inline void solve_transposed(const StructuredMatrix& lower, double* x) {
   with_rows<kScalarFixed>(lower.detail_parts().lower, [&](const auto& rows) {
     Small<double, std::decay_t<decltype(rows)>::kOrder> state(rows.order());
     auto scratch = state;
+    auto decay = decay_of(state);
     for (Index i = rows.size - 1; i >= 0; --i) {
+      decay.at_row(i, state);
       const auto row = rows[i];
       const double value = x[i] = row.minus_dot(x[i], state, row.q) / diagonal[i];
       row.push_backward(state, value, scratch);
@@ -45,11 +49,14 @@ inline void solve_transposed(const StructuredMatrix& lower, double* x) {
 inline void solve_lower(const OutOfBand& lower, double* x) {
   const Index width = lower.order();
   const Table& columns = lower.band().detail_parts().lower.q;
+  Decay settled;
   with_rows(lower.detail_beyond(), [&](const auto& rows) {
     Small<double> state(rows.order());
     auto scratch = state;
+    auto decay = decay_of(state);
     for (Index i = 0; i < rows.size; ++i) {
-      x[i] = (x[i] - rows[i].observe(state)) / lower.diagonal()(i);
+      decay.at_row(i, state);
+      x[i] = settled((x[i] - rows[i].observe(state)) / lower.diagonal()(i));
       for (Index k = 0; k < width && i + 1 + k < rows.size; ++k) {
         x[i + 1 + k] -= columns.row(i)[k] * x[i];
       }
@@ -61,15 +68,18 @@ inline void solve_lower(const OutOfBand& lower, double* x) {
 inline void solve_transposed(const OutOfBand& lower, double* x) {
   const Index width = lower.order();
   const Table& columns = lower.band().detail_parts().lower.q;
+  Decay settled;
   with_rows(lower.detail_beyond(), [&](const auto& rows) {
     Small<double> state(rows.order());
     auto scratch = state;
+    auto decay = decay_of(state);
     for (Index i = rows.size - 1; i >= 0; --i) {
+      decay.at_row(i, state);
       if (i >= width) x[i - width] = rows[i].minus_dot(x[i - width], state, rows[i].q);
       for (Index k = 0; k < width && i + 1 + k < rows.size; ++k) {
         x[i] -= columns.row(i)[k] * x[i + 1 + k];
       }
-      x[i] /= lower.diagonal()(i);
+      x[i] = settled(x[i] / lower.diagonal()(i));
       rows[i].push_backward(state, x[i], scratch);
     }
   });

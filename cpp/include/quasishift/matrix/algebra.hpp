@@ -33,7 +33,7 @@ inline Triangle sum(const Triangle& x, const Triangle& y) {
   if (y.order() == 0) return x;
   const Index n = x.size();
   if (x.kind == Kind::band && y.kind == Kind::band) {
-    RowMatrix columns = RowMatrix::Zero(n, std::max(x.order(), y.order()));
+    RowMatrix columns = zeros(n, std::max(x.order(), y.order()));
     columns.leftCols(x.order()) = x.q.matrix();
     columns.leftCols(y.order()) += y.q.matrix();
     return band_triangle(std::move(columns));
@@ -73,9 +73,9 @@ inline LowerPart lower_of_band_product(const Parts& x, const Parts& y) {
   const Index n = x.lower.size();
   const Index order = std::min(x.lower.order() + y.lower.order(), std::max<Index>(n - 1, 0));
   Eigen::VectorXd diagonal(n);
-  RowMatrix columns = RowMatrix::Zero(n, order);
+  RowMatrix columns = zeros(n, order);
   for (Index j = 0; j < n; ++j) {
-    poll_at(j);
+    poll_at(j, order);
     for (Index i = j; i <= std::min(j + order, n - 1); ++i) {
       const Index first = std::max({Index{0}, i - x.lower.order(), j - y.upper.order()});
       const Index last = std::min({n - 1, i + x.upper.order(), j + y.lower.order()});
@@ -100,7 +100,7 @@ inline LowerPart lower_of_product(const Parts& x, const Parts& y) {
   DenseRow upper;
   RowMatrix moved;
 
-  RowMatrix before = RowMatrix::Zero(from_x, y.upper.order());
+  RowMatrix before = zeros(from_x, y.upper.order());
   for (Index i = 0; i < n; ++i) {
     x_lower.load(x.lower, i);
     y_lower.load(y.lower, i);
@@ -116,7 +116,7 @@ inline LowerPart lower_of_product(const Parts& x, const Parts& y) {
              x_lower.q.lazyProduct(upper.q.transpose());
   }
 
-  RowMatrix after = RowMatrix::Zero(from_y, x.upper.order());
+  RowMatrix after = zeros(from_y, x.upper.order());
   for (Index i = n - 1; i >= 0; --i) {
     y_lower.load(y.lower, i);
     upper.load(x.upper, i);

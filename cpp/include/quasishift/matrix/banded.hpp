@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <utility>
 
+#include "quasishift/core/memory.hpp"
 #include "quasishift/matrix/structured.hpp"
 
 namespace quasishift {
@@ -67,9 +68,10 @@ std::pair<Index, Index> bandwidths(const SparseRows<Integer>& matrix) {
 template <class Integer>
 StructuredMatrix band_of(const SparseRows<Integer>& matrix) {
   const auto [below, above] = bandwidths(matrix);
+  require_memory(matrix.rows, below + above, "the band", "reorder the matrix to narrow it");
   Eigen::VectorXd diagonal = Eigen::VectorXd::Zero(matrix.rows);
-  RowMatrix lower = RowMatrix::Zero(matrix.rows, below);
-  RowMatrix upper = RowMatrix::Zero(matrix.rows, above);
+  RowMatrix lower = zeros(matrix.rows, below);
+  RowMatrix upper = zeros(matrix.rows, above);
   for (Index i = 0; i < matrix.rows; ++i) {
     matrix.for_each_in(i, [&](Index j, double value) {
       (j < i ? lower(j, i - j - 1) : j > i ? upper(i, j - i - 1) : diagonal(i)) += value;
@@ -89,7 +91,7 @@ Triangle band_below(const Dense& dense, Index order = 0) {
       if (dense(i, j) != 0) order = i - j;
     }
   }
-  RowMatrix columns = RowMatrix::Zero(n, order);
+  RowMatrix columns = zeros(n, order);
   for (Index j = 0; j < n; ++j) {
     const Index count = std::min(order, n - 1 - j);
     columns.row(j).head(count) = dense.col(j).segment(j + 1, count);
@@ -140,7 +142,7 @@ class Banded : public StructuredMatrix {
     const Index n = bands.cols();
     const Index order = bands.rows() - 1;
     Eigen::VectorXd diagonal(n);
-    detail::RowMatrix columns = detail::RowMatrix::Zero(n, order);
+    detail::RowMatrix columns = detail::zeros(n, order);
     for (Index j = 0; j < n; ++j) {
       for (Index k = 0; k <= order && j + k < n; ++k) {
         const Index row = layout == Layout::lower ? k : order - k;

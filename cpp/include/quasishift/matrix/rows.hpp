@@ -24,6 +24,13 @@ struct Row {
 
   QUASISHIFT_INLINE Index order() const { return K == kDynamic ? runtime_order : K; }
 
+  /// Asks for the first cache line of each generator.
+  QUASISHIFT_INLINE void prefetch() const {
+    __builtin_prefetch(p, 0, 2);
+    __builtin_prefetch(transition, 0, 2);
+    __builtin_prefetch(q, 0, 2);
+  }
+
   /// wᵀx, for a generator w.
   template <class Vector>
   QUASISHIFT_INLINE auto dot(const double* w, const Vector& x) const {

@@ -16,7 +16,9 @@ inline void add_product(const Triangle& triangle, const double* x, double* y) {
   with_rows<kScalarFixed>(triangle, [&](const auto& rows) {
     Small<double, std::decay_t<decltype(rows)>::kOrder> state(rows.order());
     auto scratch = state;
+    auto decay = decay_of(state);
     for (Index i = 0; i < rows.size; ++i) {
+      decay.at_row(i, state);
       const auto row = rows[i];
       y[i] += row.observe(state);
       row.push_forward(state, row.q, x[i], scratch);
@@ -29,7 +31,9 @@ inline void add_transposed_product(const Triangle& triangle, const double* x, do
   with_rows<kScalarFixed>(triangle, [&](const auto& rows) {
     Small<double, std::decay_t<decltype(rows)>::kOrder> state(rows.order());
     auto scratch = state;
+    auto decay = decay_of(state);
     for (Index i = rows.size - 1; i >= 0; --i) {
+      decay.at_row(i, state);
       const auto row = rows[i];
       y[i] -= row.minus_dot(0.0, state, row.q);
       row.push_backward(state, x[i], scratch);

@@ -6,7 +6,8 @@
 #include <cmath>
 #include <utility>
 
-#include "quasishift/core/monitor.hpp"
+#include "quasishift/core/bulk.hpp"
+#include "quasishift/core/decay.hpp"
 #include "quasishift/core/probe.hpp"
 #include "quasishift/core/types.hpp"
 #include "quasishift/matrix/rows.hpp"
@@ -46,6 +47,8 @@ class RowSource {
       : triangle_(triangle), ones_(triangle.kind == Kind::identity ? triangle.order() : 0) {
     std::fill_n(ones_.data(), ones_.size(), 1.0);
   }
+
+  Kind kind() const { return triangle_.kind; }
 
   template <Kind Structure, int K = kDynamic>
   Rows<Structure, K> as() const {
@@ -102,6 +105,7 @@ inline double measure_reach(const Triangle& triangle) {
     Small<double> scratch(rows.order());
     double reach = 0;
     for (Index i = rows.size - 1; i > 0; --i) {
+      poll_at(i);
       rows[i].push_backward(state, probe_entry(i), scratch);
       for (Index k = 0; k < rows.order(); ++k) reach = std::max(reach, std::abs(state[k]));
     }
@@ -134,8 +138,8 @@ struct DenseRow {
   Eigen::VectorXd q;
 
   void load(const Triangle& triangle, Index i) {
-    poll_at(i);
     const Index order = triangle.order();
+    poll_at(i, order);
     q = triangle.q.matrix().row(i);
     transition.setZero(order, order);
     if (triangle.kind == Kind::band) {
@@ -159,9 +163,7 @@ struct DenseRow {
 class TriangleBuilder {
  public:
   TriangleBuilder(Index size, Index order)
-      : p_(RowMatrix::Zero(size, order)),
-        transition_(RowMatrix::Zero(size, order * order)),
-        q_(RowMatrix::Zero(size, order)) {}
+      : p_(zeros(size, order)), transition_(zeros(size, order * order)), q_(zeros(size, order)) {}
 
   Eigen::Map<Eigen::VectorXd> p(Index i) { return {p_.row(i).data(), p_.cols()}; }
   Eigen::Map<Eigen::VectorXd> q(Index i) { return {q_.row(i).data(), q_.cols()}; }
@@ -209,7 +211,9 @@ void walk_column(const RowsType& rows, Index j, const double* start, const Visit
   const auto alive = [&] {
     return std::any_of(state.data(), state.data() + rows.order(), [](double x) { return x != 0; });
   };
+  auto decay = decay_of(state);
   for (Index i = j + 1; i < rows.size && alive(); ++i) {
+    decay.at_row(i, state);
     visit(i, rows[i].observe(state));
     rows[i].push_forward(state, rows[i].q, 0.0, scratch);
   }

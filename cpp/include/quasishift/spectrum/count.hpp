@@ -39,7 +39,7 @@ CountLanes<Gauge<T>> count_rows(const RowsType rows, const double* diagonal, con
   Small<T, Row::kOrder> z(order);
   CountLanes<G> lanes;
   for (Index i = 0; i < rows.size; ++i) {
-    if (i % (Row::kOrder == kDynamic ? 64 : 65536) == 0) poll();
+    if (Row::kOrder == kDynamic || i % 65536 == 0) poll_at(i, order);
     T pivot = (diagonal[i] - x) - schur.loss(rows[i]);
     pivot = pivot + T(with_sign_of(leading(pivot), G(0x1p-300)));
     schur.eliminate(rows[i], reciprocal(pivot), z);
@@ -126,7 +126,7 @@ class Counter {
 
   void count_roughly(Probe** probes, Index size) const {
     const auto x = points<Lanes<2>>(probes, size);
-    const auto lanes = with_rows<MaxFixed>(
+    const auto lanes = with_rows<std::min(MaxFixed, kLanesFixed)>(
         lower(), [&](const auto& rows) { return count_rows(rows, matrix_.diagonal().data(), x); });
     for (Index lane = 0; lane < size; ++lane) {
       // A band forgets an error after κ rows; other transitions may carry every one to the end.

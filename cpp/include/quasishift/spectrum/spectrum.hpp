@@ -4,6 +4,7 @@
 
 #include <vector>
 
+#include "quasishift/core/memory.hpp"
 #include "quasishift/spectrum/eigenvectors.hpp"
 #include "quasishift/spectrum/slicer.hpp"
 #include "quasishift/spectrum/subset.hpp"
@@ -54,6 +55,7 @@ template <class Matrix>
 Eigenpairs eigh(const Matrix& matrix, const EigenOptions& options = {}) {
   const detail::SlicerFor<Matrix> slicer(detail::operand_of(matrix), options.workers);
   const auto [first, end] = detail::selected(slicer, options);
+  detail::require_memory(slicer.size(), end - first, "the eigenvectors", "ask for a subset");
   const Eigen::VectorXd values = slicer.normalized_values(first, end);
   Eigenpairs pairs{detail::within_range(slicer.unscaled(values), options),
                    Eigen::MatrixXd(slicer.size(), end - first)};

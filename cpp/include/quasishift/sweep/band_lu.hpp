@@ -115,7 +115,7 @@ class BandLu final : public StableElimination<T> {
     const Span<Real>* span = &spans_.at(begin);
     for (Index j = begin; j < end; ++j) {
       if (j == span->end) span = &spans_.at(j);
-      if constexpr (K == kDynamic) poll_at(j);
+      if constexpr (K == kDynamic) poll_at(j, order);
       const Index i = j + order;
       const auto incoming = [&](Index c) __attribute__((always_inline)) {
         if (c != order) return T(off_diagonal(*span, i, j + c));

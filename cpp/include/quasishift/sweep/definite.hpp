@@ -81,9 +81,13 @@ class DefiniteElimination : public BlockedElimination<T> {
   bool second_pass() const { return second_pass_; }
 
   DefiniteBlock<T> block(Index begin, Index end) {
+    const Index length = end - begin;
+    const Index next =
+        std::clamp<Index>(second_pass_ ? begin - length : end, 0, this->rows() - length);
     return {source_,
             begin,
             end,
+            next,
             this->record(0),
             this->record_size(),
             second_pass_ ? &lookahead_ : nullptr};
@@ -177,9 +181,7 @@ std::unique_ptr<Elimination<double>> definite_from(const DefiniteProblem& proble
 /// Whether a kernel waits on latency, and so takes two vectors of shifts at a time to fill the
 /// gaps. The others have work enough, and would only run out of registers.
 constexpr bool is_paired(Kind kind, int order, bool rotating) {
-  if (order == kDynamic) return false;
-  if (kind == Kind::diagonal && rotating && kNativeWidth == 8) return true;
-  return order <= (kind == Kind::full ? 3 : 4);
+  return order != kDynamic && (order <= 3 || (kind == Kind::diagonal && rotating));
 }
 
 template <bool Differentiating, bool Rotating>

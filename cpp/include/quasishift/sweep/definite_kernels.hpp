@@ -15,6 +15,7 @@ struct DefiniteBlock {
   const RowSource& source;
   Index begin;
   Index end;
+  Index next;  ///< Where the block after this one begins, whose memory may be fetched meanwhile.
   T* records;
   Index stride;
   /// Null in the first pass. In the second, where each lane's solution is bound for.
@@ -79,7 +80,9 @@ void factor_block(const DefiniteBlock<T> block, const DefiniteProblem& problem,
 
   T* record = block.records;
   for (Index i = block.begin; i < block.end; ++i, record += block.stride) {
-    if constexpr (K == kDynamic) poll_at(i);
+    if constexpr (K == kDynamic) poll_at(i, order);
+    if constexpr (Structure == Kind::diagonal && K > 3)
+      rows[block.next + (i - block.begin)].prefetch();
     T inverse = route.step(rows[i], i, z);
     if (block.lookahead == nullptr) {
       route.show(watch, inverse);

@@ -9,14 +9,9 @@
 
 #include "quasishift/core/determinant.hpp"
 #include "quasishift/core/flush_to_zero.hpp"
+#include "quasishift/core/monitor.hpp"
 
 namespace quasishift::detail {
-
-/// The largest order with kernels of its own. A lower one saves compile time.
-#ifndef QUASISHIFT_FIXED_ORDERS
-#define QUASISHIFT_FIXED_ORDERS 8
-#endif
-inline constexpr int kLanesFixed = QUASISHIFT_FIXED_ORDERS;
 
 /// Lanes trust pivots between 2⁻⁶⁰⁰ and 2⁶⁰⁰. With right-hand sides within 2^±128 of 1, whatever
 /// underflows is then too small to matter, and may be flushed to zero.

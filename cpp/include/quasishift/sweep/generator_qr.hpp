@@ -8,8 +8,31 @@
 
 namespace quasishift::detail {
 
+/// A row whose kind of transition is chosen at run time. Little of a QR step depends on that, and
+/// the step is then compiled once and not twice.
+class EitherRow : public Row<Kind::diagonal, kDynamic> {
+ public:
+  EitherRow(const RowSource& source, Index i)
+      : Row(source.as<Kind::diagonal>()[i]), full_(source.kind() == Kind::full) {}
+
+  template <class... Arguments>
+  QUASISHIFT_INLINE void push_forward(Arguments&&... arguments) const {
+    full_ ? as_full().push_forward(arguments...) : Row::push_forward(arguments...);
+  }
+
+  template <class... Arguments>
+  QUASISHIFT_INLINE void push_backward(Arguments&&... arguments) const {
+    full_ ? as_full().push_backward(arguments...) : Row::push_backward(arguments...);
+  }
+
+ private:
+  detail::Row<Kind::full, kDynamic> as_full() const { return {p, transition, q, runtime_order}; }
+
+  bool full_;
+};
+
 /// The state is a `QrWindow`, and a record is a row of R with its right-hand sides.
-template <class T, class Real, Kind Structure>
+template <class T, class Real>
 class GeneratorQr final : public StableElimination<T> {
  public:
   explicit GeneratorQr(const Spans<Real>& spans)
@@ -36,7 +59,7 @@ class GeneratorQr final : public StableElimination<T> {
       for (; j < std::min(end, span.end); ++j) {
         const Index local = j - span.begin;
         const T* const row =
-            qr.step(this->state(), local, this->diagonal(j), source.as<Structure>()[local],
+            qr.step(this->state(), local, this->diagonal(j), EitherRow(source, local),
                     [&](Index c) { return this->side(j, c); });
         this->watch(j, row[0], 1.0);
         std::copy_n(row, qr.length(), this->record(j - begin));
@@ -69,7 +92,7 @@ class GeneratorQr final : public StableElimination<T> {
     for (Index j = end - 1; j >= std::max(begin, span.begin); --j) {
       T* const record = this->record(j - begin);
       const Index local = j - span.begin;
-      const auto row = source.as<Structure>()[local];
+      const EitherRow row(source, local);
       const T inverse = reciprocal(record[0]);
       const T diagonal = this->diagonal(j);
       for (Index c = 0; c < this->side_count(); ++c) {

@@ -46,6 +46,16 @@ class ManySidesElimination final : public DefiniteElimination<double> {
 
   bool is_whole(Index group) const { return (group + 1) * kGroup <= sides().count; }
 
+  /// The share of `length` rows that a group should fetch. Memory comes fastest in one run, so rows
+  /// that follow each other are shared out as one.
+  Strip<const double> share(Strip<const double> rows, Index length, Index group) const {
+    if (rows.stride < sides().count || (rows.stride > padded_count() && !is_whole(group))) {
+      return {rows.first, 0};
+    }
+    if (rows.stride > padded_count()) return {rows.first + group * kGroup, rows.stride};
+    return {rows.first + group * length * (rows.stride / groups_), rows.stride / groups_};
+  }
+
   /// A group of b from row `begin` on, which must be whole and lie row by row.
   Strip<const double> given(Index begin, Index group) const {
     return {&sides()(begin, group * kGroup), sides().row_stride};
@@ -66,7 +76,7 @@ class ManySidesElimination final : public DefiniteElimination<double> {
   void advance(Index begin, Index end) override {
     factor_rows(block(begin, end));
     const Index length = end - begin;
-    const Index next = std::clamp<Index>(second_pass() ? begin - length : end, 0, rows() - length);
+    const Strip<const double> next = given(block(begin, end).next, 0);
     values_.reserve(length * groups_);
     for (Index k = 0; k < earlier_.size(); ++k) {
       earlier_[k] = Columns::load(state() + shared_size() + k * kGroup);
@@ -78,7 +88,7 @@ class ManySidesElimination final : public DefiniteElimination<double> {
       Strip<double> out = values(group);
       if (in_place && !second_pass() && end < rows()) out.stride = 0;
       quadratics_[group] = quadratics_[group] + columns_.forward(block(begin, end), b, out,
-                                                                 in_place ? given(next, group) : b,
+                                                                 share(next, length, group),
                                                                  earlier_.data() + group * order());
     }
     for (Index k = 0; k < earlier_.size(); ++k) {
@@ -88,11 +98,11 @@ class ManySidesElimination final : public DefiniteElimination<double> {
 
   void substitute(Index begin, Index end) override {
     const Destination<double> result = sink_->destination(0);
+    Strip<const double> bound{values(), 0};
+    if (result.first != nullptr)
+      bound = {result.first + begin * result.row_stride, result.row_stride};
     for (Index group = 0; group < groups_; ++group) {
-      Strip<const double> next{values(group).first, 0};
-      if (result.first != nullptr && result.row_stride >= sides().count && is_whole(group)) {
-        next = {result.first + begin * result.row_stride + group * kGroup, result.row_stride};
-      }
+      const Strip<const double> next = share(bound, end - begin, group);
       columns_.backward(block(begin, end), values(group), next, later_.data() + group * order());
     }
   }

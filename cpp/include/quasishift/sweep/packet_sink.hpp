@@ -58,8 +58,9 @@ class PacketSink final : public Sink<Scalar> {
   }
 
   Destination<Scalar> destination(Index lane) const override {
+    if (request_.goal != Goal::solve || request_.result == nullptr) return {};
     for (const Seat& seat : seats_) {
-      if (seat.lane == lane && request_.goal == Goal::solve) {
+      if (seat.lane == lane) {
         return {&request_.at(seat.shift, 0, sides_.first), request_.row_stride};
       }
     }
@@ -80,38 +81,34 @@ class PacketSink final : public Sink<Scalar> {
   void store(const SolvedRows<Scalar>& rows) const {
     if (request_.column_stride != 1 || (sides_.count == 1 && request_.row_stride == 1)) {
       for (Index c = 0; c < sides_.count; ++c) store(rows, {rows.begin, rows.end, c, 1});
-    } else if (request_.row_stride == sides_.count && rows.width > 1) {
+    } else if (kReal && rows.width == 1) {
+      if constexpr (kReal) store_single(rows);
+    } else if (request_.row_stride == sides_.count) {
       store(rows, {rows.begin, rows.end, 0, sides_.count});
     } else {
       for (Index i = rows.begin; i < rows.end; ++i) store(rows, {i, i + 1, 0, sides_.count});
     }
   }
 
-  /// x·0 is 0 for a finite x and NaN for any other, so a sum of these finds an overflow.
   void store(const SolvedRows<Scalar> rows, const Run run) const {
     Index done = 0;
-    if constexpr (kReal) {
-      if (rows.width > 1) {
-        done = store_transposed(rows, run);
-      } else if (run.columns > 1) {
-        done = store_row(rows, run);
-      }
-    }
+    if constexpr (kReal) done = rows.width > 1 ? store_transposed(rows, run) : 0;
     if (done == (run.end - run.begin) * run.columns) return;
     const double* const unscale = unscale_ + sides_.first + run.column;
     for (const Seat& seat : seats_) {
       Scalar* out = start(seat, run) + done;
-      Scalar check = 0;
+      bool finite = true;
       for (Index i = run.begin + done / run.columns, c = done % run.columns; i < run.end; ++i) {
         const Scalar* const in = rows.lanes(i, run.column) + seat.lane;
-        for (; c < run.columns; ++c) check += (*out++ = in[c * rows.width] * unscale[c]) * 0.0;
+        for (; c < run.columns; ++c) finite &= is_finite(*out++ = in[c * rows.width] * unscale[c]);
         c = 0;
       }
-      if (!is_finite(check)) request_.outcome[seat.shift] = Outcome::overflow;
+      if (!finite) request_.outcome[seat.shift] = Outcome::overflow;
     }
   }
 
   /// From lanes to rows, in squares of vectors. Returns how many entries of the run it has stored.
+  /// x·0 is 0 for a finite x and NaN for any other, so a sum of these finds an overflow.
   Index store_transposed(const SolvedRows<Scalar> rows, const Run run) const {
     const Index count = (run.end - run.begin) * run.columns / kNativeWidth * kNativeWidth;
     const double* const unscale = unscale_ + sides_.first + run.column;
@@ -149,22 +146,26 @@ class PacketSink final : public Sink<Scalar> {
     return count;
   }
 
-  /// The same for one row of a single shift, whose columns follow each other already.
-  Index store_row(const SolvedRows<Scalar>& rows, const Run run) const {
+  /// For a single shift, whose columns follow each other already.
+  void store_single(const SolvedRows<Scalar> rows) const {
     const double* const unscale = unscale_ + sides_.first;
-    const double* const in = rows.lanes(run.begin, 0);
-    double* const out = start(seats_.front(), run);
-    Lanes<1> check = 0.0;
-    Index done = 0;
-    for (; done + kNativeWidth <= run.columns; done += kNativeWidth) {
-      const Lanes<1> x = Lanes<1>::load(in + done) * Lanes<1>::load(unscale + done);
-      x.store(out + done);
-      check = check + x * 0.0;
+    const Index shift = seats_.front().shift;
+    const Index count = sides_.count;
+    Lanes<1> checks = 0.0;
+    double check = 0;
+    for (Index i = rows.begin; i < rows.end; ++i) {
+      const double* const in = rows.lanes(i, 0);
+      double* const out = &request_.at(shift, i, sides_.first);
+      Index c = 0;
+      for (; c + kNativeWidth <= count; c += kNativeWidth) {
+        const Lanes<1> x = Lanes<1>::load(in + c) * Lanes<1>::load(unscale + c);
+        x.store(out + c);
+        checks = checks + x * 0.0;
+      }
+      for (; c < count; ++c) check += (out[c] = in[c] * unscale[c]) * 0.0;
     }
-    double sum = 0;
-    for (Index lane = 0; lane < kNativeWidth; ++lane) sum += check[lane];
-    if (!is_finite(sum)) request_.outcome[seats_.front().shift] = Outcome::overflow;
-    return done;
+    for (Index lane = 0; lane < kNativeWidth; ++lane) check += checks[lane];
+    if (!is_finite(check)) request_.outcome[shift] = Outcome::overflow;
   }
 
   Scalar* start(Seat seat, Run run) const {

@@ -113,8 +113,9 @@ class Pencil {
   }
 
   Triangle band_rows(Index begin, Index end) const {
-    RowMatrix columns = RowMatrix::Zero(end - begin, order());
+    RowMatrix columns = zeros(end - begin, order());
     for (Index j = begin - unknowns_before(begin); j < unknowns_before(end); ++j) {
+      poll_at(j);
       for (Index i = j; i <= j + given().order() && i < unknowns_; ++i) {
         const Index first = std::min(x_row(i), y_row(j));
         const Index second = std::max(x_row(i), y_row(j));
@@ -133,10 +134,11 @@ class Pencil {
     const Index last = factor.order();
     // The distance from one diagonal entry of a transition to the next.
     const Index step = is_full() ? last + 2 : 1;
-    RowMatrix p = RowMatrix::Zero(end - begin, last + 1);
-    RowMatrix q = RowMatrix::Zero(end - begin, last + 1);
-    RowMatrix transition = RowMatrix::Zero(end - begin, last * step + 1);
+    RowMatrix p = zeros(end - begin, last + 1);
+    RowMatrix q = zeros(end - begin, last + 1);
+    RowMatrix transition = zeros(end - begin, last * step + 1);
     for (Index r = 0; r < end - begin; ++r) {
+      poll_at(r);
       const Index i = (begin + r) / 2;
       const bool at_x = holds_x(begin + r);
       std::copy_n((at_x ? factor.p : factor.q).row(i), last, &(at_x ? p : q)(r, 0));

@@ -75,7 +75,8 @@ class DirectRoute {
   QUASISHIFT_INLINE T step(const Row& row, Index i, Vector& z) {
     entry_ = shift_ * weights_[i] + diagonal_[i];
     pivot_ = entry_ - schur_.loss(row);
-    if constexpr (kMayCancel) spread_ = leading(schur_.spread(row));
+    // In both passes: its terms are at hand now, and to keep them for `show` costs more.
+    if constexpr (kMayCancel) spread_ = max(magnitude(schur_.spread(row)), spread_);
     const T inverse = lone_reciprocal(pivot_);
     schur_.eliminate(row, inverse, z);
     return inverse;
@@ -85,7 +86,7 @@ class DirectRoute {
     watch.determinant.multiply(pivot_);
     watch.margin = min(sign_ * (leading(pivot_) - leading(entry_) * doubt_), watch.margin);
     watch.scale = max(magnitude(entry_), watch.scale);
-    if constexpr (kMayCancel) watch.spread = max(magnitude(spread_), watch.spread);
+    if constexpr (kMayCancel) watch.spread = max(spread_, watch.spread);
   }
 
  private:

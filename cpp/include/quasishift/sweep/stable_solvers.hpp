@@ -19,10 +19,8 @@ class StableSolvers {
   explicit StableSolvers(const Pencil& pencil, SpanBudget budget = {}) : spans_(pencil, budget) {}
 
   Pointer make() const {
-    const Pencil& pencil = spans_.pencil();
-    if (pencil.is_band()) return make_band<kFixed>();
-    if (pencil.is_full()) return std::make_unique<GeneratorQr<T, Real, Kind::full>>(spans_);
-    return std::make_unique<GeneratorQr<T, Real, Kind::diagonal>>(spans_);
+    if (spans_.pencil().is_band()) return make_band<kFixed>();
+    return std::make_unique<GeneratorQr<T, Real>>(spans_);
   }
 
  private:

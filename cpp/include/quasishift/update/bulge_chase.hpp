@@ -22,10 +22,10 @@ class BulgeChase {
         width_(width),
         order_(beyond.order()),
         length_(width + 1 + order_),
-        rows_(RowMatrix::Zero(length_ + 1, length_)),
+        rows_(zeros(length_ + 1, length_)),
         signs_(Eigen::VectorXd::Ones(length_ + 1)),
         columns_(beyond.size(), width),
-        z_(RowMatrix::Zero(beyond.size(), order_)),
+        z_(zeros(beyond.size(), order_)),
         scratch_(order_) {}
 
   /// `enter(ℓ, entries, generator)` fills in the row of L₀ᵀ that joins at step ℓ ≥ −w, if there is

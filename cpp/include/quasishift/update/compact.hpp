@@ -14,6 +14,7 @@ class SignGroup {
   SignGroup(double sign, const Factor& factor, const ShiftRows& shift)
       : pivot(factor.lower().lower_order()),
         leftover_(factor.lower().lower_order()),
+        decay_(leftover_.state.size()),
         shift_(shift),
         shifted_(shift.sign() == sign && shift.alpha() != 0),
         used_(shifted_ || (factor.signature().array() == sign).any()) {
@@ -21,7 +22,9 @@ class SignGroup {
   }
 
   void open(const Row& row, Index j) {
-    if (used_) leftover_.open(row, j, root(), pivot);
+    if (!used_) return;
+    decay_.at_row(j, leftover_.state);
+    leftover_.open(row, j, root(), pivot);
   }
 
   /// Takes a row of L₀ᵀ, which it uses up.
@@ -45,6 +48,7 @@ class SignGroup {
   }
 
   Leftover<double, Row> leftover_;
+  StateDecay<packed_size(Row::kOrder)> decay_;
   const ShiftRows& shift_;
   bool shifted_;
   bool used_;
@@ -63,7 +67,7 @@ inline Factor update_compact(const Factor& factor, const ShiftRows& shift) {
     SignGroup<Row> minus(-1, factor, shift);
     OpenRow<double, Row::kOrder> incoming(order);
     for (Index j = 0; j < rows.size; ++j) {
-      poll_at(j);
+      poll_at(j, order);
       plus.open(rows[j], j);
       minus.open(rows[j], j);
       incoming.lead = factor.lower().diagonal()(j);

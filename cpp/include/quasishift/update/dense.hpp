@@ -20,7 +20,7 @@ inline Factor update_dense(const Factor& factor, const ShiftRows& shift) {
   const Index order = factor.lower().lower_order();
   // Row n is the current row of the shift. Row n + 1 stays zero, and stands in for a missing sign.
   const Index none = n + 1;
-  RowMatrix rows = RowMatrix::Zero(n + 2, n);
+  RowMatrix rows = zeros(n + 2, n);
   rows.topRows(n) = factor.lower().to_dense().transpose();
   Eigen::VectorXd signs = Eigen::VectorXd::Constant(n + 1, shift.sign());
   signs.head(n) = factor.signature();

@@ -23,7 +23,7 @@ void add_inverse_squares(const Factor& factor, double sign, Eigen::VectorXd& res
   Eigen::VectorXd z(order);
   RowMatrix transition = RowMatrix::Ones(Structure == Kind::full ? order : 1, order);
   for (Index j = factor.rows() - 1; j >= 0; --j) {
-    poll_at(j);
+    poll_at(j, order);
     const double inverse = 1 / factor.lower().diagonal()(j);
     z = inverse * triangle.q.matrix().row(j);
     if (triangle.kind == Kind::full) {

@@ -30,8 +30,8 @@ inline OutOfBandFactor to_out_of_band(const Factor& factor) {
     return {Trusted{}, OutOfBand(factor.lower(), empty_triangle(n)), factor.detail_signature()};
   }
   const Index order = triangle.order();
-  RowMatrix band = RowMatrix::Zero(n, order);
-  RowMatrix z = RowMatrix::Zero(n, order);
+  RowMatrix band = zeros(n, order);
+  RowMatrix z = zeros(n, order);
   with_rows(triangle, [&](const auto& rows) {
     Small<double> state(order);
     Small<double> scratch(order);
