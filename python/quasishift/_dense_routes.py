@@ -2,15 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
-import scipy.linalg
 from scipy.linalg import lapack
 
 from . import _core
 from ._batch import Answer, Batch, Goal, LanesRoute, Outcome, Route, Slice
 from ._errors import warn
 from ._inputs import apply_real
+from ._lapack import interruptibly, tridiagonalize
 from ._types import Floats, Numbers, Parts, band_triangle
 
 _EPSILON = float(np.finfo(np.float64).eps)
@@ -71,6 +73,16 @@ def _near(shifts: Numbers, eigenvalues: Numbers, errors: Floats | float) -> Numb
     return np.asarray((np.abs(eigenvalues[nearest] + shifts) <= allowed).any(axis=0))
 
 
+def _near_spectrum(batch: Batch, reduced: LanesRoute) -> Numbers:
+    """Whether each shift cancels an eigenvalue to within the error of the reduction."""
+    size, shifts = reduced.size, batch.shifts
+    norm = max(abs(reduced.eigen(Slice(k, k + 1, workers=1))[0][0]) for k in (0, size - 1))
+    error = 4 * np.sqrt(size) * _EPSILON * norm
+    below = reduced.count(-shifts.real - error, batch.workers)[:, 0]
+    up_to = reduced.count(-shifts.real + error, batch.workers)[:, 1]
+    return np.asarray((below < up_to) & (np.abs(shifts.imag) <= error))
+
+
 @dataclass
 class DenseRoute(Route):
     """A symmetric matrix, tridiagonalized once.
@@ -92,8 +104,7 @@ class DenseRoute(Route):
         if len(batch.weights) or len(batch.shifts) <= _FEW_SHIFTS:
             return self._run_lu(batch)
         size = self.size
-        work = int(lapack.dsytrd_lwork(size, lower=1)[0])
-        packed, diagonal, beside, tau, _ = lapack.dsytrd(self.matrix, lower=1, lwork=work)
+        packed, diagonal, beside, tau = tridiagonalize(self.matrix)
         # With a first reflector that does nothing, these are in the form of a QR factorization.
         reflectors = np.zeros((size, size), order="F")
         reflectors[:, 1:] = packed[:, :-1]
@@ -103,13 +114,12 @@ class DenseRoute(Route):
             if x.size == 0:
                 return x
             room = 64 * x.shape[1] + 8192
-            return np.asarray(lapack.dormqr("L", "NT"[transposed], reflectors, tau, x, room)[0])
+            arguments = "L", "NT"[transposed], reflectors, tau, x, room
+            return np.asarray(interruptibly(size, lapack.dormqr, *arguments)[0])
 
         band = band_triangle(np.append(beside, 0.0)[:, None])
         tridiagonal = LanesRoute((diagonal, band, band))
-        eigenvalues = scipy.linalg.eigvalsh_tridiagonal(diagonal, beside, lapack_driver="sterf")
-        error = 4 * np.sqrt(size) * _EPSILON * np.abs(eigenvalues).max()
-        doubtful = _near(batch.shifts, eigenvalues, error)
+        doubtful = _near_spectrum(batch, tridiagonal)
         return _merged(
             batch, doubtful, self._run_lu, lambda b: _run_reduced(b, tridiagonal, rotate)
         )
@@ -122,20 +132,20 @@ class DenseRoute(Route):
     def eigen(self, wanted: Slice) -> tuple[Numbers, Numbers]:
         """Take some of all eigenpairs; divide and conquer keeps clusters orthogonal."""
         if not wanted.vectors:
-            return np.linalg.eigvalsh(self.matrix)[wanted.first : wanted.end], np.empty(
-                (self.size, 0)
-            )
-        values, columns = np.linalg.eigh(self.matrix)
+            values = interruptibly(self.size, np.linalg.eigvalsh, self.matrix)
+            return values[wanted.first : wanted.end], np.empty((self.size, 0))
+        values, columns = interruptibly(self.size, np.linalg.eigh, self.matrix)
         return values[wanted.first : wanted.end], columns[:, wanted.first : wanted.end].copy()
+
+    def _routine(self, name: str, dtype: np.dtype[Any]) -> Callable[..., Any]:
+        routine = getattr(lapack, ("z" if dtype.kind == "c" else "d") + name)
+        return partial(interruptibly, self.size, routine)
 
     def _run_lu(self, batch: Batch) -> Answer:
         count, dtype = len(batch.shifts), batch.b.dtype
         answer = batch.blank_answer()
         values, weights = answer.values, batch.weights if len(batch.weights) else 1
-        prefix = "z" if dtype.kind == "c" else "d"
-        getrf, getrs, gecon = (
-            getattr(lapack, prefix + name) for name in ("getrf", "getrs", "gecon")
-        )
+        getrf, getrs, gecon = (self._routine(name, dtype) for name in ("getrf", "getrs", "gecon"))
         rows = np.arange(self.size)
         doubtful = np.zeros(count, bool)
         for k, shift in enumerate(batch.shifts):
@@ -180,17 +190,25 @@ class DenseFactorRoute(Route):
         """The number of rows."""
         return len(self.signature)
 
+    def _svd(self) -> tuple[Numbers, Numbers]:
+        """Return U and the diagonal of Σ."""
+        lower = _core.to_dense(self.lower)
+        found = interruptibly(self.size, lambda: np.linalg.svd(lower))
+        return found.U, found.S
+
     def run(self, batch: Batch) -> Answer:
         """Answer a batch."""
         banded = LanesRoute(self.lower, self.signature)
         if len(batch.weights):
             return banded.run(batch)
-        vectors, values, _ = scipy.linalg.svd(_core.to_dense(self.lower), check_finite=False)
+        vectors, values = self._svd()
         nothing = band_triangle(np.empty((self.size, 0)))
         diagonal = LanesRoute((values, nothing, nothing), self.signature)
 
         def rotate(x: Floats, transposed: bool) -> Floats:
-            return np.asarray((vectors.T if transposed else vectors) @ x)
+            return np.asarray(
+                interruptibly(self.size, np.matmul, vectors.T if transposed else vectors, x)
+            )
 
         # On the scale of the largest singular value, so that no square overflows.
         scale = values[0] or 1.0
@@ -207,7 +225,7 @@ class DenseFactorRoute(Route):
 
     def count(self, points: Floats, workers: int = 0) -> Numbers:
         """Count among the singular values of L."""
-        values = np.linalg.svd(_core.to_dense(self.lower), compute_uv=False)[::-1]
+        values = interruptibly(self.size, np.linalg.svdvals, _core.to_dense(self.lower))[::-1]
         sign = self.signature[0]
         roots = np.where(sign * points < 0, -np.inf, np.sqrt(np.abs(points)))
         counts = _count_among(values, roots, _COINCIDENCE * values[-1])
@@ -215,7 +233,7 @@ class DenseFactorRoute(Route):
 
     def eigen(self, wanted: Slice) -> tuple[Numbers, Numbers]:
         """Take the squares of the singular values of L."""
-        columns, values, _ = np.linalg.svd(_core.to_dense(self.lower))
+        columns, values = self._svd()
         chosen = np.arange(self.size)[:: -int(self.signature[0])][wanted.first : wanted.end]
         return self.signature[0] * values[chosen] ** 2, columns[
             :, chosen if wanted.vectors else chosen[:0]
