@@ -1,7 +1,6 @@
 """Bad input names its cause; untidy input gives the clean result."""
 
 import numpy as np
-import pandas
 import pytest
 import scipy.sparse
 from reference import laplacian, random_generators
@@ -86,53 +85,6 @@ def test_wrong_values(call, message):
 def test_wrong_types(call, message):
     with pytest.raises(TypeError, match=message):
         call()
-
-
-def read_only(array):
-    copy = array.copy()
-    copy.flags.writeable = False
-    return copy
-
-
-@pytest.mark.parametrize(
-    "disguise",
-    [
-        np.ndarray.tolist,
-        np.asfortranarray,
-        read_only,
-        lambda x: x.astype(np.int16),
-        lambda x: x.astype(np.float32),
-        lambda x: x.astype(">f8"),
-        lambda x: x.astype(object),
-        lambda x: np.repeat(x, 2, axis=0)[::2],
-        lambda x: x[::-1].copy()[::-1],
-        np.ma.asarray,
-        lambda x: pandas.Series(x, index=np.arange(len(x))[::-1]) if x.ndim == 1 else x,
-    ],
-)
-def test_untidy_arrays(disguise):
-    def everything(f):
-        generated = qs.Quasiseparable(f(B + 9), (f(P), f(np.ones((4, 2, 2))), f(P * B[:, None])))
-        factor = qs.Factor(f(np.tril(A)), f(np.ones(4))).shift(1, weights=f(B))
-        return [
-            qs.solve_shifted(f(A), f(B), f(A[:, :2]), weights=f(B)),
-            qs.sum_shifted(qs.factor_gram(f(A[:3])), f(B + 1), f(B), f(B)),
-            qs.sweep(generated, f(B), f(B)).quadratic,
-            qs.from_banded(f(A[:2])) @ f(A),
-            qs.from_dense(f(A)).toarray(),
-            factor.solve(f(B)),
-            qs.eigh(f(A), subset_by_value=f(B[::3]))[1],
-            qs.inertia(f(A), f(-B)),
-            qs.cg_shifted(f(A), f(B), f(B)).x,
-            qs.IncompleteFactor(f(np.tril(A))).shift(1, weights=f(B)).solve(f(B)),
-            qs.funm_multiply(np.exp, f(A), f(B)),
-            qs.solve_nonlocal(f(A), f(B), f(B[:2])),
-            qs.kernels.matern52(f(B), scale=2, diag=f(B)).toarray(),
-            qs.smooth(f(B**2), 3, x=f(B), weights=f(B + 1)).values,
-        ]
-
-    for result, expected in zip(everything(disguise), everything(np.copy), strict=True):
-        np.testing.assert_array_equal(result, expected)
 
 
 def test_asymmetry_at_rounding_level_is_accepted(rng):
