@@ -20,7 +20,7 @@ define install_listed
 	touch $@
 endef
 
-.PHONY: demo examples test consume lint format bench clean
+.PHONY: demo examples test consume headers lint format bench clean
 
 demo: .venv/quasishift
 	"$(BIN)/python" examples/demo.py $(if $(FILE),"$(FILE)")
@@ -41,6 +41,12 @@ consume: .venv/quasishift
 		-Dquasishift_DIR="$$("$(BIN)/python" -c 'import quasishift; print(quasishift.get_cmake_dir())')"
 	"$(BIN)/cmake" --build build/example
 	build/example/example
+
+# Compiles each header alone. `make headers CXX=clang++` takes the other compiler.
+headers: .venv/tools
+	eigen=$$("$(BIN)/python" -c "import importlib.metadata as m; print(m.distribution('cmeel-eigen').locate_file('cmeel.prefix'))"); \
+	cd cpp/include && find quasishift -name '*.hpp' | xargs -P 2 -I HEADER $(CXX) -std=c++17 -fsyntax-only \
+		-Wall -Wextra -Werror -I. -isystem "$$eigen/include/eigen3" -include HEADER -x c++ /dev/null
 
 lint: .venv/quasishift .venv/extra-lint
 	"$(BIN)/ruff" check .
