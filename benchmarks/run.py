@@ -39,7 +39,8 @@ def main() -> None:
                 print(measurements[-1].as_row(), flush=True)
         if not arguments.match:
             chart.draw(measurements, arguments.chart)
-            limits.print_table(arguments.rounds)
+        if arguments.match in {"", "limits"}:
+            limits.print_tables(arguments.rounds)
 
 
 if __name__ == "__main__":
