@@ -39,6 +39,7 @@ def interruptibly(
     outcome: Future[_Result] = Future()
 
     def serve() -> None:
+        _running.add(outcome)
         try:
             outcome.set_result(work(*arguments, **options))
         except BaseException as error:
@@ -47,11 +48,9 @@ def interruptibly(
             _running.discard(outcome)
 
     thread = threading.Thread(target=contextvars.copy_context().run, args=(serve,), daemon=True)
-    _running.add(outcome)
     try:
         thread.start()
     except RuntimeError:  # No thread is to be had, as at exit.
-        _running.discard(outcome)
         return work(*arguments, **options)
     return outcome.result()
 

@@ -3,6 +3,7 @@
 import mpmath
 import numpy as np
 import pytest
+import scipy.sparse
 from reference import EPS, dense_lower, norm, random_generators
 
 import quasishift as qs
@@ -75,3 +76,11 @@ def test_the_sign_of_a_negative_definite_factor(n):
     np.testing.assert_array_equal(measured.sign, (-1) ** n)
     np.testing.assert_allclose(measured.trace, [-n, -n / 2], rtol=1e-14)
     np.testing.assert_allclose(measured.quadratic, [-n, -n / 2], rtol=1e-14)
+
+
+@pytest.mark.parametrize("n", [30, 400, 3000])
+def test_the_determinant_at_shift_zero_needs_no_conditioning(n):
+    """The inverse of this L has entries up to 2ⁿ/3."""
+    factor = qs.Factor(scipy.sparse.diags_array([3.0, 6.0], offsets=[0, -1], shape=(n, n)))
+    for shifts in ([0], [0, 1]):
+        assert qs.sweep(factor, shifts).logabsdet[0] == pytest.approx(n * np.log(9), rel=1e-14)

@@ -12,7 +12,7 @@
 
 namespace quasishift::detail {
 
-inline constexpr Index kPiece = Index{1} << 20U;
+inline constexpr Index kPiece = 1048576;
 
 /// A matrix of zeros. A large one asks for huge pages, as NumPy does, which come several times as
 /// fast as small ones.

@@ -77,5 +77,13 @@ class Determinant<Dual<T>> {
   T log_slope_ = T(0.0);
 };
 
+/// det(L Ω Lᵀ), from the diagonals of L and Ω.
+inline SignedLog<double> factor_determinant(const VectorRef& diagonal, const VectorRef& signature) {
+  Determinant<double> root;
+  for (const double pivot : diagonal) root.multiply(pivot);
+  const SignedLog<double> half = root.value(0);
+  return {half.sign == 0 ? 0 : signature.prod(), 2 * half.logabsdet};
+}
+
 }  // namespace detail
 }  // namespace quasishift

@@ -53,7 +53,7 @@ inline void require_weights(const VectorRef& weights, Index size) {
 /// For a real or complex matrix that lies in one piece.
 template <class Dense>
 void require_no_overflow(const Dense& values, const char* what) {
-  const Index count = values.size() * Index{sizeof(typename Dense::Scalar) / sizeof(double)};
+  const Index count = values.size() * (Eigen::NumTraits<typename Dense::Scalar>::IsComplex ? 2 : 1);
   if (!all_finite(reinterpret_cast<const double*>(values.data()), count)) {
     throw std::overflow_error(message(what, " overflows double precision"));
   }

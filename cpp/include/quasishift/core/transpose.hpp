@@ -24,12 +24,13 @@ template <int Half, int... Lane>
 QUASISHIFT_INLINE void transpose_blocks(Square& square, std::integer_sequence<int, Lane...> lanes) {
   QUASISHIFT_UNROLL
   for (Index k = 0; k < kNativeWidth; ++k) {
-    if ((k & Half) != 0) continue;
+    if (k / Half % 2 != 0) continue;
     const native::Vector a = square[k].part[0];
     const native::Vector b = square[k + Half].part[0];
-    square[k].part[0] = shuffle<((Lane & Half) != 0 ? kNativeWidth + Lane - Half : Lane)...>(a, b);
+    square[k].part[0] =
+        shuffle<(Lane / Half % 2 != 0 ? kNativeWidth + Lane - Half : Lane)...>(a, b);
     square[k + Half].part[0] =
-        shuffle<((Lane & Half) != 0 ? kNativeWidth + Lane : Lane + Half)...>(a, b);
+        shuffle<(Lane / Half % 2 != 0 ? kNativeWidth + Lane : Lane + Half)...>(a, b);
   }
   if constexpr (Half > 1) transpose_blocks<Half / 2>(square, lanes);
 }

@@ -82,10 +82,7 @@ class BasicFactor {
   }
 
   SignedLog<double> slogdet() const {
-    detail::Determinant<double> root;
-    for (const double pivot : lower_.diagonal()) root.multiply(pivot);
-    const SignedLog<double> half = root.value(0);
-    return {half.sign == 0 ? 0 : signature().prod(), 2 * half.logabsdet};
+    return detail::factor_determinant(lower_.diagonal(), signature());
   }
 
   /// An estimate of ‖L‖₂² / ‖A‖₂, by how much rounding errors in L count for more in A. It is 1 if

@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <cmath>
 #include <memory>
+#include <optional>
 #include <type_traits>
 #include <vector>
 
@@ -106,10 +107,9 @@ void run_indefinite(const Pencil& pencil, const Request<Scalar>& request, Batch<
   }
 }
 
-/// Fills the outputs of `request`. A singular shift gets sign 0 and logabsdet −∞. If b is not
-/// finite, no shift of a solve or a measure comes out as solved, so a caller may check b only then.
+/// Takes every shift through the three steps.
 template <class Scalar>
-void run_shifts(const Operand& operand, const VectorRef& weights, const Request<Scalar>& request) {
+void run_paths(const Operand& operand, const VectorRef& weights, const Request<Scalar>& request) {
   Batch<Scalar> batch(request, operand.matrix.rows(), operand.matrix.order());
   std::fill_n(request.outcome, request.count, Outcome::solved);
   // A zero on the diagonal of L settles the shift 0 without any arithmetic.
@@ -146,6 +146,24 @@ void run_shifts(const Operand& operand, const VectorRef& weights, const Request<
   traces.sides.count = 0;
   Batch<Scalar> trace_batch(traces, operand.matrix.rows(), operand.matrix.order());
   run_indefinite<Dual<Fast>, Dual<Precise>>(pencil, traces, trace_batch, open);
+}
+
+/// Fills the outputs of `request`. A singular shift gets sign 0 and logabsdet −∞. If b is not
+/// finite, no shift of a solve or a measure comes out as solved, so a caller may check b only then.
+template <class Scalar>
+void run_shifts(const Operand& operand, const VectorRef& weights, const Request<Scalar>& request) {
+  run_paths(operand, weights, request);
+  if (!operand.signature || request.goal != Goal::measure) return;
+  // At the shift 0 the diagonal of L gives the determinant however ill-conditioned L is, whereas
+  // the least change in a rotation can grow with L⁻¹.
+  std::optional<SignedLog<double>> unshifted;
+  for (Index k = 0; k < request.count; ++k) {
+    if (request.shifts[k] != 0.0 || request.outcome[k] != Outcome::solved) continue;
+    if (!unshifted)
+      unshifted = factor_determinant(operand.matrix.diagonal(), operand.signature->vector());
+    request.sign[k] = unshifted->sign;
+    request.logabsdet[k] = unshifted->logabsdet;
+  }
 }
 
 }  // namespace quasishift::detail

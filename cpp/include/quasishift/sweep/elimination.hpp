@@ -78,9 +78,10 @@ struct Lookahead {
   /// Over eight rows, one cache line for each lane.
   template <Index Width>
   QUASISHIFT_INLINE void prefetch(Index row) const {
-    for (Index first = 0; Width > 1 && first < Width; first += 8) {
-      const auto lane = static_cast<std::size_t>(first + (row & (std::min<Index>(Width, 8) - 1)));
-      __builtin_prefetch(lanes[lane] + row, 1, 2);
+    constexpr auto kTurns = static_cast<std::size_t>(std::min<Index>(Width, 8));
+    const std::size_t turn = static_cast<std::size_t>(row) % kTurns;
+    for (std::size_t first = 0; Width > 1 && first < Width; first += 8) {
+      __builtin_prefetch(lanes[first + turn] + row, 1, 2);
     }
   }
 };
@@ -206,7 +207,6 @@ class BlockedElimination : public Elimination<LaneScalar<T>> {
 
  private:
   static constexpr bool kPrecise = kWidthOf<T> == 1 && !std::is_same_v<T, double>;
-  static constexpr Index kMegabyte = 1048576;
   static constexpr Index kMeasuringBlock = 64;
 
   Index last_block() const { return std::max<Index>(rows_ - 1, 0) / block_; }

@@ -108,8 +108,8 @@ Eigen::MatrixX<typename Shifts::Scalar> solve_shifted(const Matrix& matrix,
                                                       const ShiftOptions& options = {}) {
   using Scalar = typename Shifts::Scalar;
   detail::ShiftedCall<Scalar> call(detail::operand_of(matrix), shifts, b, options);
-  detail::require_memory(b.size() * Index{sizeof(Scalar) / 8}, shifts.size(), "the solutions",
-                         "sweep and sum_shifted do not store them");
+  detail::require_memory(b.size() * (Eigen::NumTraits<Scalar>::IsComplex ? 2 : 1), shifts.size(),
+                         "the solutions", "sweep and sum_shifted do not store them");
   Eigen::MatrixX<Scalar> x(b.rows(), shifts.size() * b.cols());
   call.run(detail::Goal::solve, options, x, b.size());
   for (Index k = 0; k < shifts.size(); ++k) {

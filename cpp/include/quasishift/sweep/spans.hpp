@@ -22,8 +22,8 @@ struct Span {
 
 /// In bytes.
 struct SpanBudget {
-  Index each = Index{4} << 20U;
-  Index shared = Index{384} << 20U;
+  Index each = 4 * kMegabyte;
+  Index shared = 384 * kMegabyte;
 };
 
 /// It borrows the pencil. Once made, it serves any number of threads.
