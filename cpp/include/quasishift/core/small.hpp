@@ -1,11 +1,10 @@
 // Storage whose size is a compile-time constant for small orders and a run-time value beyond.
 #pragma once
 
-#include <algorithm>
 #include <array>
+#include <cassert>
 #include <cstddef>
 #include <utility>
-#include <vector>
 
 #include "quasishift/core/types.hpp"
 
@@ -57,29 +56,53 @@ class Small {
   std::array<T, static_cast<std::size_t>(Size)> values_{};
 };
 
+/// Not a std::vector, which for some fifty types would be a third of all functions to compile.
 template <class T>
 class Small<T, kDynamic> {
  public:
   Small() = default;
-  explicit Small(Index size) : values_(static_cast<std::size_t>(size)) {}
-  QUASISHIFT_INLINE T& operator[](Index i) { return values_[static_cast<std::size_t>(i)]; }
-  QUASISHIFT_INLINE const T& operator[](Index i) const {
-    return values_[static_cast<std::size_t>(i)];
+  explicit Small(Index size)
+      : values_(size > 0 ? new T[static_cast<std::size_t>(size)]() : nullptr), size_(size) {}
+  Small(const Small& other) : Small(other.size_) { load(other.values_); }
+  Small(Small&& other) noexcept { swap(other); }
+  Small& operator=(Small other) noexcept {
+    swap(other);
+    return *this;
   }
-  Index size() const { return static_cast<Index>(values_.size()); }
-  T* data() { return values_.data(); }
-  const T* data() const { return values_.data(); }
+  ~Small() { delete[] values_; }
 
-  void load(const T* from) { std::copy_n(from, size(), data()); }
-  void store(T* to) const { std::copy_n(data(), size(), to); }
+  QUASISHIFT_INLINE T& operator[](Index i) {
+    assert(i >= 0 && i < size_);
+    return values_[i];
+  }
+  QUASISHIFT_INLINE const T& operator[](Index i) const {
+    assert(i >= 0 && i < size_);
+    return values_[i];
+  }
+  Index size() const { return size_; }
+  T* data() { return values_; }
+  const T* data() const { return values_; }
+
+  void load(const T* from) {
+    for (Index k = 0; k < size_; ++k) values_[k] = from[k];
+  }
+  void store(T* to) const {
+    for (Index k = 0; k < size_; ++k) to[k] = values_[k];
+  }
 
   /// Makes room for `size` values, whose contents are then unspecified.
   void reserve(Index size) {
-    if (size > this->size()) values_.resize(static_cast<std::size_t>(size));
+    if (size > size_) *this = Small(size);
   }
 
  private:
-  std::vector<T> values_;
+  void swap(Small& other) noexcept {
+    std::swap(values_, other.values_);
+    std::swap(size_, other.size_);
+  }
+
+  T* values_ = nullptr;
+  Index size_ = 0;
 };
 
 template <class From, class To>

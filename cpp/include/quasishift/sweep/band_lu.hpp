@@ -68,8 +68,8 @@ class BandLu final : public StableElimination<T> {
       sign = select(place > G(-1.0), G(-1.0), G(1.0));
       QUASISHIFT_UNROLL
       for (Index k = 0, count = order(); k < count; ++k) {
-        chosen_[k].mask = G(0.5) > magnitude(place - static_cast<double>(k));
-        multipliers_[k] = select(chosen_[k].mask, top, below(column, incoming, k)) * inverse;
+        chosen_[k] = G(0.5) > magnitude(place - static_cast<double>(k));
+        multipliers_[k] = select(chosen_[k], top, below(column, incoming, k)) * inverse;
       }
       return pivot;
     }
@@ -80,29 +80,23 @@ class BandLu final : public StableElimination<T> {
       T upper = top;
       QUASISHIFT_UNROLL
       for (Index k = 0, count = order(); k < count; ++k) {
-        upper = select(chosen_[k].mask, below(column, incoming, k), upper);
+        upper = select(chosen_[k], below(column, incoming, k), upper);
       }
       QUASISHIFT_UNROLL
       for (Index k = 0, count = order(); k < count; ++k) {
-        next[k] =
-            select(chosen_[k].mask, top, below(column, incoming, k)) - multipliers_[k] * upper;
+        next[k] = select(chosen_[k], top, below(column, incoming, k)) - multipliers_[k] * upper;
       }
       return upper;
     }
 
    private:
-    // Not a bare Mask, which for one lane would make a std::vector<bool>.
-    struct Choice {
-      Mask mask;
-    };
-
     QUASISHIFT_INLINE Index order() const { return K == kDynamic ? order_ : K; }
     QUASISHIFT_INLINE T below(const T* column, const T& incoming, Index k) const {
       return k + 1 < order() ? column[k + 1] : incoming;
     }
 
     Index order_;
-    Small<Choice, K> chosen_;
+    Small<Mask, K> chosen_;
     Small<T, K> multipliers_;
   };
 

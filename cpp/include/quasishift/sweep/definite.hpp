@@ -175,7 +175,13 @@ class DefiniteElimination : public BlockedElimination<T> {
 template <class T>
 std::unique_ptr<Elimination<double>> definite_from(const DefiniteProblem& problem,
                                                    DefiniteKernels<T> kernels) {
-  return std::make_unique<DefiniteElimination<T>>(problem, kernels);
+  return make_elimination<DefiniteElimination<T>>(problem, kernels);
+}
+
+/// Rotations with full transitions take O(κ³) a row, in loops that a high fixed order does not
+/// unroll.
+constexpr int worth_fixing(Kind kind, int order, bool rotating) {
+  return kind == Kind::full && rotating && order > 4 ? kDynamic : order;
 }
 
 /// Whether a kernel waits on latency, and so takes two vectors of shifts at a time to fill the
@@ -189,7 +195,7 @@ std::unique_ptr<Elimination<double>> make_in_lanes(const DefiniteProblem& proble
   constexpr int kMaxFixed = Differentiating ? std::min(kLanesFixed, 3) : kLanesFixed;
   return with_rows<kMaxFixed>(problem.lower, [&](const auto& rows) {
     constexpr Kind kKind = std::decay_t<decltype(rows)>::kKind;
-    constexpr int kOrder = std::decay_t<decltype(rows)>::kOrder;
+    constexpr int kOrder = worth_fixing(kKind, std::decay_t<decltype(rows)>::kOrder, Rotating);
     using Plain = Lanes<(is_paired(kKind, kOrder, Rotating) ? 2 : 1)>;
     using Kernels = DefiniteKernels<std::conditional_t<Differentiating, Dual<Lanes<1>>, Plain>>;
     return definite_from(problem, Kernels::template of<kKind, kOrder, Rotating>());

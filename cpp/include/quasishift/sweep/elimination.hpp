@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <memory>
 #include <type_traits>
 
 #include "quasishift/core/determinant.hpp"
@@ -139,6 +140,12 @@ class Elimination {
 
   virtual void solve(Sink<Scalar>& sink) = 0;
 };
+
+/// As std::make_unique, without a kind of pointer to compile for each kind of elimination.
+template <class Derived, class... Arguments>
+auto make_elimination(const Arguments&... arguments) {
+  return std::unique_ptr<Elimination<typename Derived::Scalar>>(new Derived(arguments...));
+}
 
 /// The two passes. Storing every row's multipliers would stream them through main memory, which
 /// costs more than computing them twice; so only the state at the start of each block is kept, and

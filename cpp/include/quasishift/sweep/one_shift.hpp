@@ -137,7 +137,7 @@ std::unique_ptr<Elimination<double>> make_one_shift(const DefiniteProblem& probl
     const auto kernels = problem.rotating() ? DefiniteKernels<double>::of<kKind, kOrder, true>()
                                             : DefiniteKernels<double>::of<kKind, kOrder, false>();
     if (sides < 4) return definite_from(problem, kernels);
-    return std::make_unique<ManySidesElimination>(problem, kernels,
+    return make_elimination<ManySidesElimination>(problem, kernels,
                                                   ColumnKernels::of<kKind, kOrder>());
   });
 }

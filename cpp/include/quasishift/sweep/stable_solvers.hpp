@@ -20,7 +20,7 @@ class StableSolvers {
 
   Pointer make() const {
     if (spans_.pencil().is_band()) return make_band<kFixed>();
-    return std::make_unique<GeneratorQr<T, Real>>(spans_);
+    return make_elimination<GeneratorQr<T, Real>>(spans_);
   }
 
  private:
@@ -29,10 +29,10 @@ class StableSolvers {
   template <int MaxFixed>
   Pointer make_band() const {
     if constexpr (MaxFixed == 0) {
-      return std::make_unique<BandLu<T, Real, kDynamic>>(spans_);
+      return make_elimination<BandLu<T, Real, kDynamic>>(spans_);
     } else {
       if (spans_.pencil().order() != MaxFixed) return make_band<MaxFixed - 1>();
-      return std::make_unique<BandLu<T, Real, MaxFixed>>(spans_);
+      return make_elimination<BandLu<T, Real, MaxFixed>>(spans_);
     }
   }
 
