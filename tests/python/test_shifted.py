@@ -144,6 +144,15 @@ def test_one_shift_over_many_blocks_of_rows(rng, source, kind, sides):
     assert_close(qs.sweep(matrix, 0.5, b).quadratic, np.sum(b * x, axis=0), size=1)
 
 
+@pytest.mark.parametrize(("width", "n"), [(9, 301), (13, 67), (23, 270), (40, 259)])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_wide_bands_over_many_blocks_of_rows(rng, width, n, sign):
+    matrix, dense = random_symmetric(rng, "band", n, width, definite=True)
+    for count, sides, weights in ((1, 1, None), (1, 5, rng.random(n)), (3, 2, rng.random(n))):
+        shifts, b = sign * rng.random(count), rng.normal(size=(n, sides))
+        check_everything(sign * matrix, sign * dense, shifts, b, weights)
+
+
 def test_shapes():
     matrix = np.diag([1.0, 2, 3])
     assert qs.solve_shifted(matrix, 1, np.ones(3)).shape == (3,)

@@ -44,7 +44,7 @@ ShiftList run_definite(const Operand& operand, const VectorRef& weights,
   const auto make = [&] {
     constexpr bool kYes = std::is_same_v<Scalar, double>;  // Dependent, so compiled only if used.
     if (differentiating) return make_definite<kYes>(problem);
-    if (!suits_one_at_a_time(request.count, request.sides.count, problem.lower.order())) {
+    if (!suits_one_at_a_time(problem, request.count, request.sides.count)) {
       return make_definite<!kYes>(problem);
     }
     return make_one_shift<kYes ? kLanesFixed : 0>(problem, request.sides.count);

@@ -121,8 +121,9 @@ class ManySidesElimination final : public DefiniteElimination<double> {
 };
 
 /// Whether `shifts` shifts are better taken one at a time.
-inline bool suits_one_at_a_time(Index shifts, Index sides, Index order) {
-  return (shifts == 1 && order <= kLanesFixed) ||
+inline bool suits_one_at_a_time(const DefiniteProblem& problem, Index shifts, Index sides) {
+  const bool entries_fill_lanes = problem.lower.kind == Kind::band && !problem.rotating();
+  return (shifts == 1 && (problem.lower.order() <= kLanesFixed || entries_fill_lanes)) ||
          (sides >= 4 && 4 * shifts <= std::min<Index>(sides, 32));
 }
 

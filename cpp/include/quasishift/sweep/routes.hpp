@@ -4,10 +4,12 @@
 #pragma once
 
 #include <cmath>
+#include <type_traits>
 
 #include "quasishift/factor/schur.hpp"
 #include "quasishift/matrix/triangle.hpp"
 #include "quasishift/sweep/elimination.hpp"
+#include "quasishift/sweep/wide_band.hpp"
 
 namespace quasishift::detail {
 
@@ -67,7 +69,13 @@ class DirectRoute {
         shift_(lanes.shift),
         sign_(lanes.sign) {}
 
-  QUASISHIFT_INLINE auto& state() { return schur_.state; }
+  QUASISHIFT_INLINE auto& state() {
+    if constexpr (kWide) {
+      return schur_.settled();
+    } else {
+      return schur_.state;
+    }
+  }
   static void start(const DefiniteProblem& /*problem*/, const RouteLanes<T>& /*lanes*/,
                     T* /*state*/) {}
 
@@ -92,8 +100,9 @@ class DirectRoute {
  private:
   /// In a band, or at order 1, the loss is a single term, which a definite matrix bounds.
   static constexpr bool kMayCancel = Row::kKind != Kind::band && Row::kOrder != 1;
+  static constexpr bool kWide = Row::kKind == Kind::band && Row::kOrder == kDynamic;
 
-  Schur<T, Row> schur_;
+  std::conditional_t<kWide, WideBandSchur<T>, Schur<T, Row>> schur_;
   const double* diagonal_;
   Weights weights_;
   double doubt_;
