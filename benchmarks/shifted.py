@@ -119,7 +119,7 @@ def _threads(solving: bool) -> Calls:
 def _of_order(
     group: str,
     order: int,
-    target: float,
+    target: float | None,
     *,
     size: int = SIZE,
     count: int = 64,
@@ -141,7 +141,7 @@ def _of_order(
 def _of_width(
     group: str,
     width: int,
-    target: float,
+    target: float | None,
     *,
     size: int = SIZE,
     count: int = 64,
@@ -196,6 +196,12 @@ def cases() -> Iterator[Case]:
     for k in (16, 32):
         yield _of_order("n = 10,000, `sweep`", k, 2, size=10_000, solving=False)
     yield _of_width("n = 10,000, `solve_shifted`", 64, 2, size=10_000)
+    yield _of_width("n = 2,000, `solve_shifted`", 256, None, size=2_000, count=16)
+    for k in (16, 32):
+        yield _of_order("n = 10,000, one shift", k, None, size=10_000, count=1)
+    for k in (16, 64, 256):
+        yield _of_width("n = 10,000, one shift", k, None, size=10_000, count=1)
+    yield _of_width("n = 10,000, one shift, factor", 16, None, size=10_000, count=1, factored=True)
     yield Case("Dense, n = 1,000", "1,000 shifts", _dense, 1, tolerance=1e-7)
     for name, solving in (("`sweep`", False), ("`solve_shifted`", True)):
         yield Case(f"Two threads, {name}", "κ = 4", partial(_threads, solving), 1.7, SIZE * 64, 0)
