@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,6 @@ from . import _core
 from ._batch import Answer, Batch, Goal, LanesRoute, Outcome, Route, Slice
 from ._errors import warn
 from ._inputs import apply_real
-from ._lapack import interruptibly, tridiagonalize
 from ._types import Floats, Numbers, Parts, band_triangle
 
 _EPSILON = float(np.finfo(np.float64).eps)
@@ -104,7 +102,8 @@ class DenseRoute(Route):
         if len(batch.weights) or len(batch.shifts) <= _FEW_SHIFTS:
             return self._run_lu(batch)
         size = self.size
-        packed, diagonal, beside, tau = tridiagonalize(self.matrix)
+        work = int(lapack.dsytrd_lwork(size, lower=1)[0])
+        packed, diagonal, beside, tau, _ = lapack.dsytrd(self.matrix, lower=1, lwork=work)
         # With a first reflector that does nothing, these are in the form of a QR factorization.
         reflectors = np.zeros((size, size), order="F")
         reflectors[:, 1:] = packed[:, :-1]
@@ -114,8 +113,7 @@ class DenseRoute(Route):
             if x.size == 0:
                 return x
             room = 64 * x.shape[1] + 8192
-            arguments = "L", "NT"[transposed], reflectors, tau, x, room
-            return np.asarray(interruptibly(size, lapack.dormqr, *arguments)[0])
+            return np.asarray(lapack.dormqr("L", "NT"[transposed], reflectors, tau, x, room)[0])
 
         band = band_triangle(np.append(beside, 0.0)[:, None])
         tridiagonal = LanesRoute((diagonal, band, band))
@@ -132,14 +130,14 @@ class DenseRoute(Route):
     def eigen(self, wanted: Slice) -> tuple[Numbers, Numbers]:
         """Take some of all eigenpairs; divide and conquer keeps clusters orthogonal."""
         if not wanted.vectors:
-            values = interruptibly(self.size, np.linalg.eigvalsh, self.matrix)
+            values = np.linalg.eigvalsh(self.matrix)
             return values[wanted.first : wanted.end], np.empty((self.size, 0))
-        values, columns = interruptibly(self.size, np.linalg.eigh, self.matrix)
+        values, columns = np.linalg.eigh(self.matrix)
         return values[wanted.first : wanted.end], columns[:, wanted.first : wanted.end].copy()
 
     def _routine(self, name: str, dtype: np.dtype[Any]) -> Callable[..., Any]:
-        routine = getattr(lapack, ("z" if dtype.kind == "c" else "d") + name)
-        return partial(interruptibly, self.size, routine)
+        routine: Callable[..., Any] = getattr(lapack, ("z" if dtype.kind == "c" else "d") + name)
+        return routine
 
     def _run_lu(self, batch: Batch) -> Answer:
         count, dtype = len(batch.shifts), batch.b.dtype
@@ -193,7 +191,7 @@ class DenseFactorRoute(Route):
     def _svd(self) -> tuple[Numbers, Numbers]:
         """Return U and the diagonal of Σ."""
         lower = _core.to_dense(self.lower)
-        found = interruptibly(self.size, lambda: np.linalg.svd(lower))
+        found = np.linalg.svd(lower)
         return found.U, found.S
 
     def run(self, batch: Batch) -> Answer:
@@ -206,9 +204,7 @@ class DenseFactorRoute(Route):
         diagonal = LanesRoute((values, nothing, nothing), self.signature)
 
         def rotate(x: Floats, transposed: bool) -> Floats:
-            return np.asarray(
-                interruptibly(self.size, np.matmul, vectors.T if transposed else vectors, x)
-            )
+            return np.asarray((vectors.T if transposed else vectors) @ x)
 
         # On the scale of the largest singular value, so that no square overflows.
         scale = values[0] or 1.0
@@ -225,7 +221,7 @@ class DenseFactorRoute(Route):
 
     def count(self, points: Floats, workers: int = 0) -> Numbers:
         """Count among the singular values of L."""
-        values = interruptibly(self.size, np.linalg.svdvals, _core.to_dense(self.lower))[::-1]
+        values = np.linalg.svdvals(_core.to_dense(self.lower))[::-1]
         sign = self.signature[0]
         roots = np.where(sign * points < 0, -np.inf, np.sqrt(np.abs(points)))
         counts = _count_among(values, roots, _COINCIDENCE * values[-1])

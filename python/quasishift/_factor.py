@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from . import _core, _storage
 from ._errors import warn
 from ._inputs import apply_real, as_scalar, as_sides, as_vector, as_weights, require_choice
-from ._lapack import interruptibly
 from ._matrices import Banded, Quasiseparable, as_matrix
 from ._operator import Operator
 from ._out_of_band import OutOfBand
@@ -205,9 +204,7 @@ class Factor(Operator):
         if 64 * self.order < self._size:
             return self._lower._times((lower * self._signature).T, False).T
         with np.errstate(over="ignore", invalid="ignore"):
-            return np.asarray(
-                interruptibly(self._size, np.matmul, lower * self._signature, lower.T)
-            )
+            return np.asarray((lower * self._signature) @ lower.T)
 
     def __matmul__(self, x: ArrayLike) -> Numbers:
         return self.matvec(x)

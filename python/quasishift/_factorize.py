@@ -11,7 +11,6 @@ from scipy.sparse import csr_array
 from . import _core
 from ._factor import Factor
 from ._inputs import as_csr, as_dense
-from ._lapack import interruptibly
 from ._matrices import Banded, Matrix, as_matrix, require_band_memory
 from ._symmetric import is_wide, is_wide_band, symmetric_parts
 from ._types import Floats, Sparse
@@ -49,7 +48,7 @@ def factor(A: Symmetric) -> Factor:
     parts = symmetric_parts("A", matrix._parts)
     if is_wide_band(parts):
         with contextlib.suppress(np.linalg.LinAlgError):
-            cholesky = interruptibly(len(parts[0]), np.linalg.cholesky, _core.to_dense(parts))
+            cholesky = np.linalg.cholesky(_core.to_dense(parts))
             return Factor._wrap(
                 matrix, _core.factor_from_lower(Banded(cholesky)._parts, np.empty(0))
             )
@@ -67,7 +66,7 @@ def _longest_span(rows: "csr_array[np.float64]") -> int:
 def _dense_gram(matrix: Floats) -> Factor:
     size = matrix.shape[1]
     upper = np.zeros((size, size))
-    upper[: len(matrix)] = interruptibly(max(matrix.shape), lambda: np.linalg.qr(matrix, mode="r"))
+    upper[: len(matrix)] = np.linalg.qr(matrix, mode="r")
     # As in the structured QR, a pivot that is nothing but rounding error marks T as singular.
     noise = 8 * np.finfo(np.float64).eps * np.sqrt(len(matrix)) * np.abs(upper).max(axis=0)
     np.fill_diagonal(upper, np.where(np.abs(upper.diagonal()) <= noise, 0, upper.diagonal()))

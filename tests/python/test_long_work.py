@@ -4,6 +4,7 @@ import multiprocessing
 import signal
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
@@ -62,11 +63,11 @@ def test_progress_is_heard_along_the_way_and_can_stop_the_work(workers):
         "qs.sweep(band, np.zeros(10**6), workers=1)",
         "qs.eigvalsh(band)",
         "qs.from_dense(np.random.default_rng(0).random((3000, 3000)))",
-        "qs.solve_shifted(np.ones((6000, 6000)), np.arange(9), np.ones(6000))",
+        "qs.sweep(np.ones((400, 400)), np.arange(1, 10**6), weights=np.ones(400))",
     ],
 )
 def test_ctrl_c(call):
-    """Each call would run for a long time, the last one inside LAPACK."""
+    """Each call would run for a long time, the last one in many calls of LAPACK."""
     # A job that a shell has put in the background starts with SIGINT ignored.
     setup = (
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
@@ -85,24 +86,12 @@ def test_ctrl_c(call):
             child.kill()
 
 
-def test_a_program_may_catch_ctrl_c_in_lapack_and_go_on():
-    program = """
-import signal, numpy as np, quasishift as qs
-from quasishift import _lapack
-def interrupt(*_):
-    if _lapack._running:
-        signal.setitimer(signal.ITIMER_REAL, 0)
-        raise KeyboardInterrupt
-signal.signal(signal.SIGALRM, interrupt)
-signal.setitimer(signal.ITIMER_REAL, 0.01, 0.01)
-matrix = np.minimum.outer(np.arange(1200), np.arange(1200))
-try:
-    qs.eigh(matrix)
-except KeyboardInterrupt:
-    print(qs.inertia(matrix[:300, :300]).zero)
-"""
-    ended = subprocess.run([sys.executable, "-c", program], capture_output=True, check=False)
-    assert (ended.returncode, ended.stdout, ended.stderr) == (0, b"1\n", b"")
+def test_dense_work_starts_no_thread_that_could_outlive_it(monkeypatch):
+    monkeypatch.setattr(threading.Thread, "start", lambda _: pytest.fail("a thread was started"))
+    matrix, b = np.minimum.outer(np.arange(1, 301), np.arange(1, 301)), np.ones(300)
+    for operand in (matrix, qs.factor(matrix)):
+        assert_close(matrix @ qs.solve_shifted(operand, np.zeros(5), b)[0], b, scale=300**2)
+        assert qs.inertia(operand).positive == 300
 
 
 def check_executor(executor):
