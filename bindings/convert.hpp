@@ -10,6 +10,7 @@
 #include <tuple>
 #include <utility>
 
+#include "gil.hpp"
 #include "quasishift/matrix/structured.hpp"
 
 namespace bindings {
@@ -27,10 +28,7 @@ using Columns = py::array_t<double, py::array::f_style | py::array::forcecast>;
 /// Keeps a NumPy array alive for as long as a Table looks into it.
 struct Loan {
   PyObject* array;
-  void operator()(const double* /*data*/) const {
-    const py::gil_scoped_acquire gil;
-    Py_DECREF(array);
-  }
+  void operator()(const double* /*data*/) const { release_reference(array); }
 };
 
 /// `source` itself if it has the right type and layout, as nearly always; else a converted copy.
@@ -108,19 +106,6 @@ inline Columns from_columns(Eigen::MatrixXd matrix) {
 template <class Scalar>
 Array<Scalar> from_vector(const Eigen::VectorX<Scalar>& vector) {
   return Array<Scalar>(vector.size(), vector.data());
-}
-
-/// Returns `work()`, which must not touch Python objects. Ctrl-C stops it, and `progress`, unless
-/// that is None, hears how many shifts or eigenvalues are done.
-template <class Work>
-auto without_gil(const Work& work, const py::handle& progress = Py_None) {
-  const qs::Monitor monitor([progress](Index done) {
-    const py::gil_scoped_acquire gil;
-    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-    if (!progress.is_none()) progress(done);
-  });
-  const py::gil_scoped_release released;
-  return work();
 }
 
 }  // namespace bindings

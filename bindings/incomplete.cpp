@@ -36,7 +36,7 @@ py::tuple to_arrays(const qs::IncompleteFactor& factor) {
 
 void bind_incomplete(py::module_& module) {
   using Factor = qs::IncompleteFactor;
-  py::class_<Factor>(module, "Incomplete")
+  py::class_<Factor>(module, "Incomplete", py::module_local())
       .def(py::init(&from_arrays))
       .def("arrays", to_arrays)
       .def_property_readonly("size", &Factor::rows)
