@@ -3,6 +3,7 @@
 #include "core.hpp"
 
 #include "errors.hpp"
+#include "quasishift/core/memory.hpp"
 
 namespace bindings {
 namespace {
@@ -40,9 +41,16 @@ PYBIND11_MODULE(_core, module) {
   pybind11::register_local_exception_translator(bindings::translate);
   module.def("instruction_sets", bindings::instruction_sets);
   module.def("all_finite", bindings::all_finite);
+  module.def("memory_limit", quasishift::detail::memory_limit);
+  module.def("cgroup_memory", quasishift::detail::cgroup_memory);
+  module.def("cgroup_cores", quasishift::detail::cgroup_cores);
   module.attr("compiler") = __VERSION__;
+#if defined(EIGEN_VERSION_STRING)
+  module.attr("eigen") = EIGEN_VERSION_STRING;
+#else
   module.attr("eigen") = quasishift::detail::message(EIGEN_WORLD_VERSION, ".", EIGEN_MAJOR_VERSION,
                                                      ".", EIGEN_MINOR_VERSION);
+#endif
   bindings::bind_matrices(module);
   bindings::bind_factors(module);
   bindings::bind_incomplete(module);

@@ -3,11 +3,11 @@
 
 #include <algorithm>
 #include <cmath>
-#include <fstream>
 #include <new>
 #include <stdexcept>
 #include <string>
 
+#include "quasishift/core/cgroup.hpp"
 #include "quasishift/core/errors.hpp"
 
 #if defined(__unix__) || defined(__APPLE__)
@@ -27,7 +27,7 @@ class TooLarge : public std::bad_alloc {
   std::runtime_error text_;  ///< Unlike a string, this copies without throwing.
 };
 
-/// The most bytes that this process can ever have: the machine's, its own cap, or its container's.
+/// The most bytes that this process can ever have: the machine's, its own cap, or its cgroups'.
 inline double memory_limit() {
   double limit = kInfinity;
 #if defined(__unix__) || defined(__APPLE__)
@@ -37,11 +37,7 @@ inline double memory_limit() {
     limit = std::min(limit, static_cast<double>(cap.rlim_cur));
   }
 #endif
-  for (const char* path :
-       {"/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"}) {
-    if (double bytes = 0; std::ifstream(path) >> bytes) limit = std::min(limit, bytes);
-  }
-  return limit;
+  return std::min(limit, cgroup_memory());
 }
 
 /// Throws std::bad_alloc if `rows`×`cols` doubles are over nine tenths of that limit.

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <atomic>
 #include <chrono>
+#include <cmath>
 #include <condition_variable>
 #include <cstdlib>
 #include <exception>
@@ -13,6 +14,7 @@
 #include <thread>
 #include <vector>
 
+#include "quasishift/core/cgroup.hpp"
 #include "quasishift/core/monitor.hpp"
 
 #if defined(__linux__)
@@ -21,12 +23,21 @@
 
 namespace quasishift::detail {
 
-/// The cores that this process may use, and no more than OMP_NUM_THREADS.
+/// The cgroups' quota in whole cores. It takes several files to find, so it is read once; without
+/// a lock, which a fork could leave held.
+inline Index quota_of_cores() {
+  static std::atomic<Index> known{0};
+  if (known == 0) known = static_cast<Index>(std::ceil(std::min(cgroup_cores(), 1e9)));
+  return known;
+}
+
+/// The cores that this process may use, and no more than its quota or OMP_NUM_THREADS.
 inline Index available_workers() {
   Index cores = std::thread::hardware_concurrency();
 #if defined(__linux__)
   cpu_set_t allowed;
   if (sched_getaffinity(0, sizeof(allowed), &allowed) == 0) cores = CPU_COUNT(&allowed);
+  cores = std::min(cores, quota_of_cores());
 #endif
   if (const char* text = std::getenv("OMP_NUM_THREADS")) {
     const Index limit = std::strtol(text, nullptr, 10);
