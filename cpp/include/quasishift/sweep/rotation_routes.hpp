@@ -201,6 +201,9 @@ class GentlemanRoute {
     return reciprocal(root * root + kSmallestPivot * 0x1p-100);
   }
 
+// GCC 12 loses sight of k ≥ 0 as it unrolls, and warns of subscripts in copies that never run.
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Warray-bounds"
   /// Rotates into waiting row k, or for k = κ into the entering one. Returns e′,
   /// and writes r′ to `out`. No waiting row reaches the last column yet.
   template <class Out>
@@ -223,6 +226,7 @@ class GentlemanRoute {
     if (k < count) out(count - 1) = x_[count - 1] * take;
     return e * keep;
   }
+#pragma GCC diagnostic pop
 
   Small<T, packed_size(Row::kOrder)> state_;
   Small<T, Row::kOrder> x_;
