@@ -1,7 +1,8 @@
 """Spreads the shifts of a batch over an executor."""
 
 import os
-from concurrent.futures import Executor, as_completed
+from concurrent.futures import CancelledError, Executor, as_completed
+from typing import Any
 
 import numpy as np
 
@@ -11,19 +12,44 @@ from ._batch import Answer, Batch, Goal, Route
 _LANES = 16
 
 
+class _Stop:
+    """A chunk's progress report, which ends the chunk once nobody waits for it.
+
+    It reaches chunks in this process. A copy in another one is never told.
+    """
+
+    wanted = False
+
+    def __call__(self, done: int) -> None:
+        if self.wanted:
+            raise CancelledError
+
+
 def _answer(route: Route, batch: Batch) -> Answer:
     return route.run(batch)
 
 
+def _with_size(executor: Any) -> tuple[Executor, int]:  # noqa: ANN401
+    """Return a standard executor, and how many chunks keep it busy."""
+    unknown = 4 * (os.cpu_count() or 1)
+    if hasattr(executor, "get_executor") and hasattr(executor, "nthreads"):
+        # A Dask client, whose own futures are not the standard library's. A pure task would be
+        # named by a hash of the matrix, and shared with other calls that may cancel it.
+        return executor.get_executor(pure=False), sum(executor.nthreads().values()) or unknown
+    if not callable(getattr(executor, "submit", None)):
+        raise TypeError(
+            f"executor must be a concurrent.futures.Executor or a Dask client, but is {executor!r}"
+        )
+    # Executors do not publish their size. The standard library's have this attribute.
+    return executor, getattr(executor, "_max_workers", None) or unknown
+
+
 def run_on(executor: Executor, route: Route, batch: Batch) -> Answer:
     """Answer a batch in chunks, each of which travels with one copy of the matrix."""
-    if not callable(getattr(executor, "submit", None)):
-        raise TypeError(f"executor must be a concurrent.futures.Executor, but is {executor!r}")
-    count = len(batch.shifts)
-    # Executors do not publish their size. The standard library's have this attribute.
-    chunks = batch.workers or getattr(executor, "_max_workers", None) or 4 * (os.cpu_count() or 1)
+    executor, chunks = _with_size(executor)
+    count, chunks, stop = len(batch.shifts), batch.workers or chunks, _Stop()
     size = _LANES * max(-(-count // (_LANES * chunks)), 1)
-    portable = batch._replace(workers=1, report=None)
+    portable = batch._replace(workers=1, report=stop)
     places = [slice(start, start + size) for start in range(0, count, size)]
     pending = {}
     whole, sums, done = batch.blank_answer(), {}, 0
@@ -42,6 +68,7 @@ def run_on(executor: Executor, route: Route, batch: Batch) -> Answer:
     finally:
         for future in pending:
             future.cancel()
+        stop.wanted = True
     # Sums are added in the order of their shifts, so that the result does not depend on timing.
     with np.errstate(over="ignore", invalid="ignore"):
         for start in sorted(sums):

@@ -6,7 +6,7 @@ import subprocess
 import sys
 import threading
 import time
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import CancelledError, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -119,6 +119,54 @@ def test_dask():
     }
     with LocalCluster(**options) as cluster, Client(cluster) as client:
         check_executor(client.get_executor())
+        check_executor(client)
+
+
+def test_chunks_on_threads_stop_when_the_caller_does():
+    class Interrupted(ThreadPoolExecutor):
+        """Is interrupted once its first chunk, which would take long, is under way."""
+
+        first = None
+
+        def submit(self, *arguments):
+            if self.first is None:
+                self.first = super().submit(*arguments)
+                return self.first
+            while not self.first.running():
+                time.sleep(0.001)
+            raise KeyboardInterrupt
+
+    with Interrupted(2) as pool, pytest.raises(KeyboardInterrupt):
+        qs.sweep(laplacian(10**5), np.ones(10**6), executor=pool)
+    assert isinstance(pool.first.exception(), CancelledError)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        "qs.sweep(band, np.ones(10**6), workers=2)",
+        "qs.sweep(band, np.ones(10**6), workers=2, progress=lambda *_: time.sleep(0.1))",
+        "factor.shift(1).solve(np.ones((10**4, 3)))",
+    ],
+)
+def test_exit_while_a_daemon_thread_is_in_a_call(call):
+    program = f"""
+import threading, time, numpy as np, quasishift as qs
+band = qs.from_banded([np.ones(10**4), np.full(10**4, 4)])
+factor = qs.factor(band)
+def work():
+    while True:
+        {call}
+class Slow:
+    def __del__(self, sleep=time.sleep):
+        sleep(0.3)
+threading.Thread(target=work, daemon=True).start()
+time.sleep(0.2)
+# Keeps the interpreter in its last stage until the thread has asked for the GIL.
+qs.slow = Slow()
+"""
+    ended = subprocess.run([sys.executable, "-c", program], capture_output=True, check=False)
+    assert (ended.returncode, ended.stderr) == (0, b"")
 
 
 def test_the_matrix_is_sent_once_for_each_chunk():
