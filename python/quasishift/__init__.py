@@ -1,6 +1,6 @@
 """One symmetric structured matrix, many shifts: factor, solve and measure A + αI in linear time."""
 
-from . import kernels
+from . import _public, kernels
 from ._adapters import from_celerite, from_tinygp
 from ._cg import CGResult, cg_shifted
 from ._config import VERSION as _VERSION
@@ -57,8 +57,5 @@ __all__ = [
     "sweep",
 ]
 
-# Pickles and tracebacks then name the public module, and the private ones are free to move.
-for _name in __all__:
-    if callable(globals()[_name]):
-        globals()[_name].__module__ = __name__
-del _name
+_restore = _public.restore
+_public.publish(globals(), __all__)

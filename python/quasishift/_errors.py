@@ -1,15 +1,29 @@
-"""The numerical outcomes that are raised as errors."""
+"""Which numerical outcomes are errors, which are warnings, and which are neither."""
 
+import contextvars
+import functools
 import inspect
 import os
 import warnings
-from typing import Any
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
 
+import numpy as np
 from numpy.linalg import LinAlgError
 from scipy.linalg import LinAlgWarning
 
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
-class BreakdownError(LinAlgError):
+
+class ErrorClass(type):
+    """Lets `_public` say how these classes themselves are pickled.
+
+    Dask and others replace the pickling of every exception by one that names its class.
+    """
+
+
+class BreakdownError(LinAlgError, metaclass=ErrorClass):
     """No factorization ``L Ω Lᵀ`` exists: a pivot is zero and its column is not.
 
     Attributes
@@ -29,7 +43,7 @@ class BreakdownError(LinAlgError):
         return type(self), (str(self), self.shift, self.row)
 
 
-class SingularError(LinAlgError):
+class SingularError(LinAlgError, metaclass=ErrorClass):
     """A shifted matrix is singular, or so nearly that the result overflows.
 
     Attributes
@@ -46,7 +60,7 @@ class SingularError(LinAlgError):
         return type(self), (str(self), self.shift)
 
 
-class ConvergenceError(LinAlgError):
+class ConvergenceError(LinAlgError, metaclass=ErrorClass):
     """An approximation or an iteration could not reach its tolerance."""
 
 
@@ -59,3 +73,18 @@ def warn(message: str, category: type[Warning] = LinAlgWarning) -> None:
         frame = frame.f_back
         level += 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def allowing_underflow(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Let `function` underflow, as decay does harmlessly, whatever `numpy.errstate` says."""
+
+    @functools.wraps(function)
+    def allowing(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Result:
+        # NumPy keeps its settings in a context variable, and ignores underflow while that is
+        # unset. Asking NumPy itself would add a tenth to the time of a small solve.
+        if not contextvars.copy_context():
+            return function(*arguments, **options)
+        with np.errstate(under="ignore"):
+            return function(*arguments, **options)
+
+    return allowing

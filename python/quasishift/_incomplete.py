@@ -24,12 +24,12 @@ from ._inputs import (
 from ._matrices import Banded
 from ._operator import Operator
 from ._symmetric import require_no_mismatch
-from ._types import Floats, Numbers, Sparse, frozen, order_of
+from ._types import Floats, Numbers, RealOperator, Sparse, SparseColumns, frozen, order_of
 
 _STORED = ("starts", "rows", "values", "signature", "diagonal_shift")
 
 
-def as_csc(name: str, matrix: object) -> csc_array[np.float64]:
+def as_csc(name: str, matrix: object) -> SparseColumns:
     """Return a copy of a square matrix with sorted columns, no repeats and no stored zeros."""
     columns: csc_array[Any]
     if isinstance(matrix, Banded):
@@ -49,7 +49,7 @@ def as_csc(name: str, matrix: object) -> csc_array[np.float64]:
     return columns
 
 
-def as_symmetric_csc(name: str, matrix: object) -> csc_array[np.float64]:
+def as_symmetric_csc(name: str, matrix: object) -> SparseColumns:
     """Apply `as_csc`, and check that the result is symmetric."""
     columns = as_csc(name, matrix)
     require_no_mismatch(name, _core.sparse_asymmetry(columns))
@@ -88,7 +88,7 @@ class IncompleteFactor:
         return self._compiled.size, self._compiled.size
 
     @property
-    def L(self) -> csc_array[np.float64]:
+    def L(self) -> SparseColumns:
         """A copy of the lower triangular factor, with no negative diagonal entry."""
         starts, rows, values, _, _ = self._compiled.arrays()
         # Many sparse routines take 32-bit indices only.
@@ -133,7 +133,7 @@ class IncompleteFactor:
         """
         return self._solve(b, with_signs=True)
 
-    def aspreconditioner(self) -> LinearOperator[np.float64]:
+    def aspreconditioner(self) -> RealOperator:
         """Return ``(L Lᵀ)⁻¹``, to pass as ``M=`` to SciPy's ``cg`` or ``minres``.
 
         Ω is left out, because both need a positive definite preconditioner.

@@ -1,6 +1,7 @@
 """The pickled state of matrices and factors.
 
-Users keep pickles, so every version listed here must stay readable. Version 1:
+Users keep pickles, so every version listed here must stay readable, whether the pickle names its
+class in ``quasishift`` or calls ``quasishift._restore``. Version 1:
 
 - a triangle is ``(kind, p, transition, q)``, laid out as in ``matrix/triangle.hpp``;
 - `Banded` and `Quasiseparable` have ``diagonal``, ``lower`` and ``upper`` (None if symmetric);

@@ -4,16 +4,22 @@ from enum import IntEnum
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import NDArray
-from scipy.sparse import sparray, spmatrix
+from scipy.sparse import csc_array, sparray
+from scipy.sparse.linalg import LinearOperator
 
 Floats: TypeAlias = NDArray[np.float64]
 #: float64, or complex128 where an input was complex.
 Numbers: TypeAlias = NDArray[Any]
 if TYPE_CHECKING:
-    Sparse: TypeAlias = sparray[Any, Any] | spmatrix[Any]
+    Sparse: TypeAlias = sparray[Any, Any] | scipy.sparse.spmatrix[Any]
+    SparseColumns: TypeAlias = csc_array[np.float64]
+    RealOperator: TypeAlias = LinearOperator[np.float64]
 else:
-    Sparse = sparray | spmatrix
+    # SciPy is retiring spmatrix, and in older releases its classes take no subscript.
+    Sparse = sparray | vars(scipy.sparse).get("spmatrix", sparray)
+    SparseColumns, RealOperator = csc_array, LinearOperator
 
 
 class Kind(IntEnum):

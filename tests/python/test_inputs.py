@@ -25,7 +25,7 @@ WRONG_VALUES = [
         lambda: qs.sweep(spoiled(A, (2, 1), 5), 1),
         r"symmetric, but A\[2, 1\] is 5.0 and A\[1, 2\] is -1.0",
     ),
-    (lambda: qs.factor(scipy.sparse.tril(A)), r"A\[1, 0\].*only one triangle"),
+    (lambda: qs.factor(scipy.sparse.coo_array(np.tril(A))), r"A\[1, 0\].*only one triangle"),
     (
         lambda: qs.factor(qs.Quasiseparable(B, (P, None, P), (P, None, spoiled(P, 3, 2)))),
         r"symmetric, but A\[3, \d\]",
