@@ -203,13 +203,13 @@ class Factor(Operator):
         lower = self._lower._dense()
         if 64 * self.order < self._size:
             return self._lower._times((lower * self._signature).T, False).T
-        with np.errstate(over="ignore", invalid="ignore"):
+        with np.errstate(all="ignore"):
             return np.asarray((lower * self._signature) @ lower.T)
 
-    def __matmul__(self, x: ArrayLike) -> Numbers:
-        return self.matvec(x)
+    def __matmul__(self, x: ArrayLike | Sparse) -> Numbers:
+        return self._product(x, transposed=False)
 
-    def __rmatmul__(self, x: ArrayLike) -> Numbers:
+    def __rmatmul__(self, x: ArrayLike | Sparse) -> Numbers:
         return self._product_from_left(x)
 
     def __repr__(self) -> str:

@@ -1,5 +1,6 @@
 """Conversion and checking of arguments. Nothing here modifies its input."""
 
+import math
 import numbers
 import operator
 from collections.abc import Callable
@@ -10,6 +11,8 @@ import scipy.sparse
 from scipy.sparse import csr_array
 
 from . import _core
+from ._containers import place_of, split_mask
+from ._memory import require_memory
 from ._types import Floats, Numbers
 
 NO_WEIGHTS: Floats = np.empty(0)
@@ -19,10 +22,6 @@ _FLOAT = np.dtype(np.float64)
 def is_sparse(value: object) -> bool:
     """Whether `value` is a SciPy sparse matrix or array."""
     return type(value) is not np.ndarray and scipy.sparse.issparse(value)
-
-
-def _place(name: str, index: tuple[Any, ...]) -> str:
-    return f"{name}[{', '.join(str(i) for i in index)}]" if index else name
 
 
 def _first(mask: Numbers) -> tuple[Any, ...]:
@@ -36,7 +35,7 @@ def require_finite(name: str, values: Numbers, first_row: int = 0) -> None:
     finite = np.isfinite(values)
     if not finite.all():
         index = _first(~finite)
-        place = _place(name, (index[0] + first_row, *index[1:]) if index else ())
+        place = place_of(name, (index[0] + first_row, *index[1:]) if index else ())
         raise ValueError(f"{name} must be finite, but {place} is {values[index]}")
 
 
@@ -44,20 +43,26 @@ def _from_objects(name: str, array: Numbers) -> Numbers:
     for index, entry in np.ndenumerate(array):
         if not isinstance(entry, numbers.Number | np.bool_):
             kind = type(entry).__name__
-            found = f"{_place(name, index)} is" if index else "is itself"
+            found = f"{place_of(name, index)} is" if index else "is itself"
             raise TypeError(f"{name} must hold numbers, but {found} a {kind}")
     is_complex = any(isinstance(entry, complex | np.complexfloating) for entry in array.flat)
-    return array.astype(np.complex128 if is_complex else np.float64)
+    try:
+        return array.astype(np.complex128 if is_complex else np.float64)
+    except OverflowError:
+        raise ValueError(f"{name} must be finite, but is beyond double precision") from None
+
+
+def as_array(name: str, value: object) -> Numbers:
+    """Return a plain array of the dtype that `value` has. Masked entries and units are refused."""
+    array, masked = split_mask(name, value)
+    if masked is not None:
+        place = place_of(name, _first(masked))
+        raise ValueError(f"{name} must have no masked entries, but {place} is masked")
+    return array
 
 
 def _converted(name: str, value: object) -> Numbers:
-    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
-        place = _place(name, _first(np.ma.getmaskarray(value)))
-        raise ValueError(f"{name} must have no masked entries, but {place} is masked")
-    try:
-        array = np.asarray(value)
-    except ValueError as error:
-        raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
+    array = np.asarray(value) if type(value) is float else as_array(name, value)
     if array.dtype.kind == "O":
         array = _from_objects(name, array)
     if array.dtype.kind not in "biufc":
@@ -66,7 +71,7 @@ def _converted(name: str, value: object) -> Numbers:
     dtype = np.complex128 if array.dtype.kind == "c" else np.float64
     if array.dtype == dtype and array.flags.aligned and array.flags.c_contiguous:
         return array
-    with np.errstate(over="ignore"):
+    with np.errstate(over="ignore", under="ignore"):
         return array.astype(dtype, order="C")
 
 
@@ -80,11 +85,26 @@ def as_numbers(name: str, value: Any, *, finite: bool = True) -> Numbers:  # noq
 
 
 def as_real(name: str, value: object, *, finite: bool = True) -> Floats:
-    """Return a float64 array, which may be `value` itself."""
+    """Return a float64 array, which may be `value` itself. Imaginary parts must be zero."""
     array = as_numbers(name, value, finite=finite)
-    if array.dtype.kind == "c":
-        raise TypeError(f"{name} must be real, but is complex")
-    return array
+    if array.dtype.kind != "c":
+        return array
+    if array.imag.any():
+        index = _first(array.imag != 0)
+        raise _not_real(name, index, array[index])
+    return array.real.copy()
+
+
+def _not_real(name: str, index: tuple[Any, ...], entry: complex) -> TypeError:
+    return TypeError(f"{name} must be real, but {place_of(name, index)} is complex: {entry}")
+
+
+def as_observations(name: str, value: object) -> Floats:
+    """Return a real array that has NaN where `value` is masked, and may have infinities."""
+    array, masked = split_mask(name, value)
+    if masked is not None and array.dtype.kind in "biufcO":
+        array = np.where(masked, np.nan, array)
+    return as_real(name, array, finite=False)
 
 
 def as_scalar(name: str, value: object) -> float:
@@ -105,6 +125,8 @@ def as_tolerance(name: str, value: object) -> float:
 
 def as_count(name: str, value: Any, least: int = 1) -> int:  # noqa: ANN401
     """Return an integer that is at least `least`."""
+    if type(value) is not int:
+        as_array(name, value)
     try:
         count = operator.index(value)
     except TypeError:
@@ -132,7 +154,7 @@ def require_not_negative(name: str, values: Floats) -> None:
     if values.size and values.min() < 0:
         index = _first(values < 0)
         raise ValueError(
-            f"{name} must not be negative, but {_place(name, index)} is {values[index]}"
+            f"{name} must not be negative, but {place_of(name, index)} is {values[index]}"
         )
 
 
@@ -159,10 +181,17 @@ def as_weights(weights: object, size: int) -> Floats:
     return array
 
 
-def as_sides(name: str, value: Any, size: int, *, finite: bool = True) -> Numbers:  # noqa: ANN401
+def densified(name: str, matrix: Any) -> Numbers:  # noqa: ANN401
+    """Return a sparse matrix as an array, if that fits in memory."""
+    what = f"{name} of shape {matrix.shape}, as a dense array,"
+    require_memory(8 * math.prod(matrix.shape), what)
+    return np.asarray(matrix.toarray())
+
+
+def as_sides(name: str, value: object, size: int, *, finite: bool = True) -> Numbers:
     """Return a real or complex array of shape ``(size,)`` or ``(size, r)``."""
     if is_sparse(value):
-        value = value.toarray()
+        value = densified(name, value)
     array = as_numbers(name, value, finite=finite)
     if array.ndim not in (1, 2) or len(array) != size:
         raise ValueError(
@@ -204,18 +233,26 @@ def as_csr(name: str, matrix: Any, *, square: bool = True) -> "csr_array[np.floa
     require_matrix(name, matrix.shape, square=square)
     # Not astype, which sums the repeats of its input in place, and in the input's own dtype.
     if matrix.format == "coo":
-        layout: Any = (as_real(name, matrix.data, finite=False), matrix.coords)
+        layout: Any = (as_numbers(name, matrix.data, finite=False), matrix.coords)
     else:
         rows = matrix.tocsr()
-        layout = (as_real(name, rows.data, finite=False), rows.indices, rows.indptr)
-    csr: csr_array[np.float64] = csr_array(layout, shape=matrix.shape)
+        layout = (as_numbers(name, rows.data, finite=False), rows.indices, rows.indptr)
+    csr: csr_array[Any] = csr_array(layout, shape=matrix.shape)
     if csr.nnz and not 0 <= csr.indices.min() <= csr.indices.max() < csr.shape[1]:
         raise ValueError(f"{name} has column indices outside its shape {csr.shape}")
+
+    def first_entry(chosen: Numbers) -> tuple[tuple[Any, ...], Any]:
+        (stored,) = _first(chosen)
+        row = np.searchsorted(csr.indptr, stored, "right") - 1
+        return (row, csr.indices[stored]), csr.data[stored]
+
     finite = np.isfinite(csr.data)
     if not finite.all():
-        (stored,) = _first(~finite)
-        place = _place(
-            name, (np.searchsorted(csr.indptr, stored, "right") - 1, csr.indices[stored])
-        )
-        raise ValueError(f"{name} must be finite, but {place} is {csr.data[stored]}")
-    return csr
+        index, entry = first_entry(~finite)
+        raise ValueError(f"{name} must be finite, but {place_of(name, index)} is {entry}")
+    if csr.dtype.kind != "c":
+        return csr
+    if csr.data.imag.any():
+        raise _not_real(name, *first_entry(csr.data.imag != 0))
+    layout = csr.data.real.copy(), csr.indices, csr.indptr
+    return csr_array(layout, shape=csr.shape)

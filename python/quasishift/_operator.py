@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._inputs import apply_real, as_numbers, as_sides
+from ._inputs import apply_real, as_numbers, as_sides, densified, is_sparse
 from ._memory import require_memory
 from ._types import Floats, Numbers
 
@@ -67,7 +67,7 @@ class Operator(ABC):
         return _finite(product, "the product")
 
     def _product_from_left(self, x: object) -> Numbers:
-        rows = as_numbers("x", x)
+        rows = as_numbers("x", densified("x", x) if is_sparse(x) else x)
         if rows.ndim not in (1, 2) or rows.shape[-1] != self._size:
             n = self._size
             raise ValueError(f"x must have shape ({n},) or (r, {n}), but has shape {rows.shape}")

@@ -97,7 +97,8 @@ class OutOfBand(Matrix):
         kind, p, transition, z, reach = self._beyond
         if not math.isfinite(scalar * float(np.abs(z).max(initial=0))):
             raise OverflowError("the multiple overflows double precision")
-        beyond = kind, p, transition, frozen(scalar * z), reach
+        with np.errstate(under="ignore"):
+            beyond = kind, p, transition, frozen(scalar * z), reach
         return self._wrap(((scalar * self._band)._parts, beyond), self._transposed)
 
     def __getstate__(self) -> _storage.State:

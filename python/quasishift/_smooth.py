@@ -10,12 +10,13 @@ from ._errors import warn
 from ._inputs import (
     as_columns,
     as_count,
+    as_observations,
     as_positive,
     as_real,
-    as_vector,
     require_finite,
     require_not_negative,
 )
+from ._times import as_positions, distances
 from ._types import Floats, Numbers
 from ._whittaker import Penalty, Smoother
 
@@ -44,15 +45,14 @@ class SmoothResult:
     dof: Any
 
 
-def _observations(y: Any, weights: object) -> tuple[Floats, Floats, tuple[int, ...]]:  # noqa: ANN401
+def _observations(y: object, weights: object) -> tuple[Floats, Floats, tuple[int, ...]]:
     """Return columns of values and of weights, both zero where a value is missing."""
-    masked = isinstance(y, np.ma.MaskedArray)
-    values = as_real("y", np.ma.getdata(y) if masked else y, finite=False)
+    values = as_observations("y", y)
     if values.ndim not in (1, 2) or len(values) == 0:
         raise ValueError(
             f"y must have shape (n,) or (n, r) with n > 0, but has shape {values.shape}"
         )
-    missing = np.isnan(values) | (np.ma.getmaskarray(y) if masked else False)
+    missing = np.isnan(values)
     values = np.where(missing, 0.0, values)
     require_finite("y", values)
     given = np.ones(len(values)) if weights is None else as_real("weights", weights)
@@ -171,13 +171,12 @@ def smooth(
     scales, all_weights = np.ldexp(1.0, exponents), np.ldexp(all_weights, -heaviest)
     points, places = None, None
     if x is not None:
-        points, places = np.unique(as_vector("x", x, len(columns)), return_inverse=True)
-        spacing = int(_exponent(np.ptp(points) / len(points)))
-        points = np.ldexp(points, -spacing)
+        points, places = np.unique(as_positions("x", x, len(columns)), return_inverse=True)
+        spacing = int(_exponent(distances(points[-1:], points[:1])[0] / len(points)))
     if abs(heaviest + 2 * degree * spacing) > 900:
         raise ValueError("x and weights are so far from 1 that lam is out of range; rescale them")
     unit = 2.0 ** (heaviest + 2 * degree * spacing)
-    penalty = Penalty(len(columns if points is None else points), degree, points)
+    penalty = Penalty(len(columns if points is None else points), degree, points, spacing)
 
     groups: dict[bytes, list[int]] = {}
     for column, its_weights in enumerate(all_weights.T):

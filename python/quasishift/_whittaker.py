@@ -11,21 +11,25 @@ from . import _core
 from ._batch import Batch, Goal, LanesRoute
 from ._factor import Factor
 from ._shifted import solve_shifted, sweep
+from ._times import distances
 from ._types import Floats, Numbers
 
 _EPSILON = float(np.finfo(np.float64).eps)
 
 
 class Penalty:
-    """``‖D z‖²``, where D takes differences, divided ones if there is an x."""
+    """``‖D z‖²``, where D takes differences, divided ones if there is an x.
 
-    def __init__(self, size: int, order: int, x: Floats | None) -> None:
+    `x` holds ascending positions, and their distances count in units of ``2**spacing``.
+    """
+
+    def __init__(self, size: int, order: int, x: Numbers | None, spacing: int = 0) -> None:
         rows = np.ones((size if x is not None else min(size, order + 1), 1))
         for d in range(1, min(order, size) + 1):
             rows = np.pad(rows[1:], ((0, 0), (1, 0))) - np.pad(rows[:-1], ((0, 0), (0, 1)))
             if x is not None:
-                with np.errstate(over="ignore", invalid="ignore"):
-                    rows /= (x[d:] - x[:-d])[:, None]
+                with np.errstate(all="ignore"):
+                    rows /= np.ldexp(distances(x[d:], x[:-d]), -spacing)[:, None]
         if not (np.isfinite(rows).all() and rows.all()):
             raise ValueError(f"x has points too close for differences of order {order}; round it")
         count, length = max(size - order, 0), rows.shape[1]
@@ -36,7 +40,7 @@ class Penalty:
         self.order = order
         #: About ‖D‖², leaving out the few rows of points that are unusually close.
         self.stiffness = float(np.median(np.abs(rows).sum(axis=1))) ** 2 if count else 1.0
-        points = np.arange(size) if x is None else x
+        points = np.arange(size) if x is None else np.ldexp(distances(x, x[:1]), -spacing)
         span = float(points[-1] - points[0]) or 1.0
         self.unit_points = 2 * (points - points[0]) / span - 1
         #: About the logarithm of the least nonzero eigenvalue of DᵀD.

@@ -4,6 +4,7 @@ import jax
 import numpy as np
 import pytest
 from celerite2 import terms
+from celerite2.jax import terms as jax_terms
 from tinygp.kernels import quasisep
 
 import quasishift as qs
@@ -62,3 +63,34 @@ def test_other_matrices_of_tinygp():
     lower = symmetric.cholesky()
     for matrix in (lower, lower.transpose(), lower @ symmetric):
         assert_same(qs.from_tinygp(matrix), matrix.to_dense())
+
+
+def test_exposures_must_not_overlap():
+    term = terms.TermConvolution(terms.RealTerm(a=1, c=1) + terms.SHOTerm(S0=1, w0=2, Q=3), 0.1)
+    touching = np.arange(30) / 10
+    assert_same(qs.from_celerite(term, touching), term.to_dense(touching, np.zeros(30)))
+    for t in ([0, 1, 1], [0, 1, 1.09]):
+        with pytest.raises(ValueError, match=r"delta = 0.1 apart, but t\[2\] - t\[1\]"):
+            qs.from_celerite(term, t)
+    with pytest.raises(ValueError, match="outermost"):
+        qs.from_celerite(terms.TermConvolution(term, 0.1), [0, 1])
+
+
+def test_terms_of_celerite_for_jax():
+    for make in (
+        lambda module: module.SHOTerm(sigma=1.5, w0=2, Q=3) + module.RealTerm(a=1, c=3),
+        lambda module: module.ComplexTerm(a=1, b=0.1, c=1, d=2),
+    ):
+        assert_same(
+            qs.from_celerite(make(jax_terms), TIMES), make(terms).to_dense(TIMES, 0 * TIMES)
+        )
+
+
+@pytest.mark.parametrize("kernel", [quasisep.Matern32(2.0), quasisep.Exp(1.0) + quasisep.Exp(3.0)])
+def test_doubtful_matrices_of_tinygp(kernel):
+    single = jax.tree.map(lambda x: np.asarray(x, np.float32), kernel.to_symm_qsm(TIMES))
+    with pytest.warns(UserWarning, match="float32.*jax_enable_x64") as caught:
+        qs.from_tinygp(single)
+    assert caught[0].filename == __file__
+    with pytest.warns(UserWarning, match="row 2.*not sorted"):
+        qs.from_tinygp(kernel.to_symm_qsm(np.array([0, 2.0, 1, 3])))
