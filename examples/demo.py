@@ -4,20 +4,16 @@ Without a file the matrix is a squared Laplacian, whose exact solutions are know
 """
 
 import argparse
-import bz2
-import codecs
-import gzip
-import io
 import time
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import scipy.fft
-import scipy.io
 import scipy.linalg
 import scipy.sparse
 import scipy.sparse.linalg
+from _matrix_market import read_matrix
 from numpy.typing import NDArray
 
 import quasishift as qs
@@ -83,21 +79,6 @@ def squared_laplacian(size: int = 20_000) -> None:
     )
 
 
-def read_matrix(path: Path) -> "scipy.sparse.csc_array[np.float64]":
-    """Read a Matrix Market file, compressed or not, however an editor has saved it."""
-    raw = path.read_bytes()
-    if raw.startswith((b"\x1f\x8b", b"BZh")):
-        raw = bz2.decompress(raw) if raw.startswith(b"BZh") else gzip.decompress(raw)
-    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    lines = raw.decode("utf-16" if wide else "utf-8-sig", errors="replace").splitlines()
-    for number, line in enumerate(lines, 1):
-        # SciPy's reader would stop at a decimal comma or a Fortran exponent, and keep what it had.
-        if not line.lstrip().startswith("%") and set(line) - set("0123456789+-.eE \t"):
-            raise ValueError(f"line {number} should hold plain numbers, but is {line!r}")
-    text = "".join(f"{line.strip()}\n" for line in lines if line.strip())
-    return scipy.sparse.csc_array(scipy.io.mmread(io.BytesIO(text.encode()), spmatrix=False))
-
-
 def user_matrix(path: Path) -> None:
     """Solve (A + αI) x = 1 for shifts from 1e-8 to 1 times the norm of A."""
     matrix = read_matrix(path)
@@ -134,7 +115,7 @@ def main() -> None:
         return
     try:
         user_matrix(path)
-    except (OSError, EOFError, ValueError, TypeError, MemoryError) as error:
+    except (OSError, OverflowError, ValueError, TypeError, MemoryError) as error:
         raise SystemExit(f"{path}: {error}") from None
 
 
