@@ -1,10 +1,12 @@
 # Every target sets up what it needs in .venv. `make demo FILE=matrix.mtx` takes a matrix.
-PYTHON ?= python3
+# By default, the Python of .venv if that is 3.11 or later, or else python3.
+PYTHON ?= $(shell .venv/bin/python -c 'import tomllib' 2>/dev/null && echo .venv/bin/python || echo python3)
 WERROR ?= OFF
 # For the C++ tests: address,undefined or thread.
 SANITIZE ?=
 
 BIN := $(CURDIR)/.venv/bin
+OUTER_PATH := $(PATH)
 export PATH := $(BIN):$(PATH)
 # Ninja cannot use the job server of an older make.
 unexport MAKEFLAGS
@@ -20,7 +22,7 @@ define install_listed
 	touch $@
 endef
 
-.PHONY: demo examples test consume headers lint format bench clean
+.PHONY: demo examples test consume headers lint format bench clean prerequisites
 
 demo: .venv/quasishift
 	"$(BIN)/python" examples/demo.py $(if $(FILE),"$(FILE)")
@@ -66,13 +68,23 @@ bench: .venv/quasishift .venv/extra-bench
 clean:
 	rm -rf .venv build
 
-.venv/pyvenv.cfg:
-	$(PYTHON) -m venv .venv
+# Stops in one line if the build cannot succeed. The path leaves out .venv, which may be stale.
+FOUND = $(shell PATH="$(OUTER_PATH)" $(PYTHON) cmake/prerequisites.py 2>/dev/null)
+prerequisites:
+	$(eval FOUND := $$(FOUND))
+	$(if $(filter ok,$(firstword $(FOUND))),,$(error $(or $(FOUND),cannot run $(PYTHON): \
+		install Python 3.11 or later and name it, as in: make demo PYTHON=python3.12)))
 
-.venv/tools: pyproject.toml | .venv/pyvenv.cfg
+# A .venv of another Python is made anew, and so is what was built with it.
+.venv/pyvenv.cfg: prerequisites
+	@python="$(wordlist 2,99,$(FOUND))"; \
+	[ ! -e $@ ] || [ .venv/bin/python -ef "$$python" ] || rm -rf .venv build/python; \
+	[ -e $@ ] && [ -e .venv/bin/pip ] || "$$python" -m venv .venv
+
+.venv/tools: pyproject.toml .venv/pyvenv.cfg
 	$(call install_listed,['build-system']['requires'])
 
-.venv/extra-%: pyproject.toml | .venv/pyvenv.cfg
+.venv/extra-%: pyproject.toml .venv/pyvenv.cfg
 	$(call install_listed,['project']['optional-dependencies']['$*'])
 
 # Without isolation the build folder stays valid, so only what changed is compiled again.

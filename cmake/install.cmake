@@ -15,4 +15,5 @@ install(DIRECTORY ${PROJECT_SOURCE_DIR}/cpp/include/ DESTINATION ${root}include)
 install(TARGETS quasishift EXPORT quasishiftTargets)
 install(EXPORT quasishiftTargets NAMESPACE quasishift:: DESTINATION ${config_dir})
 install(FILES ${PROJECT_SOURCE_DIR}/cmake/quasishiftConfig.cmake
+  ${PROJECT_SOURCE_DIR}/cmake/find_eigen.cmake
   ${PROJECT_BINARY_DIR}/quasishiftConfigVersion.cmake DESTINATION ${config_dir})

@@ -1,7 +1,12 @@
 include(CMakeFindDependencyMacro)
 find_dependency(Threads)
 if(NOT TARGET Eigen3::Eigen)
+  include(${CMAKE_CURRENT_LIST_DIR}/find_eigen.cmake)
   # Inside a wheel, the package cmeel-eigen may be installed beside quasishift.
-  find_dependency(Eigen3 3.4 NO_MODULE HINTS ${CMAKE_CURRENT_LIST_DIR}/../../../../cmeel.prefix)
+  quasishift_find_eigen(${CMAKE_CURRENT_LIST_DIR}/../../../../cmeel.prefix)
+  if(NOT Eigen3_FOUND)
+    set(quasishift_FOUND FALSE)
+    return()
+  endif()
 endif()
 include(${CMAKE_CURRENT_LIST_DIR}/quasishiftTargets.cmake)
