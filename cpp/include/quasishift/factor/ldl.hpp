@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "quasishift/factor/factor.hpp"
+#include "quasishift/factor/cancellation.hpp"
 #include "quasishift/factor/schur.hpp"
 #include "quasishift/factor/zero_pivot.hpp"
 #include "quasishift/matrix/orthonormal.hpp"
@@ -24,11 +24,8 @@ inline Triangle balanced_lower(const StructuredMatrix& matrix) {
   return balanced ? triangle : orthonormal_form(triangle);
 }
 
-/// `factor` for a matrix that is known to be symmetric.
-inline Factor factor_symmetric(const StructuredMatrix& matrix) {
-  const Triangle triangle = balanced_lower(matrix);
-  const Eigen::Map<const Eigen::VectorXd> diagonal = matrix.diagonal();
-  FactorColumns columns(triangle.size(), triangle.order());
+inline void eliminate_rows(const VectorRef& diagonal, const Triangle& triangle,
+                           FactorColumns& columns) {
   with_rows<kScalarFixed>(triangle, [&](const auto& rows) {
     using Row = typename std::decay_t<decltype(rows)>::Row;
     Schur<double, Row> schur(rows.order());
@@ -53,13 +50,22 @@ inline Factor factor_symmetric(const StructuredMatrix& matrix) {
       for (Index k = 0; k < rows.order(); ++k) columns.q(i, k) = z[k] * root;
     }
   });
-  return columns.finish(triangle);
+}
+
+/// `factor` for a matrix that is known to be symmetric.
+inline Factor factor_symmetric(const StructuredMatrix& matrix) {
+  return in_sound_basis(
+      balanced_lower(matrix),
+      [&](const Triangle& triangle, FactorColumns& columns) {
+        eliminate_rows(matrix.diagonal(), triangle, columns);
+      },
+      [&] { return row_scales(matrix); });
 }
 
 }  // namespace detail
 
-/// A = L Ω Lᵀ without pivoting, in O(nκ²), or O(nκ³) with full transitions. L has the band, or the
-/// p and transitions, of A. For an indefinite A see `growth()`.
+/// A = L Ω Lᵀ without pivoting, in O(nκ²), or O(nκ³) with full transitions. L has the band of A,
+/// or its p and transitions unless their terms would cancel. For an indefinite A see `growth()`.
 /// Throws std::invalid_argument if A is not symmetric, and BreakdownError if no such L exists.
 inline Factor factor(const StructuredMatrix& matrix) {
   detail::require_symmetric(matrix);

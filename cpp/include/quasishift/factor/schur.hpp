@@ -63,6 +63,13 @@ class Schur {
     }
   }
 
+  /// S ← A S Aᵀ + weight · q qᵀ in place of `eliminate`, which makes S the Gramian of the columns.
+  template <class Vector>
+  void accumulate(const Row& row, const T& weight, Vector& scratch) {
+    for (Index k = 0; k < row.order(); ++k) u_[k] = 0.0;
+    eliminate(row, weight, scratch);
+  }
+
   /// The lower triangle of S, row by row.
   Small<T, packed_size(K)> state;
 

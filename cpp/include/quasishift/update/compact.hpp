@@ -1,7 +1,7 @@
 // The shift update of a banded or quasiseparable factor, in the factor's own form.
 #pragma once
 
-#include "quasishift/factor/factor.hpp"
+#include "quasishift/factor/cancellation.hpp"
 #include "quasishift/update/leftover.hpp"
 #include "quasishift/update/shift_rows.hpp"
 
@@ -56,10 +56,9 @@ class SignGroup {
 
 /// Triangularizes [L₀ᵀ; √|αW|] column by column. Rows of opposite signs wait apart and meet only in
 /// the one hyperbolic rotation that ends each column, so nothing but a true zero pivot can stop it.
-/// The new L shares p and the transitions with L₀.
-inline Factor update_compact(const Factor& factor, const ShiftRows& shift) {
-  const Triangle& triangle = factor.lower().detail_parts().lower;
-  FactorColumns columns(triangle.size(), triangle.order());
+/// `triangle` is that of L₀, in any basis.
+inline void rotate_columns(const Factor& factor, const Triangle& triangle, const ShiftRows& shift,
+                           FactorColumns& columns) {
   with_rows<kScalarFixed>(triangle, [&](const auto& rows) {
     using Row = typename std::decay_t<decltype(rows)>::Row;
     const Index order = rows.order();
@@ -89,7 +88,25 @@ inline Factor update_compact(const Factor& factor, const ShiftRows& shift) {
       if (sign >= 0) minus.keep_waiting();
     }
   });
-  return columns.finish(triangle);
+}
+
+/// The new L shares p and the transitions with L₀, unless their terms would cancel in it. Givens
+/// rotations alone leave those terms no larger than they were.
+inline Factor update_compact(const Factor& factor, const ShiftRows& shift) {
+  const Triangle& given = factor.lower().detail_parts().lower;
+  const auto fill = [&](const Triangle& triangle, FactorColumns& columns) {
+    rotate_columns(factor, triangle, shift, columns);
+  };
+  if ((factor.signature().array() == shift.sign()).all()) {
+    FactorColumns columns(given.size(), given.order());
+    fill(given, columns);
+    return columns.finish(given);
+  }
+  return in_sound_basis(given, fill, [&] {
+    Eigen::VectorXd scales = row_lengths(factor.lower());
+    for (Index i = 0; i < scales.size(); ++i) scales(i) += shift.root(i);
+    return scales;
+  });
 }
 
 }  // namespace quasishift::detail

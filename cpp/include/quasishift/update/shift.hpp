@@ -76,9 +76,9 @@ inline bool is_band(const OutOfBand& /*lower*/) { return false; }
 }  // namespace detail
 
 /// The factor of A + αW, where W = diag(weights), or I if they are empty, for either sign of α and
-/// any signature. L keeps its band, or shares p and the transitions with the old L. O(nκ²), or
-/// O(nκ³) with full transitions. If the result is indefinite, see its `growth()`.
-/// Throws BreakdownError if no such factor exists.
+/// any signature. L keeps its band, or shares p and the transitions with the old L unless their
+/// terms would cancel. O(nκ²), or O(nκ³) with full transitions. If the result is indefinite, see
+/// its `growth()`. Throws BreakdownError if no such factor exists.
 template <class Lower>
 Factor shift(const BasicFactor<Lower>& factor, double alpha,
              const VectorRef& weights = Eigen::VectorXd()) {
