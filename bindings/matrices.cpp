@@ -83,6 +83,15 @@ void bind_algebra(py::module_& module) {
                        [&](const qs::StructuredMatrix& x) { return qs::compress(x, rtol); });
   });
   module.def("inverse", [](const py::tuple& source) { return transformed(source, qs::inverse); });
+  module.def("inverse_condition", [](const py::tuple& source, const py::tuple& inverted) {
+    const qs::StructuredMatrix matrix = to_matrix(source);
+    const qs::StructuredMatrix inverse = to_matrix(inverted);
+    return without_gil([&] { return qs::detail::inverse_condition(matrix, inverse); });
+  });
+  module.def("row_scales", [](const py::tuple& source) {
+    const qs::StructuredMatrix matrix = to_matrix(source);
+    return from_vector(without_gil([&] { return qs::detail::row_scales(matrix); }));
+  });
 }
 
 }  // namespace

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core, _storage
+from ._errors import warn
 from ._generators import Generators, GeneratorsLike, from_triangle, to_triangle
 from ._inputs import as_csr, as_dense, as_real, as_scalar, as_tolerance, is_sparse
 from ._memory import require_memory
@@ -44,12 +45,26 @@ class Matrix(Operator):
     def inv(self) -> Quasiseparable:
         """Return the inverse, which has the same orders, in O(nκ³).
 
+        Its error, relative to its norm, is a small multiple of ε times the condition number.
+
         Raises
         ------
         SingularError
-            If the matrix is singular to working precision.
+            If a pivot is nothing but rounding error.
+
+        Warns
+        -----
+        scipy.linalg.LinAlgWarning
+            If the matrix is singular to working precision in another way.
         """
-        return Quasiseparable._wrap(_core.inverse(self._parts))
+        parts = self._parts
+        inverse = _core.inverse(parts)
+        if not (condition := _core.inverse_condition(parts, inverse)) * np.finfo(float).eps < 1:
+            warn(
+                f"the matrix is singular to working precision (condition number {condition:.1e}); "
+                "its inverse may have no correct digit"
+            )
+        return Quasiseparable._wrap(inverse)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} shape={self.shape} order={self.order}>"
