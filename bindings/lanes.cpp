@@ -33,7 +33,7 @@ template <class Scalar>
 py::tuple run(int goal, const py::tuple& matrix, const py::object& signature,
               py::handle given_weights, py::handle given_shifts, py::handle given_coefficients,
               py::handle given_b, py::handle given_result, py::handle given_trace,
-              py::handle given_slopes, Index workers, const py::object& progress) {
+              py::handle given_slopes, Index workers, bool judge, const py::object& progress) {
   const qs::detail::Operand operand = to_operand(matrix, signature);
   const auto weights = to_array(given_weights);
   const auto shifts = to_array<Scalar>(given_shifts);
@@ -53,6 +53,7 @@ py::tuple run(int goal, const py::tuple& matrix, const py::object& signature,
   request.sides = {b.data(), b.shape(1), 1, 0, b.shape(1)};
   request.coefficients = coefficients.data();
   request.workers = workers;
+  request.judge = judge;
   request.outcome = reinterpret_cast<qs::detail::Outcome*>(outcome.mutable_data());
   request.sign = sign.mutable_data();
   request.logabsdet = logabsdet.mutable_data();

@@ -28,6 +28,8 @@ class Outcome(IntEnum):
     SOLVED = 0
     SINGULAR = 1
     OVERFLOW = 2
+    #: Solved, but singular to working precision.
+    NEARLY_SINGULAR = 3
 
 
 class Batch(NamedTuple):
@@ -41,6 +43,8 @@ class Batch(NamedTuple):
     workers: int
     trace: bool = False
     report: Report = None
+    #: Whether the caller wants `Outcome.NEARLY_SINGULAR` told from `Outcome.SOLVED`.
+    judge: bool = False
 
     def empty_values(self) -> Numbers:
         """Return room for the quadratic forms (m, 1, r), solutions (m, n, r) or sum (1, n, r)."""
@@ -89,6 +93,11 @@ class Answer(NamedTuple):
     values: Numbers
     trace: Numbers
     slopes: Numbers
+
+    @property
+    def failed(self) -> Numbers:
+        """Which shifts have no result."""
+        return np.asarray((self.outcome == Outcome.SINGULAR) | (self.outcome == Outcome.OVERFLOW))
 
 
 class Slice(NamedTuple):
@@ -156,6 +165,7 @@ class LanesRoute(Route):
             trace,
             slopes,
             batch.workers,
+            batch.judge,
             batch.report,
         )
         return Answer(outcome, sign, logabsdet, values, trace, slopes)

@@ -17,7 +17,7 @@ from ._matrices import Banded, Matrix
 from ._memory import require_memory
 from ._progress import Progress, reporting
 from ._routing import route_for
-from ._shifted import solve_shifted
+from ._shifted import solve_unjudged
 from ._types import Numbers
 
 _Apply = Callable[[Any], Any]
@@ -83,7 +83,8 @@ def _solve(
 def _preconditioners(A: Any, given: object) -> Callable[[float], _Apply]:  # noqa: ANN401
     if given is None and isinstance(A, Matrix | Factor):
         # These have no sparsity pattern, and an exact solve costs no more than an incomplete one.
-        return lambda alpha: lambda b: solve_shifted(A, alpha, b)
+        route = route_for(A)
+        return lambda alpha: lambda b: solve_unjudged(route, alpha, b)
     factor = incomplete_factor(A) if given is None else given
     if not isinstance(factor, IncompleteFactor):
         raise TypeError(

@@ -31,6 +31,7 @@ class _Run(Protocol):
         trace: Numbers,
         slopes: Numbers,
         workers: int,
+        judge: bool,
         report: Report,
         /,
     ) -> tuple[Numbers, Numbers, Floats]: ...

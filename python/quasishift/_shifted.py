@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 
 from ._batch import Answer, Batch, Goal, LanesRoute, Outcome, Route
 from ._distributed import run_on
-from ._errors import SingularError
+from ._errors import SingularError, warn
 from ._factorize import Symmetric
 from ._inputs import (
+    NO_WEIGHTS,
     as_columns,
     as_numbers,
     as_sides,
@@ -29,6 +30,8 @@ from ._types import Floats, Numbers
 
 _NO_COEFFICIENTS = np.empty(0)
 _FEW_SHIFTS = 4
+#: How many shifts a warning lists.
+_MOST_NAMED = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +55,7 @@ class SweepResult:
 
 
 def _sides(b: ArrayLike, route: Route, shifts: Numbers) -> Numbers:
-    """Convert b. For a few shifts its entries are left to `_any_failed`.
+    """Convert b. For a few shifts its entries are left to `_any_trouble`.
 
     A pass over b to check it would be a good part of such a call, and the kernels solve no shift
     if it is not finite.
@@ -67,8 +70,8 @@ def _sides(b: ArrayLike, route: Route, shifts: Numbers) -> Numbers:
     return sides
 
 
-def _any_failed(answer: Answer, sides: Numbers) -> bool:
-    """Whether a shift was not solved. Raises if that is the fault of b."""
+def _any_trouble(answer: Answer, sides: Numbers) -> bool:
+    """Whether a shift was not plainly solved. Raises if that is the fault of b."""
     # Outcome.SOLVED is 0, and on a small problem a NumPy reduction takes longer than this.
     failed = bool(answer.outcome.tobytes().strip(b"\0"))
     if failed:
@@ -80,7 +83,10 @@ def _batch(
     goal: Goal, shifts: Numbers, b: Numbers, weights: object, workers: object, trace: bool = False
 ) -> Batch:
     diagonal, threads = as_weights(weights, len(b)), as_workers(workers)
-    return Batch(goal, shifts.ravel(), as_columns(b), _NO_COEFFICIENTS, diagonal, threads, trace)
+    columns = as_columns(b)
+    return Batch(
+        goal, shifts.ravel(), columns, _NO_COEFFICIENTS, diagonal, threads, trace, None, True
+    )
 
 
 def _run(route: Route, batch: Batch, progress: Progress, executor: Executor | None) -> Answer:
@@ -110,7 +116,7 @@ def _in_one_type(run: Callable[[Batch], Answer], batch: Batch) -> Answer:
     # With b = u + iv, the imaginary part 2·uᵀMv of the form is a difference of two real forms.
     u, v = b.real, b.imag
     answer = run(batch._replace(b=np.hstack([u, v, (u + v) / 2, (u - v) / 2])))
-    answer.values[answer.outcome != Outcome.SOLVED] = 0
+    answer.values[answer.failed] = 0
     of_u, of_v, of_sum, of_difference = np.split(answer.values, 4, axis=2)
     return answer._replace(values=of_u - of_v + 2j * (of_sum - of_difference))
 
@@ -124,6 +130,46 @@ def _raise_for(failed: Numbers, batch: Batch, answer: Answer, advice: str = "") 
     cause = "the shifted matrix is singular" if singular else "the result overflows"
     others = f", and {failed.sum() - 1} more" if failed.sum() > 1 else ""
     raise SingularError(f"{cause} at shift {shift!r} (index {index}{others}){advice}", shift)
+
+
+def _warn_of_nearly_singular(batch: Batch, answer: Answer) -> None:
+    (places,) = np.nonzero(answer.outcome == Outcome.NEARLY_SINGULAR)
+    if len(places):
+        named = ", ".join(repr(shift) for shift in batch.shifts[places[:_MOST_NAMED]].tolist())
+        others = f" and {len(places) - _MOST_NAMED} more" if len(places) > _MOST_NAMED else ""
+        warn(
+            f"the matrix is singular to working precision at shift{'s' * (len(places) > 1)} "
+            f"{named}{others}; a result there has a small residual, but may have no correct digit"
+        )
+
+
+def run_unjudged(
+    route: Route,
+    goal: Goal,
+    shifts: Numbers,
+    b: Numbers,
+    *,
+    coefficients: Numbers = _NO_COEFFICIENTS,
+    weights: Floats = NO_WEIGHTS,
+    trace: bool = False,
+) -> Answer:
+    """Answer for the library's own methods, which bound their errors themselves and never warn.
+
+    The arrays are checked ones: `shifts` (m,) and `b` (n, r). Raises for a shift that fails.
+    """
+    batch = Batch(goal, shifts, b, coefficients, weights, 0, trace)
+    answer = _in_one_type(route.run, batch)
+    _raise_for(answer.failed, batch, answer)
+    return answer
+
+
+def solve_unjudged(
+    route: Route, shifts: ArrayLike, b: Numbers, weights: Floats = NO_WEIGHTS
+) -> Numbers:
+    """Return what `solve_shifted` would, by `run_unjudged`."""
+    alphas = as_numbers("shifts", shifts)
+    answer = run_unjudged(route, Goal.SOLVE, alphas.ravel(), as_columns(b), weights=weights)
+    return answer.values.reshape(alphas.shape + b.shape)
 
 
 def solve_shifted(
@@ -171,6 +217,12 @@ def solve_shifted(
     SingularError
         If a shift is singular, or its solution overflows.
 
+    Warns
+    -----
+    scipy.linalg.LinAlgWarning
+        If shifts are singular to working precision: rounding errors in the rows of A, or of the L
+        of a factor, could make them singular. It names them.
+
     Examples
     --------
     >>> qs.solve_shifted([[0, 1], [1, 0]], [0, 3], [8, 16])
@@ -186,11 +238,12 @@ def solve_shifted(
         require_memory(size, f"the solutions for {alphas.size:,} shifts", advice)
     batch = _batch(Goal.SOLVE, alphas, sides, weights, workers)
     answer = _run(route, batch, progress, executor)
-    if _any_failed(answer, sides):
-        failed = answer.outcome != Outcome.SOLVED
+    if _any_trouble(answer, sides):
+        failed = answer.failed
         if on_singular == "raise":
             _raise_for(failed, batch, answer, '; on_singular="nan" returns the other solutions')
         answer.values[failed] = np.nan
+        _warn_of_nearly_singular(batch, answer)
     return answer.values.reshape(alphas.shape + sides.shape)
 
 
@@ -208,7 +261,8 @@ def sweep(
     """Return the determinant of every ``A + αW``, and ``bᵀ(A + αW)⁻¹b``, storing no solution.
 
     The parameters are those of `solve_shifted`. A singular shift raises nothing: its sign is 0.
-    With `trace`, the result also has ``tr((A + αW)⁻¹W)``, at two to three times the cost.
+    With `trace`, the result also has ``tr((A + αW)⁻¹W)``, at two to three times the cost for
+    orders up to 3, and up to nine times beyond.
 
     Returns
     -------
@@ -218,6 +272,11 @@ def sweep(
     ------
     SingularError
         If a result overflows.
+
+    Warns
+    -----
+    scipy.linalg.LinAlgWarning
+        As for `solve_shifted`.
 
     Examples
     --------
@@ -230,11 +289,12 @@ def sweep(
     sides = np.empty((route.size, 0)) if b is None else _sides(b, route, alphas)
     batch = _batch(Goal.MEASURE, alphas, sides, weights, workers, bool(trace))
     answer = _run(route, batch, progress, executor)
-    if _any_failed(answer, sides):
+    if _any_trouble(answer, sides):
         _raise_for(answer.outcome == Outcome.OVERFLOW, batch, answer)
         answer.values[answer.outcome == Outcome.SINGULAR] = np.nan
         if trace:
             answer.trace[answer.outcome == Outcome.SINGULAR] = np.nan
+        _warn_of_nearly_singular(batch, answer)
     return SweepResult(
         answer.sign.reshape(alphas.shape)[()],
         answer.logabsdet.reshape(alphas.shape)[()],
@@ -271,6 +331,11 @@ def sum_shifted(
     SingularError
         If a shift is singular.
 
+    Warns
+    -----
+    scipy.linalg.LinAlgWarning
+        As for `solve_shifted`.
+
     Examples
     --------
     >>> qs.sum_shifted(np.diag([1, 2]), [1j, -1j], [0.5, 0.5], [2, 5]).real
@@ -287,7 +352,8 @@ def sum_shifted(
     sides = as_sides("b", b, route.size)
     batch = _batch(Goal.SUM, alphas, sides, weights, workers)._replace(coefficients=factors.ravel())
     answer = _run(route, batch, progress, executor)
-    _raise_for(answer.outcome != Outcome.SOLVED, batch, answer)
+    _raise_for(answer.failed, batch, answer)
+    _warn_of_nearly_singular(batch, answer)
     if not np.isfinite(answer.values).all():
         raise OverflowError("the sum overflows double precision")
     return answer.values.reshape(sides.shape)

@@ -9,8 +9,7 @@ from scipy.sparse import csr_array
 
 from . import _core
 from ._batch import Batch, Goal, LanesRoute
-from ._factor import Factor
-from ._shifted import solve_shifted, sweep
+from ._shifted import run_unjudged, solve_unjudged
 from ._times import distances
 from ._types import Floats, Numbers
 
@@ -36,7 +35,7 @@ class Penalty:
         entries = np.broadcast_to(rows, (count, length)).ravel()
         columns = (np.arange(count)[:, None] + np.arange(length)).ravel()
         matrix = csr_array((entries, columns, length * np.arange(count + 1)), shape=(count, size))
-        self.factor = Factor._wrap(None, _core.factor_gram_sparse(matrix))
+        self.route = LanesRoute(*_core.factor_gram_sparse(matrix))
         self.order = order
         #: About ‖D‖², leaving out the few rows of points that are unusually close.
         self.stiffness = float(np.median(np.abs(rows).sum(axis=1))) ** 2 if count else 1.0
@@ -81,7 +80,7 @@ class Smoother:
 
     def _solve(self, lam: float, columns: Floats) -> Floats:
         side = self.weights[:, None] * columns / lam
-        return solve_shifted(self.penalty.factor, 1 / lam, side, weights=self.weights)
+        return solve_unjudged(self.penalty.route, 1 / lam, side, self.weights)
 
     def _score(self, squares: Floats, dof: Floats | float) -> Floats:
         left = np.maximum(self.count - dof, 0)
@@ -92,8 +91,11 @@ class Smoother:
         """Return the smooths of some columns, their scores, and the degrees of freedom."""
         y = self.y[:, chosen]
         values = self._solve(lam, y)
-        trace = sweep(self.penalty.factor, 1 / lam, weights=self.weights, trace=True).trace
-        dof = float(np.asarray(trace)) / lam
+        shift, route = np.array([1 / lam]), self.penalty.route
+        answer = run_unjudged(
+            route, Goal.MEASURE, shift, y[:, :0], weights=self.weights, trace=True
+        )
+        dof = float(answer.trace[0]) / lam
         squares = self.weights @ (y - values) ** 2 + self.scatter[chosen]
         return values + self.trend[:, chosen], self._score(squares, dof), dof
 
@@ -103,7 +105,7 @@ class Smoother:
         With b = Wy and Q(α) = bᵀ(DᵀD + αW)⁻¹b, the smooth at α = 1/λ leaves the squared residual
         yᵀWy − 2αQ − α²Q′. Only where that cancels too far is the smooth itself computed.
         """
-        y, factor, shifts = self.y[:, chosen], self.penalty.factor, 1 / lams
+        y, shifts = self.y[:, chosen], 1 / lams
         batch = Batch(
             Goal.MEASURE,
             shifts,
@@ -113,7 +115,7 @@ class Smoother:
             0,
             trace=True,
         )
-        answer = LanesRoute(factor.L._parts, factor.signature).run(batch)
+        answer = self.penalty.route.run(batch)
         total, alphas = self.weights @ y**2, shifts[:, None]
         with np.errstate(all="ignore"):
             squares = total - alphas * (2 * answer.values[:, 0] + alphas * answer.slopes[:, 0])

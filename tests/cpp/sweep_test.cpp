@@ -142,12 +142,26 @@ void singular_shifts() {
   check(throws<std::invalid_argument>([&] { qs::sweep(qs::Banded(random(2, 2)), shifts); }));
 }
 
+/// All entries are 10¹⁴, so a shift below 1 is lost in their rounding errors.
+void nearly_singular_shifts() {
+  const MatrixXd ones = MatrixXd::Ones(80, 1);
+  const qs::Quasiseparable matrix(1e14 * ones, {1e7 * ones, {}, 1e7 * ones});
+  std::vector<Index> named{7};
+  qs::ShiftOptions options;
+  options.nearly_singular = &named;
+  qs::sweep(matrix, Eigen::Vector3d(1e6, 1e-3, -1e6), random(80, 1), options);
+  check(named == std::vector<Index>{1});
+  qs::solve_shifted(matrix, Eigen::Vector2d(1e6, 1e3), random(80, 1), options);
+  check(named.empty());
+}
+
 }  // namespace
 
 void sweep_suite() {
   for_each_symmetric(every_route);
   a_monitor_stops_all_threads();
   singular_shifts();
+  nearly_singular_shifts();
   spans_do_not_change_a_solution();
   many_columns();
   what_cannot_fit_is_refused();

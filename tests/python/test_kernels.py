@@ -113,9 +113,10 @@ def test_sound_shifts_survive_a_kernel_that_is_singular_to_working_precision():
         np.sin(5 * t),
     )
     dense = KERNELS["matern32"][1](lags(t) / 100)
-    x = qs.solve_shifted(matrix, shifts, y)
+    with pytest.warns(scipy.linalg.LinAlgWarning, match="at shifts 0.0, 1e-16[;,]"):
+        x, swept = qs.solve_shifted(matrix, shifts, y), qs.sweep(matrix, shifts, y)
     assert backward_errors(matrix.toarray(), shifts, x, y).max() <= 1e-14
-    assert qs.sweep(matrix, shifts, y).logabsdet[3] == pytest.approx(
+    assert swept.logabsdet[3] == pytest.approx(
         np.linalg.slogdet(dense + np.eye(2000))[1], rel=1e-10
     )
 

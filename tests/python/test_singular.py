@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 from reference import backward_errors, differences, laplacian, ones_band
+from scipy.linalg import LinAlgWarning
 
 import quasishift as qs
 
@@ -110,11 +111,14 @@ def test_a_semidefinite_matrix_whose_last_pivot_is_rounding_error(rng):
     graph = (
         incidence.T @ scipy.sparse.diags_array(rng.integers(1, 9, 2999).astype(float)) @ incidence
     )
-    np.testing.assert_array_equal(qs.sweep(graph, [0, 1e-3, 1e-18, -1e-18]).sign, [0, 1, 1, -1])
+    with pytest.warns(LinAlgWarning, match="at shifts 1e-18, -1e-18;"):
+        signs = qs.sweep(graph, [0, 1e-3, 1e-18, -1e-18]).sign
+    np.testing.assert_array_equal(signs, [0, 1, 1, -1])
 
 
 def test_a_shift_below_rounding_error_is_solved_exactly_as_given():
-    x = qs.solve_shifted(np.ones((2, 2)), [1e-20, -1e-20], [1, -1])
+    with pytest.warns(LinAlgWarning, match="at shifts 1e-20, -1e-20;"):
+        x = qs.solve_shifted(np.ones((2, 2)), [1e-20, -1e-20], [1, -1])
     np.testing.assert_allclose(x, [[1e20, -1e20], [-1e20, 1e20]], rtol=1e-10)
 
 

@@ -35,6 +35,7 @@ using Bits = std::uint64_t __attribute__((vector_size(8 * kNativeWidth)));
 
 inline constexpr std::uint64_t kSignBit = std::uint64_t{1} << 63U;
 inline constexpr std::uint64_t kExponentBits = std::uint64_t{0x7FF} << 52U;
+inline constexpr std::uint64_t kHalfBias = std::uint64_t{0x3FF} << 51U;
 inline constexpr std::uint64_t kTwiceBias = std::uint64_t{0x7FE} << 52U;
 
 template <class To, class From>
@@ -160,6 +161,7 @@ struct Lanes {
                       (a.bits(k) & native::kSignBit) | positive.bits(k))
   QUASISHIFT_LANEWISE(unit_scale(const Lanes& a),
                       native::kTwiceBias - (a.bits(k) & native::kExponentBits))
+  QUASISHIFT_LANEWISE(rough_root(const Lanes& positive), (positive.bits(k) >> 1U) + native::kHalfBias)
   // The exponent field, moved under the mantissa of 2⁵², is an integer in floating-point form.
   QUASISHIFT_LANEWISE(scale_exponent(const Lanes& scale),
                       reinterpret_cast<native::Vector>((scale.bits(k) >> 52U) |
@@ -194,6 +196,12 @@ QUASISHIFT_INLINE T select(bool mask, const T& a, const T& b) {
 QUASISHIFT_INLINE double unit_scale(double a) {
   return native::bit_cast<double>(native::kTwiceBias -
                                   (native::bit_cast<std::uint64_t>(a) & native::kExponentBits));
+}
+
+/// √a to 6%, by halving the exponent.
+QUASISHIFT_INLINE double rough_root(double positive) {
+  return native::bit_cast<double>((native::bit_cast<std::uint64_t>(positive) >> 1U) +
+                                  native::kHalfBias);
 }
 
 /// log₂ of a result of `unit_scale`.

@@ -43,23 +43,31 @@ class QrWindow {
     poll_at(j, lower_);
     T* const pivot = window + lower_ * length();
     std::fill(pivot, pivot + length(), T(0.0));
-    const Real* const coordinates = basis_.coordinates(j);
     for (Index k = 0; k <= lower_; ++k) {
       T* const row = window + k * length();
-      std::copy(row + 1, row + 1 + lower_, row);
-      row[lower_] = T(k == lower_ ? 1.0 : 0.0);
-      basis_.unfold(j, row);
-      const T share = row[0];
-      T lead = share * diagonal + upper.observe(row + upper_part());
-      for (Index l = 0; l < lower_; ++l) lead = lead + row[1 + l] * coordinates[l];
-      row[0] = lead;
-      upper.push_forward(row + upper_part(), upper.q, share, scratch_);
+      const T share = move(row, j, diagonal, upper, k == lower_ ? 1.0 : 0.0);
       for (Index c = 0; c < sides_; ++c) {
         row[sides_part() + c] = row[sides_part() + c] + share * side(c);
       }
     }
     zero_column(window, lower_ + 1, 0, length());
     return pivot;
+  }
+
+  /// Takes a combination of rows on to column j, with `entering` times the new row of the window.
+  /// Returns how much of row j of M is in it.
+  template <class Row>
+  T move(T* row, Index j, const T& diagonal, const Row& upper, double entering) {
+    const Real* const coordinates = basis_.coordinates(j);
+    std::copy(row + 1, row + 1 + lower_, row);
+    row[lower_] = T(entering);
+    basis_.unfold(j, row);
+    const T share = row[0];
+    T lead = share * diagonal + upper.observe(row + upper_part());
+    for (Index l = 0; l < lower_; ++l) lead = lead + row[1 + l] * coordinates[l];
+    row[0] = lead;
+    upper.push_forward(row + upper_part(), upper.q, share, scratch_);
+    return share;
   }
 
   /// det M = `phase` · ∏ R[j,j]. Call it after the last row; it uses up the window, whose

@@ -34,6 +34,7 @@ class BandLu final : public StableElimination<T> {
     const Index order = this->order();
     const Index sides = this->side_count();
     this->plan(order * (2 * order + sides), 1 + 2 * order + sides, solving);
+    ahead_ = Small<T>(2 * order + 1);
     for (Index i = 0; i < std::min(order, this->rows()); ++i) {
       T* const row = this->state() + i;
       for (Index j = 0; j <= i + order; ++j) {
@@ -104,6 +105,7 @@ class BandLu final : public StableElimination<T> {
     const Index order = this->order();
     const Index sides = this->side_count();
     T* const window = this->state();
+    T* const ahead = ahead_.data();
     const Small<T, K> zeros(order);
     Step step(order);
     const Span<Real>* span = &spans_.at(begin);
@@ -118,11 +120,15 @@ class BandLu final : public StableElimination<T> {
       T* const record = this->record(j - begin);
       G sign = 1.0;
       const T pivot = step.choose(window, incoming(0), record[0], sign);
-      this->watch(j, pivot, sign);
       QUASISHIFT_UNROLL
       for (Index c = 1; c <= 2 * order; ++c) {
         record[c] = step.apply(c < 2 * order ? window + c * order : &zeros[0], incoming(c),
                                window + (c - 1) * order);
+      }
+      if (this->watching()) {
+        const T w = this->estimate(ahead[0], record[0], this->watch(j, pivot, sign));
+        QUASISHIFT_UNROLL
+        for (Index c = 1; c <= 2 * order; ++c) ahead[c - 1] = ahead[c] + w * record[c];
       }
       for (Index c = 0; c < sides; ++c) {
         T* const column = window + (2 * order + c) * order;
@@ -163,6 +169,8 @@ class BandLu final : public StableElimination<T> {
   Index order_;
   /// For each right-hand side, the 2κ entries of the solution after the current row.
   Small<T> later_;
+  /// What the estimate so far adds to the next 2κ columns, and a zero.
+  Small<T> ahead_;
 };
 
 }  // namespace quasishift::detail

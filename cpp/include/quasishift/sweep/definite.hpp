@@ -28,6 +28,11 @@ class DefiniteElimination : public BlockedElimination<T> {
       place_shift(lane, shifts[lane]);
       set_lane(lanes_.sign, lane, problem_.sign_at(shifts[lane]));
     }
+    const double* const end = shifts + kWidthOf<T>;
+    const auto& wanted = problem_.estimated;
+    const bool estimating = std::find_first_of(shifts, end, wanted.begin(), wanted.end()) != end;
+    estimate_ = Small<Gauge<T>>(estimating ? 1 + 2 * order() : 0);
+    lanes_.estimate = estimate_.data();
     sides_ = sides;
     second_pass_ = false;
     lanes_.watch = Watch<T>();
@@ -37,15 +42,15 @@ class DefiniteElimination : public BlockedElimination<T> {
   }
 
   LaneReport<double> report(Index lane) const override {
-    // Generators whose terms cancel by more than this cost the direct recurrence two digits.
-    constexpr double kMostSpread = 64;
     const Watch<T>& watch = lanes_.watch;
     LaneReport<double> report{false, false, watch.determinant.value(lane)};
     report.trusted = has_margin(lane) && largest_pivot(lane) < kLargestPivot &&
                      lane_of(watch.spread, lane) <= kMostSpread * largest_pivot(lane) &&
                      is_finite(report.determinant.logabsdet);
     if constexpr (kIsDual<T>) report.trace = watch.determinant.log_slope(lane) / seeds_[lane];
+    if (estimate_.size() > 0) report.condition = lane_of(estimate_[0], lane);
     if (problem_.rotating()) {
+      report.condition = std::sqrt(report.condition * largest_pivot(lane));
       report.determinant = {this->rows() % 2 == 0 ? 1 : problem_.sign,
                             0.0 - report.determinant.logabsdet};
       report.trace = 0.0 - report.trace;
@@ -168,6 +173,7 @@ class DefiniteElimination : public BlockedElimination<T> {
   bool second_pass_ = false;
   Lookahead lookahead_;
   Small<double> seeds_{kWidthOf<T>};  ///< The slope of α in each lane.
+  Small<Gauge<T>> estimate_;
   Small<T> quadratics_;
   Small<T> back_;
 };

@@ -62,6 +62,24 @@ class ForwardSubstitution {
   Small<T, Row::kOrder> scratch_;
 };
 
+/// One row of `RouteLanes::estimate`. It stays in memory, so that it takes no register from the
+/// packets that do without it.
+template <class G, class Row, class Vector>
+QUASISHIFT_INLINE void estimate_row(G* estimate, const Row& row, const Vector& z, const G& inverse,
+                                    const G& scale) {
+  struct Values {
+    const Vector& z;
+    QUASISHIFT_INLINE G operator[](Index k) const { return leading(z[k]); }
+  };
+  G* const state = estimate + 1;
+  G* scratch = state + row.order();
+  const G known = -row.observe(state);
+  const G y = known + with_sign_of(known, scale);
+  row.push_forward(state, Values{z}, y, scratch);
+  // NaN, which follows an overflow, must not replace what came before it.
+  estimate[0] = max(magnitude(y * inverse * y), estimate[0]);
+}
+
 /// The factorization. The first right-hand side rides along, in the shadow of its division.
 template <class T, Kind Structure, int K, bool Rotating>
 void factor_block(const DefiniteBlock<T> block, const DefiniteProblem& problem,
@@ -78,6 +96,7 @@ void factor_block(const DefiniteBlock<T> block, const DefiniteProblem& problem,
   route.state().load(state);
   [[maybe_unused]] const double sign = problem.sign;
 
+  Gauge<T>* const estimate = lanes.estimate;
   T* record = block.records;
   for (Index i = block.begin; i < block.end; ++i, record += block.stride) {
     if constexpr (K == kDynamic) poll_at(i, order);
@@ -86,6 +105,11 @@ void factor_block(const DefiniteBlock<T> block, const DefiniteProblem& problem,
     T inverse = route.step(rows[i], i, z);
     if (block.lookahead == nullptr) {
       route.show(watch, inverse);
+      if (estimate != nullptr) {
+        Gauge<T> scale = 1.0;
+        if constexpr (!Rotating) scale = route.row_scale();
+        estimate_row(estimate, rows[i], z, leading(inverse), scale);
+      }
     } else {
       block.lookahead->template prefetch<kWidthOf<T>>(i);
     }

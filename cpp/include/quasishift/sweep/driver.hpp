@@ -14,10 +14,9 @@
 #include "quasishift/sweep/batch.hpp"
 #include "quasishift/sweep/one_shift.hpp"
 #include "quasishift/sweep/stable_solvers.hpp"
+#include "quasishift/sweep/verdict.hpp"
 
 namespace quasishift::detail {
-
-using ShiftList = std::vector<Index>;
 
 inline void prepare_derivatives(DefiniteProblem& problem, const Operand& operand,
                                 const VectorRef& weights) {
@@ -35,7 +34,7 @@ inline void prepare_derivatives(DefiniteProblem& problem, const Operand& operand
 template <class Scalar>
 ShiftList run_definite(const Operand& operand, const VectorRef& weights,
                        const Request<Scalar>& request, Batch<Scalar>& batch,
-                       const ShiftList& shifts) {
+                       const ShiftList& shifts, Evidence& evidence) {
   DefiniteProblem problem{operand.matrix.diagonal().data(), operand.matrix.detail_parts().lower,
                           Weights(weights), 0};
   if (problem.lower.reach < kSmallestPivot) return shifts;
@@ -49,10 +48,22 @@ ShiftList run_definite(const Operand& operand, const VectorRef& weights,
     }
     return make_one_shift<kYes ? kLanesFixed : 0>(problem, request.sides.count);
   };
-  const auto is_trusted = [](Index /*shift*/, const LaneReport<Scalar>& report) {
-    return report.trusted && is_finite(report.trace);
+  const auto is_trusted = [&](Index shift, const LaneReport<Scalar>& report) {
+    const bool trusted = report.trusted && is_finite(report.trace);
+    if (trusted) evidence[shift] = {report.condition, problem.sign_at(request.shifts[shift])};
+    return trusted;
   };
-  if (!operand.signature) return batch.run(shifts, make, is_trusted);
+  const auto run = [&](const ShiftList& chosen) {
+    for (const Index k : chosen) {
+      const double sign = problem.sign_at(request.shifts[k]);
+      double& nearest = problem.estimated[sign > 0 ? 0 : 1];
+      if (request.judge && (nearest == kInfinity || sign * request.shifts[k] < sign * nearest)) {
+        nearest = request.shifts[k];
+      }
+    }
+    return batch.run(chosen, make, is_trusted);
+  };
+  if (!operand.signature) return run(shifts);
 
   const auto signature = operand.signature->vector();
   problem.sign = signature.size() > 0 ? signature(0) : 1;
@@ -65,7 +76,7 @@ ShiftList run_definite(const Operand& operand, const VectorRef& weights,
     (request.shifts[k] * problem.sign >= 0 ? same_sign : rest).push_back(k);
   }
   if (same_sign.empty()) return rest;
-  for (const Index k : batch.run(same_sign, make, is_trusted)) rest.push_back(k);
+  for (const Index k : run(same_sign)) rest.push_back(k);
   return rest;
 }
 
@@ -92,12 +103,14 @@ Outcome last_word(const LaneReport<Scalar>& precise, double earlier_logabsdet) {
 /// Steps 2 and 3, in plain or in dual numbers.
 template <class Fast, class Precise, class Scalar>
 void run_indefinite(const Pencil& pencil, const Request<Scalar>& request, Batch<Scalar>& batch,
-                    const ShiftList& shifts) {
+                    const ShiftList& shifts, Evidence& evidence) {
   const bool may_flush = pencil.largest_generator() < kLargestPivot;
-  const auto trust = [&](Index /*shift*/, const LaneReport<Scalar>& report) {
+  const auto trust = [&](Index shift, const LaneReport<Scalar>& report) {
+    evidence[shift] = {report.condition};
     return report.trusted && may_flush && is_finite(report.trace);
   };
   const auto decide = [&](Index shift, const LaneReport<Scalar>& report) {
+    evidence[shift] = {};
     request.outcome[shift] = last_word(report, request.logabsdet[shift]);
     return request.outcome[shift] == Outcome::solved;
   };
@@ -109,7 +122,9 @@ void run_indefinite(const Pencil& pencil, const Request<Scalar>& request, Batch<
 
 /// Takes every shift through the three steps.
 template <class Scalar>
-void run_paths(const Operand& operand, const VectorRef& weights, const Request<Scalar>& request) {
+Evidence run_paths(const Operand& operand, const VectorRef& weights,
+                   const Request<Scalar>& request) {
+  Evidence evidence(request.count);
   Batch<Scalar> batch(request, operand.matrix.rows(), operand.matrix.order());
   std::fill_n(request.outcome, request.count, Outcome::solved);
   // A zero on the diagonal of L settles the shift 0 without any arithmetic.
@@ -123,21 +138,21 @@ void run_paths(const Operand& operand, const VectorRef& weights, const Request<S
     }
   }
   if constexpr (std::is_same_v<Scalar, double>) {
-    if (!open.empty()) open = run_definite(operand, weights, request, batch, open);
+    if (!open.empty()) open = run_definite(operand, weights, request, batch, open, evidence);
   }
-  if (open.empty()) return;
+  if (open.empty()) return evidence;
   if (!request.sides.all_finite(operand.matrix.rows())) {
     for (const Index k : open) request.give_up(k, Outcome::overflow);
-    return;
+    return evidence;
   }
 
   using Fast = Over<Lanes<1>, Scalar>;
   using Precise = Over<DoubleDouble, Scalar>;
   const Pencil pencil(operand, Weights{weights});
   if (request.trace == nullptr || request.sides.count > 0) {
-    run_indefinite<Fast, Precise>(pencil, request, batch, open);
+    run_indefinite<Fast, Precise>(pencil, request, batch, open, evidence);
   }
-  if (request.trace == nullptr) return;
+  if (request.trace == nullptr) return evidence;
 
   // Dual numbers take no right-hand sides here, which halves the code that they need.
   const auto failed = [&](Index k) { return request.outcome[k] != Outcome::solved; };
@@ -145,25 +160,30 @@ void run_paths(const Operand& operand, const VectorRef& weights, const Request<S
   Request<Scalar> traces = request;
   traces.sides.count = 0;
   Batch<Scalar> trace_batch(traces, operand.matrix.rows(), operand.matrix.order());
-  run_indefinite<Dual<Fast>, Dual<Precise>>(pencil, traces, trace_batch, open);
+  run_indefinite<Dual<Fast>, Dual<Precise>>(pencil, traces, trace_batch, open, evidence);
+  return evidence;
 }
 
 /// Fills the outputs of `request`. A singular shift gets sign 0 and logabsdet −∞. If b is not
 /// finite, no shift of a solve or a measure comes out as solved, so a caller may check b only then.
 template <class Scalar>
 void run_shifts(const Operand& operand, const VectorRef& weights, const Request<Scalar>& request) {
-  run_paths(operand, weights, request);
-  if (!operand.signature || request.goal != Goal::measure) return;
+  Evidence evidence = run_paths(operand, weights, request);
   // At the shift 0 the diagonal of L gives the determinant however ill-conditioned L is, whereas
   // the least change in a rotation can grow with L⁻¹.
   std::optional<SignedLog<double>> unshifted;
-  for (Index k = 0; k < request.count; ++k) {
+  for (Index k = 0; operand.signature && request.goal == Goal::measure && k < request.count; ++k) {
     if (request.shifts[k] != 0.0 || request.outcome[k] != Outcome::solved) continue;
     if (!unshifted)
       unshifted = factor_determinant(operand.matrix.diagonal(), operand.signature->vector());
     request.sign[k] = unshifted->sign;
     request.logabsdet[k] = unshifted->logabsdet;
+    if (request.sides.count == 0 && request.trace == nullptr) evidence[k] = {0};
   }
+  if (!request.judge) return;
+  Verdict<Scalar>(operand, weights, request, [&](const Request<Scalar>& trial) {
+    run_paths(operand, weights, trial);
+  }).give(evidence);
 }
 
 }  // namespace quasishift::detail

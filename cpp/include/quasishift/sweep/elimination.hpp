@@ -24,6 +24,10 @@ inline double doubtful_share(Index rows) {
   return (1024 + 8 * std::sqrt(static_cast<double>(rows))) * kEpsilon;
 }
 
+/// A condition number that an elimination estimates on its way is taken to be right within this
+/// factor. Nearer than that to 1/ε, a solve decides.
+inline constexpr double kEstimateSlack = 0x1p14;
+
 /// The slope to give α, so that slopes are about as large as values and stay in range with them.
 inline double slope_seed(double shift_size, double largest_entry, double largest_weight) {
   const double seed = shift_size + (largest_weight > 0 ? largest_entry / largest_weight : 0);
@@ -113,6 +117,9 @@ struct LaneReport {
   bool zero_pivot = false;  ///< A pivot was exactly zero.
   SignedLog<Scalar> determinant;
   Scalar trace = 0;  ///< From an elimination in dual numbers.
+  /// A rough condition number, after LINPACK: the growth in a substitution whose right-hand side
+  /// takes, at each row, the sign that makes it grow. Infinite if it was not estimated.
+  double condition = kInfinity;
 };
 
 /// Solves `width()` shifted systems at once. One object serves one thread, packet after packet.

@@ -49,6 +49,7 @@ class GeneratorQr final : public StableElimination<T> {
     const QrWindow<T, Real> qr = window(spans_.at(0));
     this->plan(qr.size(), qr.length(), solving);
     qr.start(this->state());
+    ahead_ = Small<T>(stride());
   }
 
   void advance(Index begin, Index end) override {
@@ -61,8 +62,11 @@ class GeneratorQr final : public StableElimination<T> {
         const T* const row =
             qr.step(this->state(), local, this->diagonal(j), EitherRow(source, local),
                     [&](Index c) { return this->side(j, c); });
-        this->watch(j, row[0], 1.0);
         std::copy_n(row, qr.length(), this->record(j - begin));
+        if (!this->watching()) continue;
+        qr.move(ahead_.data(), local, this->diagonal(j), EitherRow(source, local), 0);
+        const T w = this->estimate(ahead_[0], reciprocal(row[0]), this->watch(j, row[0], 1.0));
+        for (Index k = 1; k < stride(); ++k) ahead_[k] = ahead_[k] + w * row[k];
       }
     }
   }
@@ -117,6 +121,8 @@ class GeneratorQr final : public StableElimination<T> {
   SpanCursor<Real> spans_;
   /// For each right-hand side: one spare value, σ and η.
   Small<T> later_;
+  /// The rows of R so far, combined by the estimate.
+  Small<T> ahead_;
 };
 
 }  // namespace quasishift::detail

@@ -32,12 +32,13 @@ class Pencil {
     double balancing;
   };
 
-  Pencil(Operand operand, Weights weights)
+  Pencil(Operand operand, Weights weights, double most_balance = 0x1p1000)
       : operand_(std::move(operand)),
         diagonal_(operand_.matrix.diagonal().data()),
         weights_(weights),
         unknowns_(operand_.matrix.rows()),
-        delay_(is_band() ? given().order() / 2 : 0) {
+        delay_(is_band() ? given().order() / 2 : 0),
+        most_balance_(most_balance) {
     if (augmented()) measure_factor();
   }
 
@@ -88,7 +89,7 @@ class Pencil {
   double balance(double shift_size) const {
     if (!augmented()) return 1;
     const double root = std::sqrt(shift_size) * std::sqrt(typical_weight_);
-    return 1 / unit_scale(std::clamp(root, least_balance_, 0x1p1000));
+    return 1 / unit_scale(std::min(std::max(root, least_balance_), most_balance_));
   }
 
  private:
@@ -162,6 +163,7 @@ class Pencil {
   Weights weights_;
   Index unknowns_;
   Index delay_;
+  double most_balance_;
   double sign_ = 1;
   double typical_weight_ = 1;
   double least_balance_ = 1;

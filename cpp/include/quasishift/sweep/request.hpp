@@ -12,7 +12,8 @@ enum class Goal : std::uint8_t { measure, solve, sum };
 enum class Outcome : std::uint8_t {
   solved,
   singular,
-  overflow,  ///< The matrix may be nonsingular, but a result is out of range.
+  overflow,         ///< The matrix may be nonsingular, but a result is out of range.
+  nearly_singular,  ///< Solved, but singular to working precision.
 };
 
 /// Inputs and outputs are borrowed. There is one `outcome`, `sign` and `logabsdet` for each shift.
@@ -25,6 +26,7 @@ struct Request {
   const Scalar* coefficients = nullptr;
   Index workers = 0;  ///< 0 leaves the choice to the driver.
 
+  bool judge = false;  ///< Whether to tell `nearly_singular` from `solved`.
   Outcome* outcome = nullptr;
   Scalar* sign = nullptr;
   double* logabsdet = nullptr;
@@ -39,6 +41,10 @@ struct Request {
   Index shift_stride = 0;
   Index row_stride = 0;
   Index column_stride = 0;
+
+  bool is_solved(Index shift) const {
+    return outcome[shift] == Outcome::solved || outcome[shift] == Outcome::nearly_singular;
+  }
 
   void give_up(Index shift, Outcome why) const {
     outcome[shift] = why;

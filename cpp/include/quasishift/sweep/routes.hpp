@@ -3,9 +3,11 @@
 // returns 1/dᵢ; `show` tells a `Watch` of that pivot. This is the route of a matrix.
 #pragma once
 
+#include <array>
 #include <cmath>
 #include <type_traits>
 
+#include "quasishift/factor/cancellation.hpp"
 #include "quasishift/factor/schur.hpp"
 #include "quasishift/matrix/triangle.hpp"
 #include "quasishift/sweep/elimination.hpp"
@@ -20,6 +22,8 @@ struct DefiniteProblem {
   Weights weights;  ///< For a factor, their square roots.
   double sign;      ///< 0 for a matrix.
 
+  /// The two shifts whose condition is estimated: the nearest to the spectrum on either side.
+  std::array<double, 2> estimated{kInfinity, kInfinity};
   // For derivatives only.
   double largest_entry = 0;
   double largest_weight = 1;
@@ -56,6 +60,9 @@ struct RouteLanes {
   T shift = 0.0;  ///< α; for a factor, √|α|.
   Gauge<T> sign = 1.0;
   Watch<T> watch;
+  /// Null unless the condition is estimated. Then the largest y²/d so far, the κ values of the
+  /// substitution that gives y, and κ spare ones.
+  Gauge<T>* estimate = nullptr;
 };
 
 template <class T, class Row>
@@ -96,6 +103,9 @@ class DirectRoute {
     watch.scale = max(magnitude(entry_), watch.scale);
     if constexpr (kMayCancel) watch.spread = max(spread_, watch.spread);
   }
+
+  /// √|aᵢᵢ + α wᵢ|, roughly.
+  QUASISHIFT_INLINE Gauge<T> row_scale() const { return rough_root(magnitude(entry_)); }
 
  private:
   /// In a band, or at order 1, the loss is a single term, which a definite matrix bounds.

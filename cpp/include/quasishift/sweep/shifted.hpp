@@ -25,6 +25,9 @@ struct ShiftOptions {
   OnSingular on_singular = OnSingular::raise;
   /// For `sweep`: find the traces too.
   bool trace = false;
+  /// If not null, it is set to the indices of the shifts that are singular to working precision.
+  /// Their results have a small backward error, but may have no correct digit.
+  std::vector<Index>* nearly_singular = nullptr;
 };
 
 /// One row for each shift. A singular shift has sign 0, logabsdet −∞, and NaN for the rest.
@@ -79,7 +82,13 @@ struct ShiftedCall {
     request.shift_stride = shift_stride;
     request.row_stride = 1;
     request.column_stride = result.rows();
+    request.judge = options.nearly_singular != nullptr;
     run_shifts(operand, options.weights, request);
+    if (options.nearly_singular == nullptr) return;
+    options.nearly_singular->clear();
+    for (Index k = 0; k < shifts.size(); ++k) {
+      if (outcome[k] == Outcome::nearly_singular) options.nearly_singular->push_back(k);
+    }
   }
 
   void require_solved(Index k) const {
@@ -114,7 +123,7 @@ Eigen::MatrixX<typename Shifts::Scalar> solve_shifted(const Matrix& matrix,
   call.run(detail::Goal::solve, options, x, b.size());
   for (Index k = 0; k < shifts.size(); ++k) {
     if (options.on_singular == OnSingular::raise) call.require_solved(k);
-    if (call.outcome[k] != detail::Outcome::solved) {
+    if (!call.request.is_solved(k)) {
       x.middleCols(k * b.cols(), b.cols()).setConstant(call.nan());
     }
   }

@@ -22,7 +22,10 @@ class StableElimination : public BlockedElimination<T> {
       shifts_[lane] = shifts[lane];
       set_lane(balance_, lane, pencil_.balance(std::abs(shifts[lane])));
     }
+    watching_ = true;
     run_forward(sides, solving);
+    if (kIsDual<T> && pencil_.augmented() && rebalance_for_trace()) run_forward(sides, solving);
+    watching_ = false;
     watch_.determinant.multiply(finish() * pencil_.sign());
     for (Index lane = 0; lane < kWidth; ++lane) reports_[lane] = judge(lane);
   }
@@ -84,8 +87,12 @@ class StableElimination : public BlockedElimination<T> {
     return T(values);
   }
 
-  /// Records pivot j, which comes with `sign` for the rows exchanged.
-  QUASISHIFT_INLINE void watch(Index j, const T& pivot, const G& sign) {
+  /// Whether this is the pass that calls `watch` and `estimate`.
+  bool watching() const { return watching_; }
+
+  /// Records pivot j, which comes with `sign` for the rows exchanged. Returns the size of its
+  /// column.
+  QUASISHIFT_INLINE G watch(Index j, const T& pivot, const G& sign) {
     const G size = magnitude(pivot);
     const G scale = magnitude(diagonal(j)) + (std::abs(pencil_.diagonal(j).fixed) + scales_(j));
     watch_.margin = min(size - scale * doubt_, watch_.margin);
@@ -93,6 +100,17 @@ class StableElimination : public BlockedElimination<T> {
     watch_.largest = max(size, watch_.largest);
     watch_.scale = max(scale, watch_.scale);
     watch_.determinant.multiply(pivot * sign);
+    return scale;
+  }
+
+  /// The next entry of w in Uᵀw = ±(column sizes), given what the earlier ones add to its row.
+  /// Traces need the norm of the inverse itself, and take ±1.
+  QUASISHIFT_INLINE T estimate(const T& known, const T& inverse, const G& column) {
+    T value = known;
+    const G side = with_sign_of(leading(real_part(value_of(value))), kIsDual<T> ? G(1.0) : column);
+    const T w = -((known + T(side)) * inverse);
+    watch_.estimate = max(magnitude(w), watch_.estimate);
+    return w;
   }
 
  private:
@@ -103,20 +121,26 @@ class StableElimination : public BlockedElimination<T> {
     G least = kInfinity;
     G largest = 0.0;
     G scale = 0.0;
+    G estimate = 0.0;
     Determinant<T> determinant;
   };
 
   LaneReport<Scalar> judge(Index lane) const {
     constexpr double kMostGrowth = 1024;
+    // Beyond this no digit is sure in double precision, though graded rows may be the only cause.
+    constexpr double kMostCondition = 1 / kEpsilon;
+    const double condition =
+        lane_of(watch_.estimate, lane) * (kIsDual<T> ? lane_of(watch_.scale, lane) : 1);
     const SignedLog<Scalar> determinant = watch_.determinant.value(lane);
     const double largest = lane_of(watch_.largest, lane);
     const double reach = std::max(pencil_.reach(), 1.0);
     const bool in_range = lane_of(watch_.least, lane) > kSmallestPivot * reach &&
-                          largest < kLargestPivot &&
+                          largest < kLargestPivot && condition < kMostCondition &&
                           largest <= kMostGrowth * lane_of(watch_.scale, lane);
     const bool trusted = lane_of(watch_.margin, lane) > 0 && is_finite(determinant.logabsdet) &&
                          is_finite(determinant.sign) && (in_range || kWidth == 1);
     LaneReport<Scalar> report{trusted, lane_of(watch_.least, lane) == 0, determinant};
+    report.condition = condition;
     if constexpr (kIsDual<T>) {
       const Scalar seed = lane_of(scaled_shift_.slope, lane);
       report.trace = watch_.determinant.log_slope(lane) / seed / lane_of(balance_, lane);
@@ -157,6 +181,20 @@ class StableElimination : public BlockedElimination<T> {
     this->backward_pass(sink);
   }
 
+  /// The trace is read from the block s·(A + αW)⁻¹ of the inverse, which drowns in the errors of
+  /// the other blocks unless the balance s is as large as the least singular value.
+  bool rebalance_for_trace() {
+    bool changed = false;
+    for (Index lane = 0; lane < kWidth; ++lane) {
+      const double least = 1 / lane_of(watch_.estimate, lane);
+      if (least > 16 * lane_of(balance_, lane) && least < kInfinity) {
+        set_lane(balance_, lane, 1 / unit_scale(least));
+        changed = true;
+      }
+    }
+    return changed;
+  }
+
   bool rebalance(const G& x_size, const G& y_size) {
     bool changed = false;
     for (Index lane = 0; lane < kWidth; ++lane) {
@@ -195,6 +233,7 @@ class StableElimination : public BlockedElimination<T> {
   const Pencil& pencil_;
   const Eigen::VectorXd& scales_;
   double doubt_;
+  bool watching_ = false;
   Sides<Scalar> sides_{};
   Small<Scalar> shifts_{kWidth};
   Small<LaneReport<Scalar>> reports_{kWidth};
