@@ -9,29 +9,13 @@ from scipy.linalg import lapack
 
 from . import _core
 from ._batch import Answer, Batch, Goal, LanesRoute, Outcome, Route, Slice
-from ._errors import warn
+from ._dense_spectrum import eigenvalues, singular_values
 from ._inputs import apply_real
 from ._types import Floats, Numbers, Parts, band_triangle
 
 _EPSILON = float(np.finfo(np.float64).eps)
-#: As ``detail::kCoincidence``.
-_COINCIDENCE = 12 * _EPSILON
 #: A reduction costs about as much as this many LU factorizations.
 _FEW_SHIFTS = 4
-
-
-def _warn_doubtful(shifts: Numbers) -> None:
-    if len(shifts):
-        others = f" (and {len(shifts) - 1} more)" if len(shifts) > 1 else ""
-        warn(
-            f"the dense matrix is singular to working precision at shift {shifts[0]}{others}; "
-            "the result there has a small residual, but may have no correct digit"
-        )
-
-
-def _count_among(eigenvalues: Numbers, points: Floats, error: float) -> Numbers:
-    below = np.searchsorted(eigenvalues, points - error, "left")
-    return np.column_stack([below, np.searchsorted(eigenvalues, points + error, "right")])
 
 
 def _merged(
@@ -52,12 +36,13 @@ def _run_reduced(
     batch: Batch, reduced: LanesRoute, rotate: Callable[[Floats, bool], Floats]
 ) -> Answer:
     """Answer for ``Q R Qᵀ``, given R and the product with Q or, if told so, with Qᵀ."""
-    answer = reduced.run(batch._replace(b=apply_real(lambda x: rotate(x, True), batch.b)))
+    b = apply_real(lambda x: rotate(x, True), batch.b)
+    answer = reduced.run(batch._replace(b=b, judge=False))
     count, rows, sides = answer.values.shape
     if batch.goal == Goal.MEASURE or answer.values.size == 0:
         return answer
     if batch.goal == Goal.SOLVE:
-        answer.values[answer.outcome != Outcome.SOLVED] = 0
+        answer.values[answer.failed] = 0
     columns = answer.values.transpose(1, 0, 2).reshape(rows, count * sides)
     values = apply_real(lambda x: rotate(x, False), columns).reshape(rows, count, sides)
     return answer._replace(values=np.ascontiguousarray(values.transpose(1, 0, 2)))
@@ -90,7 +75,17 @@ class DenseRoute(Route):
     """
 
     matrix: Floats
+    #: The size of each row, against which its errors count. All are equal unless rows are graded.
+    sizes: Floats
     dense = True
+
+    @classmethod
+    def of(cls, parts: Parts) -> "DenseRoute":
+        """Return the route of a symmetric band."""
+        matrix, scales = _core.to_dense(parts), _core.row_scales(parts)
+        with np.errstate(over="ignore"):
+            norm = (np.abs(matrix) @ (1 / scales) / scales).max()
+            return cls(matrix, (norm * scales * scales).clip(2.0**-1000, 2.0**1000))
 
     @property
     def size(self) -> int:
@@ -124,54 +119,56 @@ class DenseRoute(Route):
 
     def count(self, points: Floats, workers: int = 0) -> Numbers:
         """Count among all eigenvalues."""
-        values, _ = self.eigen(Slice(0, self.size))
-        return _count_among(values, points, _COINCIDENCE * np.abs(values).max())
+        return eigenvalues(self.matrix, self.sizes, slice(None), False).count(points)
 
     def eigen(self, wanted: Slice) -> tuple[Numbers, Numbers]:
-        """Take some of all eigenpairs; divide and conquer keeps clusters orthogonal."""
-        if not wanted.vectors:
-            values = np.linalg.eigvalsh(self.matrix)
-            return values[wanted.first : wanted.end], np.empty((self.size, 0))
-        values, columns = np.linalg.eigh(self.matrix)
-        return values[wanted.first : wanted.end], columns[:, wanted.first : wanted.end].copy()
+        """Take some of all eigenpairs."""
+        chosen = slice(wanted.first, wanted.end)
+        values, _, columns = eigenvalues(self.matrix, self.sizes, chosen, wanted.vectors)
+        return values[chosen], columns[:, chosen if wanted.vectors else slice(0)].copy()
 
     def _routine(self, name: str, dtype: np.dtype[Any]) -> Callable[..., Any]:
         routine: Callable[..., Any] = getattr(lapack, ("z" if dtype.kind == "c" else "d") + name)
         return routine
 
     def _run_lu(self, batch: Batch) -> Answer:
-        count, dtype = len(batch.shifts), batch.b.dtype
-        answer = batch.blank_answer()
+        answer, dtype = batch.blank_answer(), batch.b.dtype
         values, weights = answer.values, batch.weights if len(batch.weights) else 1
         getrf, getrs, gecon = (self._routine(name, dtype) for name in ("getrf", "getrs", "gecon"))
         rows = np.arange(self.size)
-        doubtful = np.zeros(count, bool)
         for k, shift in enumerate(batch.shifts):
             if batch.report is not None:
                 batch.report(k)
             shifted = np.array(self.matrix, dtype, order="F")
             shifted[rows, rows] += shift * weights
+            # Powers of two bring the rows to one size, or their scale would look singular.
+            exponents = np.frexp(np.maximum(self.sizes, abs(shift) * weights))[1] // 2
+            unscale = np.ldexp(1.0, -exponents)[:, None]
+            shifted *= unscale
+            shifted *= unscale.T
             norm = np.abs(shifted).sum(axis=0).max()
             lu, exchanges, zero_pivot = getrf(shifted, overwrite_a=True)
             if zero_pivot:
                 answer.outcome[k], answer.logabsdet[k] = Outcome.SINGULAR, -np.inf
                 continue
-            doubtful[k] = gecon(lu, norm)[0] < _EPSILON
+            if batch.judge and gecon(lu, norm)[0] < _EPSILON:
+                answer.outcome[k] = Outcome.NEARLY_SINGULAR
             sizes = np.abs(lu.diagonal())
             answer.sign[k] = np.prod(lu.diagonal() / sizes) * (-1) ** np.sum(exchanges != rows)
-            answer.logabsdet[k] = np.log(sizes).sum()
+            answer.logabsdet[k] = (np.log(sizes) + np.log(4) * exponents).sum()
             if batch.trace:
                 inverse = getrs(lu, exchanges, np.eye(self.size, dtype=dtype))[0]
-                answer.trace[k] = np.sum(inverse.diagonal() * weights)
-            x = getrs(lu, exchanges, batch.b)[0] if batch.b.size else batch.b
+                answer.trace[k] = np.sum(inverse.diagonal() * (weights * unscale[:, 0] ** 2))
             with np.errstate(over="ignore", invalid="ignore"):
+                x = unscale * (
+                    getrs(lu, exchanges, unscale * batch.b)[0] if batch.b.size else batch.b
+                )
                 if batch.goal == Goal.SUM:
                     values[0] += batch.coefficients[k] * x
                 else:
                     values[k] = x if batch.goal == Goal.SOLVE else np.sum(batch.b * x, axis=0)
             if not np.isfinite(values[0 if batch.goal == Goal.SUM else k]).all():
                 answer.outcome[k] = Outcome.OVERFLOW
-        _warn_doubtful(batch.shifts[doubtful])
         return answer
 
 
@@ -188,18 +185,12 @@ class DenseFactorRoute(Route):
         """The number of rows."""
         return len(self.signature)
 
-    def _svd(self) -> tuple[Numbers, Numbers]:
-        """Return U and the diagonal of Σ."""
-        lower = _core.to_dense(self.lower)
-        found = np.linalg.svd(lower)
-        return found.U, found.S
-
     def run(self, batch: Batch) -> Answer:
         """Answer a batch."""
         banded = LanesRoute(self.lower, self.signature)
         if len(batch.weights):
             return banded.run(batch)
-        vectors, values = self._svd()
+        vectors, values, _ = np.linalg.svd(_core.to_dense(self.lower))
         nothing = band_triangle(np.empty((self.size, 0)))
         diagonal = LanesRoute((values, nothing, nothing), self.signature)
 
@@ -214,23 +205,25 @@ class DenseFactorRoute(Route):
             shifts = self.signature[0] * batch.shifts / scale / scale
             doubtful = _near(shifts, ratios**2, error * (2 * ratios + error))
         definite = (shifts.real >= 0) & (shifts.imag == 0)
-        _warn_doubtful(batch.shifts[doubtful & ~definite])
-        return _merged(
+        answer = _merged(
             batch, doubtful & definite, banded.run, lambda b: _run_reduced(b, diagonal, rotate)
         )
+        if batch.judge:
+            answer.outcome[doubtful & ~definite & ~answer.failed] = Outcome.NEARLY_SINGULAR
+        return answer
 
     def count(self, points: Floats, workers: int = 0) -> Numbers:
         """Count among the singular values of L."""
-        values = np.linalg.svdvals(_core.to_dense(self.lower))[::-1]
         sign = self.signature[0]
         roots = np.where(sign * points < 0, -np.inf, np.sqrt(np.abs(points)))
-        counts = _count_among(values, roots, _COINCIDENCE * values[-1])
+        counts = singular_values(_core.to_dense(self.lower), slice(None), False).count(roots)
         return counts if sign > 0 else self.size - counts[:, ::-1]
 
     def eigen(self, wanted: Slice) -> tuple[Numbers, Numbers]:
         """Take the squares of the singular values of L."""
-        columns, values = self._svd()
-        chosen = np.arange(self.size)[:: -int(self.signature[0])][wanted.first : wanted.end]
-        return self.signature[0] * values[chosen] ** 2, columns[
-            :, chosen if wanted.vectors else chosen[:0]
-        ]
+        sign, size = int(self.signature[0]), self.size
+        first, end = wanted[:2] if sign > 0 else (size - wanted.end, size - wanted.first)
+        chosen = slice(first, end)
+        values, _, columns = singular_values(_core.to_dense(self.lower), chosen, wanted.vectors)
+        columns = columns[:, chosen if wanted.vectors else slice(0)]
+        return sign * values[chosen][::sign] ** 2, columns[:, ::sign].copy()

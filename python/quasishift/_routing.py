@@ -66,7 +66,7 @@ def _require_memory(name: str, size: int, width: int, reordered: bool = False) -
 def _matrix_route(parts: Parts) -> Route:
     if not is_wide_band(parts):
         return LanesRoute(parts)
-    return DenseRoute(_core.to_dense(parts))
+    return DenseRoute.of(parts)
 
 
 def _sparse_route(name: str, rows: "csr_array[np.float64]") -> Route:

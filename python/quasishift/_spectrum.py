@@ -20,9 +20,10 @@ def inertia(
 ) -> Inertia:
     """Count the negative, zero and positive eigenvalues of ``A + αI``, in O(n) for each shift.
 
-    An eigenvalue within about 12·ε·‖A‖ of zero counts as zero. The counts are right whenever no
-    eigenvalue is within 32·ε·‖A‖ of zero, whatever the leading minors are. For a definite `Factor`
-    these distances are in the singular values of L, relative to ‖L‖.
+    An eigenvalue within about 12·ε·s of zero counts as zero, where s ≤ ‖A‖ is the size of the rows
+    that its vector lies in. The counts are right whenever no eigenvalue is within 32·ε·s of zero,
+    whatever the leading minors are. For a definite `Factor` these distances are in the singular
+    values of L, relative to its rows.
 
     Parameters
     ----------
@@ -107,9 +108,11 @@ def eigvalsh(
     workers: int | None = None,
     progress: Progress = None,
 ) -> Floats:
-    """Return eigenvalues in ascending order, in O(n) for each, to a small multiple of ε‖A‖.
+    """Return eigenvalues in ascending order, in O(n) for each, to a small multiple of ε·s.
 
-    From a definite `Factor` the error of λ is only about ``ε·√(‖A‖·|λ|)``.
+    Here s ≤ ‖A‖ is the size of the rows that the eigenvector lies in. From a definite `Factor` the
+    error of λ is only about ``ε·√(s·|λ|)``, and a definite matrix does as well as its `factor`. A
+    value below its error bound may have either sign.
 
     Parameters
     ----------

@@ -6,10 +6,9 @@
 #include <utility>
 #include <vector>
 
-#include "quasishift/matrix/algebra.hpp"
 #include "quasishift/matrix/orthonormal.hpp"
 #include "quasishift/spectrum/bracket.hpp"
-#include "quasishift/sweep/pencil.hpp"
+#include "quasishift/spectrum/normalized.hpp"
 
 namespace quasishift::detail {
 
@@ -17,9 +16,7 @@ namespace quasishift::detail {
 inline double spectral_bound(const StructuredMatrix& matrix) {
   const Triangle& lower = matrix.detail_parts().lower;
   if (lower.kind == Kind::band) {
-    const Triangle sizes = lower.with_q(lower.q.matrix().cwiseAbs());
-    const StructuredMatrix absolute = assemble(matrix.diagonal().cwiseAbs(), sizes, sizes);
-    return largest_magnitude(absolute * Eigen::VectorXd::Ones(matrix.rows()));
+    return largest_magnitude(absolute_band(matrix) * Eigen::VectorXd::Ones(matrix.rows()));
   }
   const ColumnBasis<double> basis(lower);
   double squares = 0;
@@ -30,70 +27,17 @@ inline double spectral_bound(const StructuredMatrix& matrix) {
   return largest_magnitude(matrix.diagonal()) + std::sqrt(squares);
 }
 
-/// A symmetric matrix, or the L of ±L Lᵀ, times the power of two that brings its norm near 1.
-struct Normalized {
-  Operand operand;
-  double sign = 0;  ///< That of a definite factor; 0 for a matrix.
-  double scale = 1;
-  double norm = 0;  ///< An estimate, after scaling.
-
-  explicit Normalized(Operand given) : operand(std::move(given)) {
-    StructuredMatrix& matrix = operand.matrix;
-    if (operand.signature) {
-      const auto signature = operand.signature->vector();
-      sign = signature.size() > 0 ? signature(0) : 1;
-      if ((signature.array() != sign).any()) multiply_out(signature);
-    }
-    norm = estimate_norm(matrix);
-    scale = norm_scale(norm);
-    norm *= scale;
-    // Generators far out of balance would take the squares in the recurrences out of range.
-    const Triangle& given_lower = matrix.detail_parts().lower;
-    const bool balanced = given_lower.reach > 0x1p-100 && given_lower.reach < 0x1p100;
-    Triangle lower = balanced ? given_lower : rebalanced(given_lower);
-    if (norm == 0) lower = empty_triangle(matrix.rows());
-    lower = lower.with_q(scale * lower.q.matrix());
-    matrix = assemble(scale * matrix.diagonal(), lower,
-                      sign == 0 ? lower : empty_triangle(matrix.rows()));
-  }
-
-  /// The matrix whose eigenvalues are counted. For a factor it is [0 L; Lᵀ 0], whose eigenvalues
-  /// are ± the singular values of L, and so are found to ε‖L‖ and not to ε‖L‖²/σ.
-  StructuredMatrix counted() const {
-    if (sign == 0) return operand.matrix;
-    const Pencil pencil(operand, Weights());
-    const Triangle lower = pencil.lower(0, pencil.size());
-    return assemble(Eigen::VectorXd::Zero(pencil.size()), lower, lower);
-  }
-
- private:
-  /// An indefinite factor has no more accuracy than its product.
-  void multiply_out(const VectorRef& signature) {
-    const Triangle& lower = operand.matrix.detail_parts().lower;
-    const StructuredMatrix signed_lower =
-        assemble_lower(operand.matrix.diagonal().cwiseProduct(signature),
-                       lower.with_q(signature.asDiagonal() * lower.q.matrix()));
-    const LowerPart product = lower_of_product(signed_lower, operand.matrix.transpose());
-    operand = {checked(assemble(product.diagonal, product.triangle, product.triangle), "A"), {}};
-    sign = 0;
-  }
-
-  Triangle rebalanced(const Triangle& lower) const {
-    const double move = norm_scale(lower.reach);
-    const Triangle moved = generator_triangle(lower.kind, move * lower.p.matrix(),
-                                              lower.transition.matrix(), lower.q.matrix() / move);
-    return scale * largest_magnitude(moved.q.vector()) < 0x1p100 ? moved : orthonormal_form(lower);
-  }
-};
-
-/// An eigenvalue this close to a point, as a share of the norm, is taken to be at that point.
+/// An eigenvalue this close to a point, as a share of the sizes of its rows, is taken to be at that
+/// point.
 inline constexpr double kCoincidence = 12 * kEpsilon;
 
 template <int MaxFixed = 4>
 class Slicer {
  public:
   Slicer(const Operand& operand, Index workers)
-      : normalized_(operand), counted_(normalized_.counted()), counter_(counted_, workers) {}
+      : normalized_(operand),
+        counted_(normalized_.counted()),
+        counter_(counted_, normalized_.counted_sizes(), workers) {}
 
   const Normalized& normalized() const { return normalized_; }
   Index size() const { return normalized_.operand.matrix.rows(); }
@@ -113,11 +57,9 @@ class Slicer {
       return rough[k].below == rough[k + 1].below &&
              rough[k].radius + rough[k + 1].radius < kMargin / 2;
     };
-    const double gap = std::max(kCoincidence * normalized_.norm, 0x1p-1020);
     for (Index k = 0; k < points.size(); ++k) {
       if (settled(2 * static_cast<std::size_t>(k))) continue;
-      precise.push_back({inward(points(k)) - gap, true});
-      precise.push_back({inward(points(k)) + gap, true});
+      for (const double side : {-1.0, 1.0}) precise.push_back(beside(inward(points(k)), side));
     }
     counter_.count(precise);
 
@@ -148,6 +90,23 @@ class Slicer {
   }
 
  private:
+  /// A probe just below or above all eigenvalues that rounding errors could put at x.
+  static Probe beside(double x, double side) {
+    Probe probe{x + side * 0x1p-1020, true};
+    probe.offset = side * kCoincidence;
+    return probe;
+  }
+
+  /// Whether no eigenvalue lies, beyond rounding errors, on one side of zero.
+  bool semidefinite() const {
+    const auto diagonal = counted_.diagonal();
+    if (normalized_.sign != 0 || (diagonal.minCoeff() < 0 && diagonal.maxCoeff() > 0)) return false;
+    const bool positive = diagonal.maxCoeff() > 0;
+    std::vector<Probe> probes{beside(0, positive ? -1 : 1)};
+    counter_.count(probes);
+    return probes[0].below == (positive ? 0 : size());
+  }
+
   /// Where a point falls among the eigenvalues that are counted.
   double inward(double point) const {
     constexpr double kFar = 0x1p100;
@@ -173,7 +132,9 @@ class Slicer {
     }
     // An odd factor keeps the first probes off the round numbers where leading minors vanish.
     const double bound = 1.0173 * spectral_bound(counted_);
-    return find_eigenvalues(counter_, counted_.rows(), bound, first, end, 2 * kEpsilon, relative);
+    const Resolution resolution{normalized_.least_size() / normalized_.norm, relative,
+                                [this] { return semidefinite(); }};
+    return find_eigenvalues(counter_, counted_.rows(), bound, first, end, resolution);
   }
 
   Normalized normalized_;

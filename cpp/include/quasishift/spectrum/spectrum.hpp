@@ -27,8 +27,9 @@ using SlicerFor = Slicer<sizeof(Matrix) == 0 ? 0 : 4>;
 }  // namespace detail
 
 /// The inertia of A + αI for each shift α. An eigenvalue counts as zero if it is within about
-/// 12·ε·‖A‖ of −α, and every count is right if none is within 32·ε·‖A‖. For a definite factor the
-/// same holds of the singular values of L and √|α|.
+/// 12·ε·s of −α, and every count is right if none is within 32·ε·s. Here s is the size of the rows
+/// that its vector lies in, and at most ‖A‖. For a definite factor the same holds of the singular
+/// values of L and √|α|.
 template <class Matrix>
 std::vector<Inertia> inertia(const Matrix& matrix, const VectorRef& shifts, Index workers = 0) {
   detail::require_finite(shifts, "shifts");
@@ -40,8 +41,9 @@ std::vector<Inertia> inertia(const Matrix& matrix, const VectorRef& shifts, Inde
   return counts;
 }
 
-/// Ascending eigenvalues, each within a small multiple of ε‖A‖. From a definite factor the error of
-/// λ is only about ε·√(‖A‖·|λ|).
+/// Ascending eigenvalues, each within a small multiple of ε·s, with s as above. From a definite
+/// factor the error of λ is only about ε·√(s·|λ|), and a definite matrix does as well as its
+/// factor.
 template <class Matrix>
 Eigen::VectorXd eigvalsh(const Matrix& matrix, const EigenOptions& options = {}) {
   const detail::SlicerFor<Matrix> slicer(detail::operand_of(matrix), options.workers);
