@@ -4,6 +4,8 @@ PYTHON ?= $(shell .venv/bin/python -c 'import tomllib' 2>/dev/null && echo .venv
 WERROR ?= OFF
 # For the C++ tests: address,undefined or thread.
 SANITIZE ?=
+# For `make hard`.
+CASES ?= 10000
 
 BIN := $(CURDIR)/.venv/bin
 OUTER_PATH := $(PATH)
@@ -22,7 +24,7 @@ define install_listed
 	touch $@
 endef
 
-.PHONY: demo examples test consume headers lint format bench clean prerequisites
+.PHONY: demo examples test hard consume headers lint format bench clean prerequisites
 
 demo: .venv/quasishift
 	"$(BIN)/python" examples/demo.py $(if $(FILE),"$(FILE)")
@@ -36,6 +38,9 @@ test: .venv/quasishift .venv/extra-test
 	"$(BIN)/cmake" --build build/cpp
 	"$(BIN)/ctest" --test-dir build/cpp --output-on-failure --parallel 2
 	OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m pytest -q -n auto
+
+hard: .venv/quasishift .venv/extra-test
+	cd tests/python && OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m hard $(CASES) $(MATCH)
 
 # Builds the C++ example as an outside project would, against the headers in the installed package.
 consume: .venv/quasishift

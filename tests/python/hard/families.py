@@ -1,10 +1,13 @@
 """Symmetric matrices of the hard, realistic kind. Each family takes a generator and a size."""
 
+import contextlib
+import warnings
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
 from reference import differences, laplacian
+from scipy.linalg import LinAlgWarning
 
 import quasishift as qs
 
@@ -143,3 +146,16 @@ def any_hard(rng, most=60):
 def weights(rng, n):
     """None, or weights with zeros among them or graded over twenty decades."""
     return pick(rng, None, None, 1.0 * (rng.random(n) < 0.6), grades(rng, n) ** 2)
+
+
+@contextlib.contextmanager
+def accuracy_warnings():
+    """Yield a list that collects the LinAlgWarnings. Other warnings stay errors."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", LinAlgWarning)
+        yield caught
+
+
+def equilibrated(dense, sizes):
+    roots = np.sqrt(np.where(sizes > 0, sizes, 1))
+    return dense / roots / roots[:, None]

@@ -1,0 +1,118 @@
+"""The many-shift calls: small residuals always, and a warning exactly where digits are lost."""
+
+import numpy as np
+from reference import EPS, THRESHOLD, norm
+
+import quasishift as qs
+from hard.check_matrices import definite
+from hard.families import (
+    accuracy_warnings,
+    any_hard,
+    decades,
+    equilibrated,
+    held,
+    kernel,
+    pick,
+    times,
+    weights,
+)
+from hard.registry import check
+
+
+def hard_shifts(rng, dense, count):
+    """Definite and tiny, beside an eigenvalue, or complex."""
+    values, sign = np.linalg.eigvalsh(dense), np.sign(np.trace(dense))
+    tiny = sign * np.abs(values).max() * decades(rng, -17, 0, count)
+    near = -rng.choice(values, count) * (1 + pick(rng, -1, 1) * decades(rng, -12, 0, count))
+    return pick(rng, tiny, tiny, near, near + 1j * tiny, 1j * tiny)
+
+
+def operand(rng):
+    hard = any_hard(rng, 40)
+    if rng.random() < 0.6:
+        return hard
+    factor = qs.factor(definite(rng, hard))
+    return hard._replace(matrix=factor, dense=factor.toarray())
+
+
+def shifted(dense, alpha, w):
+    return dense + np.diag(alpha * (np.ones(len(dense)) if w is None else w))
+
+
+def error_of(hard, alpha, w):
+    size = hard.terms + abs(alpha) * (1 if w is None else w.max())
+    return THRESHOLD * len(hard.dense) * EPS * size
+
+
+@check(12)
+def solves(rng):
+    hard = operand(rng)
+    n = len(hard.dense)
+    shifts, w = hard_shifts(rng, hard.dense, pick(rng, 1, 3, 9)), weights(rng, n)
+    b = rng.normal(size=(n, pick(rng, 1, 1, 5)))
+    with accuracy_warnings() as caught:
+        solutions = qs.solve_shifted(hard.matrix, shifts, b, weights=w, on_singular="nan")
+    doubtful = False
+    for alpha, x in zip(shifts, solutions, strict=True):
+        matrix, error = shifted(hard.dense, alpha, w), error_of(hard, alpha, w)
+        near = np.linalg.svdvals(matrix)[-1] <= error
+        doubtful |= near
+        assert (near and np.isnan(x).all()) or norm(matrix @ x - b) <= error * norm(x)
+    assert doubtful or not caught
+
+
+@check(10)
+def sweeps(rng):
+    hard = operand(rng)
+    n = len(hard.dense)
+    shifts, w = hard_shifts(rng, hard.dense, pick(rng, 1, 5)), weights(rng, n)
+    b, diagonal = rng.normal(size=n), np.ones(n) if w is None else w
+    with accuracy_warnings():
+        found = qs.sweep(hard.matrix, shifts, b, weights=w, trace=rng.random() < 0.5)
+    for k, alpha in enumerate(shifts):
+        matrix, error = shifted(hard.dense, alpha, w), error_of(hard, alpha, w)
+        values = np.linalg.svdvals(matrix)
+        if values[-1] < 10 * error:
+            continue
+        inverse, (sign, logabsdet) = np.linalg.inv(matrix), np.linalg.slogdet(matrix)
+        allowed = 2 * error * (1 / values).sum()
+        assert abs(found.logabsdet[k] - logabsdet) <= allowed + 4 * EPS * n * abs(logabsdet)
+        assert abs(found.sign[k] - sign) <= allowed
+        assert abs(found.quadratic[k] - b @ inverse @ b) <= 2 * error * norm(inverse @ b) ** 2
+        if found.trace is not None:
+            allowed = 2 * error * np.linalg.norm(inverse * np.sqrt(diagonal)) ** 2
+            assert abs(found.trace[k] - inverse.diagonal() @ diagonal) <= allowed
+
+
+@check(3)
+def sums(rng):
+    hard = operand(rng)
+    shifts, b = hard_shifts(rng, hard.dense, 6), rng.normal(size=len(hard.dense))
+    coefficients = rng.normal(size=6) * np.abs(shifts)
+    with accuracy_warnings() as of_solve:
+        solutions = qs.solve_shifted(hard.matrix, shifts, b, on_singular="nan")
+    if np.isnan(solutions).any():
+        return
+    with accuracy_warnings() as of_sum:
+        total = qs.sum_shifted(hard.matrix, shifts, coefficients, b)
+    assert [str(one.message) for one in of_sum] == [str(one.message) for one in of_solve]
+    terms = np.abs(coefficients) @ np.abs(solutions)
+    assert (np.abs(total - coefficients @ solutions) <= THRESHOLD * EPS * terms).all()
+
+
+@check(5)
+def verdicts(rng):
+    """Smooth kernels around the noise at which the last digit goes, with rows of any scale."""
+    n = int(rng.integers(10, 100))
+    t, sigma = times(rng, n) * decades(rng, -18, -2), decades(rng, -5, 8)
+    hard = held(kernel(rng, t, sigma=sigma))
+    alpha = pick(rng, 1, 1, -1, 1j) * sigma**2 * decades(rng, -20, -8)
+    matrix = shifted(hard.dense, alpha, None)
+    values = np.linalg.svdvals(equilibrated(matrix, hard.dense.diagonal()))
+    with accuracy_warnings() as caught:
+        found = qs.sweep(hard.matrix, alpha, rng.normal(size=n))
+    if values[-1] > 64 * EPS * values[0]:
+        assert not caught
+    # Times this close leave all but a few eigenvalues far below the shift.
+    if t[-1] < 1e-15 and abs(alpha) < EPS * n * sigma**2 / 64:
+        assert caught or found.sign == 0
