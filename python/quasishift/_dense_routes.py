@@ -119,7 +119,7 @@ class DenseRoute(Route):
 
     def count(self, points: Floats, workers: int = 0) -> Numbers:
         """Count among all eigenvalues."""
-        return eigenvalues(self.matrix, self.sizes, slice(None), False).count(points)
+        return eigenvalues(self.matrix, self.sizes, slice(None), False).counts(points)
 
     def eigen(self, wanted: Slice) -> tuple[Numbers, Numbers]:
         """Take some of all eigenpairs."""
@@ -216,7 +216,7 @@ class DenseFactorRoute(Route):
         """Count among the singular values of L."""
         sign = self.signature[0]
         roots = np.where(sign * points < 0, -np.inf, np.sqrt(np.abs(points)))
-        counts = singular_values(_core.to_dense(self.lower), slice(None), False).count(roots)
+        counts = singular_values(_core.to_dense(self.lower), slice(None), False).counts(roots)
         return counts if sign > 0 else self.size - counts[:, ::-1]
 
     def eigen(self, wanted: Slice) -> tuple[Numbers, Numbers]:

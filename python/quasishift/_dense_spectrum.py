@@ -25,7 +25,7 @@ class Spectrum(NamedTuple):
     errors: Floats | float
     vectors: Floats
 
-    def count(self, points: Floats) -> Numbers:
+    def counts(self, points: Floats) -> Numbers:
         """Return, for each point, the number of values below it and below or at it."""
         below = np.searchsorted(np.sort(self.values + self.errors), points, "left")
         up_to = np.searchsorted(np.sort(self.values - self.errors), points, "right")
@@ -86,7 +86,7 @@ def eigenvalues(matrix: Floats, sizes: Floats, wanted: slice, vectors: bool) -> 
     if not _has_small(values, wanted):
         return Spectrum(values, _COINCIDENCE * norm, columns)
     graded, sign = sizes.min() < sizes.max(), 1 if matrix[0, 0] > 0 else -1
-    factor = None
+    factor: Numbers | None = None
     with contextlib.suppress(np.linalg.LinAlgError):
         factor = np.linalg.cholesky(sign * matrix)
     if factor is not None:

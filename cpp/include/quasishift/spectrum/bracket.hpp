@@ -28,7 +28,7 @@ class Resolution {
   /// The small eigenvalues of a semidefinite matrix are taken as far as those of its factor.
   double tolerance_at(double x) const {
     double absolute = 2 * kEpsilon * unit_;
-    if (std::abs(x) < unit_ / 256) {
+    if (std::abs(x) < unit_ / 32) {
       if (!semidefinite_) semidefinite_ = is_semidefinite_();
       if (*semidefinite_) absolute *= std::sqrt(std::abs(x) / unit_) + 8 * kEpsilon;
     }
