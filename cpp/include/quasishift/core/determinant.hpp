@@ -3,7 +3,7 @@
 
 #include <cmath>
 
-#include "quasishift/core/dual.hpp"
+#include "quasishift/core/numbers/dual.hpp"
 
 namespace quasishift {
 

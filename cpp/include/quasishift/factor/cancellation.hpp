@@ -6,7 +6,7 @@
 #include <cmath>
 
 #include "quasishift/factor/factor.hpp"
-#include "quasishift/factor/schur.hpp"
+#include "quasishift/lanes/recurrence/schur.hpp"
 #include "quasishift/matrix/scales.hpp"
 
 namespace quasishift::detail {

@@ -5,8 +5,8 @@
 #include <cmath>
 
 #include "quasishift/factor/cancellation.hpp"
-#include "quasishift/factor/schur.hpp"
 #include "quasishift/factor/zero_pivot.hpp"
+#include "quasishift/lanes/recurrence/schur.hpp"
 #include "quasishift/matrix/orthonormal.hpp"
 
 namespace quasishift {

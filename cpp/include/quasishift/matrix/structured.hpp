@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "quasishift/core/errors.hpp"
-#include "quasishift/core/lanes.hpp"
+#include "quasishift/core/numbers/lanes.hpp"
 #include "quasishift/matrix/triangle.hpp"
 
 namespace quasishift {

@@ -7,7 +7,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "quasishift/core/double_double.hpp"
+#include "quasishift/core/numbers/double_double.hpp"
 #include "quasishift/matrix/triangle.hpp"
 
 namespace quasishift::detail {

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <type_traits>
 
-#include "quasishift/core/dual.hpp"
+#include "quasishift/core/numbers/dual.hpp"
 
 namespace quasishift {
 namespace detail {

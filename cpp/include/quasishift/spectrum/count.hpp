@@ -10,7 +10,7 @@
 #include "quasishift/core/determinant.hpp"
 #include "quasishift/core/flush_to_zero.hpp"
 #include "quasishift/core/parallel.hpp"
-#include "quasishift/factor/schur.hpp"
+#include "quasishift/lanes/recurrence/schur.hpp"
 #include "quasishift/matrix/structured.hpp"
 
 namespace quasishift::detail {

@@ -6,7 +6,7 @@
 #include <complex>
 
 #include "quasishift/spectrum/slicer.hpp"
-#include "quasishift/sweep/stable_solvers.hpp"
+#include "quasishift/sweep/stable/solvers.hpp"
 
 namespace quasishift::detail {
 

@@ -11,9 +11,9 @@
 #include <type_traits>
 #include <vector>
 
-#include "quasishift/sweep/batch.hpp"
-#include "quasishift/sweep/one_shift.hpp"
-#include "quasishift/sweep/stable_solvers.hpp"
+#include "quasishift/lanes/packets.hpp"
+#include "quasishift/sweep/definite/one_shift.hpp"
+#include "quasishift/sweep/stable/solvers.hpp"
 #include "quasishift/sweep/verdict.hpp"
 
 namespace quasishift::detail {

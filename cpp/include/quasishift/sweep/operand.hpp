@@ -4,7 +4,7 @@
 #include <optional>
 
 #include "quasishift/factor/factor.hpp"
-#include "quasishift/sweep/pencil.hpp"
+#include "quasishift/sweep/stable/interleaved.hpp"
 
 namespace quasishift::detail {
 

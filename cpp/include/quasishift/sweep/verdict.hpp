@@ -10,8 +10,8 @@
 #include <vector>
 
 #include "quasishift/factor/cancellation.hpp"
-#include "quasishift/sweep/pencil.hpp"
-#include "quasishift/sweep/request.hpp"
+#include "quasishift/lanes/request.hpp"
+#include "quasishift/sweep/stable/interleaved.hpp"
 
 namespace quasishift::detail {
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "quasishift/factor/cancellation.hpp"
-#include "quasishift/update/leftover.hpp"
+#include "quasishift/lanes/recurrence/leftover.hpp"
 #include "quasishift/update/shift_rows.hpp"
 
 namespace quasishift::detail {

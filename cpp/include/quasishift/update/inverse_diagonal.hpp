@@ -2,7 +2,7 @@
 #pragma once
 
 #include "quasishift/factor/factor.hpp"
-#include "quasishift/update/leftover.hpp"
+#include "quasishift/lanes/recurrence/leftover.hpp"
 
 namespace quasishift {
 namespace detail {

@@ -8,10 +8,10 @@
 #include <type_traits>
 
 #include "quasishift/factor/cancellation.hpp"
-#include "quasishift/factor/schur.hpp"
+#include "quasishift/lanes/elimination.hpp"
+#include "quasishift/lanes/recurrence/schur.hpp"
+#include "quasishift/lanes/recurrence/wide_band.hpp"
 #include "quasishift/matrix/triangle.hpp"
-#include "quasishift/sweep/elimination.hpp"
-#include "quasishift/sweep/wide_band.hpp"
 
 namespace quasishift::detail {
 

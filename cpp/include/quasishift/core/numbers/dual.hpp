@@ -3,7 +3,7 @@
 
 #include <type_traits>
 
-#include "quasishift/core/scalar.hpp"
+#include "quasishift/core/numbers/scalar.hpp"
 
 namespace quasishift::detail {
 

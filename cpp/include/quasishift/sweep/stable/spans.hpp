@@ -7,7 +7,7 @@
 #include <memory>
 
 #include "quasishift/matrix/orthonormal.hpp"
-#include "quasishift/sweep/pencil.hpp"
+#include "quasishift/sweep/stable/interleaved.hpp"
 
 namespace quasishift::detail {
 

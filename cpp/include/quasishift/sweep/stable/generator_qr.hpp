@@ -4,7 +4,7 @@
 #include <algorithm>
 
 #include "quasishift/factor/qr_window.hpp"
-#include "quasishift/sweep/stable.hpp"
+#include "quasishift/sweep/stable/elimination.hpp"
 
 namespace quasishift::detail {
 

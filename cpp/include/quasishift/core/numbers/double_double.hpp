@@ -4,7 +4,7 @@
 #include <cmath>
 #include <type_traits>
 
-#include "quasishift/core/lanes.hpp"
+#include "quasishift/core/numbers/lanes.hpp"
 
 namespace quasishift::detail {
 

@@ -3,7 +3,7 @@
 
 #include <algorithm>
 
-#include "quasishift/sweep/stable.hpp"
+#include "quasishift/sweep/stable/elimination.hpp"
 
 namespace quasishift::detail {
 

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "quasishift/core/parallel.hpp"
-#include "quasishift/sweep/packet_sink.hpp"
+#include "quasishift/lanes/packet_sink.hpp"
 
 namespace quasishift::detail {
 

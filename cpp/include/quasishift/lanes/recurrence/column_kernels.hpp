@@ -1,7 +1,7 @@
 // Substitution with the factorization of one shift, where right-hand sides fill the lanes.
 #pragma once
 
-#include "quasishift/sweep/definite_kernels.hpp"
+#include "quasishift/lanes/recurrence/kernels.hpp"
 
 namespace quasishift::detail {
 

@@ -5,8 +5,8 @@
 
 #include <type_traits>
 
-#include "quasishift/sweep/routes.hpp"
-#include "quasishift/update/leftover.hpp"
+#include "quasishift/lanes/recurrence/direct.hpp"
+#include "quasishift/lanes/recurrence/leftover.hpp"
 
 namespace quasishift::detail {
 

@@ -3,7 +3,7 @@
 
 #include <utility>
 
-#include "quasishift/core/lanes.hpp"
+#include "quasishift/core/numbers/lanes.hpp"
 
 namespace quasishift::detail {
 

@@ -3,8 +3,8 @@
 
 #include <type_traits>
 
-#include "quasishift/sweep/elimination.hpp"
-#include "quasishift/sweep/rotation_routes.hpp"
+#include "quasishift/lanes/elimination.hpp"
+#include "quasishift/lanes/recurrence/rotations.hpp"
 
 namespace quasishift::detail {
 

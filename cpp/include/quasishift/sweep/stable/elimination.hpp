@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "quasishift/sweep/elimination.hpp"
-#include "quasishift/sweep/spans.hpp"
+#include "quasishift/lanes/elimination.hpp"
+#include "quasishift/sweep/stable/spans.hpp"
 
 namespace quasishift::detail {
 

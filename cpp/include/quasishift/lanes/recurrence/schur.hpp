@@ -1,7 +1,7 @@
 // The direct recurrence for A + αW = L D Lᵀ, with L unit lower triangular.
 #pragma once
 
-#include "quasishift/core/lanes.hpp"
+#include "quasishift/core/numbers/lanes.hpp"
 #include "quasishift/matrix/rows.hpp"
 
 namespace quasishift::detail {

@@ -3,7 +3,7 @@
 
 #include <cstdint>
 
-#include "quasishift/sweep/elimination.hpp"
+#include "quasishift/lanes/elimination.hpp"
 
 namespace quasishift::detail {
 

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <type_traits>
 
-#include "quasishift/core/lanes.hpp"
+#include "quasishift/core/numbers/lanes.hpp"
 
 namespace quasishift::detail {
 

@@ -5,8 +5,8 @@
 #include <type_traits>
 #include <vector>
 
-#include "quasishift/core/transpose.hpp"
-#include "quasishift/sweep/request.hpp"
+#include "quasishift/core/numbers/transpose.hpp"
+#include "quasishift/lanes/request.hpp"
 
 namespace quasishift::detail {
 

@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <memory>
 
-#include "quasishift/sweep/column_kernels.hpp"
-#include "quasishift/sweep/definite.hpp"
+#include "quasishift/lanes/recurrence/column_kernels.hpp"
+#include "quasishift/sweep/definite/many_shifts.hpp"
 
 namespace quasishift::detail {
 

@@ -4,8 +4,8 @@
 #include <algorithm>
 #include <memory>
 
-#include "quasishift/sweep/band_lu.hpp"
-#include "quasishift/sweep/generator_qr.hpp"
+#include "quasishift/sweep/stable/band_lu.hpp"
+#include "quasishift/sweep/stable/generator_qr.hpp"
 
 namespace quasishift::detail {
 

@@ -7,7 +7,7 @@
 #include <memory>
 #include <type_traits>
 
-#include "quasishift/sweep/definite_kernels.hpp"
+#include "quasishift/lanes/recurrence/kernels.hpp"
 
 namespace quasishift::detail {
 

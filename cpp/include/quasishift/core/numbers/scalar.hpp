@@ -4,8 +4,8 @@
 #include <complex>
 #include <type_traits>
 
-#include "quasishift/core/double_double.hpp"
-#include "quasishift/core/lanes.hpp"
+#include "quasishift/core/numbers/double_double.hpp"
+#include "quasishift/core/numbers/lanes.hpp"
 
 namespace quasishift::detail {
 
