@@ -41,7 +41,7 @@ void many_shifts(const Matrix& matrix, const Eigen::VectorX<Scalar>& shifts) {
   check(close(qs::sum_shifted(matrix, shifts, shifts, b, options), sum, x.norm() * shifts.norm()));
 }
 
-void every_route(const qs::StructuredMatrix& matrix) {
+void every_path(const qs::StructuredMatrix& matrix) {
   const VectorXd real = 10 * random(7, 1);
   const Eigen::VectorXcd complex = real.head(3) * std::complex<double>(1, 0.1);
   const qs::Factor gram = qs::factor_gram(matrix);
@@ -63,11 +63,11 @@ MatrixXd solve_in_spans(const qs::detail::Operand& operand, const VectorXd& shif
   call.request.result = x.data();
   call.request.shift_stride = call.request.column_stride = b.size();
   call.request.row_stride = 1;
-  const detail::Pencil pencil(operand, detail::Weights());
-  const detail::StableSolvers<detail::Lanes<1>, double> solvers(pencil, budget);
-  detail::Batch<double> batch(call.request, b.size(), pencil.order());
+  const detail::Interleaved system(operand, detail::Weights());
+  const detail::StableSolvers<detail::Lanes<1>, double> solvers(system, budget);
+  detail::Packets<double> packets(call.request, b.size(), system.order());
   const auto trusted = [](Index /*shift*/, const auto& report) { return report.trusted; };
-  check(batch.run({0, 1, 2}, [&] { return solvers.make(); }, trusted).empty());
+  check(packets.run({0, 1, 2}, [&] { return solvers.make(); }, trusted).empty());
   return x;
 }
 
@@ -158,7 +158,7 @@ void nearly_singular_shifts() {
 }  // namespace
 
 void sweep_suite() {
-  for_each_symmetric(every_route);
+  for_each_symmetric(every_path);
   a_monitor_stops_all_threads();
   singular_shifts();
   nearly_singular_shifts();

@@ -20,9 +20,9 @@ template <class Scalar>
 using Accept = std::function<bool(Index, const LaneReport<Scalar>&)>;
 
 template <class Scalar>
-class Batch {
+class Packets {
  public:
-  Batch(const Request<Scalar>& request, Index rows, Index order)
+  Packets(const Request<Scalar>& request, Index rows, Index order)
       : request_(request),
         rows_(rows),
         order_(order),
@@ -35,8 +35,8 @@ class Batch {
     }
   }
 
-  Batch(const Batch&) = delete;
-  Batch& operator=(const Batch&) = delete;
+  Packets(const Packets&) = delete;
+  Packets& operator=(const Packets&) = delete;
 
   /// Solves the shifts that `accept(shift, report)` takes, and returns the others.
   std::vector<Index> run(const std::vector<Index>& shifts, const MakeElimination<Scalar>& make,

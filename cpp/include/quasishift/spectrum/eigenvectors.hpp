@@ -44,8 +44,8 @@ class InverseIteration {
         values_(values),
         workers_(workers),
         equilibrated_(normalized),
-        pencil_(equilibrated_.operand, Weights(equilibrated_.weights), 2),
-        solvers_(pencil_) {}
+        system_(equilibrated_.operand, Weights(equilibrated_.weights), 2),
+        solvers_(system_) {}
 
   /// Fills the columns of `vectors`. Throws ConvergenceError if a residual stays too large.
   void run(Eigen::Ref<Eigen::MatrixXd> vectors) const {
@@ -122,9 +122,9 @@ class InverseIteration {
 
   void filter(Eigen::Ref<Eigen::MatrixXd>& vectors, const Eigen::VectorXd& taus) const {
     const Index packets = (vectors.cols() + kWidth - 1) / kWidth;
-    const Index order = pencil_.order();
+    const Index order = system_.order();
     const Index workers =
-        choose_workers(workers_, packets, 8 * pencil_.size() * (order + 2) * (order + 2));
+        choose_workers(workers_, packets, 8 * system_.size() * (order + 2) * (order + 2));
     parallel_for(packets, workers, [&](Index packet, Index /*worker*/) {
       const Index first = packet * kWidth;
       const Index count = std::min(kWidth, vectors.cols() - first);
@@ -207,7 +207,7 @@ class InverseIteration {
   const Eigen::VectorXd& values_;
   Index workers_;
   Equilibrated equilibrated_;
-  Pencil pencil_;
+  Interleaved system_;
   StableSolvers<T, double> solvers_;
 };
 

@@ -50,19 +50,19 @@ struct Normalized {
   /// are ± the singular values of L, and so are found to ε‖L‖ and not to ε‖L‖²/σ.
   StructuredMatrix counted() const {
     if (sign == 0) return operand.matrix;
-    const Pencil pencil(operand, Weights());
-    const Triangle lower = pencil.lower(0, pencil.size());
-    return assemble(Eigen::VectorXd::Zero(pencil.size()), lower, lower);
+    const Interleaved system(operand, Weights());
+    const Triangle lower = system.lower(0, system.size());
+    return assemble(Eigen::VectorXd::Zero(system.size()), lower, lower);
   }
 
   /// The sizes of its rows. Any column of L may carry a small singular value, so all count as
   /// least.
   Eigen::VectorXd counted_sizes() const {
     if (sign == 0) return graded() ? sizes : Eigen::VectorXd::Constant(operand.matrix.rows(), norm);
-    const Pencil pencil(operand, Weights());
-    Eigen::VectorXd all = Eigen::VectorXd::Constant(pencil.size(), least_size());
+    const Interleaved system(operand, Weights());
+    Eigen::VectorXd all = Eigen::VectorXd::Constant(system.size(), least_size());
     for (Index row = 0; graded() && row < all.size(); ++row) {
-      if (pencil.holds_x(row)) all(row) = sizes(pencil.unknowns_before(row));
+      if (system.holds_x(row)) all(row) = sizes(system.unknowns_before(row));
     }
     return all;
   }

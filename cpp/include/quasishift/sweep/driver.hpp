@@ -33,7 +33,7 @@ inline void prepare_derivatives(DefiniteProblem& problem, const Operand& operand
 /// Step 1. Returns the shifts that it leaves open.
 template <class Scalar>
 ShiftList run_definite(const Operand& operand, const VectorRef& weights,
-                       const Request<Scalar>& request, Batch<Scalar>& batch,
+                       const Request<Scalar>& request, Packets<Scalar>& packets,
                        const ShiftList& shifts, Evidence& evidence) {
   DefiniteProblem problem{operand.matrix.diagonal().data(), operand.matrix.detail_parts().lower,
                           Weights(weights), 0};
@@ -61,7 +61,7 @@ ShiftList run_definite(const Operand& operand, const VectorRef& weights,
         nearest = request.shifts[k];
       }
     }
-    return batch.run(chosen, make, is_trusted);
+    return packets.run(chosen, make, is_trusted);
   };
   if (!operand.signature) return run(shifts);
 
@@ -82,11 +82,11 @@ ShiftList run_definite(const Operand& operand, const VectorRef& weights,
 
 /// Runs `shifts` through the stable elimination in T, whose shift-free part is kept in `Real`.
 template <class T, class Real>
-ShiftList run_stable(const Pencil& pencil, Batch<LaneScalar<T>>& batch, const ShiftList& shifts,
-                     const Accept<LaneScalar<T>>& accept) {
+ShiftList run_stable(const Interleaved& system, Packets<LaneScalar<T>>& packets,
+                     const ShiftList& shifts, const Accept<LaneScalar<T>>& accept) {
   if (shifts.empty()) return shifts;
-  const StableSolvers<T, Real> solvers(pencil);
-  return batch.run(shifts, [&] { return solvers.make(); }, accept);
+  const StableSolvers<T, Real> solvers(system);
+  return packets.run(shifts, [&] { return solvers.make(); }, accept);
 }
 
 /// A pivot that is tiny even in double-double precision is real if double precision found the same
@@ -102,9 +102,9 @@ Outcome last_word(const LaneReport<Scalar>& precise, double earlier_logabsdet) {
 
 /// Steps 2 and 3, in plain or in dual numbers.
 template <class Fast, class Precise, class Scalar>
-void run_indefinite(const Pencil& pencil, const Request<Scalar>& request, Batch<Scalar>& batch,
-                    const ShiftList& shifts, Evidence& evidence) {
-  const bool may_flush = pencil.largest_generator() < kLargestPivot;
+void run_indefinite(const Interleaved& system, const Request<Scalar>& request,
+                    Packets<Scalar>& packets, const ShiftList& shifts, Evidence& evidence) {
+  const bool may_flush = system.largest_generator() < kLargestPivot;
   const auto trust = [&](Index shift, const LaneReport<Scalar>& report) {
     evidence[shift] = {report.condition};
     return report.trusted && may_flush && is_finite(report.trace);
@@ -114,8 +114,8 @@ void run_indefinite(const Pencil& pencil, const Request<Scalar>& request, Batch<
     request.outcome[shift] = last_word(report, request.logabsdet[shift]);
     return request.outcome[shift] == Outcome::solved;
   };
-  const ShiftList doubtful = run_stable<Fast, double>(pencil, batch, shifts, trust);
-  for (const Index k : run_stable<Precise, DoubleDouble>(pencil, batch, doubtful, decide)) {
+  const ShiftList doubtful = run_stable<Fast, double>(system, packets, shifts, trust);
+  for (const Index k : run_stable<Precise, DoubleDouble>(system, packets, doubtful, decide)) {
     request.give_up(k, request.outcome[k]);
   }
 }
@@ -125,7 +125,7 @@ template <class Scalar>
 Evidence run_paths(const Operand& operand, const VectorRef& weights,
                    const Request<Scalar>& request) {
   Evidence evidence(request.count);
-  Batch<Scalar> batch(request, operand.matrix.rows(), operand.matrix.order());
+  Packets<Scalar> packets(request, operand.matrix.rows(), operand.matrix.order());
   std::fill_n(request.outcome, request.count, Outcome::solved);
   // A zero on the diagonal of L settles the shift 0 without any arithmetic.
   const bool singular = operand.signature && (operand.matrix.diagonal().array() == 0).any();
@@ -138,7 +138,7 @@ Evidence run_paths(const Operand& operand, const VectorRef& weights,
     }
   }
   if constexpr (std::is_same_v<Scalar, double>) {
-    if (!open.empty()) open = run_definite(operand, weights, request, batch, open, evidence);
+    if (!open.empty()) open = run_definite(operand, weights, request, packets, open, evidence);
   }
   if (open.empty()) return evidence;
   if (!request.sides.all_finite(operand.matrix.rows())) {
@@ -148,9 +148,9 @@ Evidence run_paths(const Operand& operand, const VectorRef& weights,
 
   using Fast = Over<Lanes<1>, Scalar>;
   using Precise = Over<DoubleDouble, Scalar>;
-  const Pencil pencil(operand, Weights{weights});
+  const Interleaved system(operand, Weights{weights});
   if (request.trace == nullptr || request.sides.count > 0) {
-    run_indefinite<Fast, Precise>(pencil, request, batch, open, evidence);
+    run_indefinite<Fast, Precise>(system, request, packets, open, evidence);
   }
   if (request.trace == nullptr) return evidence;
 
@@ -159,8 +159,8 @@ Evidence run_paths(const Operand& operand, const VectorRef& weights,
   open.erase(std::remove_if(open.begin(), open.end(), failed), open.end());
   Request<Scalar> traces = request;
   traces.sides.count = 0;
-  Batch<Scalar> trace_batch(traces, operand.matrix.rows(), operand.matrix.order());
-  run_indefinite<Dual<Fast>, Dual<Precise>>(pencil, traces, trace_batch, open, evidence);
+  Packets<Scalar> trace_packets(traces, operand.matrix.rows(), operand.matrix.order());
+  run_indefinite<Dual<Fast>, Dual<Precise>>(system, traces, trace_packets, open, evidence);
   return evidence;
 }
 

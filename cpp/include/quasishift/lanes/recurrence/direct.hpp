@@ -1,6 +1,6 @@
-// A route is a recurrence that gives A + αW = L D Lᵀ in lanes when that is definite. `start` sets
-// up its `state`, a packed triangle; `step` writes column i of the unit triangular L to z and
-// returns 1/dᵢ; `show` tells a `Watch` of that pivot. This is the route of a matrix.
+// A recurrence gives A + αW = L D Lᵀ in lanes when that is definite. `start` sets up its `state`, a
+// packed triangle; `step` writes column i of the unit triangular L to z and returns 1/dᵢ; `show`
+// tells a `Watch` of that pivot. This is the one for a matrix.
 #pragma once
 
 #include <array>
@@ -39,7 +39,7 @@ struct DefiniteProblem {
 };
 
 /// What a lane has seen of its pivots, each taken with the sign that all of them should have. The
-/// routes of a factor show it the reciprocals of their pivots.
+/// recurrences of a factor show it the reciprocals of their pivots.
 template <class T>
 struct Watch {
   Gauge<T> margin = kInfinity;  ///< The least, less the share of it that is in doubt.
@@ -56,7 +56,7 @@ struct Watch {
 };
 
 template <class T>
-struct RouteLanes {
+struct RecurrenceLanes {
   T shift = 0.0;  ///< α; for a factor, √|α|.
   Gauge<T> sign = 1.0;
   Watch<T> watch;
@@ -66,9 +66,10 @@ struct RouteLanes {
 };
 
 template <class T, class Row>
-class DirectRoute {
+class DirectRecurrence {
  public:
-  QUASISHIFT_INLINE DirectRoute(const DefiniteProblem& problem, const RouteLanes<T>& lanes)
+  QUASISHIFT_INLINE DirectRecurrence(const DefiniteProblem& problem,
+                                     const RecurrenceLanes<T>& lanes)
       : schur_(problem.lower.order()),
         diagonal_(problem.diagonal),
         weights_(problem.weights),
@@ -83,7 +84,7 @@ class DirectRoute {
       return schur_.state;
     }
   }
-  static void start(const DefiniteProblem& /*problem*/, const RouteLanes<T>& /*lanes*/,
+  static void start(const DefiniteProblem& /*problem*/, const RecurrenceLanes<T>& /*lanes*/,
                     T* /*state*/) {}
 
   template <class Vector>

@@ -62,8 +62,8 @@ class ForwardSubstitution {
   Small<T, Row::kOrder> scratch_;
 };
 
-/// One row of `RouteLanes::estimate`. It stays in memory, so that it takes no register from the
-/// packets that do without it.
+/// One row of `RecurrenceLanes::estimate`. It stays in memory, so that it takes no register from
+/// the packets that do without it.
 template <class G, class Row, class Vector>
 QUASISHIFT_INLINE void estimate_row(G* estimate, const Row& row, const Vector& z, const G& inverse,
                                     const G& scale) {
@@ -83,17 +83,17 @@ QUASISHIFT_INLINE void estimate_row(G* estimate, const Row& row, const Vector& z
 /// The factorization. The first right-hand side rides along, in the shadow of its division.
 template <class T, Kind Structure, int K, bool Rotating>
 void factor_block(const DefiniteBlock<T> block, const DefiniteProblem& problem,
-                  RouteLanes<T>& lanes, T* state, const SideState<T>& side) {
-  using Route = std::conditional_t<Rotating, RotationRoute<T, Row<Structure, K>>,
-                                   DirectRoute<T, Row<Structure, K>>>;
+                  RecurrenceLanes<T>& lanes, T* state, const SideState<T>& side) {
+  using Recurrence = std::conditional_t<Rotating, RotationRecurrence<T, Row<Structure, K>>,
+                                        DirectRecurrence<T, Row<Structure, K>>>;
   const auto rows = block.source.template as<Structure, K>();
   const Index order = rows.order();
-  if (block.begin == 0) Route::start(problem, lanes, state);
-  Route route(problem, lanes);
+  if (block.begin == 0) Recurrence::start(problem, lanes, state);
+  Recurrence recurrence(problem, lanes);
   ForwardSubstitution<T, Row<Structure, K>> forward(side, order);
   Watch<T> watch = lanes.watch;
   Small<T, K> z(order);
-  route.state().load(state);
+  recurrence.state().load(state);
   [[maybe_unused]] const double sign = problem.sign;
 
   Gauge<T>* const estimate = lanes.estimate;
@@ -102,25 +102,25 @@ void factor_block(const DefiniteBlock<T> block, const DefiniteProblem& problem,
     if constexpr (K == kDynamic) poll_at(i, order);
     if constexpr (Structure == Kind::diagonal && K > 3)
       rows[block.next + (i - block.begin)].prefetch();
-    T inverse = route.step(rows[i], i, z);
+    T inverse = recurrence.step(rows[i], i, z);
     if (block.lookahead == nullptr) {
-      route.show(watch, inverse);
+      recurrence.show(watch, inverse);
       if (estimate != nullptr) {
         Gauge<T> scale = 1.0;
-        if constexpr (!Rotating) scale = route.row_scale();
+        if constexpr (!Rotating) scale = recurrence.row_scale();
         estimate_row(estimate, rows[i], z, leading(inverse), scale);
       }
     } else {
       block.lookahead->template prefetch<kWidthOf<T>>(i);
     }
-    // The routes of a factor work on its definite multiple.
+    // The recurrences of a factor work on its definite multiple.
     if constexpr (Rotating) inverse = inverse * sign;
     copy_values(z, record, order);
     record[order] = inverse;
     record[order + 1] = forward.step(rows[i], i, z, inverse);
   }
 
-  route.state().store(state);
+  recurrence.state().store(state);
   forward.store(side);
   lanes.watch = watch;
 }
@@ -159,7 +159,8 @@ void backward_block(const DefiniteBlock<T> block, Index column, T* saved) {
 /// The loops for one problem. All else in the fast path is the same for every structure and order.
 template <class T>
 struct DefiniteKernels {
-  void (*factor)(DefiniteBlock<T>, const DefiniteProblem&, RouteLanes<T>&, T*, const SideState<T>&);
+  void (*factor)(DefiniteBlock<T>, const DefiniteProblem&, RecurrenceLanes<T>&, T*,
+                 const SideState<T>&);
   void (*forward)(DefiniteBlock<T>, const SideState<T>&);
   void (*backward)(DefiniteBlock<T>, Index, T*);
 

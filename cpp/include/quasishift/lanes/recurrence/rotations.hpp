@@ -1,4 +1,4 @@
-// The routes of a factor: the compact update with rows of one sign, which needs no hyperbolic
+// The recurrences of a factor: the compact update with rows of one sign, which needs no hyperbolic
 // rotation and cannot grow. All three apply the same Givens rotations. In the plain form each waits
 // for the square root of the one before; bands and diagonal transitions have forms that do not.
 #pragma once
@@ -17,16 +17,17 @@ struct ShiftRoots {
   Index size;
   T shift;
 
-  QUASISHIFT_INLINE ShiftRoots(const DefiniteProblem& problem, const RouteLanes<T>& lanes)
+  QUASISHIFT_INLINE ShiftRoots(const DefiniteProblem& problem, const RecurrenceLanes<T>& lanes)
       : roots(problem.weights), size(problem.lower.size()), shift(lanes.shift) {}
   QUASISHIFT_INLINE T operator()(Index j) const { return shift * (j < size ? roots[j] : 0.0); }
 };
 
 /// The plain form, for full transitions and for derivatives.
 template <class T, class Row>
-class GivensRoute {
+class GivensRecurrence {
  public:
-  QUASISHIFT_INLINE GivensRoute(const DefiniteProblem& problem, const RouteLanes<T>& lanes)
+  QUASISHIFT_INLINE GivensRecurrence(const DefiniteProblem& problem,
+                                     const RecurrenceLanes<T>& lanes)
       : leftover_(problem.lower.order()),
         pivot_(problem.lower.order()),
         incoming_(problem.lower.order()),
@@ -36,7 +37,7 @@ class GivensRoute {
   QUASISHIFT_INLINE auto& state() { return leftover_.state; }
 
   __attribute__((noinline)) static void start(const DefiniteProblem& problem,
-                                              const RouteLanes<T>& lanes, T* state) {
+                                              const RecurrenceLanes<T>& lanes, T* state) {
     Leftover<T, Row> leftover(problem.lower.order());
     leftover.start(ShiftRoots<T>(problem, lanes));
     leftover.state.store(state);
@@ -71,9 +72,10 @@ class GivensRoute {
 ///     a′ = a + f²,   b′ = b + f y,   y′ = √(a/a′) y − f b / √(a a′),
 /// so the next rotation needs only a′ and b′.
 template <class T, class Row>
-class CarlsonRoute {
+class CarlsonRecurrence {
  public:
-  QUASISHIFT_INLINE CarlsonRoute(const DefiniteProblem& problem, const RouteLanes<T>& lanes)
+  QUASISHIFT_INLINE CarlsonRecurrence(const DefiniteProblem& problem,
+                                      const RecurrenceLanes<T>& lanes)
       : leftover_(problem.lower.order()),
         b_(problem.lower.order()),
         rest_(problem.lower.order()),
@@ -83,7 +85,7 @@ class CarlsonRoute {
         entering_(lanes.shift + kNudge) {}
 
   QUASISHIFT_INLINE auto& state() { return leftover_.state; }
-  static void start(const DefiniteProblem& /*problem*/, const RouteLanes<T>& /*lanes*/,
+  static void start(const DefiniteProblem& /*problem*/, const RecurrenceLanes<T>& /*lanes*/,
                     T* /*state*/) {}
 
   template <class Vector>
@@ -155,9 +157,10 @@ class CarlsonRoute {
 /// so the next rotation needs only t′ and x′. The first waiting row is then 1/d and z themselves.
 /// e only falls and t only grows: if either leaves the range, a pivot comes out as NaN or infinite.
 template <class T, class Row>
-class GentlemanRoute {
+class GentlemanRecurrence {
  public:
-  QUASISHIFT_INLINE GentlemanRoute(const DefiniteProblem& problem, const RouteLanes<T>& lanes)
+  QUASISHIFT_INLINE GentlemanRecurrence(const DefiniteProblem& problem,
+                                        const RecurrenceLanes<T>& lanes)
       : state_(packed_count(problem.lower.order())),
         x_(problem.lower.order()),
         order_(problem.lower.order()),
@@ -169,7 +172,7 @@ class GentlemanRoute {
   QUASISHIFT_INLINE auto& state() { return state_; }
 
   __attribute__((noinline)) static void start(const DefiniteProblem& problem,
-                                              const RouteLanes<T>& lanes, T* state) {
+                                              const RecurrenceLanes<T>& lanes, T* state) {
     const ShiftRoots<T> root(problem, lanes);
     const Index order = problem.lower.order();
     for (Index k = 0; k < order; state += order - k, ++k) *state = inverse_square(root(k));
@@ -237,8 +240,9 @@ class GentlemanRoute {
 };
 
 template <class T, class Row>
-using RotationRoute = std::conditional_t<
-    kIsDual<T> || Row::kKind == Kind::full, GivensRoute<T, Row>,
-    std::conditional_t<Row::kKind == Kind::band, GentlemanRoute<T, Row>, CarlsonRoute<T, Row>>>;
+using RotationRecurrence =
+    std::conditional_t<kIsDual<T> || Row::kKind == Kind::full, GivensRecurrence<T, Row>,
+                       std::conditional_t<Row::kKind == Kind::band, GentlemanRecurrence<T, Row>,
+                                          CarlsonRecurrence<T, Row>>>;
 
 }  // namespace quasishift::detail

@@ -11,7 +11,7 @@
 
 namespace quasishift::detail {
 
-/// The state is the route's, then κ values of forward substitution for each right-hand side.
+/// The state is the recurrence's, then κ values of forward substitution for each right-hand side.
 template <class T>
 class DefiniteElimination : public BlockedElimination<T> {
  public:
@@ -165,7 +165,7 @@ class DefiniteElimination : public BlockedElimination<T> {
             this->record_size() * kWidthOf<T>, kWidthOf<T>};
   }
 
-  RouteLanes<T> lanes_;
+  RecurrenceLanes<T> lanes_;
   const DefiniteProblem& problem_;
   RowSource source_;
   DefiniteKernels<T> kernels_;

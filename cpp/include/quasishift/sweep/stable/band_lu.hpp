@@ -14,9 +14,9 @@ template <class T, class Real, int K>
 class BandLu final : public StableElimination<T> {
  public:
   explicit BandLu(const Spans<Real>& spans)
-      : StableElimination<T>(spans.pencil(), spans.scales()),
+      : StableElimination<T>(spans.system(), spans.scales()),
         spans_(spans),
-        order_(spans.pencil().order()) {}
+        order_(spans.system().order()) {}
 
  private:
   using G = Gauge<T>;

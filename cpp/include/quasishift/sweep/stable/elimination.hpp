@@ -1,5 +1,5 @@
 // What the two backward stable eliminations share: the shifted diagonal, the watch on pivots, and
-// the way from a pencil's solution back to x.
+// the way from a system's solution back to x.
 #pragma once
 
 #include <algorithm>
@@ -20,26 +20,27 @@ class StableElimination : public BlockedElimination<T> {
   void eliminate(const Scalar* shifts, const Sides<Scalar>& sides, bool solving) final {
     for (Index lane = 0; lane < kWidth; ++lane) {
       shifts_[lane] = shifts[lane];
-      set_lane(balance_, lane, pencil_.balance(std::abs(shifts[lane])));
+      set_lane(balance_, lane, system_.balance(std::abs(shifts[lane])));
     }
     watching_ = true;
     run_forward(sides, solving);
-    if (kIsDual<T> && pencil_.augmented() && rebalance_for_trace()) run_forward(sides, solving);
+    if (kIsDual<T> && system_.augmented() && rebalance_for_trace()) run_forward(sides, solving);
     watching_ = false;
-    watch_.determinant.multiply(finish() * pencil_.sign());
+    watch_.determinant.multiply(finish() * system_.sign());
     for (Index lane = 0; lane < kWidth; ++lane) reports_[lane] = judge(lane);
   }
 
   LaneReport<Scalar> report(Index lane) const final { return reports_[lane]; }
 
-  /// The pencil of a factor is backward stable for A + αW only if y is not much longer than s·x.
-  /// A column for which it is longer is solved again, with the balance that makes them equal.
+  /// The interleaved system of a factor is backward stable for A + αW only if y is not much longer
+  /// than s·x. A column for which it is longer is solved again, with the balance that makes them
+  /// equal.
   void solve(Sink<Scalar>& sink) final {
     constexpr int kMostPasses = 4;
     const Sides<Scalar> sides = sides_;
     const G first_balance = balance_;
     run_backward(sink);
-    if (!pencil_.augmented()) return;
+    if (!system_.augmented()) return;
     const Small<G> x_sizes = x_sizes_;
     const Small<G> y_sizes = y_sizes_;
     for (Index column = 0; column < sides.count; ++column) {
@@ -56,12 +57,12 @@ class StableElimination : public BlockedElimination<T> {
  protected:
   using G = Gauge<T>;
 
-  /// `scales` are those of the `Spans` of the pencil. Both must outlive this object.
-  StableElimination(const Pencil& pencil, const Eigen::VectorXd& scales)
-      : BlockedElimination<T>(pencil.size()),
-        pencil_(pencil),
+  /// `scales` are those of the `Spans` of the system. Both must outlive this object.
+  StableElimination(const Interleaved& system, const Eigen::VectorXd& scales)
+      : BlockedElimination<T>(system.size()),
+        system_(system),
         scales_(scales),
-        doubt_(kWidth > 1 ? doubtful_share(pencil.size()) : 0x1p-80) {}
+        doubt_(kWidth > 1 ? doubtful_share(system.size()) : 0x1p-80) {}
 
   /// Calls `plan` and sets up the state.
   virtual void start(bool solving) = 0;
@@ -69,18 +70,18 @@ class StableElimination : public BlockedElimination<T> {
   virtual T finish() = 0;
   virtual void start_backward() = 0;
 
-  const Pencil& pencil() const { return pencil_; }
+  const Interleaved& system() const { return system_; }
   Index side_count() const { return sides_.count; }
 
   QUASISHIFT_INLINE T diagonal(Index j) const {
-    const Pencil::Entry entry = pencil_.diagonal(j);
+    const Interleaved::Entry entry = system_.diagonal(j);
     if (entry.balancing != 0) return T(balance_ * entry.balancing);
     return scaled_shift_ * entry.weight + T(entry.fixed);
   }
 
   QUASISHIFT_INLINE T side(Index j, Index column) const {
-    if (!pencil_.holds_x(j)) return T(0.0);
-    const Index i = pencil_.unknowns_before(j);
+    if (!system_.holds_x(j)) return T(0.0);
+    const Index i = system_.unknowns_before(j);
     if (sides_.per_lane == nullptr) return T(sides_(i, column));
     G values = 0.0;
     for (Index lane = 0; lane < kWidth; ++lane) set_lane(values, lane, sides_.per_lane[lane][i]);
@@ -94,7 +95,7 @@ class StableElimination : public BlockedElimination<T> {
   /// column.
   QUASISHIFT_INLINE G watch(Index j, const T& pivot, const G& sign) {
     const G size = magnitude(pivot);
-    const G scale = magnitude(diagonal(j)) + (std::abs(pencil_.diagonal(j).fixed) + scales_(j));
+    const G scale = magnitude(diagonal(j)) + (std::abs(system_.diagonal(j).fixed) + scales_(j));
     watch_.margin = min(size - scale * doubt_, watch_.margin);
     watch_.least = min(size, watch_.least);
     watch_.largest = max(size, watch_.largest);
@@ -133,7 +134,7 @@ class StableElimination : public BlockedElimination<T> {
         lane_of(watch_.estimate, lane) * (kIsDual<T> ? lane_of(watch_.scale, lane) : 1);
     const SignedLog<Scalar> determinant = watch_.determinant.value(lane);
     const double largest = lane_of(watch_.largest, lane);
-    const double reach = std::max(pencil_.reach(), 1.0);
+    const double reach = std::max(system_.reach(), 1.0);
     const bool in_range = lane_of(watch_.least, lane) > kSmallestPivot * reach &&
                           largest < kLargestPivot && condition < kMostCondition &&
                           largest <= kMostGrowth * lane_of(watch_.scale, lane);
@@ -151,9 +152,9 @@ class StableElimination : public BlockedElimination<T> {
   void seed_slopes() {
     double entry = 0;
     double weight = 0;
-    for (Index j = 0; j < pencil_.size(); ++j) {
-      entry = std::max(entry, std::abs(pencil_.diagonal(j).fixed));
-      weight = std::max(weight, pencil_.diagonal(j).weight);
+    for (Index j = 0; j < system_.size(); ++j) {
+      entry = std::max(entry, std::abs(system_.diagonal(j).fixed));
+      weight = std::max(weight, system_.diagonal(j).weight);
     }
     entry += largest_magnitude(scales_);
     for (Index lane = 0; lane < kWidth; ++lane) {
@@ -214,7 +215,7 @@ class StableElimination : public BlockedElimination<T> {
     Scalar* out = solution_.data();
     for (Index j = begin; j < end; ++j) {
       const T* const values = this->record(j - begin + 1) - count;
-      const bool holds_x = pencil_.holds_x(j);
+      const bool holds_x = system_.holds_x(j);
       Small<G>& sizes = holds_x ? x_sizes_ : y_sizes_;
       for (Index c = 0; c < count; ++c) {
         sizes[c] = max(magnitude(values[c]), sizes[c]);
@@ -223,14 +224,14 @@ class StableElimination : public BlockedElimination<T> {
         for (Index lane = 0; lane < kWidth; ++lane) *out++ = lane_of(x, lane);
       }
     }
-    return {pencil_.unknowns_before(begin), pencil_.unknowns_before(end), solution_.data(),
+    return {system_.unknowns_before(begin), system_.unknowns_before(end), solution_.data(),
             count * kWidth, kWidth};
   }
 
   T scaled_shift_ = T(0.0);
   G balance_ = 1.0;
   PivotWatch watch_;
-  const Pencil& pencil_;
+  const Interleaved& system_;
   const Eigen::VectorXd& scales_;
   double doubt_;
   bool watching_ = false;

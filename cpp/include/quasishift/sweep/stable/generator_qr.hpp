@@ -36,10 +36,10 @@ template <class T, class Real>
 class GeneratorQr final : public StableElimination<T> {
  public:
   explicit GeneratorQr(const Spans<Real>& spans)
-      : StableElimination<T>(spans.pencil(), spans.scales()), spans_(spans) {}
+      : StableElimination<T>(spans.system(), spans.scales()), spans_(spans) {}
 
  private:
-  Index order() const { return this->pencil().order(); }
+  Index order() const { return this->system().order(); }
 
   QrWindow<T, Real> window(const Span<Real>& span) const {
     return {span.basis, order(), this->side_count()};

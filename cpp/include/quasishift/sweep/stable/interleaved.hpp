@@ -23,7 +23,7 @@ struct Operand {
 /// Its determinant is det(−Ω) · det(A + αW), whatever s is.
 ///
 /// Rows are made when they are asked for. It borrows the weights.
-class Pencil {
+class Interleaved {
  public:
   /// A diagonal entry is `fixed` + `weight` · α/s + `balancing` · s. For a matrix, s = 1.
   struct Entry {
@@ -32,7 +32,7 @@ class Pencil {
     double balancing;
   };
 
-  Pencil(Operand operand, Weights weights, double most_balance = 0x1p1000)
+  Interleaved(Operand operand, Weights weights, double most_balance = 0x1p1000)
       : operand_(std::move(operand)),
         diagonal_(operand_.matrix.diagonal().data()),
         weights_(weights),

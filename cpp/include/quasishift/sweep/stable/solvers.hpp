@@ -1,4 +1,4 @@
-// Makes the backward stable elimination that suits a pencil.
+// Makes the backward stable elimination that suits a system.
 #pragma once
 
 #include <algorithm>
@@ -10,16 +10,17 @@
 namespace quasishift::detail {
 
 /// Holds, in the precision of `Real`, what eliminations in T share whatever their shifts are.
-/// It borrows the pencil, and must outlive the eliminations.
+/// It borrows the system, and must outlive the eliminations.
 template <class T, class Real>
 class StableSolvers {
  public:
   using Pointer = std::unique_ptr<Elimination<LaneScalar<T>>>;
 
-  explicit StableSolvers(const Pencil& pencil, SpanBudget budget = {}) : spans_(pencil, budget) {}
+  explicit StableSolvers(const Interleaved& system, SpanBudget budget = {})
+      : spans_(system, budget) {}
 
   Pointer make() const {
-    if (spans_.pencil().is_band()) return make_band<kFixed>();
+    if (spans_.system().is_band()) return make_band<kFixed>();
     return make_elimination<GeneratorQr<T, Real>>(spans_);
   }
 
@@ -31,7 +32,7 @@ class StableSolvers {
     if constexpr (MaxFixed == 0) {
       return make_elimination<BandLu<T, Real, kDynamic>>(spans_);
     } else {
-      if (spans_.pencil().order() != MaxFixed) return make_band<MaxFixed - 1>();
+      if (spans_.system().order() != MaxFixed) return make_band<MaxFixed - 1>();
       return make_elimination<BandLu<T, Real, MaxFixed>>(spans_);
     }
   }

@@ -11,7 +11,7 @@
 
 namespace quasishift::detail {
 
-/// The rows `begin`…`end − 1` of a pencil, numbered from 0. A band has κ more, and no basis.
+/// The rows `begin`…`end − 1` of a system, numbered from 0. A band has κ more, and no basis.
 template <class Real>
 struct Span {
   Index begin = 0;
@@ -26,30 +26,30 @@ struct SpanBudget {
   Index shared = 384 * kMegabyte;
 };
 
-/// It borrows the pencil. Once made, it serves any number of threads.
+/// It borrows the system. Once made, it serves any number of threads.
 template <class Real>
 class Spans {
  public:
   using Pointer = std::shared_ptr<const Span<Real>>;
 
-  Spans(const Pencil& pencil, SpanBudget budget)
-      : pencil_(pencil),
-        length_(std::max(budget.each / row_bytes(), 4 * pencil.order() + 1)),
-        count_(std::max<Index>(pencil.size() - 1, 0) / length_ + 1),
+  Spans(const Interleaved& system, SpanBudget budget)
+      : system_(system),
+        length_(std::max(budget.each / row_bytes(), 4 * system.order() + 1)),
+        count_(std::max<Index>(system.size() - 1, 0) / length_ + 1),
         shared_(std::min(count_, budget.shared / row_bytes() / length_)),
         below_(count_),
-        scales_(Eigen::VectorXd::Zero(pencil.size())) {
-    Small<Real> below(pencil.is_band() ? 0 : pencil.order() * pencil.order());
+        scales_(Eigen::VectorXd::Zero(system.size())) {
+    Small<Real> below(system.is_band() ? 0 : system.order() * system.order());
     for (Index k = count_ - 1; k >= 0; --k) {
       below_[k] = below;
       const Pointer span = make(k, below);
       add_columns(*span);
       if (k < shared_.size()) shared_[k] = span;
     }
-    if (!pencil.is_band()) add_rows();
+    if (!system.is_band()) add_rows();
   }
 
-  const Pencil& pencil() const { return pencil_; }
+  const Interleaved& system() const { return system_; }
 
   /// About the length of each column off the diagonal, against which a pivot is small or not.
   const Eigen::VectorXd& scales() const { return scales_; }
@@ -64,32 +64,32 @@ class Spans {
 
  private:
   Index row_bytes() const {
-    const Index order = pencil_.order();
-    const Index transition = pencil_.is_full() ? order * order : order;
-    const Index generators = pencil_.is_band() ? order : 2 * order + transition;
-    const Index basis = pencil_.is_band() ? 0 : 2 * order + transition;
-    return 1 + (pencil_.augmented() ? 8 * generators : 0) + basis * Index{sizeof(Real)};
+    const Index order = system_.order();
+    const Index transition = system_.is_full() ? order * order : order;
+    const Index generators = system_.is_band() ? order : 2 * order + transition;
+    const Index basis = system_.is_band() ? 0 : 2 * order + transition;
+    return 1 + (system_.augmented() ? 8 * generators : 0) + basis * Index{sizeof(Real)};
   }
 
-  Index end_of(Index k) const { return std::min((k + 1) * length_, pencil_.size()); }
+  Index end_of(Index k) const { return std::min((k + 1) * length_, system_.size()); }
 
   Pointer make(Index k, Small<Real>& below) const {
     poll();
     auto span = std::make_shared<Span<Real>>();
     span->begin = k * length_;
     span->end = end_of(k);
-    const Index ahead = pencil_.is_band() ? pencil_.order() : 0;
-    span->lower = pencil_.lower(span->begin, std::min(span->end + ahead, pencil_.size()));
-    if (!pencil_.is_band()) span->basis = ColumnBasis<Real>(span->lower, below);
+    const Index ahead = system_.is_band() ? system_.order() : 0;
+    span->lower = system_.lower(span->begin, std::min(span->end + ahead, system_.size()));
+    if (!system_.is_band()) span->basis = ColumnBasis<Real>(span->lower, below);
     return span;
   }
 
   /// Generators give the part below the diagonal; a band gives its largest entry on either side.
   void add_columns(const Span<Real>& span) {
-    const Index order = pencil_.order();
+    const Index order = system_.order();
     for (Index j = span.begin; j < span.end; ++j) {
       for (Index k = 0; k < order; ++k) {
-        if (!pencil_.is_band()) {
+        if (!system_.is_band()) {
           scales_(j) += magnitude(span.basis.coordinates(j - span.begin)[k]);
         } else if (j + k + 1 < scales_.size()) {
           const double size = std::abs(span.lower.q.row(j - span.begin)[k]);
@@ -102,13 +102,13 @@ class Spans {
 
   /// The part above the diagonal, from the product of each row with a random vector.
   void add_rows() {
-    Small<double> state(pencil_.order());
-    Small<double> scratch(pencil_.order());
+    Small<double> state(system_.order());
+    Small<double> scratch(system_.order());
     for (Index k = 0; k < count_; ++k) {
       poll();
       const Index begin = k * length_;
       const Triangle lower =
-          k < shared_.size() ? shared_[k]->lower : pencil_.lower(begin, end_of(k));
+          k < shared_.size() ? shared_[k]->lower : system_.lower(begin, end_of(k));
       with_rows(lower, [&](const auto& rows) {
         for (Index i = 0; i < rows.size; ++i) {
           scales_(begin + i) += std::abs(rows[i].observe(state));
@@ -118,7 +118,7 @@ class Spans {
     }
   }
 
-  const Pencil& pencil_;
+  const Interleaved& system_;
   Index length_;
   Index count_;
   Small<Pointer> shared_;
