@@ -11,9 +11,6 @@
 
 namespace quasishift::detail {
 
-/// Squared terms that exceed their squared sum by more than this cost L Ω Lᵀ two digits.
-inline constexpr double kMostSpread = 64;
-
 /// In a band, or at order 1, an entry is a single term.
 inline bool may_cancel(const Triangle& triangle) {
   return triangle.kind != Kind::band && triangle.order() > 1;

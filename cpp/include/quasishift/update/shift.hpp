@@ -12,10 +12,14 @@
 namespace quasishift {
 namespace detail {
 
+/// The dense procedure takes n³/6 steps, and the banded one nκ²/2 for each sign.
+inline bool is_nearly_dense(const StructuredMatrix& lower) {
+  return lower.is_banded() && 3 * lower.order() >= 2 * lower.rows();
+}
+
 inline Factor update(const Factor& factor, const ShiftRows& shift) {
-  // The dense procedure takes n³/6 steps, and the banded one nκ²/2 for each sign.
-  const bool dense = factor.lower().is_banded() && 3 * factor.lower().order() >= 2 * factor.rows();
-  return dense ? update_dense(factor, shift) : update_compact(factor, shift);
+  return is_nearly_dense(factor.lower()) ? update_dense(factor, shift)
+                                         : update_compact(factor, shift);
 }
 
 inline Factor update(const OutOfBandFactor& factor, const ShiftRows& shift) {

@@ -7,7 +7,6 @@
 #include <cmath>
 #include <type_traits>
 
-#include "quasishift/factor/cancellation.hpp"
 #include "quasishift/lanes/elimination.hpp"
 #include "quasishift/lanes/recurrence/schur.hpp"
 #include "quasishift/lanes/recurrence/wide_band.hpp"

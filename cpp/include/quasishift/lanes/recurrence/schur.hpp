@@ -6,6 +6,9 @@
 
 namespace quasishift::detail {
 
+/// Squared terms that exceed their squared sum by more than this cost L D Lᵀ two digits.
+inline constexpr double kMostSpread = 64;
+
 /// The rows already eliminated act on the rest through one symmetric κ×κ matrix S. At row i,
 ///     u = S p,   d = aᵢᵢ + α wᵢ − pᵀu,   v = q − A u,   z = v / d,   S ← A S Aᵀ + v zᵀ,
 /// and column i of L has the generator z in place of q. O(κ²) a row; O(κ³) with full transitions.

@@ -120,11 +120,16 @@ class ManySidesElimination final : public DefiniteElimination<double> {
   Small<Columns> quadratics_;
 };
 
+/// From this many right-hand sides on, they fill enough of the lanes to beat plain doubles.
+inline constexpr Index kManySides = 4;
+/// Beyond this many shifts, lanes of shifts win however many right-hand sides there are.
+inline constexpr Index kMostShiftsAlone = 8;
+
 /// Whether `shifts` shifts are better taken one at a time.
 inline bool suits_one_at_a_time(const DefiniteProblem& problem, Index shifts, Index sides) {
   const bool entries_fill_lanes = problem.lower.kind == Kind::band && !problem.rotating();
   return (shifts == 1 && (problem.lower.order() <= kLanesFixed || entries_fill_lanes)) ||
-         (sides >= 4 && 4 * shifts <= std::min<Index>(sides, 32));
+         (kManySides * shifts <= sides && shifts <= kMostShiftsAlone);
 }
 
 template <int MaxFixed>
@@ -137,7 +142,7 @@ std::unique_ptr<Elimination<double>> make_one_shift(const DefiniteProblem& probl
     constexpr int kOrder = kKind == Kind::full && kGiven > 4 ? kDynamic : kGiven;
     const auto kernels = problem.rotating() ? DefiniteKernels<double>::of<kKind, kOrder, true>()
                                             : DefiniteKernels<double>::of<kKind, kOrder, false>();
-    if (sides < 4) return definite_from(problem, kernels);
+    if (sides < kManySides) return definite_from(problem, kernels);
     return make_elimination<ManySidesElimination>(problem, kernels,
                                                   ColumnKernels::of<kKind, kOrder>());
   });

@@ -62,7 +62,7 @@ class StableElimination : public BlockedElimination<T> {
       : BlockedElimination<T>(system.size()),
         system_(system),
         scales_(scales),
-        doubt_(kWidth > 1 ? doubtful_share(system.size()) : 0x1p-80) {}
+        doubt_(kWidth > 1 ? doubtful_share(system.size()) : kPreciseDoubt) {}
 
   /// Calls `plan` and sets up the state.
   virtual void start(bool solving) = 0;
@@ -116,6 +116,10 @@ class StableElimination : public BlockedElimination<T> {
 
  private:
   static constexpr Index kWidth = kWidthOf<T>;
+  /// As `doubtful_share`, for rounding errors of 2⁻¹⁰⁴ that have had room to add up.
+  static constexpr double kPreciseDoubt = 0x1p-80;
+  /// A balance that is off by no more than this costs too little to be worth another pass.
+  static constexpr double kMostImbalance = 16;
 
   struct PivotWatch {
     G margin = kInfinity;
@@ -127,6 +131,7 @@ class StableElimination : public BlockedElimination<T> {
   };
 
   LaneReport<Scalar> judge(Index lane) const {
+    // Pivots this much larger than their columns have cost three digits.
     constexpr double kMostGrowth = 1024;
     // Beyond this no digit is sure in double precision, though graded rows may be the only cause.
     constexpr double kMostCondition = 1 / kEpsilon;
@@ -188,7 +193,7 @@ class StableElimination : public BlockedElimination<T> {
     bool changed = false;
     for (Index lane = 0; lane < kWidth; ++lane) {
       const double least = 1 / lane_of(watch_.estimate, lane);
-      if (least > 16 * lane_of(balance_, lane) && least < kInfinity) {
+      if (least > kMostImbalance * lane_of(balance_, lane) && least < kInfinity) {
         set_lane(balance_, lane, 1 / unit_scale(least));
         changed = true;
       }
@@ -200,7 +205,7 @@ class StableElimination : public BlockedElimination<T> {
     bool changed = false;
     for (Index lane = 0; lane < kWidth; ++lane) {
       const double ratio = lane_of(y_size, lane) / lane_of(x_size, lane);
-      if (ratio > 16 && (reports_[lane].trusted || kWidth == 1)) {
+      if (ratio > kMostImbalance && (reports_[lane].trusted || kWidth == 1)) {
         set_lane(balance_, lane, lane_of(balance_, lane) / unit_scale(std::min(ratio, 0x1p52)));
         changed = true;
       }
