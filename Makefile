@@ -2,6 +2,8 @@
 # By default, the Python of .venv if that is 3.11 or later, or else python3.
 PYTHON ?= $(shell .venv/bin/python -c 'import tomllib' 2>/dev/null && echo .venv/bin/python || echo python3)
 WERROR ?= OFF
+# The instruction sets to build, except for the demo: runnable or all.
+SETS ?= runnable
 # For the C++ tests: address,undefined or thread.
 SANITIZE ?=
 # For `make hard`.
@@ -17,17 +19,21 @@ SOURCES := pyproject.toml CMakeLists.txt \
 	$(shell find bindings cmake cpp python third_party -type f -not -name '*.pyc')
 CXX_FILES := $(shell find bindings cpp examples tests/cpp -name '*.[ch]pp')
 
+# Runs a command, and shows its output only if it fails.
+quietly = $(1) > $@.log 2>&1 || { cat $@.log; exit 1; }
+
 # Installs the list of requirements that pyproject.toml has under the keys $(1).
 define install_listed
-	"$(BIN)/python" -c "import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))$(1), sep='\n')" > $@.txt
-	$(INSTALL) -r $@.txt
-	touch $@
+	@"$(BIN)/python" -c "import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))$(1), sep='\n')" > $@.txt
+	@$(call quietly,$(INSTALL) -r $@.txt)
+	@touch $@
 endef
 
 .PHONY: demo examples test hard consume headers lint format bench clean prerequisites
 
-demo: .venv/quasishift
-	"$(BIN)/python" examples/demo.py $(if $(FILE),"$(FILE)")
+# The demo builds only the best instruction set, unless the others are there already.
+demo: $(if $(wildcard .venv/quasishift),.venv/quasishift,.venv/quasishift-best)
+	@"$(BIN)/python" examples/demo.py $(if $(FILE),"$(FILE)")
 
 examples: .venv/quasishift .venv/extra-plot
 	for name in fredholm heat smoothing gaussian_process; do "$(BIN)/python" examples/$$name.py || exit; done
@@ -93,8 +99,9 @@ prerequisites:
 	$(call install_listed,['project']['optional-dependencies']['$*'])
 
 # Without isolation the build folder stays valid, so only what changed is compiled again.
-.venv/quasishift: .venv/tools $(SOURCES)
+.venv/quasishift .venv/quasishift-best: .venv/tools $(SOURCES)
 	@echo "Building quasishift; the first time takes a few minutes."
-	$(INSTALL) --no-build-isolation --config-settings=build-dir=build/python \
-		--config-settings=cmake.define.QUASISHIFT_WERROR=$(WERROR) .
-	touch $@
+	@$(call quietly,$(INSTALL) --no-build-isolation --config-settings=build-dir=build/python \
+		--config-settings=cmake.define.QUASISHIFT_SETS=$(if $(findstring best,$@),best,$(SETS)) \
+		--config-settings=cmake.define.QUASISHIFT_WERROR=$(WERROR) .)
+	@touch $@

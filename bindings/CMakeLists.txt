@@ -1,14 +1,14 @@
 find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(pybind11 CONFIG REQUIRED)
+include(${PROJECT_SOURCE_DIR}/cmake/instruction_sets.cmake)
 
-# Compiles the sources as one unit, with the kernels under the name of an instruction set.
-function(quasishift_objects set)
-  set(name objects_${set})
-  add_library(${name} OBJECT ${ARGN})
-  set_target_properties(${name} PROPERTIES
-    UNITY_BUILD ON POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
-  target_link_libraries(${name} PRIVATE quasishift::quasishift quasishift_checks pybind11::module)
-  target_compile_definitions(${name} PRIVATE QUASISHIFT_MODULE=_lanes_${set})
+# Each instruction set is linked apart: Eigen's inline functions have the same names in all of them.
+# NO_EXTRAS leaves out link-time optimization, which takes long and gains nothing here.
+function(quasishift_module name)
+  pybind11_add_module(${name} NO_EXTRAS ${ARGN})
+  install(TARGETS ${name} DESTINATION quasishift)
+  target_link_libraries(${name} PRIVATE quasishift::quasishift quasishift_checks)
+  target_compile_definitions(${name} PRIVATE QUASISHIFT_MODULE=${name})
   # The kernels unroll and inline themselves; -O3 would only lengthen the build.
   target_compile_options(${name} PRIVATE $<$<CONFIG:Release>:-O2> -fno-math-errno)
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
@@ -23,30 +23,23 @@ function(quasishift_objects set)
   endif()
 endfunction()
 
-# Each instruction set is linked apart: Eigen's inline functions have the same names in all of them.
-# NO_EXTRAS leaves out link-time optimization, which takes long and gains nothing here.
-function(quasishift_module name set)
-  pybind11_add_module(${name} NO_EXTRAS $<TARGET_OBJECTS:objects_${set}>)
-  target_link_libraries(${name} PRIVATE Threads::Threads)
-  install(TARGETS ${name} DESTINATION quasishift)
+# With only the run-time-size kernels, most of the time goes into Eigen and pybind11, which a single
+# unit compiles once.
+function(quasishift_plain name)
+  target_compile_definitions(${name} PRIVATE QUASISHIFT_FIXED_ORDERS=0)
+  set_target_properties(${name} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 endfunction()
 
-# instruction_sets() in core.cpp must check for all that these flags switch on.
-function(quasishift_wider set)
-  quasishift_objects(${set} lanes.cpp)
-  target_compile_options(objects_${set} PRIVATE ${ARGN} -ffp-contract=fast)
-  quasishift_module(_lanes_${set} ${set})
-endfunction()
+quasishift_module(_core core.cpp matrices.cpp factors.cpp incomplete.cpp)
+quasishift_plain(_core)
 
-# Two modules from one unit, because much of the time goes into what all of these files instantiate
-# from Eigen and pybind11.
-quasishift_objects(baseline core.cpp matrices.cpp factors.cpp incomplete.cpp lanes.cpp)
-quasishift_module(_core baseline)
-quasishift_module(_lanes_baseline baseline)
+file(GLOB kernels CONFIGURE_DEPENDS kernels/*.cpp)
+foreach(set IN LISTS quasishift_sets)
+  quasishift_module(_lanes_${set} lanes.cpp ${kernels})
+  target_compile_options(_lanes_${set} PRIVATE ${quasishift_flags_${set}})
+endforeach()
 
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
-  # Hardly any x86 processor is left to the baseline, so it saves on compile time.
-  target_compile_definitions(objects_baseline PRIVATE QUASISHIFT_FIXED_ORDERS=0)
-  quasishift_wider(avx2 -mavx2 -mfma)
-  quasishift_wider(avx512 -mavx512f -mfma)
+# Hardly any x86 processor is left to the baseline, so it saves on compile time.
+if(quasishift_x86 AND TARGET _lanes_baseline)
+  quasishift_plain(_lanes_baseline)
 endif()

@@ -4,6 +4,7 @@
 
 #include "convert.hpp"
 #include "errors.hpp"
+#include "kernels/kernels.hpp"
 #include "quasishift/spectrum/eigenvectors.hpp"
 #include "quasishift/sweep/driver.hpp"
 

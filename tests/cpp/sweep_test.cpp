@@ -64,10 +64,13 @@ MatrixXd solve_in_spans(const qs::detail::Operand& operand, const VectorXd& shif
   call.request.shift_stride = call.request.column_stride = b.size();
   call.request.row_stride = 1;
   const detail::Interleaved system(operand, detail::Weights());
-  const detail::StableSolvers<detail::Lanes<1>, double> solvers(system, budget);
+  const detail::Spans<double> spans(system, budget);
   detail::Packets<double> packets(call.request, b.size(), system.order());
   const auto trusted = [](Index /*shift*/, const auto& report) { return report.trusted; };
-  check(packets.run({0, 1, 2}, [&] { return solvers.make(); }, trusted).empty());
+  check(
+      packets.run(
+                 {0, 1, 2}, [&] { return detail::make_stable<detail::Lanes<1>>(spans); }, trusted)
+          .empty());
   return x;
 }
 

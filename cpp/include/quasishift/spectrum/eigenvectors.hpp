@@ -45,7 +45,7 @@ class InverseIteration {
         workers_(workers),
         equilibrated_(normalized),
         system_(equilibrated_.operand, Weights(equilibrated_.weights), 2),
-        solvers_(system_) {}
+        spans_(system_) {}
 
   /// Fills the columns of `vectors`. Throws ConvergenceError if a residual stays too large.
   void run(Eigen::Ref<Eigen::MatrixXd> vectors) const {
@@ -141,7 +141,7 @@ class InverseIteration {
         shifts[lane] = {-values_(k), damping(values_(k), taus(k))};
         columns[lane] = starts.col(k - first).data();
       }
-      const auto elimination = solvers_.make();
+      const auto elimination = make_stable<T>(spans_);
       ImaginaryParts sink(vectors, first, count);
       elimination->eliminate(&shifts[0], {nullptr, 0, 0, 0, 1, &columns[0]}, true);
       elimination->solve(sink);
@@ -208,7 +208,7 @@ class InverseIteration {
   Index workers_;
   Equilibrated equilibrated_;
   Interleaved system_;
-  StableSolvers<T, double> solvers_;
+  Spans<double> spans_;
 };
 
 /// Orthonormal eigenvectors for the normalized `values`, which are those from index `first` on.

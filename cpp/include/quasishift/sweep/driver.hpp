@@ -85,8 +85,8 @@ template <class T, class Real>
 ShiftList run_stable(const Interleaved& system, Packets<LaneScalar<T>>& packets,
                      const ShiftList& shifts, const Accept<LaneScalar<T>>& accept) {
   if (shifts.empty()) return shifts;
-  const StableSolvers<T, Real> solvers(system);
-  return packets.run(shifts, [&] { return solvers.make(); }, accept);
+  const Spans<Real> spans(system);
+  return packets.run(shifts, [&] { return make_stable<T>(spans); }, accept);
 }
 
 /// A pivot that is tiny even in double-double precision is real if double precision found the same

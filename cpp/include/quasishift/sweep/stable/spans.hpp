@@ -32,7 +32,7 @@ class Spans {
  public:
   using Pointer = std::shared_ptr<const Span<Real>>;
 
-  Spans(const Interleaved& system, SpanBudget budget)
+  explicit Spans(const Interleaved& system, SpanBudget budget = {})
       : system_(system),
         length_(std::max(budget.each / row_bytes(), 4 * system.order() + 1)),
         count_(std::max<Index>(system.size() - 1, 0) / length_ + 1),
