@@ -21,51 +21,62 @@ Output<Scalar> to_output(const py::handle& array) {
   return py::reinterpret_borrow<Output<Scalar>>(array);
 }
 
+/// The data of an output that its answer keeps alive, or null if it is empty.
+template <class Scalar>
+Scalar* place_of(const py::handle& array) {
+  auto output = to_output<Scalar>(array);
+  return output.size() > 0 ? output.mutable_data() : nullptr;
+}
+
+// An attribute, whose name is made into a Python string only once.
+#define QUASISHIFT_FIELD(owner, name)                                \
+  [&]() -> py::object {                                              \
+    static const py::handle kKey = PyUnicode_InternFromString(name); \
+    return (owner).attr(kKey);                                       \
+  }()
+
 qs::detail::Operand to_operand(const py::tuple& matrix, const py::object& signature) {
   if (signature.is_none()) return {to_matrix(matrix), std::nullopt};
   return {to_matrix(matrix), to_table(signature)};
 }
 
-/// `b` is (n, r). `result` is (shifts, n, r) for a solve, (shifts, 1, r) for a measure and
-/// (1, n, r) for a sum. `trace` and `slopes` are empty unless they are wanted.
-/// Returns each shift's outcome, sign and log-determinant. The arrays come as handles: see
-/// `to_array`.
+/// Fills `answer` for `given`. They are the `Answer` and the `Request` of the Python package, whose
+/// fields are read by name.
 template <class Scalar>
-py::tuple run(int goal, const py::tuple& matrix, const py::object& signature,
-              py::handle given_weights, py::handle given_shifts, py::handle given_coefficients,
-              py::handle given_b, py::handle given_result, py::handle given_trace,
-              py::handle given_slopes, Index workers, bool judge, const py::object& progress) {
-  const qs::detail::Operand operand = to_operand(matrix, signature);
-  const auto weights = to_array(given_weights);
-  const auto shifts = to_array<Scalar>(given_shifts);
-  const auto coefficients = to_array<Scalar>(given_coefficients);
-  const auto b = to_array<Scalar>(given_b);
-  auto result = to_output<Scalar>(given_result);
-  auto trace = to_output<Scalar>(given_trace);
-  auto slopes = to_output<Scalar>(given_slopes);
-  Array<std::uint8_t> outcome(shifts.size());
-  Array<Scalar> sign(shifts.size());
-  Array<> logabsdet(shifts.size());
+void run_in(const qs::detail::Operand& operand, py::handle given, py::handle answer) {
+  const auto weights = to_array(QUASISHIFT_FIELD(given, "weights"));
+  const auto shifts = to_array<Scalar>(QUASISHIFT_FIELD(given, "shifts"));
+  const auto coefficients = to_array<Scalar>(QUASISHIFT_FIELD(given, "coefficients"));
+  const auto b = to_array<Scalar>(QUASISHIFT_FIELD(given, "b"));
+  auto values = to_output<Scalar>(QUASISHIFT_FIELD(answer, "values"));
 
   qs::detail::Request<Scalar> request;
-  request.goal = static_cast<qs::detail::Goal>(goal);
+  request.goal = static_cast<qs::detail::Goal>(py::cast<int>(QUASISHIFT_FIELD(given, "goal")));
   request.shifts = shifts.data();
   request.count = shifts.size();
   request.sides = {b.data(), b.shape(1), 1, 0, b.shape(1)};
   request.coefficients = coefficients.data();
-  request.workers = workers;
-  request.judge = judge;
-  request.outcome = reinterpret_cast<qs::detail::Outcome*>(outcome.mutable_data());
-  request.sign = sign.mutable_data();
-  request.logabsdet = logabsdet.mutable_data();
-  request.trace = trace.size() > 0 ? trace.mutable_data() : nullptr;
-  request.slopes = slopes.size() > 0 ? slopes.mutable_data() : nullptr;
-  request.result = result.mutable_data();
-  request.shift_stride = result.shape(1) * result.shape(2);
-  request.row_stride = result.shape(2);
+  request.workers = py::cast<Index>(QUASISHIFT_FIELD(given, "workers"));
+  request.judge = py::cast<bool>(QUASISHIFT_FIELD(given, "judge"));
+  request.outcome = reinterpret_cast<qs::detail::Outcome*>(
+      place_of<std::uint8_t>(QUASISHIFT_FIELD(answer, "outcome")));
+  request.sign = place_of<Scalar>(QUASISHIFT_FIELD(answer, "sign"));
+  request.logabsdet = place_of<double>(QUASISHIFT_FIELD(answer, "logabsdet"));
+  request.trace = place_of<Scalar>(QUASISHIFT_FIELD(answer, "trace"));
+  request.slopes = place_of<Scalar>(QUASISHIFT_FIELD(answer, "slopes"));
+  request.result = values.mutable_data();
+  request.shift_stride = values.shape(1) * values.shape(2);
+  request.row_stride = values.shape(2);
   request.column_stride = 1;
-  without_gil([&] { qs::detail::run_shifts(operand, to_vector(weights), request); }, progress);
-  return py::make_tuple(outcome, sign, logabsdet);
+  const py::object report = QUASISHIFT_FIELD(given, "report");
+  without_gil([&] { qs::detail::run_shifts(operand, to_vector(weights), request); }, report);
+}
+
+void run(const py::tuple& matrix, const py::object& signature, py::handle request,
+         py::handle answer) {
+  const bool real = Output<double>::check_(QUASISHIFT_FIELD(answer, "sign"));
+  (real ? run_in<double> : run_in<std::complex<double>>)(to_operand(matrix, signature), request,
+                                                         answer);
 }
 
 /// For each point, the number of eigenvalues below it and the number below or at it.
@@ -106,8 +117,7 @@ Array<> eigen(const py::tuple& matrix, const py::object& signature, Index first,
 
 PYBIND11_MODULE(QUASISHIFT_MODULE, module) {
   pybind11::register_local_exception_translator(bindings::translate);
-  module.def("run_real", bindings::run<double>);
-  module.def("run_complex", bindings::run<std::complex<double>>);
+  module.def("run", bindings::run);
   module.def("count", bindings::count);
   module.def("eigen", bindings::eigen);
   module.def("available_workers", quasishift::detail::available_workers);

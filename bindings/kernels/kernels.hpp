@@ -23,6 +23,7 @@ extern template RealElimination make_stable<Dual<DoubleDouble>>(const Spans<Doub
 extern template ComplexElimination make_stable<Complex<Lanes<1>>>(const Spans<double>&);
 extern template ComplexElimination make_stable<Complex<DoubleDouble>>(const Spans<DoubleDouble>&);
 extern template ComplexElimination make_stable<Dual<Complex<Lanes<1>>>>(const Spans<double>&);
-extern template ComplexElimination make_stable<Dual<Complex<DoubleDouble>>>(const Spans<DoubleDouble>&);
+extern template ComplexElimination make_stable<Dual<Complex<DoubleDouble>>>(
+    const Spans<DoubleDouble>&);
 
 }  // namespace quasishift::detail

@@ -3,6 +3,7 @@
 
 namespace quasishift::detail {
 
-template std::unique_ptr<Elimination<double>> make_one_shift<kLanesFixed>(const DefiniteProblem&, Index);
+template std::unique_ptr<Elimination<double>> make_one_shift<kLanesFixed>(const DefiniteProblem&,
+                                                                          Index);
 
 }  // namespace quasishift::detail

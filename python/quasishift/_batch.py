@@ -1,6 +1,7 @@
 """A checked many-shift call, the routes that answer one, and the route of the compiled kernels."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from . import _config
 from ._progress import Report
 from ._types import Floats, Numbers, Parts
 
-_NOTHING = {"f": (np.empty(0), np.empty(0)), "c": (np.empty(0, complex), np.empty(0, complex))}
+_NOTHING = {"f": np.empty(0), "c": np.empty(0, complex)}
 
 
 class Goal(IntEnum):
@@ -33,7 +34,10 @@ class Outcome(IntEnum):
 
 
 class Batch(NamedTuple):
-    """`shifts` (m,), `b` (n, r) and `coefficients` (m, for a sum) are all real or all complex."""
+    """`shifts` (m,), `b` (n, r) and `coefficients` (m, for a sum) are all real or all complex.
+
+    ``bindings/lanes.cpp`` reads its fields, and those of `Answer`, by name.
+    """
 
     goal: Goal
     shifts: Numbers
@@ -46,24 +50,15 @@ class Batch(NamedTuple):
     #: Whether the caller wants `Outcome.NEARLY_SINGULAR` told from `Outcome.SOLVED`.
     judge: bool = False
 
-    def empty_values(self) -> Numbers:
-        """Return room for the quadratic forms (m, 1, r), solutions (m, n, r) or sum (1, n, r)."""
-        count = 1 if self.goal == Goal.SUM else len(self.shifts)
+    def new_answer(self, make: Callable[..., Numbers] = np.empty) -> "Answer":
+        """Return room for the answer; from `numpy.zeros`, for parts to be merged into."""
+        count, dtype, sides = len(self.shifts), self.b.dtype, self.b.shape[1]
         rows = 1 if self.goal == Goal.MEASURE else len(self.b)
-        return np.empty((count, rows, self.b.shape[1]), self.b.dtype)
-
-    def empty_derivatives(self) -> tuple[Numbers, Numbers]:
-        """Return room for the traces and for the slopes, both empty unless traces are wanted."""
-        if not self.trace:
-            return _NOTHING[self.b.dtype.kind]
-        slopes = np.full((len(self.shifts), 1, self.b.shape[1]), np.nan, self.b.dtype)
-        return np.empty(len(self.shifts), self.b.dtype), slopes
-
-    def blank_answer(self) -> "Answer":
-        """Return an answer of zeros, for parts to be merged into."""
-        count, values = len(self.shifts), np.zeros_like(self.empty_values())
-        outcome, sign = np.zeros(count, np.uint8), np.zeros(count, values.dtype)
-        return Answer(outcome, sign, np.empty(count), values, *self.empty_derivatives())
+        values = make((1 if self.goal == Goal.SUM else count, rows, sides), dtype)
+        trace = slopes = _NOTHING[dtype.kind]
+        if self.trace:
+            trace, slopes = make(count, dtype), np.full((count, 1, sides), np.nan, dtype)
+        return Answer(make(count, np.uint8), make(count, dtype), make(count), values, trace, slopes)
 
     def merge(self, whole: "Answer", chosen: Numbers | slice, part: "Answer") -> None:
         """Put the answer to ``self.only(chosen)`` in its place."""
@@ -84,6 +79,7 @@ class Batch(NamedTuple):
 class Answer(NamedTuple):
     """The `values` of a shift that was not solved are undefined, as is its `trace`.
 
+    They are the quadratic forms (m, 1, r), the solutions (m, n, r) or the sum (1, n, r).
     With traces come the `slopes` in α of the quadratic forms, where they cost nothing; else NaN.
     """
 
@@ -149,26 +145,9 @@ class LanesRoute(Route):
 
     def run(self, batch: Batch) -> Answer:
         """Answer a batch."""
-        values = batch.empty_values()
-        trace, slopes = batch.empty_derivatives()
-        lanes = _config.lanes
-        run = lanes.run_complex if batch.b.dtype.kind == "c" else lanes.run_real
-        outcome, sign, logabsdet = run(
-            batch.goal,
-            self.parts,
-            self.signature,
-            batch.weights,
-            batch.shifts,
-            batch.coefficients,
-            batch.b,
-            values,
-            trace,
-            slopes,
-            batch.workers,
-            batch.judge,
-            batch.report,
-        )
-        return Answer(outcome, sign, logabsdet, values, trace, slopes)
+        answer = batch.new_answer()
+        _config.lanes.run(self.parts, self.signature, batch, answer)
+        return answer
 
     def count(self, points: Floats, workers: int = 0) -> Numbers:
         """Count by the signs of pivots."""

@@ -17,33 +17,14 @@ from ._types import Floats, Numbers, Parts
 VERSION = "0.1.0"
 
 
-class _Run(Protocol):
-    def __call__(
-        self,
-        goal: int,
-        matrix: Parts,
-        signature: Floats | None,
-        weights: Floats,
-        shifts: Numbers,
-        coefficients: Numbers,
-        b: Numbers,
-        result: Numbers,
-        trace: Numbers,
-        slopes: Numbers,
-        workers: int,
-        judge: bool,
-        report: Report,
-        /,
-    ) -> tuple[Numbers, Numbers, Floats]: ...
-
-
 class _Lanes(Protocol):
     """What ``bindings/lanes.cpp`` defines."""
 
     width: int
-    run_real: _Run
-    run_complex: _Run
 
+    def run(
+        self, matrix: Parts, signature: Floats | None, request: object, answer: object, /
+    ) -> None: ...
     def count(
         self, matrix: Parts, signature: Floats | None, points: Floats, workers: int, /
     ) -> Numbers: ...

@@ -26,7 +26,7 @@ def _merged(
 ) -> Answer:
     if not chosen.any():
         return run_others(batch)
-    whole = batch.blank_answer()
+    whole = batch.new_answer(np.zeros)
     for mask, run in ((chosen, run_chosen), (~chosen, run_others)):
         batch.merge(whole, mask, run(batch.only(mask)))
     return whole
@@ -132,7 +132,7 @@ class DenseRoute(Route):
         return routine
 
     def _run_lu(self, batch: Batch) -> Answer:
-        answer, dtype = batch.blank_answer(), batch.b.dtype
+        answer, dtype = batch.new_answer(np.zeros), batch.b.dtype
         values, weights = answer.values, batch.weights if len(batch.weights) else 1
         getrf, getrs, gecon = (self._routine(name, dtype) for name in ("getrf", "getrs", "gecon"))
         rows = np.arange(self.size)

@@ -52,7 +52,7 @@ def run_on(executor: Executor, route: Route, batch: Batch) -> Answer:
     portable = batch._replace(workers=1, report=stop)
     places = [slice(start, start + size) for start in range(0, count, size)]
     pending = {}
-    whole, sums, done = batch.blank_answer(), {}, 0
+    whole, sums, done = batch.new_answer(np.zeros), {}, 0
     try:
         for place in places:
             pending[executor.submit(_answer, route, portable.only(place))] = place
