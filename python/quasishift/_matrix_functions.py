@@ -6,59 +6,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._batch import Route, Slice
-from ._errors import ConvergenceError
-from ._factor import Factor
+from ._approximation import Approximation, Function, at_eigenvalues
+from ._batch import Route
+from ._errors import ConvergenceError, SingularError
 from ._factorize import Symmetric
-from ._inputs import as_columns, as_csr, as_dense, as_numbers, as_positive, as_sides, is_sparse
-from ._operator import Operator
-from ._rational import CHECK_DENSITY, Fit, Fitter, Intervals, Rational, sample
+from ._fitting import MOST_WORK
+from ._inputs import as_columns, as_numbers, as_positive, as_sides
+from ._known_spectrum import KnownSpectrum, all_eigenpairs, as_operator, exact_eigenvalues
+from ._panels import NoFitError
 from ._routing import route_for
-from ._shifted import solve_shifted, sum_shifted
 from ._types import Floats, Numbers
 
-_EPSILON = float(np.finfo(np.float64).eps)
-_MOST_GAPS = 4
-_SHIFTS_AT_ONCE = 8
+#: Up to this many rows, all eigenpairs take seconds at most, and serve where no fit does.
+_MOST_EIGENPAIRS = 2048
 
 
-def as_operator(name: str, matrix: object) -> Any:  # noqa: ANN401
-    """Return a matrix of any accepted kind as something that has ``@`` in float64."""
-    if isinstance(matrix, Operator):
-        return matrix
-    return as_csr(name, matrix) if is_sparse(matrix) else as_dense(name, matrix)
-
-
-def spectrum_ends(route: Route, relative: float = 0) -> tuple[float, float]:
-    """Return the least and the largest eigenvalue."""
-    low, high = (route.eigen(Slice(k, k + 1, relative=relative))[0][0] for k in (0, route.size - 1))
-    return float(min(low, high)), float(max(low, high))
-
-
-def apply_rational(rational: Rational, route: Any, b: Floats, product: Floats) -> Floats:  # noqa: ANN401
-    """Return the (functions, n, r) array ``rational(A) @ b``, given ``product = A @ b``."""
-    constant, slope = rational.polynomial[:, :, None, None]
-    result: Floats = constant * b
-    result += slope * (product - rational.centre * b)
-    real, lifted = rational.poles.imag == 0, rational.lifted
-    for chosen in (real & lifted, real & ~lifted, ~real & lifted, ~real & ~lifted):
-        if not chosen.any():
-            continue
-        shifts, residues = -rational.poles[chosen], rational.residues[chosen]
-        if real[chosen][0]:
-            shifts, residues = shifts.real, residues.real
-        side = product if lifted[chosen][0] else b
-        if len(result) == 1:
-            result[0] += sum_shifted(route, shifts, residues[:, 0], side).real
-            continue
-        for start in range(0, len(shifts), _SHIFTS_AT_ONCE):
-            some = slice(start, start + _SHIFTS_AT_ONCE)
-            solutions = solve_shifted(route, shifts[some], side)
-            result += np.tensordot(residues[some].T, solutions, 1).real
-    return result
-
-
-def _vectorized(f: Callable[[Any], Any]) -> Callable[[Floats], Numbers]:
+def _vectorized(f: Callable[[Any], Any]) -> Function:
     """Return f as a map of arrays that gives NaN or infinity, and no error, outside its domain."""
 
     def at_one(point: float) -> Any:  # noqa: ANN401
@@ -68,11 +31,10 @@ def _vectorized(f: Callable[[Any], Any]) -> Callable[[Floats], Numbers]:
             return np.nan
 
     def at_all(points: Floats) -> Numbers:
-        with np.errstate(all="ignore"):
-            try:
-                values = f(points.copy())
-            except (TypeError, ValueError):
-                values = [at_one(point) for point in points.tolist()]
+        try:
+            values = f(points.copy())
+        except (TypeError, ValueError, ArithmeticError):
+            values = [at_one(point) for point in points.tolist()]
         values = as_numbers("the result of f", values, finite=False)
         if values.shape not in (points.shape, ()):
             raise ValueError(
@@ -83,75 +45,38 @@ def _vectorized(f: Callable[[Any], Any]) -> Callable[[Floats], Numbers]:
     return at_all
 
 
-def _at_eigenvalues(f: Callable[[Floats], Numbers], eigenvalues: Floats) -> Numbers:
-    values = f(eigenvalues)
-    if not np.isfinite(values).all():
-        k = np.argmin(np.isfinite(values))
-        raise ValueError(
-            f"f must be finite on the spectrum of A, but is {values[k]} "
-            f"at the eigenvalue {eigenvalues[k]:.6g}"
-        )
-    return values
+def _by_eigenpairs(f: Function, operator: object, route: Route, b: Numbers) -> Numbers:
+    values, vectors = all_eigenpairs(operator, route)
+    return np.asarray(vectors @ (at_eigenvalues(f, values)[:, None] * (vectors.T @ b)))
 
 
-def _snapped(eigenvalues: Floats, norm: float, A: object) -> Floats:
-    """Put at zero what is there to rounding error, so that its sign does not decide f's domain."""
-    noise = (8 * _EPSILON) ** (2 if isinstance(A, Factor) else 1)
-    return np.where(np.abs(eigenvalues) <= noise * norm, 0.0, eigenvalues)
+def _by_fractions(f: Function, operator: Any, route: Route, b: Numbers, rtol: float) -> Numbers:  # noqa: ANN401
+    most_work = MOST_WORK if route.size > _MOST_EIGENPAIRS else MOST_WORK / 16
+    rational, size = Approximation(f, KnownSpectrum(operator, route), rtol).find(most_work)
+    # With b near 1, neither its product with A nor a solve leaves the range.
+    real = np.ascontiguousarray(b).view(np.float64)
+    powers = np.frexp(np.abs(real).max(axis=0))[1]
+    real = np.ldexp(real, -powers)
+    fraction, power = np.frexp(size)
+    parts = np.ldexp(fraction * rational.apply(route, real, operator @ real), powers + power)
+    parts = np.ascontiguousarray(parts).view(b.dtype)
+    return np.asarray(parts[0] + 1j * parts[1] if len(parts) == 2 else parts[0])
 
 
-class _Approximation:
-    """Finds a fit on the spectrum, cutting out gaps in which f is singular, large or rough."""
-
-    def __init__(self, f: Callable[[Floats], Numbers], A: object, route: Route) -> None:
-        self._f, self._matrix, self._route = f, A, route
-        ends = np.array(spectrum_ends(route))
-        self._norm = float(np.abs(ends).max())
-        low, high = _snapped(ends, self._norm, A).tolist()
-        self._condition = self._norm / min(abs(low), abs(high)) if low > 0 or high < 0 else 1
-        self._intervals: Intervals = [(low, high)]
-
-    def _parts(self, points: Floats) -> Floats:
-        values = self._f(points)
-        return np.column_stack([values.real, values.imag] if np.iscomplexobj(values) else [values])
-
-    def _cut(self, point: float) -> bool:
-        """Take out the gap between the eigenvalues around `point`, if that changes anything."""
-        below = int(np.clip(self._route.count(np.array([point]))[0, 1], 1, self._route.size - 1))
-        values, _ = self._route.eigen(Slice(below - 1, below + 1))
-        left, right = _snapped(values, self._norm, self._matrix).tolist()
-        for k, (low, high) in enumerate(self._intervals):
-            if low <= (left + right) / 2 <= high and left < right and low < high:
-                self._intervals[k : k + 1] = [(low, max(low, left)), (min(right, high), high)]
-                return True
-        return False
-
-    def find(self, rtol: float) -> Fit:
-        """Return a fit within `rtol`, or within what the condition of a definite A allows."""
-        error = np.inf
-        for _ in range(_MOST_GAPS + 1):
-            # The ends of the intervals are eigenvalues, so this is a lower bound on ‖f(A)‖.
-            size = np.abs(_at_eigenvalues(self._f, np.ravel(self._intervals))).max()
-            points = sample(self._intervals, CHECK_DENSITY)
-            sizes = np.nan_to_num(np.abs(self._f(points)), nan=np.inf, posinf=np.inf)
-            if sizes.max() > 4 * size and self._cut(points[sizes.argmax()]):
-                continue
-            if not np.isfinite(sizes.max()):
-                _at_eigenvalues(self._f, points)
-            for density in (1, 4):
-                fit = Fitter(self._parts, self._intervals, density=density).fit(
-                    max(rtol * size / 4, 1e-300)
-                )
-                error = float(np.linalg.norm(fit.errors / size)) if size else fit.errors.max()
-                if error <= max(rtol / 2, 50 * _EPSILON * min(self._condition, 1e8)):
-                    return fit
-            if not self._cut(fit.worst_point):
-                break
-        raise ConvergenceError(
-            f"f has no rational approximation within rtol = {rtol:g} on the spectrum "
-            f"[{self._intervals[0][0]:.6g}, {self._intervals[-1][1]:.6g}]; the least error was "
-            f"{error:.1e}. Raise rtol, or use eigh if f is not smooth"
-        )
+def _multiply(f: Function, operator: object, route: Route, b: Numbers, rtol: float) -> Numbers:
+    if (diagonal := exact_eigenvalues(route)) is not None:
+        return at_eigenvalues(f, diagonal)[:, None] * b
+    if not route.dense:
+        try:
+            return _by_fractions(f, operator, route, b, rtol)
+        except (NoFitError, SingularError):
+            if route.size > _MOST_EIGENPAIRS:
+                raise ConvergenceError(
+                    f"f has no rational approximation within rtol = {rtol:g} on the spectrum of A "
+                    "that is safe from rounding errors. Raise rtol, or use eigh if f oscillates "
+                    "or has many jumps"
+                ) from None
+    return _by_eigenpairs(f, operator, route, b)
 
 
 def funm_multiply(
@@ -163,20 +88,22 @@ def funm_multiply(
     ----------
     f : callable
         From real numbers, or better from arrays of them, to real or complex ones. It is sampled,
-        so it must have no feature narrower than about a hundredth of the spectrum, except near an
-        end of the spectrum or near zero.
+        so it must have no feature narrower than about a thousandth of the spectrum, except near
+        an end of the spectrum or near zero.
     A : Banded, Quasiseparable, Factor, sparse matrix or array_like, shape (n, n)
     b : array_like, shape (n,) or (n, r)
     rtol : float
-        The error allowed, relative to ``‖f(A)‖·‖b‖``. Rounding errors come on top: about
-        ``ε·‖A‖·max|f′|``, and at most 100·ε·cond(A) for the usual functions of a definite matrix.
+        The error allowed, relative to ``‖f(A)‖·‖b‖``. Rounding errors come on top: what a
+        change of up to about ``30·ε·‖A‖`` in A can do to f(A), which is that times the steepest
+        slope of f at or between eigenvalues.
 
     Raises
     ------
     ValueError
         If f is not finite on the spectrum.
     ConvergenceError
-        If no approximation is within `rtol`.
+        If no approximation is within `rtol`, and A has more than 2,048 rows. A smaller A is
+        diagonalized instead.
 
     Examples
     --------
@@ -189,14 +116,10 @@ def funm_multiply(
     sides, tolerance = as_sides("b", b, route.size), as_positive("rtol", rtol)
     if sides.size == 0:
         return sides.copy()
-    function, columns = _vectorized(f), as_columns(sides)
-    if route.dense or route.size == 1:
-        values, vectors = route.eigen(Slice(0, route.size, vectors=True))
-        factors = _at_eigenvalues(function, _snapped(values, np.abs(values).max(), A))
-        return np.asarray(vectors @ (factors[:, None] * (vectors.T @ columns))).reshape(sides.shape)
-
-    rational = _Approximation(function, A, route).find(tolerance).rational
-    real = np.ascontiguousarray(columns).view(np.float64)
-    parts = apply_rational(rational, route, real, as_operator("A", A) @ real)
-    parts = np.ascontiguousarray(parts).view(sides.dtype)
-    return np.reshape(parts[0] + 1j * parts[1] if len(parts) == 2 else parts[0], sides.shape)
+    # f is probed outside its domain, and a fit may fail in any way: only results are judged.
+    with np.errstate(all="ignore"):
+        operator = as_operator("A", A)
+        result = _multiply(_vectorized(f), operator, route, as_columns(sides), tolerance)
+    if not np.isfinite(result).all():
+        raise OverflowError("f(A) @ b overflows double precision")
+    return result.reshape(sides.shape)

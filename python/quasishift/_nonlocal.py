@@ -1,20 +1,30 @@
 """The nonlocal problem u′ = Lu, ∫₀¹ u dt = g, whose solution is u(t) = q(t, L) g."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._batch import Route, Slice
-from ._errors import ConvergenceError
+from ._batch import LanesRoute, Route, Slice
+from ._errors import ConvergenceError, SingularError
 from ._expansion import expand
+from ._factor import Factor
 from ._factorize import Symmetric
+from ._fitting import Fit, Fitter
 from ._inputs import as_columns, as_count, as_positive, as_real, as_sides
-from ._matrix_functions import apply_rational, as_operator, spectrum_ends
+from ._known_spectrum import as_operator, exact_eigenvalues
+from ._matrices import as_matrix
 from ._memory import require_memory
-from ._rational import Fitter, Rational
+from ._panels import NoFitError, doubling
+from ._rational import Rational
 from ._routing import route_for
+from ._symmetric import symmetric_parts
 from ._types import Floats, Numbers
 
 _EPSILON = float(np.finfo(np.float64).eps)
+#: Over this distance q is as good as linear.
+_NEAR = 0.05
 
 
 def _kernel(points: Floats, times: Floats) -> Floats:
@@ -24,40 +34,70 @@ def _kernel(points: Floats, times: Floats) -> Floats:
     return np.asarray(ratio * np.exp(-size * np.where(points[:, None] > 0, 1 - times, times)))
 
 
-def _rounding_bound(rational: Rational, low: float, high: float) -> float:
-    """Bound, relative to g, what errors of ε‖L‖ in the product and in each solve can do."""
-    poles = rational.poles
-    distances = np.abs(poles - poles.real.clip(low, high))
-    gains = np.where(rational.lifted, np.abs(poles), 1) / distances / distances
-    sensitivity = gains @ np.abs(rational.residues) + np.abs(rational.polynomial[1])
-    return 4 * _EPSILON * max(-low, high) * float(sensitivity.max())
+def _fit(route: Route, times: Floats, lift: float, rtol: float) -> tuple[Fit, float]:
+    """Return a fit of q on the spectrum and around it, and the norm of L."""
+    ends = [route.eigen(Slice(k, k + 1, relative=1e-6))[0][0] for k in (0, route.size - 1)]
+    norm = float(np.abs(ends).max())
+    # q is smooth everywhere, so the interval can take in all errors of its ends.
+    margin = 32 * _EPSILON * norm + 1e-3
+    low, high = min(ends), max(ends)
+    interval = low - 1e-3 * abs(low) - margin, high + 1e-3 * abs(high) + margin
+    # Its poles are at ±2πik, and beyond them it varies on the scale of the distance from zero.
+    panels = doubling(*interval, 4)
+    # Lg = u(1) − u(0), so u is that large if the times include each end at which q grows.
+    large = (low > -1 or times.min() == 0) and (high < 1 or times.max() == 1)
+    slack = max(lift / 4, 1) if large else 1
+    kernel = partial(_kernel, times=times)
+    fitter = Fitter(kernel, panels, rtol / 8, _EPSILON * norm, lift=lift, slack=slack)
+    return fitter.fit(), norm
 
 
-def _approximate(matrix: object, route: Route, g: Floats, times: Floats, rtol: float) -> Floats:
-    """Solve for columns of g that have the norm 1 or 0."""
-    operator = as_operator("L", matrix)
+def _in_lanes(L: object) -> Route:
+    """Return a route whose solves do not go through a dense reduction, which mixes the rows."""
+    route = route_for(L, "L")
+    if not route.dense:
+        return route
+    if isinstance(L, Factor):
+        return LanesRoute(L.L._parts, L.signature)
+    return LanesRoute(symmetric_parts("L", as_matrix("L", L)._parts))
+
+
+def _again(rational: Rational, operator: Any, g: Floats, root: float) -> Floats:  # noqa: ANN401
+    """Solve the same problem in other units, where every rounding error is another."""
+    if isinstance(operator, Factor):
+        operator = Factor(operator.L * root, operator.signature)
+    else:
+        operator = operator * root**2
+    g = root * g
+    return rational.for_multiple(root**2).apply(_in_lanes(operator), g, operator @ g) / root
+
+
+def _sizes(u: Floats) -> Floats:
+    """Return for each column its largest norm over the times."""
+    return np.asarray(np.linalg.norm(u, axis=1).max(axis=0))
+
+
+def _by_fractions(operator: Any, route: Route, g: Floats, times: Floats, rtol: float) -> Floats:  # noqa: ANN401
     product = operator @ g
-    low, high = spectrum_ends(route, relative=1e-6)
-    low, high = low - 2e-6 * abs(low), high + 2e-6 * abs(high)
     # An error of δ·(1 + |w|/lift) in q moves u by δ·(‖g‖ + ‖Lg‖/lift) ≤ 2δ at most. So a smooth g
     # needs little accuracy at the stiff end, where q(0, w) is as large as w.
     lift = max(float(np.linalg.norm(product, axis=0).max()), 1.0)
-    fitter = Fitter(lambda points: _kernel(points, times), [(low, high)], lift)
-    fit = fitter.fit(rtol / 8)
-    u = apply_rational(fit.rational, route, g, product)
+    fit, norm = _fit(route, times, lift, rtol)
+    u = fit.rational.apply(route, g, product)
 
-    sizes = np.maximum(np.linalg.norm(u, axis=1).max(axis=0), 1)
+    sizes = np.maximum(_sizes(u), 1)
     errors = 2 * fit.errors.max() / sizes + 2 * _EPSILON
     cause = "no rational approximation is more accurate"
-    if (errors <= rtol).all() and (
-        errors + _rounding_bound(fit.rational, low, high) / sizes > rtol
-    ).any():
-        # That bound is far too high for most problems. Solving again, with other poles and other
-        # digits in g, shows what rounding has really done.
-        cause = f"rounding errors grow with the norm of L, which is {max(-low, high):.1e}"
-        other = fitter.moved(fit.rational)
-        again = apply_rational(other, route, 0.7 * g, operator @ (0.7 * g)) / 0.7
-        errors = errors + np.linalg.norm(again - u, axis=1).max(axis=0) / sizes
+    if (errors <= rtol).all() and (errors + 16 * fit.rounding.max() / sizes > rtol).any():
+        # That bound is far too high for most problems, so see what rounding has really done. Two
+        # answers can agree by chance: one trial settles it only if they agree far beyond rtol.
+        cause = f"rounding errors grow with the norm of L, which is {norm:.1e}"
+        spread = np.zeros_like(errors)
+        for root in (0.8367, 0.9219, 0.7746):
+            spread = np.maximum(spread, _sizes(_again(fit.rational, operator, g, root) - u) / sizes)
+            if spread.max() <= rtol / 300 or spread.max() > rtol:
+                break
+        errors = errors + 2 * spread
     if not (errors <= rtol).all():
         raise ConvergenceError(
             f"rtol = {rtol:g} cannot be met: the error is about {errors.max():.1e}, and {cause}"
@@ -65,18 +105,61 @@ def _approximate(matrix: object, route: Route, g: Floats, times: Floats, rtol: f
     return u
 
 
-def _solve(L: object, route: Route, g: Floats, times: Floats, rtol: float) -> Floats:
-    if not route.dense:
-        peaks = np.abs(g).max(axis=0)
-        peaks[peaks == 0] = 1
-        norms = peaks * np.maximum(np.linalg.norm(g / peaks, axis=0), 1)
-        u = _approximate(L, route, g / norms, times, rtol)
-        u *= norms
-        return u
-    if rtol < 8 * _EPSILON:
-        raise ConvergenceError(f"rtol = {rtol:g} is below the rounding errors of double precision")
+def _by_eigenpairs(
+    operator: Any,  # noqa: ANN401
+    route: Route,
+    g: Floats,
+    times: Floats,
+    rtol: float,
+) -> Floats | None:
+    """Return ``V q(Λ) Vᵀg``, or None if the eigenpairs may be too far off for `rtol`.
+
+    With ``E = Vᵀ(LV − VΛ)``, the error is to first order ``V (Q ∘ E) Vᵀg``, where Q holds the
+    divided differences of q.
+    """
     values, vectors = route.eigen(Slice(0, route.size, vectors=True))
-    return np.asarray(vectors @ (_kernel(values, times).T[:, :, None] * (vectors.T @ g)))
+    modes, kernel = vectors.T @ g, _kernel(values, times).T[:, :, None]
+    u = np.asarray(vectors @ (kernel * modes))
+    sizes = np.maximum(_sizes(u), 1)
+    allowed = (rtol - (4 + np.sqrt(route.size)) * _EPSILON) * sizes
+    blur = (8 + np.sqrt(route.size)) * _EPSILON * np.abs(values).max()
+    if (2 * blur <= allowed).all():  # No slope of q is above 1.
+        return u
+    if blur > _NEAR:
+        return None
+    residual = vectors.T @ (operator @ vectors - vectors * values)
+    gaps = values[:, None] - values
+    near = np.abs(gaps) < _NEAR
+    turn = np.where(near, 0, residual / gaps)
+    steps = _NEAR + 1e-6 * np.abs(values)
+    rises = _kernel(values + steps, times) - _kernel(values - steps, times)
+    slopes = (rises.T / (2 * steps))[:, :, None]
+    error = kernel * (turn @ modes) - turn @ (kernel * modes) + slopes * (near * residual @ modes)
+    # The modes are rounded too, and q(0, w) magnifies that at the stiff end.
+    rounded = 4 * _EPSILON * np.sqrt(np.mean(kernel**2, axis=1)).max()
+    return u if (4 * _sizes(error) + rounded <= allowed).all() else None
+
+
+def _solve(L: object, route: Route, g: Floats, times: Floats, rtol: float) -> Floats:
+    if rtol < 4 * _EPSILON:
+        raise ConvergenceError(f"rtol = {rtol:g} is below the rounding errors of double precision")
+    if (diagonal := exact_eigenvalues(route)) is not None:
+        return _kernel(diagonal, times).T[:, :, None] * g
+    peaks = np.abs(g).max(axis=0)
+    peaks[peaks == 0] = 1
+    g = g / peaks
+    norms = np.maximum(np.linalg.norm(g, axis=0), 1)
+    g /= norms  # Each column now has the norm 1 or 0.
+    operator = as_operator("L", L)
+    u = _by_eigenpairs(operator, route, g, times, rtol) if route.dense else None
+    if u is None:
+        try:
+            u = _by_fractions(operator, _in_lanes(L) if route.dense else route, g, times, rtol)
+        except (NoFitError, SingularError):
+            raise ConvergenceError(f"rtol = {rtol:g} cannot be met: L is too stiff") from None
+    u *= norms
+    u *= peaks
+    return u
 
 
 def solve_nonlocal(
@@ -137,7 +220,11 @@ def solve_nonlocal(
         return np.empty(times.shape + sides.shape, sides.dtype)
     if route is None:
         degree, count = as_count("order", order, least=0), as_count("terms", terms, least=0)
-        u = expand(L, columns, times.ravel(), degree, count, tolerance)
+        with np.errstate(under="ignore"):
+            u = expand(L, columns, times.ravel(), degree, count, tolerance)
     else:
-        u = _solve(L, route, columns, times.ravel(), tolerance)
+        with np.errstate(all="ignore"):  # A fit may fail in any way: only results are judged.
+            u = _solve(L, route, columns, times.ravel(), tolerance)
+        if not np.isfinite(u).all():
+            raise OverflowError("the solution overflows double precision")
     return np.ascontiguousarray(u).view(sides.dtype).reshape(times.shape + sides.shape)

@@ -1,40 +1,15 @@
-"""Real functions on the spectrum as partial fractions with shared poles."""
+"""Real functions as partial fractions with shared poles, and their action on a matrix."""
 
-import warnings
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from ._shifted import solve_shifted, sum_shifted
 from ._types import Floats, Numbers
 
-#: From m points to an (m, k) array: k real functions.
-Functions = Callable[[Floats], Floats]
-#: Disjoint and ascending (low, high) pairs. One may be a single point.
-Intervals = list[tuple[float, float]]
-
 _EPSILON = float(np.finfo(np.float64).eps)
-_MOST_POLES = 300
-#: That of the grid on which a fit is checked.
-CHECK_DENSITY = 7.3
-
-
-def sample(intervals: Intervals, density: float) -> Floats:
-    """Return points spread evenly, and geometrically away from each end and from zero."""
-    parts = [np.ravel(intervals)]
-    for low, high in intervals:
-        width = high - low
-        even = low + width * np.sin(np.linspace(0, np.pi / 2, int(60 * density))) ** 2
-        parts.append(even.clip(low, high))
-        # Most functions vary on the scale of the distance from zero, so most points go there.
-        anchors = {low: 4, high: 4, min(max(low, 0), high): 16}
-        for anchor, per_decade in anchors.items() if width else ():
-            nearest = max(min(1e-4 * abs(anchor), 1e-7 * width) or 1e-10 * width, 1e-18 * width)
-            count = int(per_decade * density * np.log10(width / nearest)) + 2
-            steps = np.geomspace(nearest, width, count)
-            points = np.concatenate([anchor - steps, [anchor], anchor + steps])
-            parts.append(points[(low <= points) & (points <= high)])
-    return np.unique(np.concatenate(parts))
+_SHIFTS_AT_ONCE = 8
 
 
 @dataclass
@@ -65,157 +40,45 @@ class Rational:
         line = self.polynomial[0] + (points[:, None] - self.centre) * self.polynomial[1]
         return np.asarray(line + (self.fractions(points) @ self.residues).real)
 
+    def rounding(self, points: Floats, blur: float) -> Floats:
+        """Estimate the (points, functions) errors if each term's point is off by about `blur`."""
+        inverses = 1 / np.abs(points[:, None] - self.poles)
+        moved = blur * inverses * np.where(self.lifted, np.abs(self.poles), 1)
+        rounded = _EPSILON * np.where(self.lifted, np.abs(points)[:, None], 1)
+        constant, slope = np.abs(self.polynomial)
+        line = _EPSILON * constant + blur * slope
+        # The errors are independent. Distances scale the two factors, so that no square overflows.
+        units = inverses.max(axis=0, initial=0)
+        terms, sizes = (moved + rounded) * (inverses / units), np.abs(self.residues).T * units
+        return np.asarray(line + np.sqrt(terms**2 @ sizes.T**2))
 
-@dataclass
-class Fit:
-    """A `Rational`, and what its check on a finer grid found."""
+    def for_multiple(self, scale: float) -> "Rational":
+        """Return the functions that take these values at ``scale · w``."""
+        polynomial = self.polynomial / np.array([[1], [scale]])
+        residues = self.residues * np.where(self.lifted, 1, scale)[:, None]
+        poles = scale * self.poles
+        return Rational(scale * self.centre, scale * self.lift, poles, polynomial, residues)
 
-    rational: Rational
-    errors: Floats  # For each function, the largest error over the weight.
-    worst_point: float
-
-
-class Fitter:
-    """Fits functions so that each error is below ``tolerance · (1 + |w| / lift)``.
-
-    SciPy's AAA proposes the poles. Its own residues lose up to ten digits on a long interval, so
-    they are found again by least squares, and the result is checked on points that it has not seen.
-    """
-
-    def __init__(
-        self, functions: Functions, intervals: Intervals, lift: float = np.inf, density: float = 1
-    ) -> None:
-        self._functions = functions
-        self._intervals = intervals
-        self._lift = lift
-        self._density = density
-        self._gentle = 0.0
-        self._points, self._check_points = (
-            sample(intervals, density * d) for d in (3, CHECK_DENSITY)
-        )
-        self._values, self._check_values = functions(self._points), functions(self._check_points)
-
-    def _weight(self, points: Floats) -> Floats:
-        return (1 + np.abs(points) / self._lift)[:, None]
-
-    def with_poles(self, poles: Numbers) -> Fit:
-        """Return the best fit that has these poles."""
-        low, high = self._intervals[0][0], self._intervals[-1][1]
-        centre = min(max(low, 0), high)
-        rational = Rational(centre, self._lift, poles, np.empty(0), np.empty(0))
-        fractions, paired = rational.fractions(self._points), poles.imag > 0
-        line = [np.ones_like(self._points), self._points - centre]
-        weight = self._weight(self._points)
-        basis = np.column_stack([*line, fractions.real, -fractions.imag[:, paired]]) / weight
-        scales = np.abs(basis).max(axis=0)
-        scales[scales == 0] = 1
-        # Rounding errors in the solves are in proportion to the residues, so large ones must pay.
-        noise = np.minimum(_EPSILON * max(-low, high) / self._distances(poles) / 32, self._gentle)
-        ridge = np.sqrt(len(basis)) * np.concatenate([[0, 0], noise, noise[paired]])
-        stacked = np.vstack([basis / scales, np.diag(ridge)])
-        sides = np.vstack([self._values / weight, np.zeros((len(ridge), self._values.shape[1]))])
-        solution = np.linalg.lstsq(stacked, sides, rcond=_EPSILON)[0]
-        solution /= scales[:, None]
-        rational.polynomial = solution[:2]
-        rational.residues = solution[2 : 2 + len(poles)].astype(complex)
-        rational.residues[paired] += 1j * solution[2 + len(poles) :]
-        errors = np.abs(rational(self._check_points) - self._check_values) / self._weight(
-            self._check_points
-        )
-        return Fit(
-            rational, errors.max(axis=0), float(self._check_points[errors.max(axis=1).argmax()])
-        )
-
-    def moved(self, rational: Rational) -> Rational:
-        """Return a fit like this one whose poles differ in all but their first digits."""
-        poles, ends = rational.poles, np.ravel(self._intervals)
-        return self.with_poles(poles + (poles - poles.real.clip(ends[0], ends[-1])) / 3001).rational
-
-    def fit(self, tolerance: float) -> Fit:
-        """Add poles for the function that is furthest off, until all pass or nothing helps."""
-        sizes = np.abs(self._values / self._weight(self._points)).max(axis=0)
-        targets = np.maximum(tolerance, 32 * _EPSILON * sizes)
-        self._gentle = float((targets / np.maximum(sizes, 1e-300)).min()) / 300
-        best = self.with_poles(np.empty(0, complex))
-        while (excess := best.errors / targets).max() > 1:
-            worst = int(excess.argmax())
-            found = None
-            for poles in self._proposals(worst, targets[worst]):
-                fit = self.with_poles(np.concatenate([best.rational.poles, self._clear(poles)]))
-                if found is None or fit.errors[worst] < found.errors[worst]:
-                    found = fit
-                if fit.errors[worst] <= targets[worst]:
-                    break
-            if found is None or not found.errors[worst] < best.errors[worst] / 2:
-                break
-            best = found
-            if len(best.rational.poles) > _MOST_POLES:
-                break
-        return best
-
-    def _distances(self, poles: Numbers) -> Floats:
-        low, high = np.transpose(self._intervals)
-        return np.asarray(np.abs(poles[:, None] - poles.real[:, None].clip(low, high)).min(axis=1))
-
-    def _clear(self, poles: Numbers) -> Numbers:
-        """Keep one pole of each pair, and none so near the spectrum that samples could miss it."""
-        poles = poles[np.isfinite(poles) & (poles.imag >= 0)].astype(complex)
-        low, high = np.transpose(self._intervals)
-        distance = self._distances(poles)
-        after = np.searchsorted(self._points, poles.real).clip(1, len(self._points) - 1)
-        inside = ((low <= poles.real[:, None]) & (poles.real[:, None] <= high)).any(axis=1)
-        return poles[distance > np.where(inside, self._points[after] - self._points[after - 1], 0)]
-
-    def _proposals(self, function: int, tolerance: float) -> Iterator[Numbers]:
-        points = sample(self._intervals, self._density)
-        values = self._functions(points)[:, function]
-        low, high = points[0], points[-1]
-        middle, radius = (low + high) / 2, (high - low) / 2
-        # The end nearer to zero, and the direction from it into the interval.
-        near, inward = (low, 1) if abs(low) <= abs(high) else (high, -1)
-        gap = max(abs(near), 1e-9 * radius)
-        origin, mean = near - inward * gap, inward * np.sqrt(gap) * np.sqrt(gap + 2 * radius)
-
-        targets = [values]
-        if self._lift < max(-low, high):
-            ratio = points / self._lift
-            targets.insert(0, values * (1 + ratio) / (1 + ratio**2))
-        for target in targets:
-            if radius > gap:
-                # This Möbius map makes the decades of a long interval alike.
-                poles = _aaa_poles(
-                    (points - origin - mean) / (points - origin + mean), target, tolerance
-                )
-                yield origin + mean * (1 + poles[poles != 1]) / (1 - poles[poles != 1])
-            yield middle + radius * _aaa_poles((points - middle) / radius, target, tolerance)
-
-        # Partial fractions cannot have a multiple pole, and those of an oscillating function cancel
-        # badly. A fence of simple poles along a contour, as in Cauchy's formula, serves for both.
-        for count in (16, 48, 144):
-            circle = np.exp((16 + 1j * np.pi * (np.arange(count) + 0.5)) / count)
-            yield middle + radius * (circle + 1 / circle) / 2
-        if radius > gap:
-            count = int(3 * np.log(1 + 2 * radius / gap)) + 12
-            yield origin + inward * np.exp(2j) * np.geomspace(
-                gap / 8, 8 * (gap + 2 * radius), count
-            )
-        if radius > 10:
-            # A hyperbola that passes zero at a distance near 3, and widens away from it.
-            along = np.arange(np.arcsinh(low) - 1, np.arcsinh(high) + 1, 0.14)
-            yield 4 * np.sinh(along + 0.25j * np.pi)
+    def apply(self, route: object, b: Floats, product: Floats) -> Floats:
+        """Return the (functions, n, r) array ``self(A) @ b``, given ``product = A @ b``."""
+        constant, slope = self.polynomial[:, :, None, None]
+        result: Floats = constant * b
+        result += slope * (product - self.centre * b)
+        real, lifted = self.poles.imag == 0, self.lifted
+        for chosen in (real & lifted, real & ~lifted, ~real & lifted, ~real & ~lifted):
+            if chosen.any():
+                shifts, residues = -self.poles[chosen], self.residues[chosen]
+                if real[chosen][0]:
+                    shifts, residues = shifts.real, residues.real
+                _add_solves(result, route, shifts, residues, product if lifted[chosen][0] else b)
+        return result
 
 
-def _aaa_poles(points: Floats, values: Floats, tolerance: float) -> Numbers:
-    from scipy.interpolate import AAA  # Importing it takes longer than all the rest of the package.
-
-    points, first = np.unique(points, return_index=True)
-    size = np.abs(values).max() or 1.0
-    relative = max(0.1 * tolerance / size, 32 * _EPSILON)
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore", RuntimeWarning)  # The check on the finer grid decides.
-        terms = max(min(len(points) // 3, 120), 1)
-        return np.asarray(
-            AAA(
-                points, values[first] / size, rtol=relative, max_terms=terms, clean_up=False
-            ).poles()
-        )
+def _add_solves(result: Floats, route: Any, shifts: Numbers, residues: Numbers, b: Floats) -> None:  # noqa: ANN401
+    """Add ``Re Σₖ residues[k, j] · (A + shifts[k])⁻¹ b`` to each ``result[j]``."""
+    if len(result) == 1:
+        result[0] += sum_shifted(route, shifts, residues[:, 0], b).real
+        return
+    for start in range(0, len(shifts), _SHIFTS_AT_ONCE):
+        some = slice(start, start + _SHIFTS_AT_ONCE)
+        result += np.tensordot(residues[some].T, solve_shifted(route, shifts[some], b), 1).real

@@ -1,11 +1,16 @@
 import math
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 import scipy.fft
+import scipy.sparse
+import scipy.special
 from reference import EPS, KINDS, laplacian, norm, random_symmetric
 
 import quasishift as qs
+from quasishift import _matrix_functions
 
 
 def check(f, matrix, dense, b, rtol=1e-10):
@@ -104,3 +109,120 @@ def test_errors():
 
 def test_a_function_that_underflows_on_the_whole_spectrum():
     assert not qs.funm_multiply(np.exp, -1e6 * laplacian(20), np.ones(20)).any()
+
+
+@pytest.fixture
+def fractions_only(monkeypatch):
+    """No matrix is small enough to be diagonalized, so the approximation itself is tested."""
+    monkeypatch.setattr(_matrix_functions, "_MOST_EIGENPAIRS", 0)
+
+
+def check_diagonal(f, values, rtol=1e-10):
+    """As a diagonal matrix, and with a coupling too weak to matter, which hides that it is one."""
+    n, expected = len(values), f(values)
+    coupling = np.r_[0, 1e-30 * np.minimum(np.abs(values[1:]), np.abs(values[:-1]))]
+    for matrix in (np.diag(values), qs.from_banded([coupling, values])):
+        found = qs.funm_multiply(f, matrix, np.ones(n), rtol=rtol)
+        assert norm(found - expected) <= rtol * np.abs(expected).max() * np.sqrt(n)
+
+
+@pytest.mark.usefixtures("fractions_only")
+@pytest.mark.parametrize("far", [3e11, 1e16, 1e30])
+@pytest.mark.parametrize("n", [3, 300])
+def test_eigenvalues_near_zero_beside_a_far_one(far, n):
+    near = np.linspace(0, 2, n)
+    check_diagonal(np.exp, -np.r_[near, far])
+    check_diagonal(lambda x: np.exp(-x), np.r_[near, far])
+    check_diagonal(np.tanh, np.r_[-far, near - 1, far])
+    check_diagonal(lambda x: 1 / (1 + x), np.r_[near, far])
+
+
+@pytest.mark.usefixtures("fractions_only")
+def test_heat_with_penalties_at_the_ends(rng):
+    inner, b = laplacian(200).toarray(), rng.normal(size=200)
+    matrix = laplacian(202) + scipy.sparse.diags_array(np.r_[1e15, np.zeros(200), 1e15])
+    found = qs.funm_multiply(np.exp, -matrix, np.pad(b, 1))
+    values, vectors = np.linalg.eigh(inner)
+    assert norm(found - np.pad(vectors @ (np.exp(-values) * (b @ vectors)), 1)) <= 1e-10 * norm(b)
+
+
+@pytest.mark.usefixtures("fractions_only")
+@pytest.mark.parametrize("centre", [98, 95, 101, 54, 24])
+@pytest.mark.parametrize("width", [3, 10])
+def test_a_window_on_isolated_eigenvalues(centre, width):
+    matrix = qs.kernels.matern32(np.linspace(0, 10, 200), scale=3, diag=0.01)
+
+    def window(x):
+        return np.exp(-(((x - centre) / width) ** 2))
+
+    check(window, matrix, matrix.toarray(), np.ones(200))
+    if (centre, width) == (98, 3):
+        found = qs.funm_multiply(window, matrix, np.ones(200))
+        assert found[100] == pytest.approx(0.00257732, abs=5e-9)
+
+
+@pytest.mark.usefixtures("fractions_only")
+@pytest.mark.parametrize("n", [60, 600])
+def test_a_jump_at_an_eigenvalue_of_zero(n):
+    values = np.linspace(0, 1, n)
+    found = qs.funm_multiply(np.sign, qs.from_banded([values]), np.ones(n))
+    assert np.array_equal(found, values > 0)
+    for spectrum in (values, -values, np.r_[-values[1:], values]):
+        check_diagonal(np.sign, spectrum)
+
+
+@pytest.mark.usefixtures("fractions_only")
+@pytest.mark.parametrize("jumps", [(1.7, 3.3), (0.5, 1.7, 3.3, 6.1), np.arange(0.45, 8)])
+def test_several_jumps(rng, jumps):
+    matrix = scipy.sparse.kronsum(laplacian(10), laplacian(30), format="csr")
+    check(lambda x: np.searchsorted(jumps, x) % 2, matrix, matrix.toarray(), rng.normal(size=300))
+
+
+@pytest.mark.usefixtures("fractions_only")
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda x: scipy.special.expit((1.3 - x) / 3e-4),
+        lambda x: np.exp(-35j * x),
+        lambda x: np.abs(x - 1.3),
+    ],
+)
+def test_steep_and_oscillating_functions(rng, f):
+    check(f, laplacian(400), laplacian(400).toarray(), rng.normal(size=400))
+
+
+def test_a_small_matrix_is_diagonalized_where_no_fit_serves(rng):
+    matrix = laplacian(200)
+    check(lambda x: np.cos(1000 * x), matrix, matrix.toarray(), rng.normal(size=200))
+
+
+@pytest.mark.usefixtures("fractions_only")
+def test_a_failure_in_lapack_is_one_failed_proposal(rng, monkeypatch):
+    def fail(*_, **__):
+        raise np.linalg.LinAlgError("SVD did not converge")
+
+    monkeypatch.setattr(np.linalg, "svd", fail)
+    check(np.log, laplacian(200), laplacian(200).toarray(), rng.normal(size=200))
+
+
+@pytest.mark.parametrize("f", [np.exp, np.sign, lambda x: np.exp(-(x**2) + 1j * x)])
+@pytest.mark.parametrize("width", [0, 1, 119])
+def test_harmless_underflow_raises_nothing(rng, f, width):
+    matrix = -100 * random_symmetric(rng, "band", 120, width, definite=True).matrix
+    b = 1e-300 * rng.normal(size=120)
+    expected = qs.funm_multiply(f, matrix, b)
+    with np.errstate(all="raise"):
+        assert np.array_equal(qs.funm_multiply(f, matrix, b), expected)
+
+
+def test_threads_leave_the_warning_filters_alone():
+    before, seen = list(warnings.filters), []
+
+    def root(x):
+        seen.append(warnings.filters == before)
+        return np.sqrt(x)
+
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda n: qs.funm_multiply(root, laplacian(n), np.ones(n)), range(200, 212)))
+    assert all(seen)
+    assert warnings.filters == before

@@ -4,6 +4,7 @@ import mpmath
 import numpy as np
 import pytest
 import scipy.fft
+import scipy.linalg
 import scipy.sparse
 from reference import KINDS, fredholm, grid_laplacian, laplacian, norm, random_symmetric
 
@@ -137,3 +138,46 @@ def test_what_cannot_be_met_raises():
     for options in ({}, {"order": 1, "terms": 3}):
         with pytest.raises(ValueError, match="L must be symmetric"):
             qs.solve_nonlocal(np.tri(5), np.ones(5), 1, **options)
+
+
+@pytest.mark.parametrize("n", [333, 1000, 1965, 1966, 4321])
+@pytest.mark.parametrize("rtol", [1e-2, 1e-3, 1e-6])
+def test_no_pole_comes_near_the_top_eigenvalue(n, rtol):
+    x, times = np.arange(1, n + 1) / (n + 1), np.r_[0, np.geomspace(1e-8, 1, 40)]
+    g = x * (1 - x) * np.exp(x)
+    u = qs.solve_nonlocal(-((n + 1) ** 2) * laplacian(n), g, times, rtol=rtol)
+    assert_meets(u, by_sines([n], g, times), g, rtol)
+
+
+@pytest.mark.parametrize("power", [10, 24, 34, 44])
+@pytest.mark.parametrize("rtol", [1e-3, 1e-7, 1e-11])
+@pytest.mark.parametrize("times", [[0.5], [0, 0.01, 1]])
+def test_a_stiff_dense_matrix_meets_rtol_or_raises(rng, power, rtol, times):
+    """Integer eigenvalues and a Hadamard basis give a matrix with no rounding error."""
+    basis = scipy.linalg.hadamard(256) / 16
+    values = -np.round(np.r_[0, np.geomspace(1, 2.0**power, 255)])
+    modes = np.round(64 * rng.normal(size=256)) * (values > -100)
+    g, expected = basis @ modes, [[kernel(t, w) for w in values] for t in times] * modes @ basis
+    try:
+        u = qs.solve_nonlocal(basis * values @ basis, g, times, rtol=rtol)
+    except qs.ConvergenceError:
+        assert rtol < 2.0**power * 1e-15
+    else:
+        assert_meets(u, expected, g, rtol)
+
+
+@pytest.mark.parametrize("coupling", [0, 1e-30])
+def test_eigenvalues_near_zero_beside_a_far_one(coupling):
+    values, times = np.array([0, -1, -2, -3e11]), [0.1, 1]
+    u = qs.solve_nonlocal(qs.from_banded([np.full(4, coupling), values]), np.ones(4), times)
+    assert_meets(u, np.array([[kernel(t, w) for w in values] for t in times]), np.ones(4), 1e-10)
+
+
+@pytest.mark.parametrize("options", [{}, {"order": 1, "terms": 5}])
+@pytest.mark.parametrize("width", [0, 1, 119])
+def test_harmless_underflow_raises_nothing(rng, options, width):
+    matrix = -100 * random_symmetric(rng, "band", 120, width, definite=True).matrix
+    g = np.outer(rng.normal(size=120), [1, 1e-305])
+    expected = qs.solve_nonlocal(matrix, g, [0, 0.9], **options)
+    with np.errstate(all="raise"):
+        assert np.array_equal(qs.solve_nonlocal(matrix, g, [0, 0.9], **options), expected)

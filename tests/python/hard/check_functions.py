@@ -1,0 +1,198 @@
+"""funm_multiply and solve_nonlocal, on the hard families and on spectra known in closed form."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+import scipy.sparse
+import scipy.special
+from reference import EPS, THRESHOLD, differences, laplacian
+
+import quasishift as qs
+from hard.families import any_hard, decades, pick
+from hard.registry import check
+
+
+class Spectral(NamedTuple):
+    """`matrix` has the eigenvalues `values`, up to `blur`, and `basis` its eigenvectors."""
+
+    matrix: object
+    values: np.ndarray
+    blur: np.ndarray
+    basis: object
+
+    def times(self, factors, b):
+        return self.basis(factors * self.basis(b, inverse=True))
+
+
+def from_vectors(vectors):
+    return lambda x, inverse=False: (vectors.T if inverse else vectors) @ x
+
+
+def unchanged(x, inverse=False):
+    return x
+
+
+def from_family(rng):
+    hard = any_hard(rng)
+    values, vectors = np.linalg.eigh(hard.dense)
+    matrix = pick(rng, hard.matrix, hard.matrix, hard.dense)
+    if values[0] > 1e-12 * hard.terms and rng.random() < 0.3:
+        matrix = qs.Factor(qs.Banded(np.linalg.cholesky(hard.dense)), np.ones(len(values)))
+    blur = np.full(len(values), THRESHOLD * EPS * hard.terms)
+    return Spectral(matrix, values, blur, from_vectors(vectors))
+
+
+def spectrum(rng, n):
+    """Even or over many decades, and perhaps with zeros, repeats, outliers and both signs."""
+    values = pick(
+        rng,
+        np.linspace(0, 1, n) * decades(rng, -2, 6),
+        rng.uniform(0.1, 4, n),
+        decades(rng, rng.uniform(-12, 0), rng.uniform(0, 16), n),
+        rng.integers(0, 6, n) * (1 + decades(rng, -16, -3) * rng.random(n)),
+    )
+    if rng.random() < 0.4:
+        values[: rng.integers(1, 3)] = decades(rng, 1, 16)
+    if rng.random() < 0.3:
+        values[-rng.integers(1, 3) :] = 0
+    return rng.permutation(values * pick(rng, 1, 1, -1, rng.choice([-1, 1], n)))
+
+
+def diagonal(rng):
+    """Its entries are exact, however far below the norm they are."""
+    values = spectrum(rng, pick(rng, 4, 20, 200, 2100))
+    return Spectral(qs.from_banded([values]), values, THRESHOLD * EPS * np.abs(values), unchanged)
+
+
+def pairs(rng):
+    """Blocks of two rows, each turned by its own angle, give a band any spectrum."""
+    values = spectrum(rng, pick(rng, 4, 20, 200, 2100))
+    angles = rng.uniform(0, np.pi, len(values) // 2)
+    blocks = np.array([[np.cos(angles), -np.sin(angles)], [np.sin(angles), np.cos(angles)]])
+    rows = np.arange(len(angles) + 1)
+    vectors = scipy.sparse.bsr_array((blocks.transpose(2, 0, 1), rows[:-1], rows)).tocsr()
+    matrix = vectors @ scipy.sparse.diags_array(values) @ vectors.T
+    blur = np.full(len(values), THRESHOLD * EPS * np.abs(values).max())
+    return Spectral((matrix + matrix.T) / 2, values, blur, from_vectors(vectors))
+
+
+def dense(rng):
+    values = spectrum(rng, int(rng.integers(97, 110)))
+    vectors = np.linalg.qr(rng.normal(size=(len(values),) * 2))[0]
+    matrix = (vectors * values) @ vectors.T
+    matrix = (matrix + matrix.T) / 2
+    if values.min() > 1e-12 * values.max() and rng.random() < 0.5:
+        matrix = qs.factor(matrix)
+    blur = np.full(len(values), THRESHOLD * EPS * np.abs(values).max())
+    return Spectral(matrix, values, blur, from_vectors(vectors))
+
+
+def string(rng):
+    """A Laplacian with fixed or free ends, of either sign, or with zero inside its spectrum."""
+    n, scale = pick(rng, 30, 300, 2100), pick(rng, 1, -1) * decades(rng, -1, pick(rng, 7, 15.5))
+    if rng.random() < 0.5:
+        rows = differences(n, 1)
+        matrix, angles = rows.T @ rows, np.arange(n) / n
+        forward, backward, kind = scipy.fft.dct, scipy.fft.idct, 2
+    else:
+        matrix, angles = laplacian(n), np.arange(1, n + 1) / (n + 1)
+        forward, backward, kind = scipy.fft.dst, scipy.fft.idst, 1
+    shift = pick(rng, 0, 0, 0, rng.uniform(0, 4))
+    values = scale * (4 * np.sin(np.pi / 2 * angles) ** 2 - shift)
+    matrix = scale * (matrix - shift * scipy.sparse.eye_array(n))
+
+    def basis(x, inverse=False):
+        return (forward if inverse else backward)(x, type=kind, norm="ortho")
+
+    return Spectral(matrix, values, np.full(n, THRESHOLD * EPS * 4 * abs(scale)), basis)
+
+
+def any_problem(rng):
+    return pick(rng, *[from_family] * 4, pairs, pairs, string, string, diagonal, dense)(rng)
+
+
+def any_function(rng, problem):
+    """A function that is finite within rounding error of the spectrum."""
+    values = np.sort(problem.values)
+    sign = 1 if values[-1] > -values[0] else -1
+    sizes = sign * problem.values
+    centre = pick(rng, values[0], values[-1], rng.choice(values))
+    scale = abs(rng.choice(values)) or 1.0
+    width = max(abs(centre) * decades(rng, -2, 0), 1e-3 * scale)
+    places = rng.integers(len(values) - 1, size=rng.integers(1, 5))
+    jumps = (values[places] + values[places + 1]) / 2
+    choices = [
+        np.sign,
+        np.abs,
+        lambda x: np.tanh(x / scale),
+        lambda x: np.exp(-(((x - centre - width / 2) / width) ** 2)),
+        lambda x: scipy.special.expit((centre - x) / width),
+        lambda x: np.searchsorted(np.sort(jumps), x) % 2,
+        lambda x: np.exp(5j * x / (np.abs(values).max() or 1)),
+        lambda x: np.sqrt(np.abs(x)),
+    ]
+    if (sizes - problem.blur).min() > -20 * scale:
+        choices += [lambda x: np.exp(-sign * x / scale)] * 2
+    if (sizes - problem.blur).min() > -20:
+        choices += [lambda x: np.exp(-sign * x)] * 2
+    if (np.abs(sizes) > 2 * problem.blur).all():
+        choices += [np.reciprocal, lambda x: np.log(np.abs(x))]
+    if (sizes > 2 * problem.blur).all():
+        choices += [lambda x: (sign * x) ** -0.5]
+    return pick(rng, *choices)
+
+
+def condition(f, problem):
+    """What f(A) can change by: each eigenvalue moves, and its vector turns towards the others."""
+    values, blur = problem.values, problem.blur
+    factors = f(values) + 0.0
+    nearby = np.clip(0, values - blur, values + blur), values - blur, values + blur
+    moved = max(np.abs(f(points) - factors).max() for points in nearby)
+    if problem.basis is unchanged:  # The vectors of a diagonal matrix stay as they are.
+        return moved
+    order = np.argsort(values)
+    gaps = np.maximum(np.diff(values[order]), blur[0] or 1)
+    return moved + (np.abs(np.diff(factors[order])) * blur[0] / gaps).max()
+
+
+@check(3)
+def funm_multiply(rng):
+    problem = any_problem(rng)
+    f, rtol = any_function(rng, problem), pick(rng, 1e-3, 1e-6, 1e-10, 1e-10, 1e-12)
+    b = rng.normal(size=len(problem.values))
+    with np.errstate(all="raise"):
+        found = qs.funm_multiply(f, problem.matrix, b, rtol=rtol)
+    with np.errstate(all="ignore"):
+        factors, allowed = f(problem.values), condition(f, problem)
+    allowed += rtol * np.abs(factors).max()
+    assert np.linalg.norm(found - problem.times(factors, b)) <= allowed * np.linalg.norm(b)
+
+
+def kernel(t, w):
+    return np.exp(-np.abs(w) * np.where(w > 0, 1 - t, t)) / scipy.special.exprel(-np.abs(w))
+
+
+@check(1)
+def solve_nonlocal(rng):
+    problem = any_problem(rng)
+    values, rtol = problem.values, pick(rng, 1e-3, 1e-6, 1e-10)
+    times = pick(rng, [0, 0.01, 0.3, 1], [rng.random()], [0, *np.geomspace(1e-8, 1, 9)])
+    smoothness = pick(rng, 0, 1, 2)
+    g = problem.basis(rng.normal(size=len(values)) / (1 + np.abs(values)) ** smoothness)
+    modes = problem.basis(g, inverse=True)
+    expected = np.array([problem.basis(kernel(t, values) * modes) for t in times])
+    size = max(np.linalg.norm(expected, axis=1).max(), np.linalg.norm(g))
+    # No slope of the kernel is above 1.
+    rounding = np.linalg.norm(problem.blur * modes) + THRESHOLD * EPS * size
+    try:
+        with np.errstate(all="raise"):
+            found = qs.solve_nonlocal(problem.matrix, g, times, rtol=rtol)
+    except qs.ConvergenceError:
+        found = None
+    if found is None:
+        assert 10 * rounding > rtol * size
+    else:
+        # Only the reference may be further off, by about one rounding of the matrix.
+        error = np.linalg.norm(found - expected, axis=1).max()
+        assert error <= rtol * size + 4 * rounding / THRESHOLD
