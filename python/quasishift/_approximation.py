@@ -114,9 +114,27 @@ class Approximation:
             at_eigenvalues(self._f, np.array([point]))
             raise NoFitError
 
+    def _is_smooth(self, middle: float, length: float) -> bool:
+        """Whether f is analytic at the ends of a panel, and not just too flat there to matter.
+
+        If so, a step a thousand times as short bends a million times less. At a jump, a
+        root or a logarithm, it bends far more than that.
+        """
+        steps = np.outer([1, -1], length / 1024 * np.arange(3))
+        points = steps + np.array([[middle - length / 2], [middle + length / 2]])
+        bends = np.diff(self._f(points.ravel()).reshape(2, 3), 2)
+        rise = np.abs(np.diff(self._f(middle + length * np.linspace(-0.5, 0.5, 5)))).max()
+        return bool(np.abs(bends).max() < 1e-4 * rise)
+
     def _avoid_roughness(self, panels: Panels) -> bool:
         """Cut gaps in which f jumps or is singular, and return whether anything has changed."""
         spectrum, rough = self._spectrum, panels.roughest(1e-6)
+        # Eigenvalues that were put at zero may be elsewhere, so a smooth f is kept around them.
+        rough = [
+            (point, length)
+            for point, length in rough
+            if abs(point) > spectrum.floor or not self._is_smooth(point, length)
+        ]
         if sum(spectrum.cut(point, 16 * length) for point, length in rough[:_MOST_GAPS]):
             return True
         low, high = spectrum.intervals[0][0], spectrum.intervals[-1][1]

@@ -13,12 +13,14 @@ from ._factorize import Symmetric
 from ._fitting import MOST_WORK
 from ._inputs import as_columns, as_numbers, as_positive, as_sides
 from ._known_spectrum import KnownSpectrum, all_eigenpairs, as_operator, exact_eigenvalues
-from ._panels import NoFitError
+from ._panels import NoFitError, TooRoughError
 from ._routing import route_for
 from ._types import Floats, Numbers
 
 #: Up to this many rows, all eigenpairs take seconds at most, and serve where no fit does.
 _MOST_EIGENPAIRS = 2048
+#: Up to this many they take milliseconds, and serve even for an f that sampling cannot resolve.
+_FEW_EIGENPAIRS = 256
 
 
 def _vectorized(f: Callable[[Any], Any]) -> Function:
@@ -47,7 +49,9 @@ def _vectorized(f: Callable[[Any], Any]) -> Function:
 
 def _by_eigenpairs(f: Function, operator: object, route: Route, b: Numbers) -> Numbers:
     values, vectors = all_eigenpairs(operator, route)
-    return np.asarray(vectors @ (at_eigenvalues(f, values)[:, None] * (vectors.T @ b)))
+    modes = vectors.T @ b
+    modes += vectors.T @ (b - vectors @ modes)  # Inverse iteration leaves V only nearly orthogonal.
+    return np.asarray(vectors @ (at_eigenvalues(f, values)[:, None] * modes))
 
 
 def _by_fractions(f: Function, operator: Any, route: Route, b: Numbers, rtol: float) -> Numbers:  # noqa: ANN401
@@ -69,12 +73,18 @@ def _multiply(f: Function, operator: object, route: Route, b: Numbers, rtol: flo
     if not route.dense:
         try:
             return _by_fractions(f, operator, route, b, rtol)
+        except TooRoughError:
+            if route.size > _FEW_EIGENPAIRS:
+                raise ConvergenceError(
+                    "f has too many jumps or oscillations on the spectrum of A, or is noisier than "
+                    f"rtol = {rtol:g}. Raise rtol, or use eigh"
+                ) from None
         except (NoFitError, SingularError):
             if route.size > _MOST_EIGENPAIRS:
                 raise ConvergenceError(
                     f"f has no rational approximation within rtol = {rtol:g} on the spectrum of A "
                     "that is safe from rounding errors. Raise rtol, or use eigh if f oscillates "
-                    "or has many jumps"
+                    "or jumps within rounding error of an eigenvalue"
                 ) from None
     return _by_eigenpairs(f, operator, route, b)
 
@@ -102,8 +112,8 @@ def funm_multiply(
     ValueError
         If f is not finite on the spectrum.
     ConvergenceError
-        If no approximation is within `rtol`, and A has more than 2,048 rows. A smaller A is
-        diagonalized instead.
+        If no approximation is within `rtol`, and A has more than 2,048 rows; a smaller A is
+        diagonalized instead. For an f with more than about 40 jumps, the limit is 256 rows.
 
     Examples
     --------

@@ -16,6 +16,7 @@ from ._inputs import as_columns, as_count, as_positive, as_real, as_sides
 from ._known_spectrum import as_operator, exact_eigenvalues
 from ._matrices import as_matrix
 from ._memory import require_memory
+from ._nonlocal_dense import by_eigenpairs, column_norms, kernel, largest_norms
 from ._panels import NoFitError, doubling
 from ._rational import Rational
 from ._routing import route_for
@@ -23,15 +24,8 @@ from ._symmetric import symmetric_parts
 from ._types import Floats, Numbers
 
 _EPSILON = float(np.finfo(np.float64).eps)
-#: Over this distance q is as good as linear.
-_NEAR = 0.05
-
-
-def _kernel(points: Floats, times: Floats) -> Floats:
-    """Return ``q(t, w) = w·exp(wt) / (exp(w) − 1)`` as (points, times), with no overflow."""
-    size = np.abs(points)[:, None]
-    ratio = np.divide(size, -np.expm1(-size), out=np.ones_like(size), where=size > 0)
-    return np.asarray(ratio * np.exp(-size * np.where(points[:, None] > 0, 1 - times, times)))
+#: A dense matrix that is too stiff for its eigenpairs takes O(n³) for each pole, up to this size.
+_MOST_DENSE_ROWS = 256
 
 
 def _fit(route: Route, times: Floats, lift: float, rtol: float) -> tuple[Fit, float]:
@@ -47,8 +41,8 @@ def _fit(route: Route, times: Floats, lift: float, rtol: float) -> tuple[Fit, fl
     # Lg = u(1) − u(0), so u is that large if the times include each end at which q grows.
     large = (low > -1 or times.min() == 0) and (high < 1 or times.max() == 1)
     slack = max(lift / 4, 1) if large else 1
-    kernel = partial(_kernel, times=times)
-    fitter = Fitter(kernel, panels, rtol / 8, _EPSILON * norm, lift=lift, slack=slack)
+    functions = partial(kernel, times=times)
+    fitter = Fitter(functions, panels, rtol / 8, _EPSILON * norm, lift=lift, slack=slack)
     return fitter.fit(), norm
 
 
@@ -72,29 +66,25 @@ def _again(rational: Rational, operator: Any, g: Floats, root: float) -> Floats:
     return rational.for_multiple(root**2).apply(_in_lanes(operator), g, operator @ g) / root
 
 
-def _sizes(u: Floats) -> Floats:
-    """Return for each column its largest norm over the times."""
-    return np.asarray(np.linalg.norm(u, axis=1).max(axis=0))
-
-
 def _by_fractions(operator: Any, route: Route, g: Floats, times: Floats, rtol: float) -> Floats:  # noqa: ANN401
-    product = operator @ g
-    # An error of δ·(1 + |w|/lift) in q moves u by δ·(‖g‖ + ‖Lg‖/lift) ≤ 2δ at most. So a smooth g
+    product, norms = operator @ g, column_norms(g)
+    # An error of δ·(1 + |w|/lift) in q moves u by δ·(‖g‖ + ‖Lg‖/lift) ≤ 2δ‖g‖. So a smooth g
     # needs little accuracy at the stiff end, where q(0, w) is as large as w.
-    lift = max(float(np.linalg.norm(product, axis=0).max()), 1.0)
+    lift = max(float((np.linalg.norm(product, axis=0) / norms).max()), 1.0)
     fit, norm = _fit(route, times, lift, rtol)
     u = fit.rational.apply(route, g, product)
 
-    sizes = np.maximum(_sizes(u), 1)
-    errors = 2 * fit.errors.max() / sizes + 2 * _EPSILON
+    sizes = np.maximum(largest_norms(u), norms)
+    errors = 2 * fit.errors.max() * norms / sizes + 2 * _EPSILON
     cause = "no rational approximation is more accurate"
-    if (errors <= rtol).all() and (errors + 16 * fit.rounding.max() / sizes > rtol).any():
+    if (errors <= rtol).all() and (errors + 16 * fit.rounding.max() * norms / sizes > rtol).any():
         # That bound is far too high for most problems, so see what rounding has really done. Two
         # answers can agree by chance: one trial settles it only if they agree far beyond rtol.
         cause = f"rounding errors grow with the norm of L, which is {norm:.1e}"
         spread = np.zeros_like(errors)
         for root in (0.8367, 0.9219, 0.7746):
-            spread = np.maximum(spread, _sizes(_again(fit.rational, operator, g, root) - u) / sizes)
+            other = _again(fit.rational, operator, g, root)
+            spread = np.maximum(spread, largest_norms(other - u) / sizes)
             if spread.max() <= rtol / 300 or spread.max() > rtol:
                 break
         errors = errors + 2 * spread
@@ -105,61 +95,25 @@ def _by_fractions(operator: Any, route: Route, g: Floats, times: Floats, rtol: f
     return u
 
 
-def _by_eigenpairs(
-    operator: Any,  # noqa: ANN401
-    route: Route,
-    g: Floats,
-    times: Floats,
-    rtol: float,
-) -> Floats | None:
-    """Return ``V q(Λ) Vᵀg``, or None if the eigenpairs may be too far off for `rtol`.
-
-    With ``E = Vᵀ(LV − VΛ)``, the error is to first order ``V (Q ∘ E) Vᵀg``, where Q holds the
-    divided differences of q.
-    """
-    values, vectors = route.eigen(Slice(0, route.size, vectors=True))
-    modes, kernel = vectors.T @ g, _kernel(values, times).T[:, :, None]
-    u = np.asarray(vectors @ (kernel * modes))
-    sizes = np.maximum(_sizes(u), 1)
-    allowed = (rtol - (4 + np.sqrt(route.size)) * _EPSILON) * sizes
-    blur = (8 + np.sqrt(route.size)) * _EPSILON * np.abs(values).max()
-    if (2 * blur <= allowed).all():  # No slope of q is above 1.
-        return u
-    if blur > _NEAR:
-        return None
-    residual = vectors.T @ (operator @ vectors - vectors * values)
-    gaps = values[:, None] - values
-    near = np.abs(gaps) < _NEAR
-    turn = np.where(near, 0, residual / gaps)
-    steps = _NEAR + 1e-6 * np.abs(values)
-    rises = _kernel(values + steps, times) - _kernel(values - steps, times)
-    slopes = (rises.T / (2 * steps))[:, :, None]
-    error = kernel * (turn @ modes) - turn @ (kernel * modes) + slopes * (near * residual @ modes)
-    # The modes are rounded too, and q(0, w) magnifies that at the stiff end.
-    rounded = 4 * _EPSILON * np.sqrt(np.mean(kernel**2, axis=1)).max()
-    return u if (4 * _sizes(error) + rounded <= allowed).all() else None
-
-
 def _solve(L: object, route: Route, g: Floats, times: Floats, rtol: float) -> Floats:
     if rtol < 4 * _EPSILON:
         raise ConvergenceError(f"rtol = {rtol:g} is below the rounding errors of double precision")
     if (diagonal := exact_eigenvalues(route)) is not None:
-        return _kernel(diagonal, times).T[:, :, None] * g
-    peaks = np.abs(g).max(axis=0)
-    peaks[peaks == 0] = 1
-    g = g / peaks
-    norms = np.maximum(np.linalg.norm(g, axis=0), 1)
-    g /= norms  # Each column now has the norm 1 or 0.
+        return kernel(diagonal, times).T[:, :, None] * g
+    # Scaling by powers of two leaves g unrounded; q(0, L) would magnify that error by ‖L‖.
+    powers = np.frexp(np.abs(g).max(axis=0))[1]
+    powers += np.frexp(np.linalg.norm(np.ldexp(g, -powers), axis=0))[1]
+    g = np.ldexp(g, -powers)
     operator = as_operator("L", L)
-    u = _by_eigenpairs(operator, route, g, times, rtol) if route.dense else None
+    u = by_eigenpairs(operator, route, g, times, rtol) if route.dense else None
     if u is None:
         try:
+            if route.dense and route.size > _MOST_DENSE_ROWS:
+                raise NoFitError
             u = _by_fractions(operator, _in_lanes(L) if route.dense else route, g, times, rtol)
         except (NoFitError, SingularError):
             raise ConvergenceError(f"rtol = {rtol:g} cannot be met: L is too stiff") from None
-    u *= norms
-    u *= peaks
-    return u
+    return np.asarray(np.ldexp(u, powers, out=u))
 
 
 def solve_nonlocal(

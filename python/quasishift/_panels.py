@@ -31,6 +31,10 @@ class NoFitError(Exception):
         self.point = point
 
 
+class TooRoughError(NoFitError):
+    """The functions have dozens of jumps or thousands of oscillations, or are noisy."""
+
+
 def _spread(lows: Floats, highs: Floats, nodes: Floats) -> Floats:
     """Return (panels, nodes) points for nodes in [−1, 1], none of them rounded out of its panel."""
     lows, highs = lows[:, None], highs[:, None]
@@ -116,7 +120,7 @@ def _refined(
     width, done, count = highs[-1] - lows[0], [], 0
     while len(lows):
         if count + len(lows) > _MOST_PANELS:
-            raise NoFitError
+            raise TooRoughError
         # With some overlap, a kink at the edge between two panels is inside both.
         owner, overlap = np.searchsorted(starts, lows, "right") - 1, (highs - lows) / 64
         wider = np.maximum(lows - overlap, starts[owner]), np.minimum(highs + overlap, stops[owner])

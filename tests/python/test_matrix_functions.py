@@ -115,6 +115,7 @@ def test_a_function_that_underflows_on_the_whole_spectrum():
 def fractions_only(monkeypatch):
     """No matrix is small enough to be diagonalized, so the approximation itself is tested."""
     monkeypatch.setattr(_matrix_functions, "_MOST_EIGENPAIRS", 0)
+    monkeypatch.setattr(_matrix_functions, "_FEW_EIGENPAIRS", 0)
 
 
 def check_diagonal(f, values, rtol=1e-10):
