@@ -130,11 +130,12 @@ class Approximation:
         """Cut gaps in which f jumps or is singular, and return whether anything has changed."""
         spectrum, rough = self._spectrum, panels.roughest(1e-6)
         # Eigenvalues that were put at zero may be elsewhere, so a smooth f is kept around them.
-        rough = [
-            (point, length)
-            for point, length in rough
-            if abs(point) > spectrum.floor or not self._is_smooth(point, length)
-        ]
+        if spectrum.floor:
+            rough = [
+                (point, length)
+                for point, length in rough
+                if abs(point) > spectrum.floor + 4 * length or not self._is_smooth(point, length)
+            ]
         if sum(spectrum.cut(point, 16 * length) for point, length in rough[:_MOST_GAPS]):
             return True
         low, high = spectrum.intervals[0][0], spectrum.intervals[-1][1]

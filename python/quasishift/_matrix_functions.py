@@ -92,7 +92,10 @@ def _multiply(f: Function, operator: object, route: Route, b: Numbers, rtol: flo
 def funm_multiply(
     f: Callable[[Any], Any], A: Symmetric, b: ArrayLike, *, rtol: float = 1e-10
 ) -> Numbers:
-    """Return ``f(A) @ b`` in linear time, by a checked rational approximation of f.
+    """Return ``f(A) @ b`` by a checked rational approximation of f.
+
+    Each pole takes one shifted solve. Few serve for a decaying f whatever ‖A‖ is, but an
+    oscillating f needs some for each period on the spectrum.
 
     Parameters
     ----------

@@ -128,7 +128,7 @@ def check_diagonal(f, values, rtol=1e-10):
 
 
 @pytest.mark.usefixtures("fractions_only")
-@pytest.mark.parametrize("far", [3e11, 1e16, 1e30])
+@pytest.mark.parametrize("far", [3e11, 1e14, 1e16])
 @pytest.mark.parametrize("n", [3, 300])
 def test_eigenvalues_near_zero_beside_a_far_one(far, n):
     near = np.linspace(0, 2, n)

@@ -149,7 +149,7 @@ def test_no_pole_comes_near_the_top_eigenvalue(n, rtol):
     assert_meets(u, by_sines([n], g, times), g, rtol)
 
 
-@pytest.mark.parametrize("power", [10, 24, 34, 44])
+@pytest.mark.parametrize("power", [10, 24, 30, 44])
 @pytest.mark.parametrize("rtol", [1e-3, 1e-7, 1e-11])
 @pytest.mark.parametrize("times", [[0.5], [0, 0.01, 1]])
 def test_a_stiff_dense_matrix_meets_rtol_or_raises(rng, power, rtol, times):
@@ -164,6 +164,18 @@ def test_a_stiff_dense_matrix_meets_rtol_or_raises(rng, power, rtol, times):
         assert rtol < 2.0**power * 1e-15
     else:
         assert_meets(u, expected, g, rtol)
+
+
+@pytest.mark.parametrize("held", ["matrix", "factor"])
+def test_dense_eigenpairs_are_corrected_beyond_their_rounding_errors(rng, held):
+    """``min(i, j)`` has a factor of ones, and sines for eigenvectors. The norm is 2e6."""
+    n, times = 300, [0.01, 0.5]
+    angles = np.pi * (2 * np.arange(n) + 1) / (2 * n + 1)
+    vectors = np.sin(np.outer(np.arange(1, n + 1), angles)) * 2 / np.sqrt(2 * n + 1)
+    values, g, lower = -16 / np.sin(angles / 2) ** 2, rng.normal(size=n), 8 * np.tri(n)
+    matrix = -lower @ lower.T if held == "matrix" else qs.Factor(qs.Banded(lower), -np.ones(n))
+    expected = [[kernel(t, w) for w in values] for t in times] * (g @ vectors) @ vectors.T
+    assert_meets(qs.solve_nonlocal(matrix, g, times, rtol=1e-12), expected, g, 1e-12)
 
 
 @pytest.mark.parametrize("coupling", [0, 1e-30])

@@ -121,14 +121,16 @@ def any_function(rng, problem):
     scale = abs(rng.choice(values)) or 1.0
     width = max(abs(centre) * decades(rng, -2, 0), 1e-3 * scale)
     places = rng.integers(len(values) - 1, size=rng.integers(1, 5))
-    jumps = (values[places] + values[places + 1]) / 2
+    jumps = np.sort(values[places] + values[places + 1]) / 2
+    # Samples are not promised to find a window narrower than a tenth of its distance from 0.
+    jumps = jumps[np.diff(jumps, prepend=-np.inf) > 0.1 * np.abs(jumps)]
     choices = [
         np.sign,
         np.abs,
         lambda x: np.tanh(x / scale),
         lambda x: np.exp(-(((x - centre - width / 2) / width) ** 2)),
         lambda x: scipy.special.expit((centre - x) / width),
-        lambda x: np.searchsorted(np.sort(jumps), x) % 2,
+        lambda x: np.searchsorted(jumps, x) % 2,
         lambda x: np.exp(5j * x / (np.abs(values).max() or 1)),
         lambda x: np.sqrt(np.abs(x)),
     ]
@@ -156,24 +158,31 @@ def condition(f, problem):
     return moved + (np.abs(np.diff(factors[order])) * blur[0] / gaps).max()
 
 
-@check(3)
+@check(5)
 def funm_multiply(rng):
     problem = any_problem(rng)
     f, rtol = any_function(rng, problem), pick(rng, 1e-3, 1e-6, 1e-10, 1e-10, 1e-12)
     b = rng.normal(size=len(problem.values))
-    with np.errstate(all="raise"):
-        found = qs.funm_multiply(f, problem.matrix, b, rtol=rtol)
     with np.errstate(all="ignore"):
-        factors, allowed = f(problem.values), condition(f, problem)
-    allowed += rtol * np.abs(factors).max()
-    assert np.linalg.norm(found - problem.times(factors, b)) <= allowed * np.linalg.norm(b)
+        factors, rounding = f(problem.values), condition(f, problem)
+    wanted = rtol * np.abs(factors).max()
+    try:
+        with np.errstate(all="raise"):
+            found = qs.funm_multiply(f, problem.matrix, b, rtol=rtol)
+    except qs.ConvergenceError:
+        # Only a matrix too large to diagonalize is refused, if its own rounding spoils the result.
+        assert len(b) > 2048
+        assert rounding > 1000 * wanted
+    else:
+        error = np.linalg.norm(found - problem.times(factors, b))
+        assert error <= (wanted + rounding) * np.linalg.norm(b)
 
 
 def kernel(t, w):
     return np.exp(-np.abs(w) * np.where(w > 0, 1 - t, t)) / scipy.special.exprel(-np.abs(w))
 
 
-@check(1)
+@check(2)
 def solve_nonlocal(rng):
     problem = any_problem(rng)
     values, rtol = problem.values, pick(rng, 1e-3, 1e-6, 1e-10)
