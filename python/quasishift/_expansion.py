@@ -22,7 +22,7 @@ from ._incomplete import as_symmetric_csc, incomplete_factor
 from ._inputs import as_csr, is_sparse
 from ._matrices import as_matrix, from_diagonal
 from ._routing import route_for
-from ._shifted import solve_shifted
+from ._shifted import solve_unjudged
 from ._symmetric import symmetric_parts
 from ._types import Floats
 
@@ -49,8 +49,8 @@ def _square_solver(L: Any, rtol: float) -> tuple[Any, Callable[[Floats, Floats],
         L = L.L @ from_diagonal(L.signature) @ L.L.T
     matrix = as_matrix("L", L)
     symmetric_parts("L", matrix._parts)
-    route: Any = route_for(factor_gram(matrix))
-    return matrix, lambda shifts, b: solve_shifted(route, shifts, b)
+    route = route_for(factor_gram(matrix))
+    return matrix, lambda shifts, b: solve_unjudged(route, shifts, b)
 
 
 def _iterative_solver(matrix: Any, rtol: float) -> Callable[[Floats, Floats], Floats]:  # noqa: ANN401

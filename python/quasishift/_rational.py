@@ -1,11 +1,11 @@
 """Real functions as partial fractions with shared poles, and their action on a matrix."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from ._shifted import solve_shifted, sum_shifted
+from ._batch import Goal, Route
+from ._shifted import run_unjudged, solve_unjudged
 from ._types import Floats, Numbers
 
 _EPSILON = float(np.finfo(np.float64).eps)
@@ -59,7 +59,7 @@ class Rational:
         poles = scale * self.poles
         return Rational(scale * self.centre, scale * self.lift, poles, polynomial, residues)
 
-    def apply(self, route: object, b: Floats, product: Floats) -> Floats:
+    def apply(self, route: Route, b: Floats, product: Floats) -> Floats:
         """Return the (functions, n, r) array ``self(A) @ b``, given ``product = A @ b``."""
         constant, slope = self.polynomial[:, :, None, None]
         result: Floats = constant * b
@@ -74,11 +74,12 @@ class Rational:
         return result
 
 
-def _add_solves(result: Floats, route: Any, shifts: Numbers, residues: Numbers, b: Floats) -> None:  # noqa: ANN401
+def _add_solves(result: Floats, route: Route, shifts: Numbers, residues: Numbers, b: Floats) -> None:
     """Add ``Re Σₖ residues[k, j] · (A + shifts[k])⁻¹ b`` to each ``result[j]``."""
     if len(result) == 1:
-        result[0] += sum_shifted(route, shifts, residues[:, 0], b).real
+        answer = run_unjudged(route, Goal.SUM, shifts, b, coefficients=residues[:, 0])
+        result[0] += answer.values[0].real
         return
     for start in range(0, len(shifts), _SHIFTS_AT_ONCE):
         some = slice(start, start + _SHIFTS_AT_ONCE)
-        result += np.tensordot(residues[some].T, solve_shifted(route, shifts[some], b), 1).real
+        result += np.tensordot(residues[some].T, solve_unjudged(route, shifts[some], b), 1).real
