@@ -9,7 +9,7 @@ namespace bindings {
 
 template <class... Arguments>
 void raise_as(const char* name, const Arguments&... arguments) {
-  const py::object type = py::module_::import("quasishift._errors").attr(name);
+  const py::object type = py::module_::import("quasishift._base.errors").attr(name);
   py::set_error(type, type(arguments...));
 }
 

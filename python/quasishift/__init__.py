@@ -1,24 +1,25 @@
 """One symmetric structured matrix, many shifts: factor, solve and measure A + αI in linear time."""
 
-from . import _public, kernels
-from ._adapters import from_celerite, from_tinygp
-from ._cg import CGResult, cg_shifted
-from ._config import VERSION as _VERSION
-from ._config import get_cmake_dir, get_include, show_config
-from ._constructors import from_banded, from_dense
-from ._errors import BreakdownError, ConvergenceError, SingularError
-from ._factor import Factor, Inertia, SignedLog
-from ._factorize import factor, factor_gram
-from ._incomplete import IncompleteFactor, incomplete_factor
-from ._matrices import Banded, Quasiseparable
-from ._matrix_functions import funm_multiply
-from ._nonlocal import solve_nonlocal
-from ._out_of_band import OutOfBand
-from ._shifted import SweepResult, solve_shifted, sum_shifted, sweep
-from ._smooth import SmoothResult, smooth
-from ._spectrum import eigh, eigvalsh, inertia
+from . import kernels
+from ._base import config as _config
+from ._base import public as _public
+from ._base.config import get_cmake_dir, get_include, show_config
+from ._base.errors import BreakdownError, ConvergenceError, SingularError
+from ._factor.factor import Factor, Inertia, SignedLog
+from ._factor.factorize import factor, factor_gram
+from ._functions.funm import funm_multiply
+from ._functions.nonlocal_problem import solve_nonlocal
+from ._iterative.cg import CGResult, cg_shifted
+from ._iterative.incomplete import IncompleteFactor, incomplete_factor
+from ._matrix.adapters import from_celerite, from_tinygp
+from ._matrix.constructors import from_banded, from_dense
+from ._matrix.matrices import Banded, Quasiseparable
+from ._matrix.out_of_band import OutOfBand
+from ._shifted.calls import SweepResult, solve_shifted, sum_shifted, sweep
+from ._smooth.calls import SmoothResult, smooth
+from ._spectrum.calls import eigh, eigvalsh, inertia
 
-__version__ = _VERSION
+__version__ = _config.VERSION
 
 __all__ = [
     "Banded",

@@ -2,7 +2,7 @@ from typing import Any
 
 from scipy.sparse import csc_array, csr_array
 
-from ._types import FactorParts, Floats, Numbers, OutOfBandParts, Parts, Triangle
+from ._base.types import FactorParts, Floats, Numbers, OutOfBandParts, Parts, Triangle
 
 compiler: str
 eigen: str

@@ -9,10 +9,11 @@ depend on the times only through their differences, which are taken before integ
 import numpy as _np
 from numpy.typing import ArrayLike as _ArrayLike
 
-from . import _inputs, _times
-from ._errors import allowing_underflow as _allowing_underflow
-from ._matrices import Quasiseparable as _Quasiseparable
-from ._types import Floats as _Floats
+from ._base import inputs as _inputs
+from ._base import times as _times
+from ._base.errors import allowing_underflow as _allowing_underflow
+from ._base.types import Floats as _Floats
+from ._matrix.matrices import Quasiseparable as _Quasiseparable
 
 __all__ = ["exponential", "matern32", "matern52", "sho"]
 

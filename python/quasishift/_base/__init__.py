@@ -1,0 +1,1 @@
+"""Errors, input conversion, memory, progress, and the instruction set."""

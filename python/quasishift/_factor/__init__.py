@@ -1,0 +1,1 @@
+"""The factor ``L Ω Lᵀ``, and the ways to get one."""

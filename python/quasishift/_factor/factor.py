@@ -1,0 +1,229 @@
+"""The factorization A = L Ω Lᵀ as an object, and its shift update."""
+
+from __future__ import annotations
+
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _core
+from .._base.errors import warn
+from .._base.inputs import apply_real, as_scalar, as_sides, as_vector, as_weights, require_choice
+from .._base.types import FactorParts, Floats, Kind, Numbers, Parts, Sparse, frozen
+from .._matrix import storage
+from .._matrix.matrices import Banded, Quasiseparable, as_matrix
+from .._matrix.operator import Operator
+from .._matrix.out_of_band import OutOfBand
+
+_HALF_THE_DIGITS = 2.0**26
+
+
+class Inertia(NamedTuple):
+    """How many eigenvalues are negative, zero and positive: integers, or arrays of them."""
+
+    negative: Any
+    zero: Any
+    positive: Any
+
+
+class SignedLog(NamedTuple):
+    """A determinant as ``sign * exp(logabsdet)``, as from `numpy.linalg.slogdet`."""
+
+    sign: float
+    logabsdet: float
+
+
+class Factor(Operator):
+    """A symmetric matrix ``A = L Ω Lᵀ``, with L lower triangular and ``Ω = diag(signature)``.
+
+    It stands for A wherever a matrix is taken, and A is never formed. See also `factor` and
+    `factor_gram`.
+
+    Parameters
+    ----------
+    L : Banded, Quasiseparable, OutOfBand, sparse matrix or array_like, shape (n, n)
+        Lower triangular, and possibly singular. Columns with a negative diagonal entry are negated.
+    signature : array_like of ±1, shape (n,), optional
+        All ones by default.
+
+    Examples
+    --------
+    >>> F = qs.Factor([[3, 0], [4, 1]]).shift(-25)
+    >>> F.toarray().round(12)
+    array([[-16.,  12.],
+           [ 12.,  -8.]])
+    >>> F.inertia
+    Inertia(negative=1, zero=0, positive=1)
+    """
+
+    __slots__ = ("_growth", "_lower", "_signature")
+    _growth: float | None
+    _lower: Banded | Quasiseparable | OutOfBand
+    _signature: Floats
+
+    def __init__(
+        self,
+        L: Banded | Quasiseparable | OutOfBand | Sparse | ArrayLike,
+        signature: ArrayLike | None = None,
+    ) -> None:
+        lower = as_matrix("L", L)
+        size = lower.shape[0]
+        signs = np.ones(size) if signature is None else as_vector("signature", signature, size)
+        if isinstance(lower, OutOfBand) and not lower._transposed and all(lower.diagonal() >= 0):
+            self._set(lower, _core.factor_from_lower(lower.band._parts, signs)[1])
+        else:
+            parts, signs = _core.factor_from_lower(lower._parts, signs)
+            self._set(_lower_like(lower, parts), signs)
+
+    def _set(self, lower: Banded | Quasiseparable | OutOfBand, signature: Floats) -> Factor:
+        self._lower = lower
+        self._signature = signature
+        self._growth = None
+        return self
+
+    @classmethod
+    def _wrap(cls, like: object, parts: tuple[Parts, Floats]) -> Factor:
+        """Return a factor whose L has the kind of the matrix `like`."""
+        return object.__new__(cls)._set(_lower_like(like, parts[0]), parts[1])
+
+    def _with_growth_checked(self, what: str) -> Factor:
+        if self.growth > _HALF_THE_DIGITS:
+            warn(
+                f"{what} has growth {self.growth:.1e}, which costs more than half of its digits; "
+                "solve_shifted and sweep on the original stay accurate"
+            )
+        return self
+
+    @property
+    def _parts(self) -> FactorParts:
+        lower = self._lower
+        return lower._lower_parts if isinstance(lower, OutOfBand) else lower._parts, self._signature
+
+    @property
+    def _size(self) -> int:
+        return len(self._signature)
+
+    @property
+    def order(self) -> int:
+        """The order of L."""
+        return self._lower.order
+
+    @property
+    def L(self) -> Banded | Quasiseparable | OutOfBand:
+        """The lower triangular factor, with no negative diagonal entry. A dense one is a band."""
+        return self._lower
+
+    @property
+    def signature(self) -> Floats:
+        """The diagonal of Ω, read-only."""
+        return self._signature
+
+    @property
+    def inertia(self) -> Inertia:
+        """The numbers of negative, zero and positive eigenvalues of ``L Ω Lᵀ``."""
+        return Inertia(*_core.factor_inertia(self._parts))
+
+    @property
+    def growth(self) -> float:
+        """An estimate of ``‖L‖² / ‖L Ω Lᵀ‖``, 1 when definite. Errors are about ε times this."""
+        if self._growth is None:
+            self._growth = _core.factor_growth(self._parts)
+        return self._growth
+
+    def shift(
+        self,
+        alpha: float,
+        *,
+        weights: ArrayLike | None = None,
+        form: Literal["compact", "out_of_band"] = "compact",
+    ) -> Factor:
+        """Return the factor of ``A + alpha·W``, by Givens and hyperbolic rotations.
+
+        It takes O(nκ²), or O(nκ³) with full transitions.
+
+        Parameters
+        ----------
+        alpha : float
+            Of either sign.
+        weights : array_like, shape (n,), optional
+            The diagonal of W, not negative. By default W is the identity.
+        form : {"compact", "out_of_band"}
+            "compact" keeps the structure and the order of L. "out_of_band" is the paper's bulge
+            chase, whose L is an `OutOfBand`.
+
+        Raises
+        ------
+        BreakdownError
+            If no such factor exists.
+
+        Warns
+        -----
+        scipy.linalg.LinAlgWarning
+            If `growth` costs more than half of the digits.
+        """
+        require_choice("form", form, ("compact", "out_of_band"))
+        alpha = as_scalar("alpha", alpha)
+        diagonal = as_weights(weights, self._size)
+        if form == "compact":
+            shifted = self._wrap(self._lower, _core.shift(self._parts, alpha, diagonal))
+        else:
+            parts, signature = _core.shift_out_of_band(self._parts, alpha, diagonal)
+            shifted = object.__new__(Factor)._set(OutOfBand._wrap(parts), signature)
+        return shifted._with_growth_checked(f"the factor at shift {alpha!r}")
+
+    def solve(self, b: ArrayLike) -> Numbers:
+        """Return ``A⁻¹b`` for b of shape ``(n,)`` or ``(n, r)``, real or complex.
+
+        Raises
+        ------
+        SingularError
+            If L has a zero on its diagonal, or the solution overflows.
+        """
+        sides = as_sides("b", b, self._size)
+        return apply_real(lambda columns: _core.factor_solve(self._parts, columns), sides)
+
+    def inverse_diagonal(self) -> Floats:
+        """Return the diagonal of ``A⁻¹`` in linear time, with the accuracy of the factor.
+
+        Raises
+        ------
+        SingularError
+            If L has a zero on its diagonal, or the result overflows.
+        """
+        return _core.factor_inverse_diagonal(self._parts)
+
+    def slogdet(self) -> SignedLog:
+        """Return the sign of det A and the logarithm of its size; ``(0, -inf)`` if singular."""
+        return SignedLog(*_core.factor_slogdet(self._parts))
+
+    def _times(self, x: Floats, transposed: bool) -> Floats:
+        return self._lower._times(self._signature[:, None] * self._lower._times(x, True), False)
+
+    def _dense(self) -> Floats:
+        lower = self._lower._dense()
+        if 64 * self.order < self._size:
+            return self._lower._times((lower * self._signature).T, False).T
+        with np.errstate(all="ignore"):
+            return np.asarray((lower * self._signature) @ lower.T)
+
+    def __matmul__(self, x: ArrayLike | Sparse) -> Numbers:
+        return self._product(x, transposed=False)
+
+    def __rmatmul__(self, x: ArrayLike | Sparse) -> Numbers:
+        return self._product_from_left(x)
+
+    def __repr__(self) -> str:
+        return f"<Factor ({type(self._lower).__name__}) shape={self.shape} order={self.order}>"
+
+    def __getstate__(self) -> storage.State:
+        return storage.make_state(L=self._lower, signature=self._signature)
+
+    def __setstate__(self, state: storage.State) -> None:
+        storage.require_readable(state)
+        self._set(state["L"], frozen(state["signature"]))
+
+
+def _lower_like(like: object, parts: Parts) -> Banded | Quasiseparable:
+    banded = parts[1][0] == Kind.BAND and not isinstance(like, Quasiseparable)
+    return Banded._wrap(parts) if banded else Quasiseparable._wrap(parts)

@@ -1,0 +1,192 @@
+"""Finds a rational function that can stand for a given function on the spectrum of a matrix."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from .._base.types import Floats, Numbers
+from .fitting import Fitter
+from .known_spectrum import KnownSpectrum
+from .panels import Intervals, NoFitError, Panels, graded, resolve, scan
+from .rational import Rational
+
+Function = Callable[[Floats], Numbers]
+
+_EPSILON = float(np.finfo(np.float64).eps)
+_MOST_GAPS = 48
+_MOST_FITS = 3
+#: Between eigenvalues, f may be this many times as large as at any.
+_OVERSHOOT = 4
+
+
+def at_eigenvalues(f: Function, eigenvalues: Floats) -> Numbers:
+    """Return the values of f, or raise if one is not finite."""
+    values = f(eigenvalues)
+    if not np.isfinite(values).all():
+        k = np.argmin(np.isfinite(values))
+        raise ValueError(
+            f"f must be finite on the spectrum of A, but is {values[k]} "
+            f"at the eigenvalue {eigenvalues[k]:.6g}"
+        )
+    return values
+
+
+class _Target:
+    """The real and imaginary part of ``f(w + nudge) / size``, on intervals that suit a fit.
+
+    A fit could match an isolated eigenvalue or a tight cluster through a pole right beside it,
+    where the least rounding error would undo the match. So such an interval is widened into its
+    gaps, and f is continued over it by a polynomial of the lowest degree that serves.
+    """
+
+    def __init__(
+        self, f: Function, spectrum: KnownSpectrum, size: float, tolerance: float, nudge: float
+    ) -> None:
+        self._f, self._size, self._nudge = f, size, nudge
+        self._patches: list[tuple[float, float, float, float, Numbers]] = []
+        self.intervals: Intervals = []
+        ends = np.concatenate([[-np.inf], np.ravel(spectrum.intervals), [np.inf]])
+        gaps = np.diff(ends)[::2]
+        for k, (low, high) in enumerate(spectrum.intervals):
+            room = min(gaps[k], gaps[k + 1], spectrum.norm or 1)
+            margin = max(room / 32, spectrum.floor if low == high == 0 else 0)
+            if high - low < margin / 32:
+                low, high = self._patch(low, high, margin, tolerance)
+            elif nudge:
+                low, high = low or min(-nudge / 2, 0), high or max(-nudge / 2, 0)
+            self.intervals.append((low, high))
+
+    def _patch(
+        self, low: float, high: float, margin: float, tolerance: float
+    ) -> tuple[float, float]:
+        middle, radius = low + (high - low) / 2, (high - low) / 2
+        if radius <= 64 * _EPSILON * abs(middle):
+            constant = self._parts(np.array([middle]))
+            self._patches.append((low - margin, high + margin, middle, margin, constant))
+            return low - margin, high + margin
+        points = scan([(low, high)])
+        local, values = (points - middle) / radius, self._parts(points)
+        for degree in range(4 if np.isfinite(values).all() else 0):
+            basis = chebyshev.chebvander(local, degree)
+            series = np.linalg.lstsq(basis, values)[0]
+            if np.abs(basis @ series - values).max() <= tolerance:
+                # As far as no term grows beyond the size of f.
+                sizes = np.abs(series[1:]).max(axis=1)
+                reach = radius / 2 * (sizes ** (-1 / np.arange(1, degree + 1))).min(initial=np.inf)
+                margin = min(margin, reach / 2)
+                self._patches.append((low - margin, high + margin, middle, radius, series))
+                return low - margin, high + margin
+        return low, high
+
+    def _parts(self, points: Floats) -> Floats:
+        values = self._f(points + self._nudge)
+        parts = [values.real, values.imag] if np.iscomplexobj(values) else [values]
+        return np.asarray(np.column_stack(parts) / self._size)
+
+    def __call__(self, points: Floats) -> Floats:
+        values = self._parts(points)
+        for low, high, middle, radius, series in self._patches:
+            inside = (low <= points) & (points <= high)
+            values[inside] = chebyshev.chebval((points[inside] - middle) / radius, series).T
+        return values
+
+
+class Approximation:
+    """Cuts out the gaps of the spectrum where f is singular, large or rough, and fits the rest."""
+
+    def __init__(self, f: Function, spectrum: KnownSpectrum, rtol: float) -> None:
+        self._f, self._spectrum, self._rtol = f, spectrum, rtol
+        self._tolerance = max(min(rtol / 16, 1e-6), 16 * _EPSILON)
+        self._nudge = 0.0
+
+    def _size(self) -> float:
+        """Return a lower bound on ‖f(A)‖."""
+        return float(np.abs(at_eigenvalues(self._f, self._spectrum.eigenvalues)).max()) or 1e-300
+
+    def _avoid_peak(self, point: float, size: float) -> None:
+        """Find that f is about as large at an eigenvalue as at `point`, or else cut it out."""
+        self._spectrum.gaps_at(point)
+        peak, found = abs(self._f(np.array([point]))[0]), self._size()
+        if found > size and peak <= _OVERSHOOT * found:
+            return
+        if not self._spectrum.cut(point) and found == size:
+            at_eigenvalues(self._f, np.array([point]))
+            raise NoFitError
+
+    def _is_smooth(self, middle: float, length: float) -> bool:
+        """Whether f is analytic at the ends of a panel, and not just too flat there to matter.
+
+        If so, a step a thousand times as short bends a million times less. At a jump, a
+        root or a logarithm, it bends far more than that.
+        """
+        steps = np.outer([1, -1], length / 1024 * np.arange(3))
+        points = steps + np.array([[middle - length / 2], [middle + length / 2]])
+        bends = np.diff(self._f(points.ravel()).reshape(2, 3), 2)
+        rise = np.abs(np.diff(self._f(middle + length * np.linspace(-0.5, 0.5, 5)))).max()
+        return bool(np.abs(bends).max() < 1e-4 * rise)
+
+    def _avoid_roughness(self, panels: Panels) -> bool:
+        """Cut gaps in which f jumps or is singular, and return whether anything has changed."""
+        spectrum, rough = self._spectrum, panels.roughest(1e-6)
+        # Eigenvalues that were put at zero may be elsewhere, so a smooth f is kept around them.
+        if spectrum.floor:
+            rough = [
+                (point, length)
+                for point, length in rough
+                if abs(point) > spectrum.floor + 4 * length or not self._is_smooth(point, length)
+            ]
+        if sum(spectrum.cut(point, 16 * length) for point, length in rough[:_MOST_GAPS]):
+            return True
+        low, high = spectrum.intervals[0][0], spectrum.intervals[-1][1]
+        in_noise = any(abs(point) + length < spectrum.floor for point, length in rough)
+        if in_noise and not self._nudge and (low == 0 or high == 0):
+            # The spectrum fades into rounding errors at a singularity, with no gap to cut. Moving
+            # it inwards by that much keeps the poles clear of wherever its end really is.
+            self._nudge = 2 * spectrum.floor * (1 if low == 0 else -1)
+            return True
+        return False
+
+    def _resolved(self) -> tuple[_Target, Panels, float]:
+        spectrum = self._spectrum
+        for _ in range(2 * _MOST_GAPS):
+            if len(spectrum.intervals) > _MOST_GAPS:
+                break
+            size = self._size()
+            target = _Target(self._f, spectrum, size, self._tolerance, self._nudge)
+            witnesses = np.union1d(scan(spectrum.intervals), spectrum.eigenvalues)
+            values = target(witnesses)
+            sizes = np.abs(values).max(axis=1)
+            try:
+                if not sizes.max() <= _OVERSHOOT:
+                    raise NoFitError(witnesses[sizes.argmax()])
+                panels = resolve(
+                    target, target.intervals, self._tolerance, 2 * _OVERSHOOT, witnesses
+                )
+            except NoFitError as failure:
+                if failure.point is None:
+                    raise
+                self._avoid_peak(failure.point, size)
+                continue
+            if self._avoid_roughness(panels):
+                continue
+            steps = np.abs(target(panels.highs) - target(panels.lows)).max(axis=1)
+            if (steps[~panels.are_divisible()] > 1e4 * self._tolerance + 1e-6).any():
+                break  # A jump amid eigenvalues that rounding errors do not let one tell apart.
+            return target, graded(panels), size
+        raise NoFitError
+
+    def find(self, most_work: float) -> tuple[Rational, float]:
+        """Return the parts of f over a size, and that size. Raises `NoFitError` if it cannot."""
+        for _ in range(_MOST_FITS):
+            target, panels, size = self._resolved()
+            blur = _EPSILON * self._spectrum.norm
+            fitter = Fitter(target, panels, self._rtol / 4, blur, most_work=most_work)
+            fit = fitter.fit()
+            # The last digits are beyond any fit, and are lost to the solves in any case.
+            floor = min(256 * _EPSILON + 8 * fitter.sensitivity, 1e-11)
+            if fit.errors.max() <= max(self._rtol / 2, floor) and fitter.is_safe(fit):
+                return fit.rational, size
+            if not self._spectrum.cut(fit.worst_point):
+                break
+        raise NoFitError

@@ -1,0 +1,172 @@
+"""Fits partial fractions that are accurate, and that do not magnify the errors of the solves."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base.types import Floats, Numbers
+from .panels import Functions, NoFitError, Panels
+from .poles import by_aaa, on_contour, on_ellipse, on_lines
+from .rational import Rational
+
+_EPSILON = float(np.finfo(np.float64).eps)
+#: The terms together may be this many times as sensitive to the matrix as the functions are.
+_MAGNIFICATION = 32
+#: Bounds on the work: the panels for AAA, and the rows times the squared columns of a fit.
+_MOST_AAA_PANELS = 200
+MOST_WORK = 1e10
+_MOST_ROUNDS = 24
+
+
+@dataclass
+class Fit:
+    """A `Rational`, and what its check on a finer grid found.
+
+    For each function, `errors` has the largest error over the weight, and `rounding` what the
+    solves may add. `excess` is the larger share that either takes of its allowance.
+    """
+
+    rational: Rational
+    errors: Floats
+    rounding: Floats
+    excess: Floats
+    worst_point: float
+
+
+class Fitter:
+    """Fits functions so that each error is below ``tolerance · (1 + |w| / lift)``.
+
+    Poles are proposed, those too near a panel are dropped, and least squares gives the residues.
+    Nothing is trusted but the check that follows. `blur` is the backward error of a solve. For a
+    function above 1, the tolerance grows with its size, up to `slack` times.
+    """
+
+    def __init__(
+        self,
+        functions: Functions,
+        panels: Panels,
+        tolerance: float,
+        blur: float,
+        *,
+        lift: float = np.inf,
+        slack: float = 1,
+        most_work: float = MOST_WORK,
+    ) -> None:
+        self._functions, self._panels, self._blur, self._lift = functions, panels, blur, lift
+        self._most_work = most_work
+        self._grids: dict[int, tuple[Floats, Floats, Floats]] = {}
+        points, values, weights = self._grid(25)
+        sizes = np.abs(values / weights).max(axis=0)
+        self._targets = np.maximum(tolerance * sizes.clip(1, slack), 32 * _EPSILON * sizes)
+        slopes = np.abs(np.diff(values, axis=0)) * (blur / np.diff(points))[:, None]
+        #: What errors of `blur` in the matrix do to the functions themselves.
+        self.sensitivity = float(slopes.max() + _EPSILON * sizes.max())
+        self._allowances = _MAGNIFICATION * self.sensitivity + self._targets
+        # What error of the fit a rounding error is worth, in steps, so that few systems are solved.
+        prices = self._targets / self._allowances
+        self._prices = prices.min() * 256 ** np.floor(np.log2(prices / prices.min()) / 8)
+
+    def _grid(self, count: int) -> tuple[Floats, Floats, Floats]:
+        """Return `count` points from each panel, the values, and the weights as a column."""
+        if count not in self._grids:
+            points = self._panels.sample(count)
+            weights = (1 + np.abs(points) / self._lift)[:, None]
+            self._grids[count] = points, self._functions(points), weights
+        return self._grids[count]
+
+    def _with_poles(self, poles: Numbers) -> Fit:
+        """Return the best fit that has these poles."""
+        panels = self._panels
+        paired = poles.imag > 0
+        columns = 2 + len(poles) + int(paired.sum())
+        count = max(12, 2 * columns // len(panels.lows))
+        if count * len(panels.lows) * columns**2 > self._most_work:
+            raise NoFitError
+        points, values, weights = self._grid(count)
+        centre = min(max(points[0], 0), points[-1])
+        rational = Rational(centre, self._lift, poles, np.empty(0), np.empty(0))
+        fractions, line = rational.fractions(points), [np.ones_like(points), points - centre]
+        basis = np.column_stack([*line, fractions.real, -fractions.imag[:, paired]]) / weights
+        scales = np.abs(basis).max(axis=0)
+        scales[scales == 0] = 1
+        # Rounding errors in the solves are in proportion to the residues, so large ones must pay.
+        noise = _EPSILON + self._blur / panels.distances(poles).min(axis=1)
+        ridge = np.diag(np.sqrt(len(basis)) / 8 * np.concatenate([[0, 0], noise, noise[paired]]))
+        sides = np.vstack([values / weights, np.zeros((columns, values.shape[1]))])
+        solution = np.empty((columns, values.shape[1]))
+        for price in np.unique(self._prices):
+            stacked, alike = np.vstack([basis / scales, price * ridge]), self._prices == price
+            solution[:, alike] = np.linalg.lstsq(stacked, sides[:, alike], rcond=_EPSILON)[0]
+        solution /= scales[:, None]
+        rational.polynomial = solution[:2]
+        rational.residues = solution[2 : 2 + len(poles)].astype(complex)
+        rational.residues[paired] += 1j * solution[2 + len(poles) :]
+
+        rounding = rational.rounding(points, self._blur)
+        magnified = (rounding / weights).max(axis=0) / self._allowances
+        points, values, weights = self._grid(2 * count + 1)
+        errors = np.nan_to_num(np.abs(rational(points) - values) / weights, nan=np.inf)
+        worst = float(points[errors.max(axis=1).argmax()])
+        largest = errors.max(axis=0)
+        excess = np.nan_to_num(np.maximum(largest / self._targets, magnified), nan=np.inf)
+        return Fit(rational, largest, rounding.max(axis=0), excess, worst)
+
+    def is_safe(self, fit: Fit) -> bool:
+        """Whether a fit is not much more sensitive to rounding errors than the functions are."""
+        return bool((fit.rounding <= 2 * self._allowances).all())
+
+    def fit(self) -> Fit:
+        """Add poles for the function that is furthest off, until all pass or nothing helps."""
+        best = latest = self._with_poles(np.empty(0, complex))
+        given_up = np.zeros(len(self._targets), bool)
+        for _ in range(_MOST_ROUNDS):
+            excess = np.where(given_up, 0, latest.excess)
+            if excess.max() <= 1 or given_up.sum() > 1:
+                break
+            worst, found = int(excess.argmax()), latest
+            for poles in self._proposals(worst, latest.rational.poles):
+                with suppress(NoFitError, np.linalg.LinAlgError):
+                    fit = self._with_poles(poles[self._panels.are_clear_of(poles)])
+                    found = fit if fit.excess[worst] < found.excess[worst] else found
+                    best = fit if fit.excess.max() < best.excess.max() else best
+                if found.excess[worst] <= 1:
+                    break
+            given_up[worst] = found.excess[worst] > 1
+            latest = found
+        return best
+
+    def _by_aaa(self, function: int, count: int, share: float) -> Numbers:
+        """Return the poles of an approximation within this share of the target, if there is one."""
+        if len(self._panels.lows) > _MOST_AAA_PANELS:
+            return np.empty(0, complex)
+        points, values, weights = self._grid(count)
+        spacings = self._panels.lengths[self._panels.holding(points)]
+        size = np.abs(values[:, function] / weights[:, 0]).max() or 1.0
+        tolerance = max(share * self._targets[function] / size, 16 * _EPSILON)
+        try:
+            poles = by_aaa(points, values[:, function] / size, spacings, weights[:, 0], tolerance)
+        except np.linalg.LinAlgError:
+            return np.empty(0, complex)
+        return poles[np.isfinite(poles)]
+
+    def _proposals(self, function: int, present: Numbers) -> Iterator[Numbers]:
+        """Yield sets of poles, the small and cheap first. The last need nothing but the panels."""
+        panels = self._panels
+        digits = max(float(-np.log(self._targets.min())), 4) + 3
+        around = np.concatenate([on_lines(panels, digits), on_ellipse(panels, 16)])
+        # AAA is slow to resolve several jumps, and these poles do that without it.
+        if jumps := len(panels.intervals) > 2:
+            yield np.concatenate([present, around])
+        first = np.concatenate([present, self._by_aaa(function, 12, 1 / 8)])
+        yield first
+        if not jumps and len(panels.lows) < 24:
+            yield np.concatenate([present, around])
+        if len(panels.lows) < 100:
+            second = self._by_aaa(function, 17, 1 / 100)
+            yield np.concatenate([present, second])
+            yield np.concatenate([first, second])
+        yield np.concatenate([first, around])
+        yield on_contour(panels, digits)
+        yield on_contour(panels, 1.4 * digits)

@@ -1,0 +1,135 @@
+"""What a few eigenvalues and counts tell of a spectrum: its ends, its gaps, and what is zero."""
+
+from typing import Any
+
+import numpy as np
+
+from .._base.errors import ConvergenceError
+from .._base.inputs import as_csr, as_dense, is_sparse
+from .._base.types import Floats, order_of
+from .._factor.factor import Factor
+from .._matrix.operator import Operator
+from .._shifted.request import LanesRoute, Route, Slice
+from .panels import Intervals
+
+_EPSILON = float(np.finfo(np.float64).eps)
+#: With up to this many rows all eigenvalues are found, and with more, a few at each end.
+_FEW_ROWS = 128
+_AT_EACH_END = 4
+
+
+def as_operator(name: str, matrix: object) -> Any:  # noqa: ANN401
+    """Return a matrix of any accepted kind as something that has ``@`` in float64."""
+    if isinstance(matrix, Operator):
+        return matrix
+    return as_csr(name, matrix) if is_sparse(matrix) else as_dense(name, matrix)
+
+
+def exact_eigenvalues(route: Route) -> Floats | None:
+    """Return the diagonal of a diagonal matrix, and None for any other."""
+    if not isinstance(route, LanesRoute) or (route.size > 1 and order_of(route.parts[1])):
+        return None
+    diagonal = route.parts[0]
+    return diagonal if route.signature is None else route.signature * diagonal**2
+
+
+def _unit_of_noise(operator: object) -> float:
+    """Return the share of the norm below which an eigenvalue may be a rounded zero."""
+    definite = isinstance(operator, Factor) and np.ptp(operator.signature) == 0
+    return (8 * _EPSILON) ** (2 if definite else 1)
+
+
+def noise_of(operator: Any, values: Floats, vectors: Floats, norm: float) -> Floats:  # noqa: ANN401
+    """Estimate how far from zero rounding can have put each of these eigenvalues.
+
+    That goes by ``|v|ᵀ|A||v|``, which is far below the norm if v avoids the large rows. Products
+    with changed signs estimate it, and the Rayleigh quotient shows what the eigensolver has added.
+    """
+    unit, scales = _unit_of_noise(operator), np.zeros(len(values))
+    rows = np.arange(len(vectors))[:, None]
+    random = np.random.default_rng(0).choice([-1.0, 1.0], (2, len(vectors), 1))
+    for signs in (np.sign(vectors), (-1.0) ** rows, *random):
+        scales = np.maximum(scales, np.abs(vectors * (operator @ (signs * vectors))).sum(axis=0))
+    quotients = np.sum(vectors * (operator @ vectors), axis=0)
+    return np.asarray(np.minimum(2 * unit * scales + 2 * np.abs(quotients - values), unit * norm))
+
+
+def all_eigenpairs(operator: object, route: Route) -> tuple[Floats, Floats]:
+    """Return all eigenpairs, with zero for an eigenvalue whose very sign is rounding error."""
+    values, vectors = route.eigen(Slice(0, route.size, vectors=True))
+    norm = np.abs(values).max()
+    small = np.flatnonzero(np.abs(values) <= _unit_of_noise(operator) * norm)
+    if len(small):
+        noise = noise_of(operator, values[small], vectors[:, small], norm)
+        values[small[np.abs(values[small]) <= noise]] = 0
+    return values, vectors
+
+
+class KnownSpectrum:
+    """Intervals that hold the spectrum and end at eigenvalues. One may be a single point.
+
+    An eigenvalue within its own noise of zero is put there, so that rounding does not decide
+    whether it is in the domain of a function. `floor` is the largest such noise.
+    """
+
+    def __init__(self, operator: object, route: Route) -> None:
+        self._operator, self._route = operator, route
+        self._known: dict[int, float] = {}
+        self.floor = 0.0
+        size = route.size
+        spans = (
+            [(0, size)] if size <= _FEW_ROWS else [(0, _AT_EACH_END), (size - _AT_EACH_END, size)]
+        )
+        found = [route.eigen(Slice(*span))[0] for span in spans]
+        self.norm = float(np.abs(np.concatenate(found)).max())
+        for (first, _), values in zip(spans, found, strict=True):
+            self._record(first, values)
+        self.intervals: Intervals = [(self.eigenvalues[0], self.eigenvalues[-1])]
+
+    @property
+    def eigenvalues(self) -> Floats:
+        """Those that have been found, ascending."""
+        return np.sort(list(self._known.values()))
+
+    def _record(self, first: int, values: Floats) -> None:
+        limit = _unit_of_noise(self._operator) * self.norm
+        small = np.flatnonzero(np.abs(values) <= limit)
+        if len(small):
+            wanted = Slice(first + int(small[0]), first + int(small[-1]) + 1, vectors=True)
+            try:
+                vectors = self._route.eigen(wanted)[1]
+                noise = noise_of(self._operator, values[small], vectors, self.norm)
+            except ConvergenceError:
+                noise = np.full(len(small), limit)
+            zero = np.abs(values[small]) <= noise
+            values[small[zero]] = 0
+            self.floor = max(self.floor, noise[zero].max(initial=0))
+        for index, value in enumerate(values.tolist(), first):
+            self._known.setdefault(index, value)
+
+    def gaps_at(self, point: float) -> Intervals:
+        """Return the gap that `point` is in, or those on both sides if it is an eigenvalue."""
+        counts = self._route.count(np.array([point - self.floor, point + self.floor]))
+        gaps = []
+        for above in {int(counts[0, 0]), int(counts[1, 1])} - {0, self._route.size}:
+            if not {above - 1, above} <= self._known.keys():
+                self._record(above - 1, self._route.eigen(Slice(above - 1, above + 1))[0])
+            gaps.append((self._known[above - 1], self._known[above]))
+        return gaps
+
+    def cut(self, point: float, least: float = 0) -> bool:
+        """Take out the gaps at `point` that are wider than `least` and than rounding errors.
+
+        Returns whether that has changed the intervals.
+        """
+        before = len(self.intervals)
+        for left, right in self.gaps_at(point):
+            if right - left > max(least, 4 * self.floor, 256 * _EPSILON * max(-left, right)):
+                for k, (low, high) in enumerate(self.intervals):
+                    if low < (left + right) / 2 < high:
+                        self.intervals[k : k + 1] = [
+                            (low, max(low, left)),
+                            (min(right, high), high),
+                        ]
+                        break
+        return len(self.intervals) > before

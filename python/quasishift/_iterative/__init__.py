@@ -1,0 +1,1 @@
+"""Incomplete factors and conjugate gradients."""

@@ -1,0 +1,1 @@
+"""The matrix classes, their constructors and their stored form."""

@@ -1,0 +1,47 @@
+"""The pickled state of matrices and factors.
+
+Users keep pickles, so every version listed here must stay readable, whether the pickle names its
+class in ``quasishift`` or calls ``quasishift._restore``. Version 1:
+
+- a triangle is ``(kind, p, transition, q)``, laid out as in ``matrix/triangle.hpp``;
+- `Banded` and `Quasiseparable` have ``diagonal``, ``lower`` and ``upper`` (None if symmetric);
+- `OutOfBand` has ``band``, ``beyond`` (a triangle) and ``transposed``;
+- `Factor` has ``L`` and ``signature``;
+- `IncompleteFactor` has ``starts``, ``rows`` and ``values`` (L in CSC form, each column led by its
+  diagonal entry), ``signature`` and ``diagonal_shift``.
+"""
+
+import pickle
+from typing import Any, TypeAlias
+
+from .. import _core
+from .._base.types import Floats, Kind, Triangle, band_triangle
+
+VERSION = 1
+
+State: TypeAlias = dict[str, Any]
+StoredTriangle: TypeAlias = tuple[int, Floats, Floats, Floats]
+
+
+def make_state(**fields: object) -> State:
+    """Return the fields with the current version number."""
+    return {"version": VERSION, **fields}
+
+
+def require_readable(state: State) -> None:
+    """Raise for a state from a later release."""
+    if state["version"] > VERSION:
+        raise pickle.UnpicklingError(
+            f"this object was stored in format {state['version']}, but this release of quasishift "
+            f"reads formats up to {VERSION}; upgrade quasishift"
+        )
+
+
+def store_triangle(triangle: Triangle) -> StoredTriangle:
+    """Return a triangle without what can be computed again."""
+    return triangle[:4]
+
+
+def load_triangle(stored: StoredTriangle) -> Triangle:
+    """Invert `store_triangle`."""
+    return band_triangle(stored[3]) if stored[0] == Kind.BAND else _core.generator_triangle(*stored)

@@ -1,0 +1,50 @@
+"""What counts as a symmetric matrix, and when it is better treated as a dense one."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _core
+from .._base.types import Kind, Parts, order_of
+
+
+def is_wide(size: int, width: int) -> bool:
+    """Whether blocked dense LAPACK beats a row-by-row recurrence on this band."""
+    return size > 96 and 4 * width >= size
+
+
+def is_wide_band(parts: Parts) -> bool:
+    """Apply `is_wide` to the lower triangle, if that is a band."""
+    return parts[1][0] == Kind.BAND and is_wide(len(parts[0]), order_of(parts[1]))
+
+
+def symmetric_parts(name: str, parts: Parts, labels: NDArray[np.integer] | None = None) -> Parts:
+    """Return the matrix with its lower triangle on both sides, if they differ by rounding only.
+
+    `labels` are the caller's numbers for the rows, if these have been reordered.
+    """
+    if parts[1] is parts[2]:
+        return parts
+    require_no_mismatch(name, _core.find_asymmetry(parts), labels)
+    return parts[0], parts[1], parts[1]
+
+
+def require_no_mismatch(
+    name: str,
+    mismatch: tuple[int, int, float, float] | None,
+    labels: NDArray[np.integer] | None = None,
+) -> None:
+    """Raise if the compiled check has found two entries that should be equal and are not."""
+    if mismatch is None:
+        return
+    row, column, below, above = mismatch
+    if labels is not None:
+        row, column = int(labels[row]), int(labels[column])
+    advice = ""
+    if below == 0 or above == 0:
+        advice = "; if only one triangle is stored, add its mirror image"
+    elif abs(below - above) < 1e-6 * abs(below):
+        advice = f"; if that is rounding error, pass ({name} + {name}.T) / 2"
+    raise ValueError(
+        f"{name} must be symmetric, but {name}[{row}, {column}] is {below!r} and "
+        f"{name}[{column}, {row}] is {above!r}{advice}"
+    )

@@ -1,0 +1,1 @@
+"""The many-shift calls and their back ends."""

@@ -1,0 +1,109 @@
+"""Chooses how the many-shift functions treat each kind of matrix."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from .. import _core
+from .._base.inputs import as_csr
+from .._base.memory import require_memory
+from .._base.types import Floats, Numbers, Parts
+from .._factor.factor import Factor
+from .._matrix.matrices import as_matrix
+from .._matrix.operator import Operator
+from .._matrix.symmetric import is_wide, is_wide_band, symmetric_parts
+from .dense import DenseFactorRoute, DenseRoute
+from .request import Answer, Batch, Goal, LanesRoute, Route, Slice
+
+
+@dataclass
+class _ReorderedRoute(Route):
+    """Row i of the inner matrix is row ``labels[i]`` of the caller's."""
+
+    inner: Route
+    labels: NDArray[np.integer]
+
+    def __post_init__(self) -> None:
+        self.dense = self.inner.dense
+
+    @property
+    def size(self) -> int:
+        return self.inner.size
+
+    def run(self, batch: Batch) -> Answer:
+        weights = batch.weights[self.labels] if len(batch.weights) else batch.weights
+        answer = self.inner.run(batch._replace(b=batch.b[self.labels], weights=weights))
+        if batch.goal != Goal.MEASURE:
+            for solution in answer.values:
+                solution[self.labels] = solution.copy()
+        return answer
+
+    def count(self, points: Floats, workers: int = 0) -> Numbers:
+        return self.inner.count(points, workers)
+
+    def eigen(self, wanted: Slice) -> tuple[Floats, Floats]:
+        values, columns = self.inner.eigen(wanted)
+        for column in columns.T:
+            column[self.labels] = column.copy()
+        return values, columns
+
+
+def _require_memory(name: str, size: int, width: int, reordered: bool = False) -> None:
+    # A wide band is held with its dense copies. A narrow one has, for each of eight lanes, the
+    # checkpoints and records that balance at about 8·√(n·width³) numbers.
+    band = 16 * size * width
+    workspace = 32 * size**2 if is_wide(size, width) else 256 * int((size * width**3) ** 0.5)
+    what = (
+        f"{name} has half-bandwidth {width:,}{' even after reordering' if reordered else ''}, so it"
+    )
+    require_memory(band + workspace, what, "an iterative solver suits such a matrix")
+
+
+def _matrix_route(parts: Parts) -> Route:
+    if not is_wide_band(parts):
+        return LanesRoute(parts)
+    return DenseRoute.of(parts)
+
+
+def _sparse_route(name: str, rows: "csr_array[np.float64]") -> Route:
+    size = rows.shape[0]
+    width = max(_core.bandwidths(rows))
+    # Reordering costs more than the narrowest kernels, and cannot narrow a band that is full.
+    if width > 8 and rows.nnz < size * width:
+        pattern = abs(rows.copy())
+        pattern.eliminate_zeros()
+        labels = reverse_cuthill_mckee(pattern)
+        reordered = rows[labels][:, labels]
+        narrower = max(_core.bandwidths(reordered))
+        _require_memory(name, size, min(width, narrower), reordered=True)
+        if narrower < width:
+            parts = symmetric_parts(name, _core.band_of_sparse(reordered), labels)
+            return _ReorderedRoute(_matrix_route(parts), labels)
+    _require_memory(name, size, width)
+    return _matrix_route(symmetric_parts(name, _core.band_of_sparse(rows)))
+
+
+def route_for(A: object, name: str = "A") -> Route:
+    """Check a symmetric matrix, and return the route that suits it. A route stands for itself."""
+    known = getattr(A, "_route", A)
+    if type(known) is LanesRoute or isinstance(known, Route):
+        return known
+    route = _new_route(name, A)
+    if isinstance(A, Operator) and not route.dense:
+        A._route = route
+    return route
+
+
+def _new_route(name: str, A: object) -> Route:
+    if isinstance(A, Factor):
+        lower, signature = A.L._parts, A.signature
+        if is_wide_band(lower) and signature.min() == signature.max():
+            return DenseFactorRoute(lower, signature)
+        return LanesRoute(lower, signature)
+    if scipy.sparse.issparse(A):
+        return _sparse_route(name, as_csr(name, A))
+    return _matrix_route(symmetric_parts(name, as_matrix(name, A)._parts))

@@ -1,0 +1,161 @@
+"""A checked many-shift call, the routes that answer one, and the route of the compiled kernels."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base import config
+from .._base.progress import Report
+from .._base.types import Floats, Numbers, Parts
+
+_NOTHING = {"f": np.empty(0), "c": np.empty(0, complex)}
+
+
+class Goal(IntEnum):
+    """What to compute. The values are those of ``detail::Goal``."""
+
+    MEASURE = 0
+    SOLVE = 1
+    SUM = 2
+
+
+class Outcome(IntEnum):
+    """What became of a shift. The values are those of ``detail::Outcome``."""
+
+    SOLVED = 0
+    SINGULAR = 1
+    OVERFLOW = 2
+    #: Solved, but singular to working precision.
+    NEARLY_SINGULAR = 3
+
+
+class Batch(NamedTuple):
+    """`shifts` (m,), `b` (n, r) and `coefficients` (m, for a sum) are all real or all complex.
+
+    ``bindings/lanes.cpp`` reads its fields, and those of `Answer`, by name.
+    """
+
+    goal: Goal
+    shifts: Numbers
+    b: Numbers
+    coefficients: Numbers
+    weights: Floats
+    workers: int
+    trace: bool = False
+    report: Report = None
+    #: Whether the caller wants `Outcome.NEARLY_SINGULAR` told from `Outcome.SOLVED`.
+    judge: bool = False
+
+    def new_answer(self, make: Callable[..., Numbers] = np.empty) -> "Answer":
+        """Return room for the answer; from `numpy.zeros`, for parts to be merged into."""
+        count, dtype, sides = len(self.shifts), self.b.dtype, self.b.shape[1]
+        rows = 1 if self.goal == Goal.MEASURE else len(self.b)
+        values = make((1 if self.goal == Goal.SUM else count, rows, sides), dtype)
+        trace = slopes = _NOTHING[dtype.kind]
+        if self.trace:
+            trace, slopes = make(count, dtype), np.full((count, 1, sides), np.nan, dtype)
+        return Answer(make(count, np.uint8), make(count, dtype), make(count), values, trace, slopes)
+
+    def merge(self, whole: "Answer", chosen: Numbers | slice, part: "Answer") -> None:
+        """Put the answer to ``self.only(chosen)`` in its place."""
+        whole.outcome[chosen], whole.sign[chosen], whole.logabsdet[chosen] = part[:3]
+        if self.goal == Goal.SUM:
+            whole.values[:] += part.values
+        else:
+            whole.values[chosen] = part.values
+        if self.trace:
+            whole.trace[chosen] = part.trace
+
+    def only(self, chosen: Numbers | slice) -> "Batch":
+        """Return the batch of the chosen shifts."""
+        coefficients = self.coefficients[chosen] if self.goal == Goal.SUM else self.coefficients
+        return self._replace(shifts=self.shifts[chosen], coefficients=coefficients)
+
+
+class Answer(NamedTuple):
+    """The `values` of a shift that was not solved are undefined, as is its `trace`.
+
+    They are the quadratic forms (m, 1, r), the solutions (m, n, r) or the sum (1, n, r).
+    With traces come the `slopes` in α of the quadratic forms, where they cost nothing; else NaN.
+    """
+
+    outcome: Numbers
+    sign: Numbers
+    logabsdet: Floats
+    values: Numbers
+    trace: Numbers
+    slopes: Numbers
+
+    @property
+    def failed(self) -> Numbers:
+        """Which shifts have no result."""
+        return np.asarray((self.outcome == Outcome.SINGULAR) | (self.outcome == Outcome.OVERFLOW))
+
+
+class Slice(NamedTuple):
+    """The eigenvalues ``first:end``, to a relative error of `relative` if that is not 0."""
+
+    first: int
+    end: int
+    vectors: bool = False
+    relative: float = 0
+    workers: int = 0
+    report: Report = None
+
+
+class Route(ABC):
+    """A way to answer batches for one matrix."""
+
+    #: Whether all eigenpairs cost hardly more than one.
+    dense: bool = False
+
+    @property
+    @abstractmethod
+    def size(self) -> int:
+        """The number of rows."""
+
+    @abstractmethod
+    def run(self, batch: Batch) -> Answer:
+        """Answer a batch."""
+
+    @abstractmethod
+    def count(self, points: Floats, workers: int = 0) -> Numbers:
+        """Return, for each point, the number of eigenvalues below it and below or at it."""
+
+    @abstractmethod
+    def eigen(self, wanted: Slice) -> tuple[Floats, Floats]:
+        """Return eigenvalues, and their vectors as columns or an empty array."""
+
+
+@dataclass
+class LanesRoute(Route):
+    """A symmetric matrix, or, with a signature, the L of a factor."""
+
+    parts: Parts
+    signature: Floats | None = None
+
+    @property
+    def size(self) -> int:
+        """The number of rows."""
+        return len(self.parts[0])
+
+    def run(self, batch: Batch) -> Answer:
+        """Answer a batch."""
+        answer = batch.new_answer()
+        config.lanes.run(self.parts, self.signature, batch, answer)
+        return answer
+
+    def count(self, points: Floats, workers: int = 0) -> Numbers:
+        """Count by the signs of pivots."""
+        return config.lanes.count(self.parts, self.signature, points, workers)
+
+    def eigen(self, wanted: Slice) -> tuple[Floats, Floats]:
+        """Find eigenpairs by multisection and inverse iteration."""
+        first, end, vectors, relative, workers, report = wanted
+        rows = np.empty((end - first if vectors else 0, self.size))
+        operand = self.parts, self.signature
+        return config.lanes.eigen(*operand, first, end, relative, rows, workers, report), rows.T
