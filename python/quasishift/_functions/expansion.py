@@ -23,8 +23,8 @@ from .._iterative.cg import cg_shifted
 from .._iterative.incomplete import as_symmetric_csc, incomplete_factor
 from .._matrix.matrices import as_matrix, from_diagonal
 from .._matrix.symmetric import symmetric_parts
-from .._shifted.calls import solve_unjudged
-from .._shifted.choice import route_for
+from .._shifted.choice import backend_for
+from .._shifted.running import solve_unjudged
 
 _SOLUTION_BYTES = 2**27
 
@@ -49,8 +49,8 @@ def _square_solver(L: Any, rtol: float) -> tuple[Any, Callable[[Floats, Floats],
         L = L.L @ from_diagonal(L.signature) @ L.L.T
     matrix = as_matrix("L", L)
     symmetric_parts("L", matrix._parts)
-    route = route_for(factor_gram(matrix))
-    return matrix, lambda shifts, b: solve_unjudged(route, shifts, b)
+    backend = backend_for(factor_gram(matrix))
+    return matrix, lambda shifts, b: solve_unjudged(backend, shifts, b)
 
 
 def _iterative_solver(matrix: Any, rtol: float) -> Callable[[Floats, Floats], Floats]:  # noqa: ANN401

@@ -10,8 +10,8 @@ from .._base.errors import ConvergenceError, SingularError
 from .._base.inputs import as_columns, as_numbers, as_positive, as_sides
 from .._base.types import Floats, Numbers
 from .._factor.factorize import Symmetric
-from .._shifted.choice import route_for
-from .._shifted.request import Route
+from .._shifted.choice import backend_for
+from .._shifted.request import Backend
 from .approximation import Approximation, Function, at_eigenvalues
 from .fitting import MOST_WORK
 from .known_spectrum import KnownSpectrum, all_eigenpairs, as_operator, exact_eigenvalues
@@ -47,46 +47,46 @@ def _vectorized(f: Callable[[Any], Any]) -> Function:
     return at_all
 
 
-def _by_eigenpairs(f: Function, operator: object, route: Route, b: Numbers) -> Numbers:
-    values, vectors = all_eigenpairs(operator, route)
+def _by_eigenpairs(f: Function, operator: object, backend: Backend, b: Numbers) -> Numbers:
+    values, vectors = all_eigenpairs(operator, backend)
     modes = vectors.T @ b
     modes += vectors.T @ (b - vectors @ modes)  # Inverse iteration leaves V only nearly orthogonal.
     return np.asarray(vectors @ (at_eigenvalues(f, values)[:, None] * modes))
 
 
-def _by_fractions(f: Function, operator: Any, route: Route, b: Numbers, rtol: float) -> Numbers:  # noqa: ANN401
-    most_work = MOST_WORK if route.size > _MOST_EIGENPAIRS else MOST_WORK / 16
-    rational, size = Approximation(f, KnownSpectrum(operator, route), rtol).find(most_work)
+def _by_fractions(f: Function, operator: Any, backend: Backend, b: Numbers, rtol: float) -> Numbers:  # noqa: ANN401
+    most_work = MOST_WORK if backend.size > _MOST_EIGENPAIRS else MOST_WORK / 16
+    rational, size = Approximation(f, KnownSpectrum(operator, backend), rtol).find(most_work)
     # With b near 1, neither its product with A nor a solve leaves the range.
     real = np.ascontiguousarray(b).view(np.float64)
     powers = np.frexp(np.abs(real).max(axis=0))[1]
     real = np.ldexp(real, -powers)
     fraction, power = np.frexp(size)
-    parts = np.ldexp(fraction * rational.apply(route, real, operator @ real), powers + power)
+    parts = np.ldexp(fraction * rational.apply(backend, real, operator @ real), powers + power)
     parts = np.ascontiguousarray(parts).view(b.dtype)
     return np.asarray(parts[0] + 1j * parts[1] if len(parts) == 2 else parts[0])
 
 
-def _multiply(f: Function, operator: object, route: Route, b: Numbers, rtol: float) -> Numbers:
-    if (diagonal := exact_eigenvalues(route)) is not None:
+def _multiply(f: Function, operator: object, backend: Backend, b: Numbers, rtol: float) -> Numbers:
+    if (diagonal := exact_eigenvalues(backend)) is not None:
         return at_eigenvalues(f, diagonal)[:, None] * b
-    if not route.dense:
+    if not backend.dense:
         try:
-            return _by_fractions(f, operator, route, b, rtol)
+            return _by_fractions(f, operator, backend, b, rtol)
         except TooRoughError:
-            if route.size > _FEW_EIGENPAIRS:
+            if backend.size > _FEW_EIGENPAIRS:
                 raise ConvergenceError(
                     "f has too many jumps or oscillations on the spectrum of A, or is noisier than "
                     f"rtol = {rtol:g}. Raise rtol, or use eigh"
                 ) from None
         except (NoFitError, SingularError):
-            if route.size > _MOST_EIGENPAIRS:
+            if backend.size > _MOST_EIGENPAIRS:
                 raise ConvergenceError(
                     f"f has no rational approximation within rtol = {rtol:g} on the spectrum of A "
                     "that is safe from rounding errors. Raise rtol, or use eigh if f oscillates "
                     "or jumps within rounding error of an eigenvalue"
                 ) from None
-    return _by_eigenpairs(f, operator, route, b)
+    return _by_eigenpairs(f, operator, backend, b)
 
 
 def funm_multiply(
@@ -125,14 +125,14 @@ def funm_multiply(
     """
     if not callable(f):
         raise TypeError(f"f must be callable, but is a {type(f).__name__}")
-    route = route_for(A)
-    sides, tolerance = as_sides("b", b, route.size), as_positive("rtol", rtol)
+    backend = backend_for(A)
+    sides, tolerance = as_sides("b", b, backend.size), as_positive("rtol", rtol)
     if sides.size == 0:
         return sides.copy()
     # f is probed outside its domain, and a fit may fail in any way: only results are judged.
     with np.errstate(all="ignore"):
         operator = as_operator("A", A)
-        result = _multiply(_vectorized(f), operator, route, as_columns(sides), tolerance)
+        result = _multiply(_vectorized(f), operator, backend, as_columns(sides), tolerance)
     if not np.isfinite(result).all():
         raise OverflowError("f(A) @ b overflows double precision")
     return result.reshape(sides.shape)

@@ -9,7 +9,8 @@ from .._base.inputs import as_csr, as_dense, is_sparse
 from .._base.types import Floats, order_of
 from .._factor.factor import Factor
 from .._matrix.operator import Operator
-from .._shifted.request import LanesRoute, Route, Slice
+from .._shifted.lanes import LanesBackend
+from .._shifted.request import Backend, Slice
 from .panels import Intervals
 
 _EPSILON = float(np.finfo(np.float64).eps)
@@ -25,12 +26,12 @@ def as_operator(name: str, matrix: object) -> Any:  # noqa: ANN401
     return as_csr(name, matrix) if is_sparse(matrix) else as_dense(name, matrix)
 
 
-def exact_eigenvalues(route: Route) -> Floats | None:
+def exact_eigenvalues(backend: Backend) -> Floats | None:
     """Return the diagonal of a diagonal matrix, and None for any other."""
-    if not isinstance(route, LanesRoute) or (route.size > 1 and order_of(route.parts[1])):
+    if not isinstance(backend, LanesBackend) or (backend.size > 1 and order_of(backend.parts[1])):
         return None
-    diagonal = route.parts[0]
-    return diagonal if route.signature is None else route.signature * diagonal**2
+    diagonal = backend.parts[0]
+    return diagonal if backend.signature is None else backend.signature * diagonal**2
 
 
 def _unit_of_noise(operator: object) -> float:
@@ -54,9 +55,9 @@ def noise_of(operator: Any, values: Floats, vectors: Floats, norm: float) -> Flo
     return np.asarray(np.minimum(2 * unit * scales + 2 * np.abs(quotients - values), unit * norm))
 
 
-def all_eigenpairs(operator: object, route: Route) -> tuple[Floats, Floats]:
+def all_eigenpairs(operator: object, backend: Backend) -> tuple[Floats, Floats]:
     """Return all eigenpairs, with zero for an eigenvalue whose very sign is rounding error."""
-    values, vectors = route.eigen(Slice(0, route.size, vectors=True))
+    values, vectors = backend.eigen(Slice(0, backend.size, vectors=True))
     norm = np.abs(values).max()
     small = np.flatnonzero(np.abs(values) <= _unit_of_noise(operator) * norm)
     if len(small):
@@ -72,15 +73,15 @@ class KnownSpectrum:
     whether it is in the domain of a function. `floor` is the largest such noise.
     """
 
-    def __init__(self, operator: object, route: Route) -> None:
-        self._operator, self._route = operator, route
+    def __init__(self, operator: object, backend: Backend) -> None:
+        self._operator, self._backend = operator, backend
         self._known: dict[int, float] = {}
         self.floor = 0.0
-        size = route.size
+        size = backend.size
         spans = (
             [(0, size)] if size <= _FEW_ROWS else [(0, _AT_EACH_END), (size - _AT_EACH_END, size)]
         )
-        found = [route.eigen(Slice(*span))[0] for span in spans]
+        found = [backend.eigen(Slice(*span))[0] for span in spans]
         self.norm = float(np.abs(np.concatenate(found)).max())
         for (first, _), values in zip(spans, found, strict=True):
             self._record(first, values)
@@ -97,7 +98,7 @@ class KnownSpectrum:
         if len(small):
             wanted = Slice(first + int(small[0]), first + int(small[-1]) + 1, vectors=True)
             try:
-                vectors = self._route.eigen(wanted)[1]
+                vectors = self._backend.eigen(wanted)[1]
                 noise = noise_of(self._operator, values[small], vectors, self.norm)
             except ConvergenceError:
                 noise = np.full(len(small), limit)
@@ -109,11 +110,11 @@ class KnownSpectrum:
 
     def gaps_at(self, point: float) -> Intervals:
         """Return the gap that `point` is in, or those on both sides if it is an eigenvalue."""
-        counts = self._route.count(np.array([point - self.floor, point + self.floor]))
+        counts = self._backend.count(np.array([point - self.floor, point + self.floor]))
         gaps = []
-        for above in {int(counts[0, 0]), int(counts[1, 1])} - {0, self._route.size}:
+        for above in {int(counts[0, 0]), int(counts[1, 1])} - {0, self._backend.size}:
             if not {above - 1, above} <= self._known.keys():
-                self._record(above - 1, self._route.eigen(Slice(above - 1, above + 1))[0])
+                self._record(above - 1, self._backend.eigen(Slice(above - 1, above + 1))[0])
             gaps.append((self._known[above - 1], self._known[above]))
         return gaps
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.types import Floats
 from .._factor.factor import Factor
-from .._shifted.request import Route, Slice
+from .._shifted.request import Backend, Slice
 
 _EPSILON = float(np.finfo(np.float64).eps)
 #: Over this distance, a divided difference of q is taken to be its slope.
@@ -71,7 +71,7 @@ def _first_order(errors: Floats, values: Floats, modes: Floats, times: Floats) -
 
 def by_eigenpairs(
     operator: Any,  # noqa: ANN401
-    route: Route,
+    backend: Backend,
     g: Floats,
     times: Floats,
     rtol: float,
@@ -81,11 +81,11 @@ def by_eigenpairs(
     With ``E = V⁻¹(LV − VΛ)``, it is exactly ``V q(Λ + E) V⁻¹g``. Where E matters, it is computed
     with extra digits and taken in to first order, which leaves an error like its square. O(n³).
     """
-    values, vectors = route.eigen(Slice(0, route.size, vectors=True))
+    values, vectors = backend.eigen(Slice(0, backend.size, vectors=True))
     modes, factors = vectors.T @ g, kernel(values, times).T[:, :, None]
     u = np.asarray(vectors @ (factors * modes))
-    share, norms = rtol - (4 + np.sqrt(route.size)) * _EPSILON, column_norms(g)
-    blur = (8 + np.sqrt(route.size)) * _EPSILON * np.abs(values).max()
+    share, norms = rtol - (4 + np.sqrt(backend.size)) * _EPSILON, column_norms(g)
+    blur = (8 + np.sqrt(backend.size)) * _EPSILON * np.abs(values).max()
     # No slope of q is above 1.
     if (2 * blur * norms <= share * np.maximum(largest_norms(u), norms)).all():
         return u
@@ -104,5 +104,5 @@ def by_eigenpairs(
     errors = vectors.T @ residual
     u = np.asarray(vectors @ (factors * modes + _first_order(errors, values, modes, times)))
     moved = np.sqrt((errors**2).sum(axis=0) @ modes**2)
-    remainder = (np.linalg.norm(errors) + _NEAR) * moved + 2.0 ** -_bits(route.size) * blur
+    remainder = (np.linalg.norm(errors) + _NEAR) * moved + 2.0 ** -_bits(backend.size) * blur
     return u if (remainder <= share * np.maximum(largest_norms(u), norms)).all() else None

@@ -14,8 +14,9 @@ from .._factor.factor import Factor
 from .._factor.factorize import Symmetric
 from .._matrix.matrices import as_matrix
 from .._matrix.symmetric import symmetric_parts
-from .._shifted.choice import route_for
-from .._shifted.request import LanesRoute, Route, Slice
+from .._shifted.choice import backend_for
+from .._shifted.lanes import LanesBackend
+from .._shifted.request import Backend, Slice
 from .expansion import expand
 from .fitting import Fit, Fitter
 from .known_spectrum import as_operator, exact_eigenvalues
@@ -28,9 +29,9 @@ _EPSILON = float(np.finfo(np.float64).eps)
 _MOST_DENSE_ROWS = 256
 
 
-def _fit(route: Route, times: Floats, lift: float, rtol: float) -> tuple[Fit, float]:
+def _fit(backend: Backend, times: Floats, lift: float, rtol: float) -> tuple[Fit, float]:
     """Return a fit of q on the spectrum and around it, and the norm of L."""
-    ends = [route.eigen(Slice(k, k + 1, relative=1e-6))[0][0] for k in (0, route.size - 1)]
+    ends = [backend.eigen(Slice(k, k + 1, relative=1e-6))[0][0] for k in (0, backend.size - 1)]
     norm = float(np.abs(ends).max())
     # q is smooth everywhere, so the interval can take in all errors of its ends.
     margin = 32 * _EPSILON * norm + 1e-3
@@ -46,14 +47,14 @@ def _fit(route: Route, times: Floats, lift: float, rtol: float) -> tuple[Fit, fl
     return fitter.fit(), norm
 
 
-def _in_lanes(L: object) -> Route:
-    """Return a route whose solves do not go through a dense reduction, which mixes the rows."""
-    route = route_for(L, "L")
-    if not route.dense:
-        return route
+def _in_lanes(L: object) -> Backend:
+    """Return a back end whose solves do not go through a dense reduction, which mixes the rows."""
+    backend = backend_for(L, "L")
+    if not backend.dense:
+        return backend
     if isinstance(L, Factor):
-        return LanesRoute(L.L._parts, L.signature)
-    return LanesRoute(symmetric_parts("L", as_matrix("L", L)._parts))
+        return LanesBackend(L.L._parts, L.signature)
+    return LanesBackend(symmetric_parts("L", as_matrix("L", L)._parts))
 
 
 def _again(rational: Rational, operator: Any, g: Floats, root: float) -> Floats:  # noqa: ANN401
@@ -66,13 +67,13 @@ def _again(rational: Rational, operator: Any, g: Floats, root: float) -> Floats:
     return rational.for_multiple(root**2).apply(_in_lanes(operator), g, operator @ g) / root
 
 
-def _by_fractions(operator: Any, route: Route, g: Floats, times: Floats, rtol: float) -> Floats:  # noqa: ANN401
+def _by_fractions(operator: Any, backend: Backend, g: Floats, times: Floats, rtol: float) -> Floats:  # noqa: ANN401
     product, norms = operator @ g, column_norms(g)
     # An error of δ·(1 + |w|/lift) in q moves u by δ·(‖g‖ + ‖Lg‖/lift) ≤ 2δ‖g‖. So a smooth g
     # needs little accuracy at the stiff end, where q(0, w) is as large as w.
     lift = max(float((np.linalg.norm(product, axis=0) / norms).max()), 1.0)
-    fit, norm = _fit(route, times, lift, rtol)
-    u = fit.rational.apply(route, g, product)
+    fit, norm = _fit(backend, times, lift, rtol)
+    u = fit.rational.apply(backend, g, product)
 
     sizes = np.maximum(largest_norms(u), norms)
     errors = 2 * fit.errors.max() * norms / sizes + 2 * _EPSILON
@@ -95,22 +96,22 @@ def _by_fractions(operator: Any, route: Route, g: Floats, times: Floats, rtol: f
     return u
 
 
-def _solve(L: object, route: Route, g: Floats, times: Floats, rtol: float) -> Floats:
+def _solve(L: object, backend: Backend, g: Floats, times: Floats, rtol: float) -> Floats:
     if rtol < 4 * _EPSILON:
         raise ConvergenceError(f"rtol = {rtol:g} is below the rounding errors of double precision")
-    if (diagonal := exact_eigenvalues(route)) is not None:
+    if (diagonal := exact_eigenvalues(backend)) is not None:
         return kernel(diagonal, times).T[:, :, None] * g
     # Scaling by powers of two leaves g unrounded; q(0, L) would magnify that error by ‖L‖.
     powers = np.frexp(np.abs(g).max(axis=0))[1]
     powers += np.frexp(np.linalg.norm(np.ldexp(g, -powers), axis=0))[1]
     g = np.ldexp(g, -powers)
     operator = as_operator("L", L)
-    u = by_eigenpairs(operator, route, g, times, rtol) if route.dense else None
+    u = by_eigenpairs(operator, backend, g, times, rtol) if backend.dense else None
     if u is None:
         try:
-            if route.dense and route.size > _MOST_DENSE_ROWS:
+            if backend.dense and backend.size > _MOST_DENSE_ROWS:
                 raise NoFitError
-            u = _by_fractions(operator, _in_lanes(L) if route.dense else route, g, times, rtol)
+            u = _by_fractions(operator, _in_lanes(L) if backend.dense else backend, g, times, rtol)
         except (NoFitError, SingularError):
             raise ConvergenceError(f"rtol = {rtol:g} cannot be met: L is too stiff") from None
     return np.asarray(np.ldexp(u, powers, out=u))
@@ -166,19 +167,19 @@ def solve_nonlocal(
     outside = times[(times < 0) | (times > 1)]
     if outside.size:
         raise ValueError(f"t must lie in [0, 1], but has {outside[0]}")
-    route = route_for(L, "L") if order is None else None
-    sides = as_sides("g", g, as_operator("L", L).shape[0] if route is None else route.size)
+    backend = backend_for(L, "L") if order is None else None
+    sides = as_sides("g", g, as_operator("L", L).shape[0] if backend is None else backend.size)
     require_memory(3 * times.size * sides.nbytes, f"the solution at {times.size:,} times")
     columns = np.ascontiguousarray(as_columns(sides)).view(np.float64)
     if times.size == 0 or sides.size == 0:
         return np.empty(times.shape + sides.shape, sides.dtype)
-    if route is None:
+    if backend is None:
         degree, count = as_count("order", order, least=0), as_count("terms", terms, least=0)
         with np.errstate(under="ignore"):
             u = expand(L, columns, times.ravel(), degree, count, tolerance)
     else:
         with np.errstate(all="ignore"):  # A fit may fail in any way: only results are judged.
-            u = _solve(L, route, columns, times.ravel(), tolerance)
+            u = _solve(L, backend, columns, times.ravel(), tolerance)
         if not np.isfinite(u).all():
             raise OverflowError("the solution overflows double precision")
     return np.ascontiguousarray(u).view(sides.dtype).reshape(times.shape + sides.shape)

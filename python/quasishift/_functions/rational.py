@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.types import Floats, Numbers
-from .._shifted.calls import run_unjudged, solve_unjudged
-from .._shifted.request import Goal, Route
+from .._shifted.request import Backend, Goal
+from .._shifted.running import run_unjudged, solve_unjudged
 
 _EPSILON = float(np.finfo(np.float64).eps)
 _SHIFTS_AT_ONCE = 8
@@ -59,7 +59,7 @@ class Rational:
         poles = scale * self.poles
         return Rational(scale * self.centre, scale * self.lift, poles, polynomial, residues)
 
-    def apply(self, route: Route, b: Floats, product: Floats) -> Floats:
+    def apply(self, backend: Backend, b: Floats, product: Floats) -> Floats:
         """Return the (functions, n, r) array ``self(A) @ b``, given ``product = A @ b``."""
         constant, slope = self.polynomial[:, :, None, None]
         result: Floats = constant * b
@@ -70,18 +70,18 @@ class Rational:
                 shifts, residues = -self.poles[chosen], self.residues[chosen]
                 if real[chosen][0]:
                     shifts, residues = shifts.real, residues.real
-                _add_solves(result, route, shifts, residues, product if lifted[chosen][0] else b)
+                _add_solves(result, backend, shifts, residues, product if lifted[chosen][0] else b)
         return result
 
 
 def _add_solves(
-    result: Floats, route: Route, shifts: Numbers, residues: Numbers, b: Floats
+    result: Floats, backend: Backend, shifts: Numbers, residues: Numbers, b: Floats
 ) -> None:
     """Add ``Re Σₖ residues[k, j] · (A + shifts[k])⁻¹ b`` to each ``result[j]``."""
     if len(result) == 1:
-        answer = run_unjudged(route, Goal.SUM, shifts, b, coefficients=residues[:, 0])
+        answer = run_unjudged(backend, Goal.SUM, shifts, b, coefficients=residues[:, 0])
         result[0] += answer.values[0].real
         return
     for start in range(0, len(shifts), _SHIFTS_AT_ONCE):
         some = slice(start, start + _SHIFTS_AT_ONCE)
-        result += np.tensordot(residues[some].T, solve_unjudged(route, shifts[some], b), 1).real
+        result += np.tensordot(residues[some].T, solve_unjudged(backend, shifts[some], b), 1).real

@@ -16,8 +16,8 @@ from .._base.types import Numbers
 from .._factor.factor import Factor
 from .._factor.factorize import Symmetric
 from .._matrix.matrices import Banded, Matrix
-from .._shifted.calls import solve_unjudged
-from .._shifted.choice import route_for
+from .._shifted.choice import backend_for
+from .._shifted.running import solve_unjudged
 from .incomplete import IncompleteFactor, as_symmetric_csc, incomplete_factor
 
 _Apply = Callable[[Any], Any]
@@ -83,8 +83,8 @@ def _solve(
 def _preconditioners(A: Any, given: object) -> Callable[[float], _Apply]:  # noqa: ANN401
     if given is None and isinstance(A, Matrix | Factor):
         # These have no sparsity pattern, and an exact solve costs no more than an incomplete one.
-        route = route_for(A)
-        return lambda alpha: lambda b: solve_unjudged(route, alpha, b)
+        backend = backend_for(A)
+        return lambda alpha: lambda b: solve_unjudged(backend, alpha, b)
     factor = incomplete_factor(A) if given is None else given
     if not isinstance(factor, IncompleteFactor):
         raise TypeError(
@@ -148,7 +148,7 @@ def cg_shifted(
     """
     matrix: Any = A
     if isinstance(A, Matrix | Factor) and not isinstance(A, Banded):
-        route_for(A)  # Checks its symmetry.
+        backend_for(A)  # Checks its symmetry.
     else:
         matrix = as_symmetric_csc("A", A).T
     size = matrix.shape[0]

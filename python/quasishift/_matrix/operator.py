@@ -14,9 +14,9 @@ from .._base.types import Floats, Numbers
 class Operator(ABC):
     """An immutable real n×n linear operator."""
 
-    __slots__ = ("_route",)
+    __slots__ = ("_backend",)
     #: How the many-shift functions treat it, once they have checked it.
-    _route: Any
+    _backend: Any
     # Makes NumPy hand ``array @ self`` and ``scalar * self`` over to this class.
     __array_ufunc__ = None
 

@@ -1,17 +1,13 @@
 """One symmetric matrix, many shifts."""
 
-from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from functools import partial
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.errors import SingularError, warn
 from .._base.inputs import (
-    NO_WEIGHTS,
     as_columns,
     as_numbers,
     as_sides,
@@ -21,17 +17,15 @@ from .._base.inputs import (
     require_finite,
 )
 from .._base.memory import ALWAYS_FITS, require_memory
-from .._base.progress import Progress, reporting
+from .._base.progress import Progress
 from .._base.types import Floats, Numbers
 from .._factor.factorize import Symmetric
-from .choice import route_for
-from .executor import run_on
-from .request import Answer, Batch, Goal, LanesRoute, Outcome, Route
+from .choice import backend_for
+from .lanes import LanesBackend
+from .request import Answer, Backend, Goal, Outcome, Request
+from .running import NO_COEFFICIENTS, raise_for, run, warn_of_nearly_singular
 
-_NO_COEFFICIENTS = np.empty(0)
 _FEW_SHIFTS = 4
-#: How many shifts a warning lists.
-_MOST_NAMED = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,15 +48,15 @@ class SweepResult:
     trace: Numbers | None
 
 
-def _sides(b: ArrayLike, route: Route, shifts: Numbers) -> Numbers:
+def _sides(b: ArrayLike, backend: Backend, shifts: Numbers) -> Numbers:
     """Convert b. For a few shifts its entries are left to `_any_trouble`.
 
     A pass over b to check it would be a good part of such a call, and the kernels solve no shift
     if it is not finite.
     """
-    sides = as_sides("b", b, route.size, finite=False)
+    sides = as_sides("b", b, backend.size, finite=False)
     if (
-        type(route) is not LanesRoute
+        type(backend) is not LanesBackend
         or sides.dtype.kind == "c"
         or not 0 < shifts.size <= _FEW_SHIFTS
     ):
@@ -79,97 +73,14 @@ def _any_trouble(answer: Answer, sides: Numbers) -> bool:
     return failed
 
 
-def _batch(
+def _request(
     goal: Goal, shifts: Numbers, b: Numbers, weights: object, workers: object, trace: bool = False
-) -> Batch:
+) -> Request:
     diagonal, threads = as_weights(weights, len(b)), as_workers(workers)
     columns = as_columns(b)
-    return Batch(
-        goal, shifts.ravel(), columns, _NO_COEFFICIENTS, diagonal, threads, trace, None, True
+    return Request(
+        goal, shifts.ravel(), columns, NO_COEFFICIENTS, diagonal, threads, trace, None, True
     )
-
-
-def _run(route: Route, batch: Batch, progress: Progress, executor: Executor | None) -> Answer:
-    run = route.run if executor is None else partial(run_on, executor, route)
-    if not progress:
-        return _in_one_type(run, batch)
-    with reporting(progress, len(batch.shifts), "shift") as report:
-        return _in_one_type(run, batch._replace(report=report))
-
-
-def _in_one_type(run: Callable[[Batch], Answer], batch: Batch) -> Answer:
-    """Run a batch whose arrays may be partly complex. Real shifts keep to real arithmetic."""
-    b = batch.b
-    if batch.shifts.dtype.kind == "c":
-        coefficients = batch.coefficients.astype(np.complex128)
-        return run(batch._replace(b=b.astype(np.complex128), coefficients=coefficients))
-    if batch.coefficients.dtype.kind == "c":
-        real = _in_one_type(run, batch._replace(coefficients=batch.coefficients.real))
-        imaginary = _in_one_type(run, batch._replace(coefficients=batch.coefficients.imag))
-        with np.errstate(invalid="ignore"):
-            return real._replace(values=real.values + 1j * imaginary.values)
-    if b.dtype.kind != "c":
-        return run(batch)
-    if batch.goal != Goal.MEASURE:
-        answer = run(batch._replace(b=np.ascontiguousarray(b).view(np.float64)))
-        return answer._replace(values=answer.values.view(np.complex128))
-    # With b = u + iv, the imaginary part 2·uᵀMv of the form is a difference of two real forms.
-    u, v = b.real, b.imag
-    answer = run(batch._replace(b=np.hstack([u, v, (u + v) / 2, (u - v) / 2])))
-    answer.values[answer.failed] = 0
-    of_u, of_v, of_sum, of_difference = np.split(answer.values, 4, axis=2)
-    return answer._replace(values=of_u - of_v + 2j * (of_sum - of_difference))
-
-
-def _raise_for(failed: Numbers, batch: Batch, answer: Answer, advice: str = "") -> None:
-    if not failed.any():
-        return
-    index = int(np.argmax(failed))
-    shift = batch.shifts[index].item()
-    singular = answer.outcome[index] == Outcome.SINGULAR
-    cause = "the shifted matrix is singular" if singular else "the result overflows"
-    others = f", and {failed.sum() - 1} more" if failed.sum() > 1 else ""
-    raise SingularError(f"{cause} at shift {shift!r} (index {index}{others}){advice}", shift)
-
-
-def _warn_of_nearly_singular(batch: Batch, answer: Answer) -> None:
-    (places,) = np.nonzero(answer.outcome == Outcome.NEARLY_SINGULAR)
-    if len(places):
-        named = ", ".join(repr(shift) for shift in batch.shifts[places[:_MOST_NAMED]].tolist())
-        others = f" and {len(places) - _MOST_NAMED} more" if len(places) > _MOST_NAMED else ""
-        warn(
-            f"the matrix is singular to working precision at shift{'s' * (len(places) > 1)} "
-            f"{named}{others}; a result there has a small residual, but may have no correct digit"
-        )
-
-
-def run_unjudged(
-    route: Route,
-    goal: Goal,
-    shifts: Numbers,
-    b: Numbers,
-    *,
-    coefficients: Numbers = _NO_COEFFICIENTS,
-    weights: Floats = NO_WEIGHTS,
-    trace: bool = False,
-) -> Answer:
-    """Answer for the library's own methods, which bound their errors themselves and never warn.
-
-    The arrays are checked ones: `shifts` (m,) and `b` (n, r). Raises for a shift that fails.
-    """
-    batch = Batch(goal, shifts, b, coefficients, weights, 0, trace)
-    answer = _in_one_type(route.run, batch)
-    _raise_for(answer.failed, batch, answer)
-    return answer
-
-
-def solve_unjudged(
-    route: Route, shifts: ArrayLike, b: Numbers, weights: Floats = NO_WEIGHTS
-) -> Numbers:
-    """Return what `solve_shifted` would, by `run_unjudged`."""
-    alphas = as_numbers("shifts", shifts)
-    answer = run_unjudged(route, Goal.SOLVE, alphas.ravel(), as_columns(b), weights=weights)
-    return answer.values.reshape(alphas.shape + b.shape)
 
 
 def solve_shifted(
@@ -230,20 +141,20 @@ def solve_shifted(
            [ 1.,  5.]])
     """
     require_choice("on_singular", on_singular, ("raise", "nan"))
-    route = route_for(A)
+    backend = backend_for(A)
     alphas = as_numbers("shifts", shifts)
-    sides = _sides(b, route, alphas)
+    sides = _sides(b, backend, alphas)
     if (size := alphas.size * sides.size * max(alphas.itemsize, sides.itemsize)) > ALWAYS_FITS:
         advice = "sweep and sum_shifted do not store them"
         require_memory(size, f"the solutions for {alphas.size:,} shifts", advice)
-    batch = _batch(Goal.SOLVE, alphas, sides, weights, workers)
-    answer = _run(route, batch, progress, executor)
+    request = _request(Goal.SOLVE, alphas, sides, weights, workers)
+    answer = run(backend, request, progress, executor)
     if _any_trouble(answer, sides):
         failed = answer.failed
         if on_singular == "raise":
-            _raise_for(failed, batch, answer, '; on_singular="nan" returns the other solutions')
+            raise_for(failed, request, answer, '; on_singular="nan" returns the other solutions')
         answer.values[failed] = np.nan
-        _warn_of_nearly_singular(batch, answer)
+        warn_of_nearly_singular(request, answer)
     return answer.values.reshape(alphas.shape + sides.shape)
 
 
@@ -284,17 +195,17 @@ def sweep(
     >>> s.sign, s.quadratic
     (array([ 1.,  0., -1.]), array([1.5, nan, 0. ]))
     """
-    route = route_for(A)
+    backend = backend_for(A)
     alphas = as_numbers("shifts", shifts)
-    sides = np.empty((route.size, 0)) if b is None else _sides(b, route, alphas)
-    batch = _batch(Goal.MEASURE, alphas, sides, weights, workers, bool(trace))
-    answer = _run(route, batch, progress, executor)
+    sides = np.empty((backend.size, 0)) if b is None else _sides(b, backend, alphas)
+    request = _request(Goal.MEASURE, alphas, sides, weights, workers, bool(trace))
+    answer = run(backend, request, progress, executor)
     if _any_trouble(answer, sides):
-        _raise_for(answer.outcome == Outcome.OVERFLOW, batch, answer)
+        raise_for(answer.outcome == Outcome.OVERFLOW, request, answer)
         answer.values[answer.outcome == Outcome.SINGULAR] = np.nan
         if trace:
             answer.trace[answer.outcome == Outcome.SINGULAR] = np.nan
-        _warn_of_nearly_singular(batch, answer)
+        warn_of_nearly_singular(request, answer)
     return SweepResult(
         answer.sign.reshape(alphas.shape)[()],
         answer.logabsdet.reshape(alphas.shape)[()],
@@ -341,7 +252,7 @@ def sum_shifted(
     >>> qs.sum_shifted(np.diag([1, 2]), [1j, -1j], [0.5, 0.5], [2, 5]).real
     array([1., 2.])
     """
-    route = route_for(A)
+    backend = backend_for(A)
     alphas = as_numbers("shifts", shifts)
     factors = as_numbers("coefficients", coefficients)
     if factors.shape != alphas.shape:
@@ -349,11 +260,13 @@ def sum_shifted(
             f"coefficients must have the shape of shifts, {alphas.shape}, "
             f"but has shape {factors.shape}"
         )
-    sides = as_sides("b", b, route.size)
-    batch = _batch(Goal.SUM, alphas, sides, weights, workers)._replace(coefficients=factors.ravel())
-    answer = _run(route, batch, progress, executor)
-    _raise_for(answer.failed, batch, answer)
-    _warn_of_nearly_singular(batch, answer)
+    sides = as_sides("b", b, backend.size)
+    request = _request(Goal.SUM, alphas, sides, weights, workers)._replace(
+        coefficients=factors.ravel()
+    )
+    answer = run(backend, request, progress, executor)
+    raise_for(answer.failed, request, answer)
+    warn_of_nearly_singular(request, answer)
     if not np.isfinite(answer.values).all():
         raise OverflowError("the sum overflows double precision")
     return answer.values.reshape(sides.shape)

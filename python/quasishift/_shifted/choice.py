@@ -16,15 +16,16 @@ from .._factor.factor import Factor
 from .._matrix.matrices import as_matrix
 from .._matrix.operator import Operator
 from .._matrix.symmetric import is_wide, is_wide_band, symmetric_parts
-from .dense import DenseFactorRoute, DenseRoute
-from .request import Answer, Batch, Goal, LanesRoute, Route, Slice
+from .dense import DenseBackend, DenseFactorBackend
+from .lanes import LanesBackend
+from .request import Answer, Backend, Goal, Request, Slice
 
 
 @dataclass
-class _ReorderedRoute(Route):
+class _ReorderedBackend(Backend):
     """Row i of the inner matrix is row ``labels[i]`` of the caller's."""
 
-    inner: Route
+    inner: Backend
     labels: NDArray[np.integer]
 
     def __post_init__(self) -> None:
@@ -34,10 +35,10 @@ class _ReorderedRoute(Route):
     def size(self) -> int:
         return self.inner.size
 
-    def run(self, batch: Batch) -> Answer:
-        weights = batch.weights[self.labels] if len(batch.weights) else batch.weights
-        answer = self.inner.run(batch._replace(b=batch.b[self.labels], weights=weights))
-        if batch.goal != Goal.MEASURE:
+    def run(self, request: Request) -> Answer:
+        weights = request.weights[self.labels] if len(request.weights) else request.weights
+        answer = self.inner.run(request._replace(b=request.b[self.labels], weights=weights))
+        if request.goal != Goal.MEASURE:
             for solution in answer.values:
                 solution[self.labels] = solution.copy()
         return answer
@@ -63,13 +64,13 @@ def _require_memory(name: str, size: int, width: int, reordered: bool = False) -
     require_memory(band + workspace, what, "an iterative solver suits such a matrix")
 
 
-def _matrix_route(parts: Parts) -> Route:
+def _matrix_backend(parts: Parts) -> Backend:
     if not is_wide_band(parts):
-        return LanesRoute(parts)
-    return DenseRoute.of(parts)
+        return LanesBackend(parts)
+    return DenseBackend.of(parts)
 
 
-def _sparse_route(name: str, rows: "csr_array[np.float64]") -> Route:
+def _sparse_backend(name: str, rows: "csr_array[np.float64]") -> Backend:
     size = rows.shape[0]
     width = max(_core.bandwidths(rows))
     # Reordering costs more than the narrowest kernels, and cannot narrow a band that is full.
@@ -82,28 +83,28 @@ def _sparse_route(name: str, rows: "csr_array[np.float64]") -> Route:
         _require_memory(name, size, min(width, narrower), reordered=True)
         if narrower < width:
             parts = symmetric_parts(name, _core.band_of_sparse(reordered), labels)
-            return _ReorderedRoute(_matrix_route(parts), labels)
+            return _ReorderedBackend(_matrix_backend(parts), labels)
     _require_memory(name, size, width)
-    return _matrix_route(symmetric_parts(name, _core.band_of_sparse(rows)))
+    return _matrix_backend(symmetric_parts(name, _core.band_of_sparse(rows)))
 
 
-def route_for(A: object, name: str = "A") -> Route:
-    """Check a symmetric matrix, and return the route that suits it. A route stands for itself."""
-    known = getattr(A, "_route", A)
-    if type(known) is LanesRoute or isinstance(known, Route):
+def backend_for(A: object, name: str = "A") -> Backend:
+    """Check a symmetric matrix, and return the back end that suits it, or that it is."""
+    known = getattr(A, "_backend", A)
+    if type(known) is LanesBackend or isinstance(known, Backend):
         return known
-    route = _new_route(name, A)
-    if isinstance(A, Operator) and not route.dense:
-        A._route = route
-    return route
+    backend = _new_backend(name, A)
+    if isinstance(A, Operator) and not backend.dense:
+        A._backend = backend
+    return backend
 
 
-def _new_route(name: str, A: object) -> Route:
+def _new_backend(name: str, A: object) -> Backend:
     if isinstance(A, Factor):
         lower, signature = A.L._parts, A.signature
         if is_wide_band(lower) and signature.min() == signature.max():
-            return DenseFactorRoute(lower, signature)
-        return LanesRoute(lower, signature)
+            return DenseFactorBackend(lower, signature)
+        return LanesBackend(lower, signature)
     if scipy.sparse.issparse(A):
-        return _sparse_route(name, as_csr(name, A))
-    return _matrix_route(symmetric_parts(name, as_matrix(name, A)._parts))
+        return _sparse_backend(name, as_csr(name, A))
+    return _matrix_backend(symmetric_parts(name, as_matrix(name, A)._parts))

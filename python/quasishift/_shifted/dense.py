@@ -1,4 +1,4 @@
-"""Routes for matrices with no structure to use: one reduction in O(n³), then O(n²) a shift."""
+"""Back ends for matrices with no structure to use: one reduction in O(n³), then O(n²) a shift."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,7 +11,8 @@ from .. import _core
 from .._base.inputs import apply_real
 from .._base.types import Floats, Numbers, Parts, band_triangle
 from .dense_spectrum import eigenvalues, singular_values
-from .request import Answer, Batch, Goal, LanesRoute, Outcome, Route, Slice
+from .lanes import LanesBackend
+from .request import Answer, Backend, Goal, Outcome, Request, Slice
 
 _EPSILON = float(np.finfo(np.float64).eps)
 #: A reduction costs about as much as this many LU factorizations.
@@ -19,29 +20,29 @@ _FEW_SHIFTS = 4
 
 
 def _merged(
-    batch: Batch,
+    request: Request,
     chosen: Numbers,
-    run_chosen: Callable[[Batch], Answer],
-    run_others: Callable[[Batch], Answer],
+    run_chosen: Callable[[Request], Answer],
+    run_others: Callable[[Request], Answer],
 ) -> Answer:
     if not chosen.any():
-        return run_others(batch)
-    whole = batch.new_answer(np.zeros)
+        return run_others(request)
+    whole = request.new_answer(np.zeros)
     for mask, run in ((chosen, run_chosen), (~chosen, run_others)):
-        batch.merge(whole, mask, run(batch.only(mask)))
+        request.merge(whole, mask, run(request.only(mask)))
     return whole
 
 
 def _run_reduced(
-    batch: Batch, reduced: LanesRoute, rotate: Callable[[Floats, bool], Floats]
+    request: Request, reduced: LanesBackend, rotate: Callable[[Floats, bool], Floats]
 ) -> Answer:
     """Answer for ``Q R Qᵀ``, given R and the product with Q or, if told so, with Qᵀ."""
-    b = apply_real(lambda x: rotate(x, True), batch.b)
-    answer = reduced.run(batch._replace(b=b, judge=False))
+    b = apply_real(lambda x: rotate(x, True), request.b)
+    answer = reduced.run(request._replace(b=b, judge=False))
     count, rows, sides = answer.values.shape
-    if batch.goal == Goal.MEASURE or answer.values.size == 0:
+    if request.goal == Goal.MEASURE or answer.values.size == 0:
         return answer
-    if batch.goal == Goal.SOLVE:
+    if request.goal == Goal.SOLVE:
         answer.values[answer.failed] = 0
     columns = answer.values.transpose(1, 0, 2).reshape(rows, count * sides)
     values = apply_real(lambda x: rotate(x, False), columns).reshape(rows, count, sides)
@@ -56,18 +57,18 @@ def _near(shifts: Numbers, eigenvalues: Numbers, errors: Floats | float) -> Numb
     return np.asarray((np.abs(eigenvalues[nearest] + shifts) <= allowed).any(axis=0))
 
 
-def _near_spectrum(batch: Batch, reduced: LanesRoute) -> Numbers:
+def _near_spectrum(request: Request, reduced: LanesBackend) -> Numbers:
     """Whether each shift cancels an eigenvalue to within the error of the reduction."""
-    size, shifts = reduced.size, batch.shifts
+    size, shifts = reduced.size, request.shifts
     norm = max(abs(reduced.eigen(Slice(k, k + 1, workers=1))[0][0]) for k in (0, size - 1))
     error = 4 * np.sqrt(size) * _EPSILON * norm
-    below = reduced.count(-shifts.real - error, batch.workers)[:, 0]
-    up_to = reduced.count(-shifts.real + error, batch.workers)[:, 1]
+    below = reduced.count(-shifts.real - error, request.workers)[:, 0]
+    up_to = reduced.count(-shifts.real + error, request.workers)[:, 1]
     return np.asarray((below < up_to) & (np.abs(shifts.imag) <= error))
 
 
 @dataclass
-class DenseRoute(Route):
+class DenseBackend(Backend):
     """A symmetric matrix, tridiagonalized once.
 
     No orthogonal reduction keeps both A and W simple, and it blurs an exactly singular matrix. So
@@ -80,8 +81,8 @@ class DenseRoute(Route):
     dense = True
 
     @classmethod
-    def of(cls, parts: Parts) -> "DenseRoute":
-        """Return the route of a symmetric band."""
+    def of(cls, parts: Parts) -> "DenseBackend":
+        """Return the back end of a symmetric band."""
         matrix, scales = _core.to_dense(parts), _core.row_scales(parts)
         with np.errstate(over="ignore"):
             norm = (np.abs(matrix) @ (1 / scales) / scales).max()
@@ -92,10 +93,10 @@ class DenseRoute(Route):
         """The number of rows."""
         return len(self.matrix)
 
-    def run(self, batch: Batch) -> Answer:
-        """Answer a batch."""
-        if len(batch.weights) or len(batch.shifts) <= _FEW_SHIFTS:
-            return self._run_lu(batch)
+    def run(self, request: Request) -> Answer:
+        """Answer a request."""
+        if len(request.weights) or len(request.shifts) <= _FEW_SHIFTS:
+            return self._run_lu(request)
         size = self.size
         work = int(lapack.dsytrd_lwork(size, lower=1)[0])
         packed, diagonal, beside, tau, _ = lapack.dsytrd(self.matrix, lower=1, lwork=work)
@@ -111,10 +112,10 @@ class DenseRoute(Route):
             return np.asarray(lapack.dormqr("L", "NT"[transposed], reflectors, tau, x, room)[0])
 
         band = band_triangle(np.append(beside, 0.0)[:, None])
-        tridiagonal = LanesRoute((diagonal, band, band))
-        doubtful = _near_spectrum(batch, tridiagonal)
+        tridiagonal = LanesBackend((diagonal, band, band))
+        doubtful = _near_spectrum(request, tridiagonal)
         return _merged(
-            batch, doubtful, self._run_lu, lambda b: _run_reduced(b, tridiagonal, rotate)
+            request, doubtful, self._run_lu, lambda b: _run_reduced(b, tridiagonal, rotate)
         )
 
     def count(self, points: Floats, workers: int = 0) -> Numbers:
@@ -131,14 +132,14 @@ class DenseRoute(Route):
         routine: Callable[..., Any] = getattr(lapack, ("z" if dtype.kind == "c" else "d") + name)
         return routine
 
-    def _run_lu(self, batch: Batch) -> Answer:
-        answer, dtype = batch.new_answer(np.zeros), batch.b.dtype
-        values, weights = answer.values, batch.weights if len(batch.weights) else 1
+    def _run_lu(self, request: Request) -> Answer:
+        answer, dtype = request.new_answer(np.zeros), request.b.dtype
+        values, weights = answer.values, request.weights if len(request.weights) else 1
         getrf, getrs, gecon = (self._routine(name, dtype) for name in ("getrf", "getrs", "gecon"))
         rows = np.arange(self.size)
-        for k, shift in enumerate(batch.shifts):
-            if batch.report is not None:
-                batch.report(k)
+        for k, shift in enumerate(request.shifts):
+            if request.report is not None:
+                request.report(k)
             shifted = np.array(self.matrix, dtype, order="F")
             shifted[rows, rows] += shift * weights
             # Powers of two bring the rows to one size, or their scale would look singular.
@@ -151,29 +152,29 @@ class DenseRoute(Route):
             if zero_pivot:
                 answer.outcome[k], answer.logabsdet[k] = Outcome.SINGULAR, -np.inf
                 continue
-            if batch.judge and gecon(lu, norm)[0] < _EPSILON:
+            if request.judge and gecon(lu, norm)[0] < _EPSILON:
                 answer.outcome[k] = Outcome.NEARLY_SINGULAR
             sizes = np.abs(lu.diagonal())
             answer.sign[k] = np.prod(lu.diagonal() / sizes) * (-1) ** np.sum(exchanges != rows)
             answer.logabsdet[k] = (np.log(sizes) + np.log(4) * exponents).sum()
-            if batch.trace:
+            if request.trace:
                 inverse = getrs(lu, exchanges, np.eye(self.size, dtype=dtype))[0]
                 answer.trace[k] = np.sum(inverse.diagonal() * (weights * unscale[:, 0] ** 2))
             with np.errstate(over="ignore", invalid="ignore"):
                 x = unscale * (
-                    getrs(lu, exchanges, unscale * batch.b)[0] if batch.b.size else batch.b
+                    getrs(lu, exchanges, unscale * request.b)[0] if request.b.size else request.b
                 )
-                if batch.goal == Goal.SUM:
-                    values[0] += batch.coefficients[k] * x
+                if request.goal == Goal.SUM:
+                    values[0] += request.coefficients[k] * x
                 else:
-                    values[k] = x if batch.goal == Goal.SOLVE else np.sum(batch.b * x, axis=0)
-            if not np.isfinite(values[0 if batch.goal == Goal.SUM else k]).all():
+                    values[k] = x if request.goal == Goal.SOLVE else np.sum(request.b * x, axis=0)
+            if not np.isfinite(values[0 if request.goal == Goal.SUM else k]).all():
                 answer.outcome[k] = Outcome.OVERFLOW
         return answer
 
 
 @dataclass
-class DenseFactorRoute(Route):
+class DenseFactorBackend(Backend):
     """A factor with Ω = ±I. ``L = U Σ Vᵀ`` makes it diagonal, and keeps the accuracy of L."""
 
     lower: Parts
@@ -185,14 +186,14 @@ class DenseFactorRoute(Route):
         """The number of rows."""
         return len(self.signature)
 
-    def run(self, batch: Batch) -> Answer:
-        """Answer a batch."""
-        banded = LanesRoute(self.lower, self.signature)
-        if len(batch.weights):
-            return banded.run(batch)
+    def run(self, request: Request) -> Answer:
+        """Answer a request."""
+        banded = LanesBackend(self.lower, self.signature)
+        if len(request.weights):
+            return banded.run(request)
         vectors, values, _ = np.linalg.svd(_core.to_dense(self.lower))
         nothing = band_triangle(np.empty((self.size, 0)))
-        diagonal = LanesRoute((values, nothing, nothing), self.signature)
+        diagonal = LanesBackend((values, nothing, nothing), self.signature)
 
         def rotate(x: Floats, transposed: bool) -> Floats:
             return np.asarray((vectors.T if transposed else vectors) @ x)
@@ -202,13 +203,13 @@ class DenseFactorRoute(Route):
         ratios = values[::-1] / scale
         error = 4 * np.sqrt(self.size) * _EPSILON
         with np.errstate(over="ignore", invalid="ignore"):
-            shifts = self.signature[0] * batch.shifts / scale / scale
+            shifts = self.signature[0] * request.shifts / scale / scale
             doubtful = _near(shifts, ratios**2, error * (2 * ratios + error))
         definite = (shifts.real >= 0) & (shifts.imag == 0)
         answer = _merged(
-            batch, doubtful & definite, banded.run, lambda b: _run_reduced(b, diagonal, rotate)
+            request, doubtful & definite, banded.run, lambda b: _run_reduced(b, diagonal, rotate)
         )
-        if batch.judge:
+        if request.judge:
             answer.outcome[doubtful & ~definite & ~answer.failed] = Outcome.NEARLY_SINGULAR
         return answer
 

@@ -1,4 +1,4 @@
-"""Spreads the shifts of a batch over an executor."""
+"""Spreads the shifts of a request over an executor."""
 
 import os
 from concurrent.futures import CancelledError, Executor, as_completed
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .request import Answer, Batch, Goal, Route
+from .request import Answer, Backend, Goal, Request
 
 #: A multiple of every number of lanes, so that no chunk but the last leaves any idle.
 _LANES = 16
@@ -25,8 +25,8 @@ class _Stop:
             raise CancelledError
 
 
-def _answer(route: Route, batch: Batch) -> Answer:
-    return route.run(batch)
+def _answer(backend: Backend, request: Request) -> Answer:
+    return backend.run(request)
 
 
 def _with_size(executor: Any) -> tuple[Executor, int]:  # noqa: ANN401
@@ -44,27 +44,27 @@ def _with_size(executor: Any) -> tuple[Executor, int]:  # noqa: ANN401
     return executor, getattr(executor, "_max_workers", None) or unknown
 
 
-def run_on(executor: Executor, route: Route, batch: Batch) -> Answer:
-    """Answer a batch in chunks, each of which travels with one copy of the matrix."""
+def run_on(executor: Executor, backend: Backend, request: Request) -> Answer:
+    """Answer a request in chunks, each of which travels with one copy of the matrix."""
     executor, chunks = _with_size(executor)
-    count, chunks, stop = len(batch.shifts), batch.workers or chunks, _Stop()
+    count, chunks, stop = len(request.shifts), request.workers or chunks, _Stop()
     size = _LANES * max(-(-count // (_LANES * chunks)), 1)
-    portable = batch._replace(workers=1, report=stop)
+    portable = request._replace(workers=1, report=stop)
     places = [slice(start, start + size) for start in range(0, count, size)]
     pending = {}
-    whole, sums, done = batch.new_answer(np.zeros), {}, 0
+    whole, sums, done = request.new_answer(np.zeros), {}, 0
     try:
         for place in places:
-            pending[executor.submit(_answer, route, portable.only(place))] = place
+            pending[executor.submit(_answer, backend, portable.only(place))] = place
         for future in as_completed(list(pending)):
             place, part = pending.pop(future), future.result()
-            if batch.goal == Goal.SUM:
+            if request.goal == Goal.SUM:
                 sums[place.start] = part
             else:
-                batch.merge(whole, place, part)
+                request.merge(whole, place, part)
             done += len(part.outcome)
-            if batch.report is not None:
-                batch.report(done)
+            if request.report is not None:
+                request.report(done)
     finally:
         for future in pending:
             future.cancel()
@@ -72,5 +72,5 @@ def run_on(executor: Executor, route: Route, batch: Batch) -> Answer:
     # Sums are added in the order of their shifts, so that the result does not depend on timing.
     with np.errstate(over="ignore", invalid="ignore"):
         for start in sorted(sums):
-            batch.merge(whole, slice(start, start + size), sums[start])
+            request.merge(whole, slice(start, start + size), sums[start])
     return whole

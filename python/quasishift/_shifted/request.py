@@ -1,16 +1,14 @@
-"""A checked many-shift call, the routes that answer one, and the route of the compiled kernels."""
+"""A checked many-shift call, its answer, and what every back end does with one."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
-from .._base import config
 from .._base.progress import Report
-from .._base.types import Floats, Numbers, Parts
+from .._base.types import Floats, Numbers
 
 _NOTHING = {"f": np.empty(0), "c": np.empty(0, complex)}
 
@@ -33,7 +31,7 @@ class Outcome(IntEnum):
     NEARLY_SINGULAR = 3
 
 
-class Batch(NamedTuple):
+class Request(NamedTuple):
     """`shifts` (m,), `b` (n, r) and `coefficients` (m, for a sum) are all real or all complex.
 
     ``bindings/lanes.cpp`` reads its fields, and those of `Answer`, by name.
@@ -70,8 +68,8 @@ class Batch(NamedTuple):
         if self.trace:
             whole.trace[chosen] = part.trace
 
-    def only(self, chosen: Numbers | slice) -> "Batch":
-        """Return the batch of the chosen shifts."""
+    def only(self, chosen: Numbers | slice) -> "Request":
+        """Return the request of the chosen shifts."""
         coefficients = self.coefficients[chosen] if self.goal == Goal.SUM else self.coefficients
         return self._replace(shifts=self.shifts[chosen], coefficients=coefficients)
 
@@ -107,8 +105,8 @@ class Slice(NamedTuple):
     report: Report = None
 
 
-class Route(ABC):
-    """A way to answer batches for one matrix."""
+class Backend(ABC):
+    """A way to answer requests for one matrix."""
 
     #: Whether all eigenpairs cost hardly more than one.
     dense: bool = False
@@ -119,8 +117,8 @@ class Route(ABC):
         """The number of rows."""
 
     @abstractmethod
-    def run(self, batch: Batch) -> Answer:
-        """Answer a batch."""
+    def run(self, request: Request) -> Answer:
+        """Answer a request."""
 
     @abstractmethod
     def count(self, points: Floats, workers: int = 0) -> Numbers:
@@ -129,33 +127,3 @@ class Route(ABC):
     @abstractmethod
     def eigen(self, wanted: Slice) -> tuple[Floats, Floats]:
         """Return eigenvalues, and their vectors as columns or an empty array."""
-
-
-@dataclass
-class LanesRoute(Route):
-    """A symmetric matrix, or, with a signature, the L of a factor."""
-
-    parts: Parts
-    signature: Floats | None = None
-
-    @property
-    def size(self) -> int:
-        """The number of rows."""
-        return len(self.parts[0])
-
-    def run(self, batch: Batch) -> Answer:
-        """Answer a batch."""
-        answer = batch.new_answer()
-        config.lanes.run(self.parts, self.signature, batch, answer)
-        return answer
-
-    def count(self, points: Floats, workers: int = 0) -> Numbers:
-        """Count by the signs of pivots."""
-        return config.lanes.count(self.parts, self.signature, points, workers)
-
-    def eigen(self, wanted: Slice) -> tuple[Floats, Floats]:
-        """Find eigenpairs by multisection and inverse iteration."""
-        first, end, vectors, relative, workers, report = wanted
-        rows = np.empty((end - first if vectors else 0, self.size))
-        operand = self.parts, self.signature
-        return config.lanes.eigen(*operand, first, end, relative, rows, workers, report), rows.T

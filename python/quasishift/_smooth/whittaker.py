@@ -10,8 +10,9 @@ from scipy.sparse import csr_array
 from .. import _core
 from .._base.times import distances
 from .._base.types import Floats, Numbers
-from .._shifted.calls import run_unjudged, solve_unjudged
-from .._shifted.request import Batch, Goal, LanesRoute
+from .._shifted.lanes import LanesBackend
+from .._shifted.request import Goal, Request
+from .._shifted.running import run_unjudged, solve_unjudged
 
 _EPSILON = float(np.finfo(np.float64).eps)
 
@@ -35,7 +36,7 @@ class Penalty:
         entries = np.broadcast_to(rows, (count, length)).ravel()
         columns = (np.arange(count)[:, None] + np.arange(length)).ravel()
         matrix = csr_array((entries, columns, length * np.arange(count + 1)), shape=(count, size))
-        self.route = LanesRoute(*_core.factor_gram_sparse(matrix))
+        self.backend = LanesBackend(*_core.factor_gram_sparse(matrix))
         self.order = order
         #: About ‖D‖², leaving out the few rows of points that are unusually close.
         self.stiffness = float(np.median(np.abs(rows).sum(axis=1))) ** 2 if count else 1.0
@@ -80,7 +81,7 @@ class Smoother:
 
     def _solve(self, lam: float, columns: Floats) -> Floats:
         side = self.weights[:, None] * columns / lam
-        return solve_unjudged(self.penalty.route, 1 / lam, side, self.weights)
+        return solve_unjudged(self.penalty.backend, 1 / lam, side, self.weights)
 
     def _score(self, squares: Floats, dof: Floats | float) -> Floats:
         left = np.maximum(self.count - dof, 0)
@@ -91,9 +92,9 @@ class Smoother:
         """Return the smooths of some columns, their scores, and the degrees of freedom."""
         y = self.y[:, chosen]
         values = self._solve(lam, y)
-        shift, route = np.array([1 / lam]), self.penalty.route
+        shift, backend = np.array([1 / lam]), self.penalty.backend
         answer = run_unjudged(
-            route, Goal.MEASURE, shift, y[:, :0], weights=self.weights, trace=True
+            backend, Goal.MEASURE, shift, y[:, :0], weights=self.weights, trace=True
         )
         dof = float(answer.trace[0]) / lam
         squares = self.weights @ (y - values) ** 2 + self.scatter[chosen]
@@ -106,7 +107,7 @@ class Smoother:
         yᵀWy − 2αQ − α²Q′. Only where that cancels too far is the smooth itself computed.
         """
         y, shifts = self.y[:, chosen], 1 / lams
-        batch = Batch(
+        request = Request(
             Goal.MEASURE,
             shifts,
             self.weights[:, None] * y,
@@ -115,7 +116,7 @@ class Smoother:
             0,
             trace=True,
         )
-        answer = self.penalty.route.run(batch)
+        answer = self.penalty.backend.run(request)
         total, alphas = self.weights @ y**2, shifts[:, None]
         with np.errstate(all="ignore"):
             squares = total - alphas * (2 * answer.values[:, 0] + alphas * answer.slopes[:, 0])

@@ -11,8 +11,8 @@ from .._base.progress import Progress, reporting
 from .._base.types import Floats
 from .._factor.factor import Inertia
 from .._factor.factorize import Symmetric
-from .._shifted.choice import route_for
-from .._shifted.request import Route, Slice
+from .._shifted.choice import backend_for
+from .._shifted.request import Backend, Slice
 
 
 def inertia(
@@ -43,18 +43,18 @@ def inertia(
     >>> qs.inertia([[0, 1], [1, 0]], 1)
     Inertia(negative=0, zero=1, positive=1)
     """
-    route = route_for(A)
+    backend = backend_for(A)
     alphas = as_real("shifts", shifts)
     points, threads = -alphas.ravel(), as_workers(workers)
     found = np.empty((len(points), 2), int)
     with reporting(progress, len(points), "shift") as report:
-        step = max(len(points) // 50, 256) if report and not route.dense else max(len(points), 1)
+        step = max(len(points) // 50, 256) if report and not backend.dense else max(len(points), 1)
         for start in range(0, len(points), step):
-            found[start : start + step] = route.count(points[start : start + step], threads)
+            found[start : start + step] = backend.count(points[start : start + step], threads)
             if report is not None:
                 report(start + step)
     below, up_to = found.T
-    counts = below, up_to - below, route.size - up_to
+    counts = below, up_to - below, backend.size - up_to
     return Inertia(*(c.reshape(alphas.shape) if alphas.ndim else int(c[0]) for c in counts))
 
 
@@ -77,7 +77,7 @@ def _value_range(subset: ArrayLike) -> Floats:
 
 
 def _eigen(
-    route: Route,
+    backend: Backend,
     by_index: Sequence[int] | None,
     by_value: ArrayLike | None,
     workers: int,
@@ -86,15 +86,15 @@ def _eigen(
 ) -> tuple[Floats, Floats]:
     if by_index is not None and by_value is not None:
         raise ValueError("give subset_by_index or subset_by_value, not both")
-    first, end = (0, route.size) if by_index is None else _index_range(by_index, route.size)
+    first, end = (0, backend.size) if by_index is None else _index_range(by_index, backend.size)
     if by_value is not None:
         ends = _value_range(by_value)
-        first, end = np.maximum.accumulate(route.count(ends, workers)[:, 1]).tolist()
+        first, end = np.maximum.accumulate(backend.count(ends, workers)[:, 1]).tolist()
     if vectors:
         advice = "subset_by_index or subset_by_value asks for fewer"
-        require_memory(8 * route.size * (end - first), f"{end - first:,} eigenvectors", advice)
+        require_memory(8 * backend.size * (end - first), f"{end - first:,} eigenvectors", advice)
     with reporting(progress, end - first, "eigenvalue") as report:
-        values, columns = route.eigen(Slice(first, end, vectors, 0, workers, report))
+        values, columns = backend.eigen(Slice(first, end, vectors, 0, workers, report))
     if by_value is not None:
         values = values.clip(np.nextafter(ends[0], ends[1]), ends[1])
     return values, columns
@@ -130,7 +130,7 @@ def eigvalsh(
     array([2.        , 3.41421356])
     """
     return _eigen(
-        route_for(A), subset_by_index, subset_by_value, as_workers(workers), progress, False
+        backend_for(A), subset_by_index, subset_by_value, as_workers(workers), progress, False
     )[0]
 
 
@@ -159,5 +159,5 @@ def eigh(
     (array([3.]), array([[0.70710678, 0.70710678]]))
     """
     return _eigen(
-        route_for(A), subset_by_index, subset_by_value, as_workers(workers), progress, True
+        backend_for(A), subset_by_index, subset_by_value, as_workers(workers), progress, True
     )

@@ -1,4 +1,4 @@
-"""The routes of a definite factor, where their weights and sums come nearest to failing."""
+"""The recurrences of a definite factor, where their weights and sums come nearest to failing."""
 
 import mpmath
 import numpy as np

@@ -1,0 +1,39 @@
+"""The back end of the compiled kernels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base import config
+from .._base.types import Floats, Numbers, Parts
+from .request import Answer, Backend, Request, Slice
+
+
+@dataclass
+class LanesBackend(Backend):
+    """A symmetric matrix, or, with a signature, the L of a factor."""
+
+    parts: Parts
+    signature: Floats | None = None
+
+    @property
+    def size(self) -> int:
+        """The number of rows."""
+        return len(self.parts[0])
+
+    def run(self, request: Request) -> Answer:
+        """Answer a request."""
+        answer = request.new_answer()
+        config.lanes.run(self.parts, self.signature, request, answer)
+        return answer
+
+    def count(self, points: Floats, workers: int = 0) -> Numbers:
+        """Count by the signs of pivots."""
+        return config.lanes.count(self.parts, self.signature, points, workers)
+
+    def eigen(self, wanted: Slice) -> tuple[Floats, Floats]:
+        """Find eigenpairs by multisection and inverse iteration."""
+        first, end, vectors, relative, workers, report = wanted
+        rows = np.empty((end - first if vectors else 0, self.size))
+        operand = self.parts, self.signature
+        return config.lanes.eigen(*operand, first, end, relative, rows, workers, report), rows.T
