@@ -1,7 +1,7 @@
 """Prepares the public names, so that pickles name only the package and its modules can move.
 
-A function takes the package as its ``__module__``. A class keeps its own, by which `inspect` and
-`typing` find its source and its annotations; its instances are pickled as calls of
+A function takes the public module as its ``__module__``. A class keeps its own, by which `inspect`
+and `typing` find its source and its annotations; its instances are pickled as calls of
 ``quasishift._restore``, whose name and arguments must therefore never change.
 """
 
@@ -46,4 +46,4 @@ def publish(namespace: dict[str, Any], names: list[str]) -> None:
             copyreg.pickle(namespace[name], _reduce)
         elif inspect.isfunction(namespace[name]):
             namespace[name] = allowing_underflow(namespace[name])
-            namespace[name].__module__ = _PACKAGE
+            namespace[name].__module__ = namespace["__name__"]
