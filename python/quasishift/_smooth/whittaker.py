@@ -7,12 +7,11 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 from scipy.sparse import csr_array
 
-from .. import _core
 from .._base.times import distances
 from .._base.types import Floats, Numbers
-from .._shifted.lanes import LanesBackend
-from .._shifted.request import Goal, Request
-from .._shifted.running import run_unjudged, solve_unjudged
+from .._factor.factorize import gram_of_rows
+from .._shifted.choice import backend_for
+from .._shifted.running import forms_with_slopes, solve_unjudged
 
 _EPSILON = float(np.finfo(np.float64).eps)
 
@@ -36,7 +35,7 @@ class Penalty:
         entries = np.broadcast_to(rows, (count, length)).ravel()
         columns = (np.arange(count)[:, None] + np.arange(length)).ravel()
         matrix = csr_array((entries, columns, length * np.arange(count + 1)), shape=(count, size))
-        self.backend = LanesBackend(*_core.factor_gram_sparse(matrix))
+        self.backend = backend_for(gram_of_rows(matrix))
         self.order = order
         #: About ‖D‖², leaving out the few rows of points that are unusually close.
         self.stiffness = float(np.median(np.abs(rows).sum(axis=1))) ** 2 if count else 1.0
@@ -92,11 +91,11 @@ class Smoother:
         """Return the smooths of some columns, their scores, and the degrees of freedom."""
         y = self.y[:, chosen]
         values = self._solve(lam, y)
-        shift, backend = np.array([1 / lam]), self.penalty.backend
-        answer = run_unjudged(
-            backend, Goal.MEASURE, shift, y[:, :0], weights=self.weights, trace=True
+        shift = np.array([1 / lam])
+        dof = (
+            float(forms_with_slopes(self.penalty.backend, shift, y[:, :0], self.weights)[2][0])
+            / lam
         )
-        dof = float(answer.trace[0]) / lam
         squares = self.weights @ (y - values) ** 2 + self.scatter[chosen]
         return values + self.trend[:, chosen], self._score(squares, dof), dof
 
@@ -107,24 +106,16 @@ class Smoother:
         yᵀWy − 2αQ − α²Q′. Only where that cancels too far is the smooth itself computed.
         """
         y, shifts = self.y[:, chosen], 1 / lams
-        request = Request(
-            Goal.MEASURE,
-            shifts,
-            self.weights[:, None] * y,
-            np.empty(0),
-            self.weights,
-            0,
-            trace=True,
-        )
-        answer = self.penalty.backend.run(request)
+        b = self.weights[:, None] * y
+        forms, slopes, traces = forms_with_slopes(self.penalty.backend, shifts, b, self.weights)
         total, alphas = self.weights @ y**2, shifts[:, None]
         with np.errstate(all="ignore"):
-            squares = total - alphas * (2 * answer.values[:, 0] + alphas * answer.slopes[:, 0])
+            squares = total - alphas * (2 * forms + alphas * slopes)
         condition = np.sqrt(1 + lams * self.penalty.stiffness / self.weights.max())
         sound = (
             squares + self.scatter[chosen]
             >= np.minimum(1e6 * _EPSILON * condition, 0.01)[:, None] * total
         )
-        for k in np.flatnonzero(~sound.all(axis=1) | (answer.outcome != 0)):
+        for k in np.flatnonzero(~sound.all(axis=1)):
             squares[k] = self.weights @ (y - self._solve(lams[k], y)) ** 2
-        return self._score(squares + self.scatter[chosen], alphas * answer.trace[:, None])
+        return self._score(squares + self.scatter[chosen], alphas * traces[:, None])
