@@ -65,6 +65,8 @@ lint: .venv/quasishift .venv/extra-lint
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
+	PYTHONPATH=python "$(BIN)/lint-imports" --no-cache
+	"$(BIN)/python" .ci/layers.py
 	"$(BIN)/clang-format" --dry-run --Werror $(CXX_FILES)
 	"$(BIN)/python" .ci/tidy.py
 
