@@ -2,27 +2,49 @@
 
 from pathlib import Path
 
-from harness import Measurement
+import tables
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator
+from record import Measurement
 
-GROUPS = ("`sweep`, ", "`solve_shifted`, ", "Interior", "Complex")
+_WIN, _LOSS = "#1f77b4", "#e8820c"
+
+
+def _verdict(measurement: Measurement) -> str:
+    ratio, peer = measurement.ratio, measurement.peer.replace("`", "")
+    if ratio < 1:
+        return f"{tables.ratio(1 / ratio)} slower than {peer}"
+    return f"{tables.ratio(ratio)} faster than {peer}"
 
 
 def draw(measurements: list[Measurement], path: Path) -> None:
-    """Draw the ratios of the cases with 64 shifts as bars."""
-    shown = [m for m in measurements if m.case.group.startswith(GROUPS)]
-    groups = list(dict.fromkeys(m.case.group for m in shown))
-    figure = Figure(figsize=(8, 0.24 * len(shown) + 1), layout="constrained")
+    """Draw bars from a ratio of 1, on a logarithmic axis, so that wins and losses look alike."""
+    ratios = [m.ratio for m in measurements]
+    figure = Figure(figsize=(10, 0.4 * len(ratios) + 1), layout="constrained")
     panel = figure.subplots()
-    bars = panel.barh(
-        [f"{m.case.group}, {m.case.variant}".replace("`", "") for m in shown],
-        [m.ratio for m in shown],
-        color=[f"C{groups.index(m.case.group)}" for m in shown],
+    panel.barh(
+        [str(m.headline) for m in measurements],
+        [ratio - 1 for ratio in ratios],
+        left=1,
+        height=0.65,
+        color=[_LOSS if ratio < 1 else _WIN for ratio in ratios],
     )
-    panel.bar_label(bars, [f" {m.ratio:.1f}× {m.peer.strip('`')}" for m in shown], fontsize=8)
-    panel.set(xlabel="Times faster than the fastest peer (n = 100,000, 64 shifts, one thread)")
-    panel.margins(x=0.2, y=0.01)
-    panel.tick_params(axis="y", labelsize=8)
+    for place, measurement in enumerate(measurements):
+        # In a column of their own, as no length of bar leaves room for all of them.
+        panel.text(
+            1.02, place, _verdict(measurement), va="center", transform=panel.get_yaxis_transform()
+        )
+    panel.axvline(1, color="black", linewidth=0.8)
+    panel.set(
+        xscale="log",
+        xlim=(min(0.1, *ratios) / 1.3, max(10, *ratios) * 1.3),
+        xlabel="Speed of quasishift over that of the fastest alternative\n(whole jobs, one thread)",
+    )
+    panel.xaxis.set_major_locator(LogLocator())
+    panel.xaxis.set_major_formatter("{x:g}×")
+    panel.xaxis.set_minor_locator(NullLocator())
+    panel.spines[["top", "right", "left"]].set_visible(False)
+    panel.tick_params(axis="y", length=0)
     panel.invert_yaxis()
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=100)

@@ -1,5 +1,6 @@
 """Times this library against its peers in one run, and checks that all agree."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,97 +8,100 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from record import Measurement
 
-from quasishift import _config
-
-Result = NDArray[Any]
+Array = NDArray[Any]
 Call = Callable[[], Any]
+#: Our call, and the peers' by name.
+Calls = tuple[Call, dict[str, Call]]
+
+#: A call shorter than this many seconds is repeated, so that the clock does not matter.
+_SHORT = 0.02
+#: A peer that takes longer than this many seconds is timed once, as warming up no longer matters.
+_LONG = 1.5
+#: A peer that takes this many times as long as another, once warm, is not timed again.
+_BEHIND = 1.5
 
 
-@dataclass
+class DisagreementError(Exception):
+    """A peer's answer is not ours."""
+
+
+@dataclass(frozen=True)
 class Case:
-    """Several ways to one result, which `as_array` turns into rows that must agree.
+    """Several ways to one result.
 
-    `build` makes the problem, and returns our call and the peers' by name. With `work`, rows times
-    systems, times are in nanoseconds for each; without it, in milliseconds. `rounds` caps the
-    timings of a slow peer, and `repeats` makes a short call long enough to time.
+    Attributes
+    ----------
+    group, variant
+        The first two cells of its row.
+    build
+        Makes the problem, untimed, and returns the calls to time.
+    work
+        Rows times systems. With it, times are shown for each; without it, for the call.
+    tolerance
+        The relative difference allowed in each row of the result.
+    as_array
+        Turns what any side returns into those rows, untimed.
+    headline
+        A name that a newcomer understands. It puts the case in the README and in the chart.
     """
 
     group: str
     variant: str
-    build: Callable[[], tuple[Call, dict[str, Call]]]
-    target: float | None = None
+    build: Callable[[], Calls]
     work: int | None = None
     tolerance: float = 1e-9
-    rounds: int = 1000
-    repeats: int = 1
-    as_array: Callable[[Any], Result] = np.asarray
+    as_array: Callable[[Any], Array] = np.asarray
+    headline: str | None = None
 
 
-@dataclass
-class Measurement:
-    """The best times, in seconds, of this library and of its fastest peer."""
-
-    case: Case
-    ours: float
-    peer: str
-    theirs: float
-
-    @property
-    def ratio(self) -> float:
-        """How many times faster this library is."""
-        return self.theirs / self.ours
-
-    def as_row(self) -> str:
-        """Return a row of the Markdown table that `HEADER` starts."""
-        case = self.case
-        scale, unit = (1e9 / case.work, "ns") if case.work else (1e3, "ms")
-        target = "" if case.target is None else f"{case.target:g}×"
-        missed = ", missed" if case.target is not None and self.ratio < case.target else ""
-        return (
-            f"| {case.group} | {case.variant} | {scale * self.ours:,.1f} {unit} | {self.peer} "
-            f"| {scale * self.theirs:,.1f} {unit} | {self.ratio:.1f}× | {target}{missed} |"
-        )
-
-
-HEADER = (
-    "| Case | | quasishift | Fastest peer | Its time | Ratio | Target |\n"
-    "| --- | --- | ---: | --- | ---: | ---: | --- |"
-)
-
-
-def by_width(wide: float, narrow: float) -> float:
-    """Return the target for AVX-512, or that for narrower vectors."""
-    return wide if _config.lanes.width == 8 else narrow
-
-
-def _timed(call: Call, repeats: int) -> tuple[float, Any]:
+def seconds(call: Call, repeats: int = 1) -> float:
+    """Return the mean time of a call."""
     start = time.perf_counter()
     for _ in range(repeats):
-        result = call()
-    return (time.perf_counter() - start) / repeats, result
+        call()
+    return (time.perf_counter() - start) / repeats
 
 
-def _require_agreement(case: Case, peer: str, ours: Result, theirs: Result) -> None:
-    ours, theirs = (np.reshape(x, (len(x) if x.ndim > 1 else 1, -1)) for x in (ours, theirs))
+def _first_call(case: Case, call: Call) -> tuple[float, Array]:
+    start = time.perf_counter()
+    result = call()
+    return time.perf_counter() - start, case.as_array(result)
+
+
+def _require_agreement(case: Case, peer: str, ours: Array, theirs: Array) -> None:
+    place = f"{case.group}, {case.variant}: {peer}"
+    if ours.squeeze().shape != theirs.squeeze().shape:
+        raise DisagreementError(f"{place} gives shape {theirs.shape}, and we give {ours.shape}")
+    rows = len(ours) if ours.ndim > 1 else 1
+    ours, theirs = ours.reshape(rows, -1), theirs.reshape(rows, -1)
     error = (np.linalg.norm(ours - theirs, axis=1) / np.linalg.norm(theirs, axis=1)).max()
     if not error <= case.tolerance:
-        raise SystemExit(f"{case.group}, {case.variant}: {peer} differs by {error:.1e}")
+        raise DisagreementError(f"{place} differs by {error:.1e}")
 
 
-def measure(case: Case, rounds: int) -> Measurement:
-    """Check every peer, then time ours and the contenders in turns, so that noise reaches all."""
+def _again(call: Call, best: float) -> float:
+    return min(best, seconds(call, math.ceil(_SHORT / max(best, 1e-6))))
+
+
+def measure(section: str, case: Case, rounds: int) -> Measurement:
+    """Check every peer, then time ours and the contenders in turns, so that noise reaches all.
+
+    The calls that give the answers are timed too, and with no rounds they are the only ones.
+    Raises `DisagreementError` if an answer differs from ours.
+    """
     ours, peers = case.build()
-    best, result = _timed(ours, case.repeats)
-    expected, times = case.as_array(result), {}
+    best, expected = _first_call(case, ours)
+    times = {}
     for name, call in peers.items():
-        times[name], result = _timed(call, case.repeats)
-        _require_agreement(case, name, expected, case.as_array(result))
-    del expected, result
-    for round_ in range(1, rounds):
-        best = min(best, _timed(ours, case.repeats)[0])
+        times[name], answer = _first_call(case, call)
+        _require_agreement(case, name, expected, answer)
+    del expected, answer
+    for round_ in range(rounds):
+        best = _again(ours, best)
         for name, call in peers.items():
-            if round_ < case.rounds and times[name] < 1.5 * min(times.values()):
-                times[name] = min(times[name], _timed(call, case.repeats)[0])
-    fastest = min(times, key=times.__getitem__)
-    return Measurement(case, best, fastest, times[fastest])
+            contends = round_ == 0 or times[name] < _BEHIND * min(times.values())
+            if contends and times[name] < _LONG:
+                times[name] = _again(call, times[name])
+    return Measurement(section, case.group, case.variant, best, times, case.work, case.headline)

@@ -2,38 +2,32 @@
 
 import re
 import sys
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from harness import Call, Result
-from shifted import SHIFTS, SIZE, exponentials, random_band
+from harness import Array, seconds
+from problems import SHIFTS, SIZE, exponentials, random_band
+from record import Figures
 
 import quasishift as qs
 
-_LONGEST = 10**7
+_WORKSPACE_SIZE = 2_000_000
 
 
-def _seconds(call: Call, rounds: int) -> float:
-    best = np.inf
-    for _ in range(rounds):
-        start = time.perf_counter()
-        call()
-        best = min(best, time.perf_counter() - start)
-    return best
-
-
-def _print_lengths(rounds: int) -> None:
-    print("\n| n | `sweep` | `solve_shifted` |\n| ---: | ---: | ---: |")
-    for size in (10**5, 10**6, _LONGEST):
+def _lengths(rounds: int) -> Figures:
+    """Return the seconds for a row of a sweep and of a solve."""
+    figures = {}
+    for size in (SIZE, 10**6, 10**7):
         # Every result is too large for the allocator to keep, so all sizes pay for new memory.
         shifts = SHIFTS if size == SIZE else SHIFTS[:16]
-        problem = exponentials(4, size)[1], shifts, np.ones(size)
-        calls = (partial(f, *problem, workers=1) for f in (qs.sweep, qs.solve_shifted))
-        cells = (f"{1e9 * _seconds(call, rounds) / len(shifts) / size:.1f} ns" for call in calls)
-        print(f"| {size:,} | {' | '.join(cells)} |", flush=True)
+        problem = exponentials(4, size).matrix(), shifts, np.ones(size)
+        figures[f"{size:,}"] = [
+            min(seconds(partial(f, *problem)) for _ in range(rounds)) / len(shifts) / size
+            for f in (qs.sweep, qs.solve_shifted)
+        ]
+    return figures
 
 
 def _resident(field: str) -> int:
@@ -41,12 +35,15 @@ def _resident(field: str) -> int:
     return 1024 * int(found[0])
 
 
-def _print_workspace() -> None:
-    """Print the peak memory of a solve, less its result. Only Linux can reset the peak."""
-    matrix, b = exponentials(4, _LONGEST)[1], np.ones(_LONGEST)
+def _workspace(_rounds: int) -> Figures:
+    """Return the peak bytes of a solve, less its result, and the seconds for a row."""
+    figures: Figures = {}
+    # Only Linux can reset the peak.
+    if sys.platform != "linux":
+        return figures
+    matrix, b = exponentials(4, _WORKSPACE_SIZE).matrix(), np.ones(_WORKSPACE_SIZE)
     factor = qs.factor(matrix)
-    print("\n| Solve | Workspace | Time for a row |\n| --- | ---: | ---: |")
-    cases: list[tuple[str, qs.Quasiseparable | qs.Factor, Result]] = [
+    cases: list[tuple[str, qs.Quasiseparable | qs.Factor, Array]] = [
         ("Matrix, 8 definite shifts", matrix, SHIFTS[:8]),
         ("Matrix, 64 definite shifts", matrix, SHIFTS),
         ("Factor, 8 definite shifts", factor, SHIFTS[:8]),
@@ -55,34 +52,34 @@ def _print_workspace() -> None:
     ]
     for name, held, shifts in cases:
         Path("/proc/self/clear_refs").write_text("5")
-        before, start = _resident("VmRSS"), time.perf_counter()
-        stored = qs.solve_shifted(held, shifts, b, workers=1).nbytes
-        nanoseconds = 1e9 * (time.perf_counter() - start) / len(shifts) / _LONGEST
-        megabytes = max(_resident("VmHWM") - before - stored, 0) / 1e6
-        print(f"| {name} | {megabytes:,.0f} MB | {nanoseconds:,.0f} ns |", flush=True)
+        before = _resident("VmRSS")
+        time = seconds(partial(qs.solve_shifted, held, shifts, b))
+        workspace = _resident("VmHWM") - before - len(shifts) * b.nbytes
+        figures[name] = [max(workspace, 0), time / len(shifts) / len(b)]
+    return figures
 
 
-def _print_subnormals(rounds: int) -> None:
-    """Print the time for a b whose solution decays through the subnormal range, over the usual."""
-    kernel = exponentials(4)[1]
+def _subnormals(rounds: int) -> Figures:
+    """Return the time for a b whose solution decays through the subnormal range, over the usual."""
+    kernel = exponentials(4).matrix()
     band = qs.from_banded(random_band(2), lower=True)
-    calls: dict[str, Callable[[Result], object]] = {}
+    calls: dict[str, Callable[[Array], object]] = {}
     for name, matrix in (("κ = 4", kernel), ("bandwidth 2", band)):
-        calls[f"`sweep`, {name}"] = partial(qs.sweep, matrix, SHIFTS, workers=1)
-        calls[f"`solve_shifted`, {name}"] = partial(qs.solve_shifted, matrix, SHIFTS, workers=1)
+        calls[f"`sweep`, {name}"] = partial(qs.sweep, matrix, SHIFTS)
+        calls[f"`solve_shifted`, {name}"] = partial(qs.solve_shifted, matrix, SHIFTS)
         calls[f"`Factor.solve`, {name}"] = qs.factor(matrix).solve
     calls["`@`, κ = 4"] = kernel.matvec
-    sides = np.ones(SIZE), np.eye(1, SIZE)[0]
-    print("\n| Call | A unit vector over ones |\n| --- | ---: |")
+    sides, figures = (np.ones(SIZE), np.eye(1, SIZE)[0]), {}
     for name, call in calls.items():
-        times = [[_seconds(partial(call, b), 1) for b in sides] for _ in range(5 * rounds)]
-        usual, decaying = np.min(times, axis=0)
-        print(f"| {name} | {decaying / usual:.1f}× |", flush=True)
+        times = [[seconds(partial(call, b)) for b in sides] for _ in range(5 * rounds)]
+        usual, decaying = np.min(times, axis=0).tolist()
+        figures[name] = [decaying / usual]
+    return figures
 
 
-def print_tables(rounds: int) -> None:
-    """Print all of these."""
-    _print_lengths(rounds)
-    if sys.platform == "linux":
-        _print_workspace()
-    _print_subnormals(rounds)
+#: Each takes the number of rounds, and `tables.limit` lays out its figures.
+TABLES: dict[str, Callable[[int], Figures]] = {
+    "lengths": _lengths,
+    "workspace": _workspace,
+    "subnormals": _subnormals,
+}

@@ -1,0 +1,16 @@
+"""Whole jobs: from the arrays and parameters that a user holds to the numbers that the user wants.
+
+Each module has a function `cases`. A case's problem is built only when it is measured.
+"""
+
+from collections.abc import Iterator
+
+from harness import Case
+
+from . import applications, bands, factors, generators, likelihoods, smoothing
+
+
+def cases() -> Iterator[Case]:
+    """Yield every job, in the order of the page."""
+    for module in (bands, generators, factors, likelihoods, smoothing, applications):
+        yield from module.cases()
