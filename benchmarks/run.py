@@ -17,6 +17,7 @@ import kernels
 import limits
 import machine
 import pages
+import systems
 import tables
 from harness import Case, DisagreementError, measure
 from record import Record
@@ -26,9 +27,9 @@ ROOT = Path(__file__).resolve().parents[1]
 SAVED = ROOT / "build" / "benchmarks.json"
 #: The cases of each table of the page, by the name in its markers.
 SECTIONS = {
-    "jobs": [*jobs.cases()],
+    "jobs": [*jobs.cases(), *systems.cases()],
     "kernels": [*kernels.cases()],
-    "threads": [*kernels.thread_cases()],
+    "threads": [*kernels.thread_cases(), *systems.thread_cases()],
 }
 
 

@@ -1,8 +1,8 @@
-// Factorizations, shift updates and what a factor can do. A factor crosses as (L, signature).
+// Factorizations, shift updates and what a factor can do, without lanes. A factor crosses as (L,
+// signature).
 #include "core.hpp"
 #include "quasishift/factor/gram.hpp"
 #include "quasishift/factor/ldl.hpp"
-#include "quasishift/update/inverse_diagonal.hpp"
 #include "quasishift/update/shift.hpp"
 
 namespace bindings {
@@ -29,7 +29,7 @@ py::object with_factor(const py::tuple& source, const Work& work, const Finish& 
 void bind_factorizations(py::module_& module) {
   module.def("factor", [](const py::tuple& source) {
     const qs::StructuredMatrix matrix = to_matrix(source);
-    return from_factor(without_gil([&] { return qs::detail::factor_symmetric(matrix); }));
+    return from_factor(without_gil([&] { return qs::detail::factor_plainly(matrix); }));
   });
   module.def("factor_from_lower", [](const py::tuple& source, const Array<>& signature) {
     const qs::StructuredMatrix lower = to_matrix(source);
@@ -48,7 +48,10 @@ void bind_factorizations(py::module_& module) {
 void bind_updates(py::module_& module) {
   module.def("shift", [](const py::tuple& source, double alpha, const Array<>& weights) {
     return with_factor(
-        source, [&](const auto& factor) { return qs::shift(factor, alpha, to_vector(weights)); },
+        source,
+        [&](const auto& factor) {
+          return qs::detail::update(factor, {alpha, to_vector(weights), factor.rows()});
+        },
         from_factor<qs::StructuredMatrix>);
   });
   module.def("shift_out_of_band",
@@ -65,12 +68,11 @@ void bind_updates(py::module_& module) {
 void bind_queries(py::module_& module) {
   module.def("factor_solve", [](const py::tuple& source, const Columns& b) {
     return with_factor(
-        source, [&](const auto& factor) { return factor.solve(to_columns(b)); }, from_columns);
-  });
-  module.def("factor_inverse_diagonal", [](const py::tuple& source) {
-    return with_factor(
-        source, [](const auto& factor) { return qs::inverse_diagonal(factor); },
-        from_vector<double>);
+        source,
+        [&](const auto& factor) {
+          return qs::detail::solve_plainly(factor.lower(), factor.signature(), to_columns(b));
+        },
+        from_columns);
   });
   module.def("factor_slogdet", [](const py::tuple& source) {
     return with_factor(

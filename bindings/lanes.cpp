@@ -2,24 +2,13 @@
 // QUASISHIFT_MODULE. An operand crosses as a matrix, and a signature if that is the L of a factor.
 #include <cstdint>
 
-#include "convert.hpp"
 #include "errors.hpp"
-#include "kernels/kernels.hpp"
+#include "lanes.hpp"
 #include "quasishift/spectrum/eigenvectors.hpp"
-#include "quasishift/sweep/driver.hpp"
+#include "quasishift/sweep/systems.hpp"
 
 namespace bindings {
 namespace {
-
-template <class Scalar>
-using Output = py::array_t<Scalar, py::array::c_style>;
-
-template <class Scalar>
-Output<Scalar> to_output(const py::handle& array) {
-  if (!Output<Scalar>::check_(array))
-    throw py::type_error("an output has the wrong type or layout");
-  return py::reinterpret_borrow<Output<Scalar>>(array);
-}
 
 /// The data of an output that its answer keeps alive, or null if it is empty.
 template <class Scalar>
@@ -68,8 +57,19 @@ void run_in(const qs::detail::Operand& operand, py::handle given, py::handle ans
   request.shift_stride = values.shape(1) * values.shape(2);
   request.row_stride = values.shape(2);
   request.column_stride = 1;
+  qs::detail::Small<qs::detail::Place> places;
+  if (const py::object systems = QUASISHIFT_FIELD(given, "systems"); !systems.is_none()) {
+    const Index n = request.system_rows = py::cast<Index>(QUASISHIFT_FIELD(systems, "size"));
+    const auto indices = to_array<Index>(QUASISHIFT_FIELD(systems, "indices"));
+    places = qs::detail::Small<qs::detail::Place>(request.count);
+    for (Index k = 0; k < places.size(); ++k) {
+      const Index* const index = indices.data(k);
+      places[k] = {index[0] * n, index[1] * n, index[2] * n * b.shape(1)};
+    }
+    request.places = places.data();
+  }
   const py::object report = QUASISHIFT_FIELD(given, "report");
-  without_gil([&] { qs::detail::run_shifts(operand, to_vector(weights), request); }, report);
+  without_gil([&] { qs::detail::run_systems(operand, to_vector(weights), request); }, report);
 }
 
 void run(const py::tuple& matrix, const py::object& signature, py::handle request,
@@ -118,6 +118,7 @@ Array<> eigen(const py::tuple& matrix, const py::object& signature, Index first,
 PYBIND11_MODULE(QUASISHIFT_MODULE, module) {
   pybind11::register_local_exception_translator(bindings::translate);
   module.def("run", bindings::run);
+  bindings::bind_long_factors(module);
   module.def("count", bindings::count);
   module.def("eigen", bindings::eigen);
   module.def("available_workers", quasishift::detail::available_workers);

@@ -25,6 +25,15 @@ void bind_construction(py::module_& module) {
   module.def("as_generators", [](const py::tuple& triangle) {
     return from_triangle(qs::detail::as_generators(to_triangle(triangle)));
   });
+  module.def("band_of_storage", [](const Array<>& ab, bool lower) -> py::object {
+    const Index rows = ab.shape(1);
+    const Index n = ab.shape(2);
+    const qs::Layout layout = lower ? qs::Layout::lower : qs::Layout::upper;
+    const qs::detail::BandStorage bands{ab.data(), ab.shape(0), rows - 1, n,
+                                        layout,    rows * n,    n,        1};
+    const auto matrix = without_gil([&] { return qs::detail::band_of(bands); });
+    return matrix ? py::object(from_matrix(*matrix)) : py::none();
+  });
   module.def("bandwidths",
              [](const py::object& matrix) { return qs::detail::bandwidths(Csr(matrix).rows()); });
   module.def("band_of_sparse", [](const py::object& matrix) {

@@ -2,7 +2,7 @@
 // them, so that they build side by side and no other file compiles them again.
 #pragma once
 
-#include "quasishift/sweep/definite/one_shift.hpp"
+#include "quasishift/lanes/recurrence/choice.hpp"
 #include "quasishift/sweep/stable/solvers.hpp"
 
 namespace quasishift::detail {
@@ -10,11 +10,18 @@ namespace quasishift::detail {
 using RealElimination = std::unique_ptr<Elimination<double>>;
 using ComplexElimination = std::unique_ptr<Elimination<std::complex<double>>>;
 
-extern template RealElimination make_in_lanes<false, false>(const DefiniteProblem&);
-extern template RealElimination make_in_lanes<false, true>(const DefiniteProblem&);
-extern template RealElimination make_in_lanes<true, false>(const DefiniteProblem&);
-extern template RealElimination make_in_lanes<true, true>(const DefiniteProblem&);
-extern template RealElimination make_one_shift<kLanesFixed>(const DefiniteProblem&, Index);
+extern template LaneKernels<false> lane_kernels_of<false, Recurrence::direct>(const Triangle&);
+extern template LaneKernels<false> lane_kernels_of<false, Recurrence::rotations>(const Triangle&);
+extern template LaneKernels<true> lane_kernels_of<true, Recurrence::direct>(const Triangle&);
+extern template LaneKernels<true> lane_kernels_of<true, Recurrence::rotations>(const Triangle&);
+extern template LaneKernels<true> lane_kernels_of<true, Recurrence::stored>(const Triangle&);
+extern template SingleKernels single_kernels_of<Recurrence::direct>(const Triangle&);
+extern template SingleKernels single_kernels_of<Recurrence::rotations>(const Triangle&);
+extern template SingleKernels single_kernels_of<Recurrence::stored>(const Triangle&);
+extern template DefiniteKernels<Dual<Lanes<1>>, double> dual_kernels_of<Recurrence::direct>(
+    const Triangle&);
+extern template DefiniteKernels<Dual<Lanes<1>>, double> dual_kernels_of<Recurrence::rotations>(
+    const Triangle&);
 
 extern template RealElimination make_stable<Lanes<1>>(const Spans<double>&);
 extern template RealElimination make_stable<DoubleDouble>(const Spans<DoubleDouble>&);

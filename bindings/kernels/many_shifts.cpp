@@ -1,9 +1,9 @@
 // Path 1 with a shift in each lane.
-#include "quasishift/sweep/definite/many_shifts.hpp"
+#include "quasishift/lanes/recurrence/choice.hpp"
 
 namespace quasishift::detail {
 
-template std::unique_ptr<Elimination<double>> make_in_lanes<false, false>(const DefiniteProblem&);
-template std::unique_ptr<Elimination<double>> make_in_lanes<false, true>(const DefiniteProblem&);
+template LaneKernels<false> lane_kernels_of<false, Recurrence::direct>(const Triangle&);
+template LaneKernels<false> lane_kernels_of<false, Recurrence::rotations>(const Triangle&);
 
 }  // namespace quasishift::detail

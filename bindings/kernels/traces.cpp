@@ -1,9 +1,11 @@
 // Path 1 with derivatives.
-#include "quasishift/sweep/definite/many_shifts.hpp"
+#include "quasishift/lanes/recurrence/choice.hpp"
 
 namespace quasishift::detail {
 
-template std::unique_ptr<Elimination<double>> make_in_lanes<true, false>(const DefiniteProblem&);
-template std::unique_ptr<Elimination<double>> make_in_lanes<true, true>(const DefiniteProblem&);
+template DefiniteKernels<Dual<Lanes<1>>, double> dual_kernels_of<Recurrence::direct>(
+    const Triangle&);
+template DefiniteKernels<Dual<Lanes<1>>, double> dual_kernels_of<Recurrence::rotations>(
+    const Triangle&);
 
 }  // namespace quasishift::detail

@@ -15,6 +15,7 @@ from ._matrix.adapters import from_celerite, from_tinygp
 from ._matrix.constructors import from_banded, from_dense
 from ._matrix.matrices import Banded, Quasiseparable
 from ._matrix.out_of_band import OutOfBand
+from ._matrix.stack import BandedStack
 from ._shifted.calls import SweepResult, solve_shifted, sum_shifted, sweep
 from ._smooth.calls import SmoothResult, smooth
 from ._spectrum.calls import eigh, eigvalsh, inertia
@@ -23,6 +24,7 @@ __version__ = _config.VERSION
 
 __all__ = [
     "Banded",
+    "BandedStack",
     "BreakdownError",
     "CGResult",
     "ConvergenceError",

@@ -57,7 +57,7 @@ MatrixXd solve_in_spans(const qs::detail::Operand& operand, const VectorXd& shif
   namespace detail = qs::detail;
   const MatrixXd sides = b;
   const Eigen::Ref<const MatrixXd> view(sides);
-  detail::ShiftedCall<double> call(operand, shifts, view, {});
+  detail::ShiftedCall<double> call(operand, 1, shifts, view, {});
   MatrixXd x(b.size(), shifts.size());
   call.request.goal = detail::Goal::solve;
   call.request.result = x.data();

@@ -13,6 +13,7 @@
 #include "quasishift/matrix/compress.hpp"
 #include "quasishift/matrix/out_of_band.hpp"
 #include "quasishift/matrix/quasiseparable.hpp"
+#include "quasishift/matrix/stack.hpp"
 #include "quasishift/rotation/givens.hpp"
 #include "quasishift/rotation/hyperbolic.hpp"
 #include "quasishift/rotation/zeroing.hpp"

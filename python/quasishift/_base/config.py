@@ -18,7 +18,7 @@ VERSION = "0.1.0"
 
 
 class _Lanes(Protocol):
-    """What ``bindings/lanes.cpp`` defines."""
+    """What ``bindings/lanes.cpp`` defines. None leaves the job to the plain code in ``_core``."""
 
     width: int
 
@@ -42,6 +42,12 @@ class _Lanes(Protocol):
         /,
     ) -> Floats: ...
 
+    def factor(self, matrix: Parts, /) -> tuple[Parts, Floats] | None: ...
+    def shift(
+        self, lower: Parts, signature: Floats, alpha: float, weights: Floats, /
+    ) -> tuple[Parts, Floats] | None: ...
+    def solve(self, lower: Parts, signature: Floats, b: Floats, /) -> Floats | None: ...
+    def inverse_diagonal(self, lower: Parts, signature: Floats, /) -> Floats: ...
     def available_workers(self) -> int: ...
 
 

@@ -50,14 +50,17 @@ class SingularError(LinAlgError, metaclass=ErrorClass):
     ----------
     shift : float or complex
         The first such shift; 0 where none was given.
+    index : tuple of int
+        The place of its system in the batch shape.
     """
 
-    def __init__(self, message: str, shift: complex) -> None:
+    def __init__(self, message: str, shift: complex, index: tuple[int, ...] = ()) -> None:
         super().__init__(message)
         self.shift = shift
+        self.index = index
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (str(self), self.shift)
+        return type(self), (str(self), self.shift, self.index)
 
 
 class ConvergenceError(LinAlgError, metaclass=ErrorClass):

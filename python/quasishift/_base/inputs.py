@@ -17,6 +17,7 @@ from .types import Floats, Numbers
 
 NO_WEIGHTS: Floats = np.empty(0)
 _FLOAT = np.dtype(np.float64)
+_BITS_OF_INFINITY = np.array(np.inf).view(np.uint64)
 
 
 def is_sparse(value: object) -> bool:
@@ -177,8 +178,16 @@ def as_weights(weights: object, size: int) -> Floats:
     if weights is None:
         return NO_WEIGHTS
     array = as_vector("weights", weights, size)
-    require_not_negative("weights", array)
+    require_weights(array)
     return array
+
+
+def require_weights(weights: Floats) -> None:
+    """Raise for an entry of a contiguous array that is negative or not finite."""
+    # As integers, the doubles from 0 up to infinity are in order, and all others lie above them.
+    if weights.size and weights.view(np.uint64).max() >= _BITS_OF_INFINITY:
+        require_finite("weights", weights)
+        require_not_negative("weights", weights)
 
 
 def densified(name: str, matrix: Any) -> Numbers:  # noqa: ANN401

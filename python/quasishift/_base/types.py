@@ -57,3 +57,9 @@ def band_triangle(columns: Floats) -> Triangle:
     """Return the band that has ``columns[j]`` below its diagonal entry j."""
     nothing = frozen(np.empty((len(columns), 0)))
     return int(Kind.BAND), nothing, nothing, frozen(columns), 1.0
+
+
+def symmetric_band(diagonal: Floats, columns: Floats) -> Parts:
+    """Return the symmetric matrix of a diagonal and a `band_triangle`."""
+    triangle = band_triangle(columns)
+    return frozen(diagonal), triangle, triangle

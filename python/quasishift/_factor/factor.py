@@ -8,8 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
+from .._base import config
 from .._base.errors import warn
-from .._base.inputs import apply_real, as_scalar, as_sides, as_vector, as_weights, require_choice
+from .._base.inputs import (
+    apply_real,
+    as_scalar,
+    as_sides,
+    as_vector,
+    as_weights,
+    require_choice,
+    require_finite,
+)
 from .._base.types import FactorParts, Floats, Kind, Numbers, Parts, Sparse, frozen
 from .._matrix import storage
 from .._matrix.matrices import Banded, Quasiseparable, as_matrix
@@ -86,6 +95,12 @@ class Factor(Operator):
     def _wrap(cls, like: object, parts: tuple[Parts, Floats]) -> Factor:
         """Return a factor whose L has the kind of the matrix `like`."""
         return object.__new__(cls)._set(_lower_like(like, parts[0]), parts[1])
+
+    @classmethod
+    def _wrap_definite(cls, like: object, parts: tuple[Parts, Floats]) -> Factor:
+        factor = cls._wrap(like, parts)
+        factor._growth = 1.0
+        return factor
 
     def _with_growth_checked(self, what: str) -> Factor:
         if self.growth > _HALF_THE_DIGITS:
@@ -166,6 +181,10 @@ class Factor(Operator):
         alpha = as_scalar("alpha", alpha)
         diagonal = as_weights(weights, self._size)
         if form == "compact":
+            if not isinstance(self._lower, OutOfBand):
+                found = config.lanes.shift(self._lower._parts, self._signature, alpha, diagonal)
+                if found is not None:
+                    return self._wrap_definite(self._lower, found)
             shifted = self._wrap(self._lower, _core.shift(self._parts, alpha, diagonal))
         else:
             parts, signature = _core.shift_out_of_band(self._parts, alpha, diagonal)
@@ -180,8 +199,18 @@ class Factor(Operator):
         SingularError
             If L has a zero on its diagonal, or the solution overflows.
         """
-        sides = as_sides("b", b, self._size)
-        return apply_real(lambda columns: _core.factor_solve(self._parts, columns), sides)
+        sides = as_sides("b", b, self._size, finite=False)
+
+        def solve(columns: Floats) -> Floats:
+            # The lanes decline a b that is not finite, which spares the others a pass over it.
+            if not isinstance(self._lower, OutOfBand):
+                x = config.lanes.solve(self._lower._parts, self._signature, columns)
+                if x is not None:
+                    return x
+            require_finite("b", sides)
+            return _core.factor_solve(self._parts, columns)
+
+        return apply_real(solve, sides)
 
     def inverse_diagonal(self) -> Floats:
         """Return the diagonal of ``A⁻¹`` in linear time, with the accuracy of the factor.
@@ -191,7 +220,7 @@ class Factor(Operator):
         SingularError
             If L has a zero on its diagonal, or the result overflows.
         """
-        return _core.factor_inverse_diagonal(self._parts)
+        return config.lanes.inverse_diagonal(self._lower._parts, self._signature)
 
     def slogdet(self) -> SignedLog:
         """Return the sign of det A and the logarithm of its size; ``(0, -inf)`` if singular."""

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from .. import _core
+from .._base import config
 from .._base.inputs import as_csr, as_dense
 from .._base.types import Floats, Sparse
 from .._matrix.matrices import Banded, Matrix, as_matrix, require_band_memory
@@ -52,6 +53,8 @@ def factor(A: Symmetric) -> Factor:
             return Factor._wrap(
                 matrix, _core.factor_from_lower(Banded(cholesky)._parts, np.empty(0))
             )
+    if (found := config.lanes.factor(parts)) is not None:
+        return Factor._wrap_definite(matrix, found)
     return Factor._wrap(matrix, _core.factor(parts))._with_growth_checked("the factor of A")
 
 

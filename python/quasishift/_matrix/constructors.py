@@ -1,22 +1,38 @@
 """Matrices from band storage and from dense arrays."""
 
+import math
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import _core
 from .._base.inputs import as_real, require_finite
-from .._base.types import Sparse, band_triangle, frozen
+from .._base.types import Floats, Sparse
 from .matrices import Banded, Quasiseparable, as_matrix
+from .stack import BandedStack
 
 
-def from_banded(ab: ArrayLike, lower: bool = False) -> Banded:
+def _require_finite_where_used(bands: Floats, lower: bool) -> None:
+    height, size = bands.shape[-2:]
+    places = np.add.outer(np.arange(height), np.arange(size))
+    used = places < size if lower else places >= height - 1
+    require_finite("ab", np.where(used, bands, 0))
+
+
+def from_banded(ab: ArrayLike, lower: bool = False) -> Any:  # noqa: ANN401
     """Return the symmetric band that `scipy.linalg.solveh_banded` would read from `ab`.
 
     Parameters
     ----------
-    ab : array_like, shape (κ + 1, n)
+    ab : array_like, shape (κ + 1, n) or (..., κ + 1, n)
         ``ab[κ + i - j, j]`` is ``M[i, j]`` for i ≤ j. The unused corner is ignored.
     lower : bool
         If true, ``ab[i - j, j]`` is ``M[i, j]`` for i ≥ j.
+
+    Returns
+    -------
+    Banded, or BandedStack if `ab` has leading axes
 
     Examples
     --------
@@ -24,17 +40,16 @@ def from_banded(ab: ArrayLike, lower: bool = False) -> Banded:
     array([1., 0., 1.])
     """
     bands = as_real("ab", ab, finite=False)
-    if bands.ndim != 2 or len(bands) == 0:
-        raise ValueError(f"ab must have shape (κ + 1, n), but has shape {bands.shape}")
-    order, size = len(bands) - 1, bands.shape[1]
-    used = np.zeros(bands.shape)
-    columns = np.zeros((order + 1, size))
-    for k in range(min(order + 1, size)):
-        place = (k, slice(size - k)) if lower else (order - k, slice(k, size))
-        columns[k, : size - k] = used[place] = bands[place]
-    require_finite("ab", used)
-    triangle = band_triangle(columns[1:].T)
-    return Banded._wrap((frozen(columns[0]), triangle, triangle))
+    if bands.ndim < 2 or bands.shape[-2] == 0:
+        raise ValueError(
+            f"ab must have shape (κ + 1, n) or (..., κ + 1, n), but has shape {bands.shape}"
+        )
+    batch = bands.shape[:-2]
+    parts = _core.band_of_storage(bands.reshape(math.prod(batch), *bands.shape[-2:]), bool(lower))
+    if parts is None:
+        _require_finite_where_used(bands, lower)
+        raise ValueError("ab changed while it was read")
+    return BandedStack._wrap(parts, batch, bands.shape[-1]) if batch else Banded._wrap(parts)
 
 
 def from_dense(M: ArrayLike | Sparse, *, rtol: float = 1e-14) -> Quasiseparable:

@@ -13,7 +13,7 @@ from .. import _core
 from .._base.errors import warn
 from .._base.inputs import as_csr, as_dense, as_real, as_scalar, as_tolerance, is_sparse
 from .._base.memory import require_memory
-from .._base.types import Floats, Numbers, Parts, Sparse, band_triangle, frozen, order_of
+from .._base.types import Floats, Numbers, Parts, Sparse, frozen, order_of, symmetric_band
 from . import storage
 from .generators import Generators, GeneratorsLike, from_triangle, to_triangle
 from .operator import Operator
@@ -289,5 +289,4 @@ def as_matrix(name: str, matrix: object) -> Matrix:
 
 def from_diagonal(diagonal: Floats) -> Banded:
     """Return the diagonal matrix of a checked vector."""
-    nothing = band_triangle(np.empty((len(diagonal), 0)))
-    return Banded._wrap((frozen(diagonal), nothing, nothing))
+    return Banded._wrap(symmetric_band(diagonal, np.empty((len(diagonal), 0))))

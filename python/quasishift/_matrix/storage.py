@@ -5,6 +5,7 @@ class in ``quasishift`` or calls ``quasishift._restore``. Version 1:
 
 - a triangle is ``(kind, p, transition, q)``, laid out as in ``matrix/triangle.hpp``;
 - `Banded` and `Quasiseparable` have ``diagonal``, ``lower`` and ``upper`` (None if symmetric);
+- `BandedStack` has ``shape``, and the ``diagonal`` and the entries ``below`` it of all members;
 - `OutOfBand` has ``band``, ``beyond`` (a triangle) and ``transposed``;
 - `Factor` has ``L`` and ``signature``;
 - `IncompleteFactor` has ``starts``, ``rows`` and ``values`` (L in CSC form, each column led by its

@@ -1,5 +1,6 @@
 """One symmetric matrix, many shifts."""
 
+import math
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Literal
@@ -20,25 +21,24 @@ from .._base.memory import ALWAYS_FITS, require_memory
 from .._base.progress import Progress
 from .._base.types import Floats, Numbers
 from .._factor.factorize import Symmetric
+from .._matrix.stack import BandedStack
 from .choice import backend_for
-from .lanes import LanesBackend
-from .request import Answer, Backend, Goal, Outcome, Request
-from .running import NO_COEFFICIENTS, raise_for, run, warn_of_nearly_singular
-
-_FEW_SHIFTS = 4
+from .request import Answer, Goal, Outcome, Request
+from .running import raise_for, run, warn_of_nearly_singular
+from .systems import Call
 
 
 @dataclass(frozen=True, eq=False)
 class SweepResult:
-    """What `sweep` found, with one value for each shift.
+    """What `sweep` found, with one value for each system.
 
     Attributes
     ----------
-    sign, logabsdet : ndarray, shape ``np.shape(shifts)``
+    sign, logabsdet : ndarray of the batch shape
         ``det(A + αW)`` as from `numpy.linalg.slogdet`: 0 and -inf for a singular shift.
-    quadratic : ndarray, shape ``np.shape(shifts) + b.shape[1:]``, or None without b
+    quadratic : ndarray of the batch shape, and r more for a b of shape (n, r), or None without b
         ``bᵀ(A + αW)⁻¹b`` for each column of b, with no conjugation. NaN where `sign` is 0.
-    trace : ndarray, shape ``np.shape(shifts)``, or None unless asked for
+    trace : ndarray of the batch shape, or None unless asked for
         ``tr((A + αW)⁻¹W)``. NaN where `sign` is 0.
     """
 
@@ -46,22 +46,6 @@ class SweepResult:
     logabsdet: Floats
     quadratic: Numbers | None
     trace: Numbers | None
-
-
-def _sides(b: ArrayLike, backend: Backend, shifts: Numbers) -> Numbers:
-    """Convert b. For a few shifts its entries are left to `_any_trouble`.
-
-    A pass over b to check it would be a good part of such a call, and the kernels solve no shift
-    if it is not finite.
-    """
-    sides = as_sides("b", b, backend.size, finite=False)
-    if (
-        type(backend) is not LanesBackend
-        or sides.dtype.kind == "c"
-        or not 0 < shifts.size <= _FEW_SHIFTS
-    ):
-        require_finite("b", sides)
-    return sides
 
 
 def _any_trouble(answer: Answer, sides: Numbers) -> bool:
@@ -73,22 +57,13 @@ def _any_trouble(answer: Answer, sides: Numbers) -> bool:
     return failed
 
 
-def _request(
-    goal: Goal, shifts: Numbers, b: Numbers, weights: object, workers: object, trace: bool = False
-) -> Request:
-    diagonal, threads = as_weights(weights, len(b)), as_workers(workers)
-    columns = as_columns(b)
-    return Request(
-        goal, shifts.ravel(), columns, NO_COEFFICIENTS, diagonal, threads, trace, None, True
-    )
-
-
 def solve_shifted(
-    A: Symmetric,
+    A: Symmetric | BandedStack,
     shifts: ArrayLike,
     b: ArrayLike,
     *,
     weights: ArrayLike | None = None,
+    each: bool = False,
     on_singular: Literal["raise", "nan"] = "raise",
     workers: int | None = None,
     progress: Progress = None,
@@ -98,16 +73,22 @@ def solve_shifted(
 
     Every nonsingular shift gets a backward stable answer, whether or not it is definite.
 
+    The *batch shape* is the broadcast of ``np.shape(shifts)`` with the leading axes of a stack, of
+    `weights` and, with `each`, of `b`. It has one system in each place.
+
     Parameters
     ----------
     A : Banded, Quasiseparable, Factor, sparse matrix or array_like, shape (n, n)
-        Real and symmetric. A `Factor` is never multiplied out, and keeps its accuracy.
+        Real and symmetric. A `Factor` is never multiplied out, and keeps its accuracy. A
+        `BandedStack` has shape (..., n, n).
     shifts : array_like
         Real or complex, of any shape.
     b : array_like, shape (n,) or (n, r)
         Real or complex.
-    weights : array_like, shape (n,), optional
+    weights : array_like, shape (n,) or (..., n), optional
         The diagonal of W, not negative. By default W is the identity.
+    each : bool
+        If true, `b` has shape (..., n): a right-hand side for each system.
     on_singular : {"raise", "nan"}
         With "nan", the solution of a singular shift is all NaN, and the others are returned.
     workers : int, optional
@@ -116,17 +97,18 @@ def solve_shifted(
     progress : bool or callable, optional
         True shows a tqdm bar. A callable is called with the number of shifts done and their total.
     executor : concurrent.futures.Executor, optional
-        Runs chunks of the shifts, each on one thread and with its own copy of the matrix.
+        Runs chunks of the systems, each on one thread and with its own copy of what it needs.
         `workers` is then the number of chunks.
 
     Returns
     -------
-    ndarray, shape ``np.shape(shifts) + b.shape``
+    ndarray
+        The batch shape, followed by ``b.shape``, or with `each` by ``(n,)``.
 
     Raises
     ------
     SingularError
-        If a shift is singular, or its solution overflows.
+        If a system is singular, or its solution overflows. It gives the index.
 
     Warns
     -----
@@ -139,31 +121,35 @@ def solve_shifted(
     >>> qs.solve_shifted([[0, 1], [1, 0]], [0, 3], [8, 16])
     array([[16.,  8.],
            [ 1.,  5.]])
+    >>> qs.solve_shifted(np.eye(2), 1, [[2, 2], [8, 8]], weights=[[0, 1], [1, 3]], each=True)
+    array([[2., 1.],
+           [4., 2.]])
     """
     require_choice("on_singular", on_singular, ("raise", "nan"))
-    backend = backend_for(A)
-    alphas = as_numbers("shifts", shifts)
-    sides = _sides(b, backend, alphas)
-    if (size := alphas.size * sides.size * max(alphas.itemsize, sides.itemsize)) > ALWAYS_FITS:
+    call = Call(Goal.SOLVE, A, shifts, b, weights, each, workers)
+    request, count = call.request, len(call.request.shifts)
+    itemsize = max(request.shifts.itemsize, request.b.itemsize)
+    if (size := count * math.prod(call.side_shape) * itemsize) > ALWAYS_FITS:
         advice = "sweep and sum_shifted do not store them"
-        require_memory(size, f"the solutions for {alphas.size:,} shifts", advice)
-    request = _request(Goal.SOLVE, alphas, sides, weights, workers)
-    answer = run(backend, request, progress, executor)
-    if _any_trouble(answer, sides):
+        require_memory(size, f"the solutions for {count:,} shifts", advice)
+    answer = run(call.backend, request, progress, executor)
+    if _any_trouble(answer, call.sides):
         failed = answer.failed
         if on_singular == "raise":
-            raise_for(failed, request, answer, '; on_singular="nan" returns the other solutions')
+            advice = '; on_singular="nan" returns the other solutions'
+            raise_for(failed, request, answer, call.shape, advice)
         answer.values[failed] = np.nan
-        warn_of_nearly_singular(request, answer)
-    return answer.values.reshape(alphas.shape + sides.shape)
+        warn_of_nearly_singular(request, answer, call.shape)
+    return answer.values.reshape(call.shape + call.side_shape)
 
 
 def sweep(
-    A: Symmetric,
+    A: Symmetric | BandedStack,
     shifts: ArrayLike,
     b: ArrayLike | None = None,
     *,
     weights: ArrayLike | None = None,
+    each: bool = False,
     trace: bool = False,
     workers: int | None = None,
     progress: Progress = None,
@@ -195,22 +181,20 @@ def sweep(
     >>> s.sign, s.quadratic
     (array([ 1.,  0., -1.]), array([1.5, nan, 0. ]))
     """
-    backend = backend_for(A)
-    alphas = as_numbers("shifts", shifts)
-    sides = np.empty((backend.size, 0)) if b is None else _sides(b, backend, alphas)
-    request = _request(Goal.MEASURE, alphas, sides, weights, workers, bool(trace))
-    answer = run(backend, request, progress, executor)
-    if _any_trouble(answer, sides):
-        raise_for(answer.outcome == Outcome.OVERFLOW, request, answer)
+    call = Call(Goal.MEASURE, A, shifts, b, weights, each, workers, bool(trace))
+    request, shape = call.request, call.shape
+    answer = run(call.backend, request, progress, executor)
+    if _any_trouble(answer, call.sides):
+        raise_for(answer.outcome == Outcome.OVERFLOW, request, answer, shape)
         answer.values[answer.outcome == Outcome.SINGULAR] = np.nan
         if trace:
             answer.trace[answer.outcome == Outcome.SINGULAR] = np.nan
-        warn_of_nearly_singular(request, answer)
+        warn_of_nearly_singular(request, answer, shape)
     return SweepResult(
-        answer.sign.reshape(alphas.shape)[()],
-        answer.logabsdet.reshape(alphas.shape)[()],
-        None if b is None else answer.values.reshape(alphas.shape + sides.shape[1:])[()],
-        answer.trace.reshape(alphas.shape)[()] if trace else None,
+        answer.sign.reshape(shape)[()],
+        answer.logabsdet.reshape(shape)[()],
+        None if b is None else answer.values.reshape(shape + call.side_shape[1:])[()],
+        answer.trace.reshape(shape)[()] if trace else None,
     )
 
 
@@ -230,7 +214,8 @@ def sum_shifted(
     Parameters
     ----------
     coefficients : array_like, shape ``np.shape(shifts)``
-        Real or complex. The other parameters are those of `solve_shifted`.
+        Real or complex. The other parameters are those of `solve_shifted`, for one matrix and
+        one vector of weights.
 
     Returns
     -------
@@ -261,12 +246,13 @@ def sum_shifted(
             f"but has shape {factors.shape}"
         )
     sides = as_sides("b", b, backend.size)
-    request = _request(Goal.SUM, alphas, sides, weights, workers)._replace(
-        coefficients=factors.ravel()
+    diagonal, threads = as_weights(weights, backend.size), as_workers(workers)
+    request = Request(
+        Goal.SUM, alphas.ravel(), as_columns(sides), factors.ravel(), diagonal, threads, judge=True
     )
     answer = run(backend, request, progress, executor)
-    raise_for(answer.failed, request, answer)
-    warn_of_nearly_singular(request, answer)
+    raise_for(answer.failed, request, answer, alphas.shape)
+    warn_of_nearly_singular(request, answer, alphas.shape)
     if not np.isfinite(answer.values).all():
         raise OverflowError("the sum overflows double precision")
     return answer.values.reshape(sides.shape)

@@ -36,8 +36,12 @@ class _ReorderedBackend(Backend):
         return self.inner.size
 
     def run(self, request: Request) -> Answer:
-        weights = request.weights[self.labels] if len(request.weights) else request.weights
-        answer = self.inner.run(request._replace(b=request.b[self.labels], weights=weights))
+        def reordered(rows: Numbers) -> Numbers:
+            parts = rows.reshape(len(rows) // self.size, self.size, *rows.shape[1:])
+            return parts.take(self.labels, axis=1).reshape(rows.shape)
+
+        b, weights = reordered(request.b), reordered(request.weights)
+        answer = self.inner.run(request._replace(b=b, weights=weights))
         if request.goal != Goal.MEASURE:
             for solution in answer.values:
                 solution[self.labels] = solution.copy()

@@ -12,7 +12,7 @@ from .._base.inputs import apply_real
 from .._base.types import Floats, Numbers, Parts, band_triangle
 from .dense_spectrum import eigenvalues, singular_values
 from .lanes import LanesBackend
-from .request import Answer, Backend, Goal, Outcome, Request, Slice
+from .request import Answer, Backend, Goal, Outcome, Request, Slice, Systems
 
 _EPSILON = float(np.finfo(np.float64).eps)
 #: A reduction costs about as much as this many LU factorizations.
@@ -30,6 +30,33 @@ def _merged(
     whole = request.new_answer(np.zeros)
     for mask, run in ((chosen, run_chosen), (~chosen, run_others)):
         request.merge(whole, mask, run(request.only(mask)))
+    return whole
+
+
+def _run_apart(request: Request, systems: Systems, run: Callable[[Request], Answer]) -> Answer:
+    """Answer for the systems of one matrix, by a plain request for each group that can share one.
+
+    A group has the same weights, and either the same right-hand sides or the same shift.
+    """
+    whole, keys = request.new_answer(np.zeros), systems.indices[:, 1:]
+    distinct, shifts = np.unique(request.shifts, return_inverse=True)
+    by_shift = len(distinct) < len(request.b) // systems.size
+    if by_shift:
+        keys = np.column_stack([keys[:, 0], shifts])
+    groups = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+    for group in range(groups.max(initial=-1) + 1):
+        chosen = np.flatnonzero(groups == group)
+        part = request.only(chosen)._replace(systems=None, report=None)
+        if by_shift:
+            sides = request.b.reshape(-1, systems.size, request.b.shape[1])
+            b = np.hstack(list(sides[systems.indices[chosen, 2]]))
+            answer = run(part._replace(shifts=part.shifts[:1], b=b))
+            answer = answer._replace(values=np.stack(np.split(answer.values[0], len(chosen), 1)))
+        else:
+            answer = run(part)
+        request.merge(whole, chosen, answer)
+        if request.report is not None:
+            request.report(int(np.sum(groups <= group)))
     return whole
 
 
@@ -95,6 +122,8 @@ class DenseBackend(Backend):
 
     def run(self, request: Request) -> Answer:
         """Answer a request."""
+        if request.systems is not None:
+            return _run_apart(request, request.systems, self.run)
         if len(request.weights) or len(request.shifts) <= _FEW_SHIFTS:
             return self._run_lu(request)
         size = self.size
@@ -191,6 +220,8 @@ class DenseFactorBackend(Backend):
         banded = LanesBackend(self.lower, self.signature)
         if len(request.weights):
             return banded.run(request)
+        if request.systems is not None:
+            return _run_apart(request, request.systems, self.run)
         vectors, values, _ = np.linalg.svd(_core.to_dense(self.lower))
         nothing = band_triangle(np.empty((self.size, 0)))
         diagonal = LanesBackend((values, nothing, nothing), self.signature)

@@ -1,7 +1,8 @@
-"""Spreads the shifts of a request over an executor."""
+"""Spreads the systems of a request over an executor."""
 
 import os
 from concurrent.futures import CancelledError, Executor, as_completed
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -50,12 +51,14 @@ def run_on(executor: Executor, backend: Backend, request: Request) -> Answer:
     count, chunks, stop = len(request.shifts), request.workers or chunks, _Stop()
     size = _LANES * max(-(-count // (_LANES * chunks)), 1)
     portable = request._replace(workers=1, report=stop)
-    places = [slice(start, start + size) for start in range(0, count, size)]
+    # No chunk is left with a few systems, which would take another path and round differently.
+    starts = range(0, max(count - _LANES + 1, min(count, 1)), size)
+    places = [slice(*ends) for ends in pairwise([*starts, count])]
     pending = {}
     whole, sums, done = request.new_answer(np.zeros), {}, 0
     try:
         for place in places:
-            pending[executor.submit(_answer, backend, portable.only(place))] = place
+            pending[executor.submit(_answer, *backend.trimmed(portable.only(place)))] = place
         for future in as_completed(list(pending)):
             place, part = pending.pop(future), future.result()
             if request.goal == Goal.SUM:
@@ -71,6 +74,6 @@ def run_on(executor: Executor, backend: Backend, request: Request) -> Answer:
         stop.wanted = True
     # Sums are added in the order of their shifts, so that the result does not depend on timing.
     with np.errstate(over="ignore", invalid="ignore"):
-        for start in sorted(sums):
-            request.merge(whole, slice(start, start + size), sums[start])
+        for place in places if sums else ():
+            request.merge(whole, place, sums[place.start])
     return whole

@@ -6,12 +6,13 @@ import numpy as np
 
 from .._base import config
 from .._base.types import Floats, Numbers, Parts
-from .request import Answer, Backend, Request, Slice
+from .._matrix.stack import members_of
+from .request import Answer, Backend, Request, Slice, Systems
 
 
 @dataclass
 class LanesBackend(Backend):
-    """A symmetric matrix, or, with a signature, the L of a factor."""
+    """A symmetric matrix, a stack of bands, or, with a signature, the L of a factor."""
 
     parts: Parts
     signature: Floats | None = None
@@ -26,6 +27,15 @@ class LanesBackend(Backend):
         answer = request.new_answer()
         config.lanes.run(self.parts, self.signature, request, answer)
         return answer
+
+    def trimmed(self, request: Request) -> tuple[Backend, Request]:
+        """Keep the members that the request uses."""
+        if request.systems is None or request.systems.size == self.size:
+            return self, request
+        size, indices = request.systems.size, request.systems.indices.copy()
+        kept, indices[:, 0] = np.unique(indices[:, 0], return_inverse=True)
+        members = LanesBackend(members_of(self.parts, size, kept))
+        return members, request._replace(systems=Systems(size, indices))
 
     def count(self, points: Floats, workers: int = 0) -> Numbers:
         """Count by the signs of pivots."""

@@ -9,8 +9,10 @@ import numpy as np
 
 from .._base.progress import Report
 from .._base.types import Floats, Numbers
+from .._matrix.stack import rows_of
 
 _NOTHING = {"f": np.empty(0), "c": np.empty(0, complex)}
+NO_COEFFICIENTS = np.empty(0)
 
 
 class Goal(IntEnum):
@@ -31,6 +33,17 @@ class Outcome(IntEnum):
     NEARLY_SINGULAR = 3
 
 
+class Systems(NamedTuple):
+    """The systems of a request, where they differ in more than their shifts.
+
+    The matrices of a stack, the weights and the right-hand sides then each follow one another, in
+    parts of `size` rows. A row of `indices` (m, 3) says which part of each a system takes.
+    """
+
+    size: int
+    indices: Numbers
+
+
 class Request(NamedTuple):
     """`shifts` (m,), `b` (n, r) and `coefficients` (m, for a sum) are all real or all complex.
 
@@ -47,11 +60,13 @@ class Request(NamedTuple):
     report: Report = None
     #: Whether the caller wants `Outcome.NEARLY_SINGULAR` told from `Outcome.SOLVED`.
     judge: bool = False
+    systems: Systems | None = None
 
     def new_answer(self, make: Callable[..., Numbers] = np.empty) -> "Answer":
         """Return room for the answer; from `numpy.zeros`, for parts to be merged into."""
         count, dtype, sides = len(self.shifts), self.b.dtype, self.b.shape[1]
-        rows = 1 if self.goal == Goal.MEASURE else len(self.b)
+        size = len(self.b) if self.systems is None else self.systems.size
+        rows = 1 if self.goal == Goal.MEASURE else size
         values = make((1 if self.goal == Goal.SUM else count, rows, sides), dtype)
         trace = slopes = _NOTHING[dtype.kind]
         if self.trace:
@@ -69,9 +84,19 @@ class Request(NamedTuple):
             whole.trace[chosen] = part.trace
 
     def only(self, chosen: Numbers | slice) -> "Request":
-        """Return the request of the chosen shifts."""
+        """Return the request of the chosen systems, with only the weights and sides they use."""
         coefficients = self.coefficients[chosen] if self.goal == Goal.SUM else self.coefficients
-        return self._replace(shifts=self.shifts[chosen], coefficients=coefficients)
+        request = self._replace(shifts=self.shifts[chosen], coefficients=coefficients)
+        if self.systems is None:
+            return request
+        size, indices = self.systems.size, self.systems.indices[chosen].copy()
+
+        def used(rows: Numbers, column: int) -> Numbers:
+            kept, indices[:, column] = np.unique(indices[:, column], return_inverse=True)
+            return rows[rows_of(kept, size)] if len(rows) else rows
+
+        weights, b = used(self.weights, 1), used(self.b, 2)
+        return request._replace(weights=weights, b=b, systems=Systems(size, indices))
 
 
 class Answer(NamedTuple):
@@ -119,6 +144,10 @@ class Backend(ABC):
     @abstractmethod
     def run(self, request: Request) -> Answer:
         """Answer a request."""
+
+    def trimmed(self, request: Request) -> tuple["Backend", Request]:
+        """Return the same work, without the matrices of a stack that it does not use."""
+        return self, request
 
     @abstractmethod
     def count(self, points: Floats, workers: int = 0) -> Numbers:

@@ -16,9 +16,8 @@ from .._base.inputs import (
 from .._base.progress import Progress, reporting
 from .._base.types import Floats, Numbers
 from .executor import run_on
-from .request import Answer, Backend, Goal, Outcome, Request
+from .request import NO_COEFFICIENTS, Answer, Backend, Goal, Outcome, Request
 
-NO_COEFFICIENTS = np.empty(0)
 #: How many shifts a warning lists.
 _MOST_NAMED = 8
 
@@ -26,6 +25,7 @@ _MOST_NAMED = 8
 def run(
     backend: Backend, request: Request, progress: Progress, executor: Executor | None
 ) -> Answer:
+    """Answer a request here or on the executor, and report its progress."""
     answer = backend.run if executor is None else partial(run_on, executor, backend)
     if not progress:
         return _in_one_type(answer, request)
@@ -57,21 +57,37 @@ def _in_one_type(run: Callable[[Request], Answer], request: Request) -> Answer:
     return answer._replace(values=of_u - of_v + 2j * (of_sum - of_difference))
 
 
-def raise_for(failed: Numbers, request: Request, answer: Answer, advice: str = "") -> None:
+def _place(flat: int, shape: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(map(int, np.unravel_index(flat, shape)))
+
+
+def _named(flat: int, shape: tuple[int, ...]) -> str:
+    return f"index {_place(flat, shape) if len(shape) > 1 else flat}"
+
+
+def raise_for(
+    failed: Numbers, request: Request, answer: Answer, shape: tuple[int, ...], advice: str = ""
+) -> None:
+    """Raise for the first system that has `failed`, and give its index in the batch `shape`."""
     if not failed.any():
         return
-    index = int(np.argmax(failed))
-    shift = request.shifts[index].item()
-    singular = answer.outcome[index] == Outcome.SINGULAR
+    first = int(np.argmax(failed))
+    shift = request.shifts[first].item()
+    singular = answer.outcome[first] == Outcome.SINGULAR
     cause = "the shifted matrix is singular" if singular else "the result overflows"
     others = f", and {failed.sum() - 1} more" if failed.sum() > 1 else ""
-    raise SingularError(f"{cause} at shift {shift!r} (index {index}{others}){advice}", shift)
+    message = f"{cause} at shift {shift!r} ({_named(first, shape)}{others}){advice}"
+    raise SingularError(message, shift, _place(first, shape))
 
 
-def warn_of_nearly_singular(request: Request, answer: Answer) -> None:
+def warn_of_nearly_singular(request: Request, answer: Answer, shape: tuple[int, ...]) -> None:
+    """Name the shifts that are singular to working precision, and in a stack their systems."""
     (places,) = np.nonzero(answer.outcome == Outcome.NEARLY_SINGULAR)
     if len(places):
-        named = ", ".join(repr(shift) for shift in request.shifts[places[:_MOST_NAMED]].tolist())
+        named = ", ".join(
+            repr(request.shifts[k].item()) + (f" ({_named(k, shape)})" if request.systems else "")
+            for k in places[:_MOST_NAMED].tolist()
+        )
         others = f" and {len(places) - _MOST_NAMED} more" if len(places) > _MOST_NAMED else ""
         warn(
             f"the matrix is singular to working precision at shift{'s' * (len(places) > 1)} "
@@ -94,7 +110,7 @@ def run_unjudged(
     """
     request = Request(goal, shifts, b, coefficients, weights, 0)
     answer = _in_one_type(backend.run, request)
-    raise_for(answer.failed, request, answer)
+    raise_for(answer.failed, request, answer, shifts.shape)
     return answer
 
 
@@ -116,5 +132,5 @@ def forms_with_slopes(
     """
     request = Request(Goal.MEASURE, shifts, b, NO_COEFFICIENTS, weights, 0, trace=True)
     answer = backend.run(request)
-    raise_for(answer.failed, request, answer)
+    raise_for(answer.failed, request, answer, shifts.shape)
     return answer.values[:, 0], answer.slopes[:, 0], answer.trace

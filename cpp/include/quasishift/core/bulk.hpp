@@ -14,9 +14,9 @@ namespace quasishift::detail {
 
 inline constexpr Index kPiece = 1048576;
 
-/// A matrix of zeros. A large one asks for huge pages, as NumPy does, which come several times as
-/// fast as small ones.
-inline RowMatrix zeros(Index rows, Index cols) {
+/// A matrix whose entries are not set. A large one asks for huge pages, as NumPy does, which come
+/// several times as fast as small ones.
+inline RowMatrix unset(Index rows, Index cols) {
   RowMatrix values(rows, cols);
 #if defined(MADV_HUGEPAGE)
   if (values.size() >= kPiece / 2) {
@@ -26,6 +26,11 @@ inline RowMatrix zeros(Index rows, Index cols) {
             sizeof(double) * static_cast<std::size_t>(values.size()) - skipped, MADV_HUGEPAGE);
   }
 #endif
+  return values;
+}
+
+inline RowMatrix zeros(Index rows, Index cols) {
+  RowMatrix values = unset(rows, cols);
   for (Index done = 0; done < values.size(); done += kPiece) {
     if (done > 0) poll();
     std::fill_n(values.data() + done, std::min(kPiece, values.size() - done), 0.0);

@@ -47,6 +47,11 @@ class Determinant {
     exponent_ = exponent_ + take_exponent(mantissa_);
   }
 
+  void multiply(const Determinant& other) {
+    multiply(other.mantissa_);
+    exponent_ = exponent_ + other.exponent_;
+  }
+
   SignedLog<LaneScalar<T>> value(Index lane) const {
     constexpr double kLogTwo = 0.6931471805599453094;
     const LaneScalar<T> mantissa = lane_of(mantissa_, lane);

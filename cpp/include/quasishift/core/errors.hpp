@@ -88,15 +88,22 @@ class BreakdownError : public LinAlgError {
 /// A + shift·W is singular, or so nearly that the solution overflows.
 class SingularError : public LinAlgError {
  public:
-  explicit SingularError(std::complex<double> shift, const char* cause = "the matrix is singular")
-      : LinAlgError(shift.imag() == 0 ? detail::message(cause, " at shift ", shift.real())
-                                      : detail::message(cause, " at shift ", shift)),
-        shift_(shift) {}
+  explicit SingularError(std::complex<double> shift, const char* cause = "the matrix is singular",
+                         Index index = -1)
+      : LinAlgError(detail::message(
+            cause, " at shift ",
+            shift.imag() == 0 ? detail::message(shift.real()) : detail::message(shift),
+            index < 0 ? "" : detail::message(" (index ", index, ")"))),
+        shift_(shift),
+        index_(index) {}
 
+  /// That of the system among those of a call, or −1 if it had only one.
+  Index index() const { return index_; }
   std::complex<double> shift() const { return shift_; }
 
  private:
   std::complex<double> shift_;
+  Index index_;
 };
 
 /// An iteration did not reach its tolerance.

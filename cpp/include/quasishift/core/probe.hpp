@@ -13,7 +13,7 @@ inline double probe_entry(Index i) {
   bits = (bits ^ (bits >> 31U)) * 0xD6E8FEB86659FD93U;
   bits ^= bits >> 32U;
   const double size = 0.5 + 0x1p-53 * static_cast<double>(bits >> 12U);
-  return (bits & 1U) != 0 ? size : -size;
+  return size * (static_cast<double>(2 * (bits & 1U)) - 1);
 }
 
 inline Eigen::VectorXd probe(Index size) {

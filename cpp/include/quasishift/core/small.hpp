@@ -105,6 +105,15 @@ class Small<T, kDynamic> {
   Index size_ = 0;
 };
 
+/// Borrowed values. With a stride of 0, one stands for all.
+template <class Value>
+struct Strided {
+  const Value* data;
+  Index stride;
+
+  QUASISHIFT_INLINE const Value& operator[](Index i) const { return data[i * stride]; }
+};
+
 template <class From, class To>
 QUASISHIFT_INLINE void copy_values(const From& from, To&& to, Index count) {
   QUASISHIFT_UNROLL

@@ -21,6 +21,7 @@ using RowMatrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::R
 inline constexpr Index kMegabyte = 1048576;
 inline constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
 inline constexpr double kInfinity = std::numeric_limits<double>::infinity();
+inline constexpr double kNotANumber = std::numeric_limits<double>::quiet_NaN();
 
 template <class Derived>
 double largest_magnitude(const Eigen::MatrixBase<Derived>& values) {
@@ -81,6 +82,7 @@ class Weights {
 
   double operator[](Index i) const { return data_[i * stride_]; }
   bool identity() const { return stride_ == 0; }
+  const double* data() const { return data_; }
 
  private:
   static constexpr double kOne = 1.0;

@@ -7,7 +7,7 @@
 #include <utility>
 
 #include "quasishift/core/determinant.hpp"
-#include "quasishift/factor/signature.hpp"
+#include "quasishift/factor/in_lanes.hpp"
 #include "quasishift/factor/triangular.hpp"
 #include "quasishift/matrix/symmetry.hpp"
 
@@ -68,17 +68,12 @@ class BasicFactor {
   /// Throws SingularError if L has a zero on its diagonal or the solution overflows.
   Eigen::MatrixXd solve(const MatrixRef& b) const {
     detail::require_rows(b.rows(), rows(), "b");
-    detail::require_finite(b, "b");
-    if ((lower_.diagonal().array() == 0).any()) throw SingularError(0);
-    Eigen::MatrixXd x = b;
-    for (Index column = 0; column < x.cols(); ++column) {
-      detail::poll();
-      detail::solve_lower(lower_, x.col(column).data());
-      x.col(column).array() *= signature().array();
-      detail::solve_transposed(lower_, x.col(column).data());
+    if constexpr (std::is_same_v<Lower, StructuredMatrix>) {
+      Eigen::MatrixXd x(b.rows(), b.cols());
+      const detail::Sides<double> sides{b.data(), 1, b.outerStride(), 0, b.cols()};
+      if (detail::solve_in_lanes(lower_, signature(), sides, {x.data(), 1, x.rows()})) return x;
     }
-    if (!x.allFinite()) throw SingularError(0, "the solution overflows");
-    return x;
+    return detail::solve_plainly(lower_, signature(), b);
   }
 
   SignedLog<double> slogdet() const {
@@ -88,7 +83,7 @@ class BasicFactor {
   /// An estimate of ‖L‖₂² / ‖A‖₂, by how much rounding errors in L count for more in A. It is 1 if
   /// the signature has one sign, and otherwise costs about twenty products with L.
   double growth() const {
-    if (rows() == 0 || signature().minCoeff() == signature().maxCoeff()) return 1;
+    if (detail::common_sign(signature()) != 0) return 1;
     const auto times = [&](const Eigen::VectorXd& x) { return lower_ * x; };
     const double root = detail::estimate_norm(rows(), times, [&](const Eigen::VectorXd& x) {
       return detail::transpose_times(lower_, x);

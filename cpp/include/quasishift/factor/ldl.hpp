@@ -52,8 +52,19 @@ inline void eliminate_rows(const VectorRef& diagonal, const Triangle& triangle,
   });
 }
 
-/// `factor` for a matrix that is known to be symmetric.
-inline Factor factor_symmetric(const StructuredMatrix& matrix) {
+/// The factor of a long symmetric matrix, if that is definite and its terms do not cancel.
+inline std::optional<Factor> factor_in_lanes(const StructuredMatrix& matrix) {
+  const DefiniteProblem problem(matrix.diagonal().data(), matrix.detail_parts().lower,
+                                Eigen::VectorXd());
+  const auto lower = lower_in_lanes<Recurrence::direct>(problem, 0);
+  if (!lower) return std::nullopt;
+  RowMatrix signature = unset(matrix.rows(), 1);
+  signature.fill(problem.sign_at(0));
+  return Factor(Trusted{}, *lower, Table(std::move(signature)));
+}
+
+/// The factor of any symmetric matrix that has one.
+inline Factor factor_plainly(const StructuredMatrix& matrix) {
   return in_sound_basis(
       balanced_lower(matrix),
       [&](const Triangle& triangle, FactorColumns& columns) {
@@ -69,7 +80,8 @@ inline Factor factor_symmetric(const StructuredMatrix& matrix) {
 /// Throws std::invalid_argument if A is not symmetric, and BreakdownError if no such L exists.
 inline Factor factor(const StructuredMatrix& matrix) {
   detail::require_symmetric(matrix);
-  return detail::factor_symmetric(matrix);
+  const std::optional<Factor> definite = detail::factor_in_lanes(matrix);
+  return definite ? *definite : detail::factor_plainly(matrix);
 }
 
 }  // namespace quasishift

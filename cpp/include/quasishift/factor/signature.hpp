@@ -16,6 +16,12 @@ struct Inertia {
 
 namespace detail {
 
+/// The one value of a signature, or 0 if it has both.
+inline double common_sign(const VectorRef& signature) {
+  const double sum = signature.sum();
+  return std::abs(sum) < static_cast<double>(signature.size()) ? 0 : sum < 0 ? -1 : 1;
+}
+
 /// An empty signature stands for all ones.
 inline Table checked_signature(const VectorRef& signature, Index size) {
   if (signature.size() == 0) return Table(RowMatrix::Ones(size, 1));

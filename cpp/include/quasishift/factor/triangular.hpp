@@ -85,4 +85,20 @@ inline void solve_transposed(const OutOfBand& lower, double* x) {
   });
 }
 
+/// (L Ω Lᵀ)⁻¹b, one column after another.
+template <class Lower>
+Eigen::MatrixXd solve_plainly(const Lower& lower, const VectorRef& signature, const MatrixRef& b) {
+  require_finite(b, "b");
+  if ((lower.diagonal().array() == 0).any()) throw SingularError(0);
+  Eigen::MatrixXd x = b;
+  for (Index column = 0; column < x.cols(); ++column) {
+    poll();
+    solve_lower(lower, x.col(column).data());
+    x.col(column).array() *= signature.array();
+    solve_transposed(lower, x.col(column).data());
+  }
+  if (!all_finite(x.data(), x.size())) throw SingularError(0, "the solution overflows");
+  return x;
+}
+
 }  // namespace quasishift::detail

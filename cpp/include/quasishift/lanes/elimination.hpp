@@ -18,6 +18,7 @@ namespace quasishift::detail {
 /// underflows is then too small to matter, and may be flushed to zero.
 inline constexpr double kSmallestPivot = 0x1p-600;
 inline constexpr double kLargestPivot = 0x1p600;
+inline constexpr double kLargestSide = 0x1p128;
 
 /// A pivot below this share of the terms that it came from may be nothing but rounding errors.
 inline double doubtful_share(Index rows) {
@@ -33,6 +34,14 @@ inline double slope_seed(double shift_size, double largest_entry, double largest
   const double seed = shift_size + (largest_weight > 0 ? largest_entry / largest_weight : 0);
   return seed > 0 ? std::min(seed, 0x1p1000) : 1;
 }
+
+/// Where a lane's system begins in each array: counted in rows of the matrix, in weights, and in
+/// numbers of the right-hand side.
+struct Place {
+  Index row = 0;
+  Index weight = 0;
+  Index side = 0;
+};
 
 /// The columns `first`…`first + count − 1` of the right-hand side b.
 template <class Scalar>
@@ -56,6 +65,8 @@ struct Sides {
     }
     return true;
   }
+  Strided<Scalar> column(Index c) const { return {data + (first + c) * column_stride, row_stride}; }
+
   Sides part(Index from, Index size) const {
     return {data, row_stride, column_stride, first + from, size, per_lane};
   }
@@ -91,12 +102,12 @@ struct Lookahead {
   }
 };
 
-/// Where the entries of a solution will be written: row i of its first column at `first +
-/// i·stride`.
+/// Where the entries of a solution will be written.
 template <class Scalar>
 struct Destination {
-  const Scalar* first = nullptr;
+  Scalar* first = nullptr;
   Index row_stride = 0;
+  Index column_stride = 0;
 };
 
 /// Where solutions go. Rows come in blocks, the last one first. A column may come a second time,
@@ -134,6 +145,12 @@ class Elimination {
 
   /// Whether `quadratic` is known after the forward pass. If not, it takes the solution.
   virtual bool has_quadratic() const { return false; }
+
+  /// Whether it runs threads of its own, and so should be given one packet at a time.
+  virtual bool is_threaded() const { return false; }
+
+  /// Where each lane's system is, if they differ in more than their shifts. Call it first.
+  virtual void seat(const Place* /*places*/) {}
 
   /// The forward pass, for `width()` shifts. `solving` says whether `solve` is to follow.
   virtual void eliminate(const Scalar* shifts, const Sides<Scalar>& sides, bool solving) = 0;

@@ -5,6 +5,7 @@
 #include <type_traits>
 #include <vector>
 
+#include "quasishift/core/bulk.hpp"
 #include "quasishift/core/numbers/transpose.hpp"
 #include "quasishift/lanes/request.hpp"
 
@@ -61,7 +62,8 @@ class PacketSink final : public Sink<Scalar> {
     if (request_.goal != Goal::solve || request_.result == nullptr) return {};
     for (const Seat& seat : seats_) {
       if (seat.lane == lane) {
-        return {&request_.at(seat.shift, 0, sides_.first), request_.row_stride};
+        return {&request_.at(seat.shift, 0, sides_.first), request_.row_stride,
+                request_.column_stride};
       }
     }
     return {};
@@ -78,7 +80,15 @@ class PacketSink final : public Sink<Scalar> {
     Index columns;
   };
 
+  /// Whether the rows are finite, need no scaling, and were computed where they belong.
+  bool is_in_place(const SolvedRows<Scalar>& rows) const {
+    return kReal && rows.width == 1 && rows.values == destination(0).first &&
+           unscale_[sides_.first] == 1 &&
+           all_finite(reinterpret_cast<const double*>(rows.values), rows.end);
+  }
+
   void store(const SolvedRows<Scalar>& rows) const {
+    if (is_in_place(rows)) return;
     if (request_.column_stride != 1 || (sides_.count == 1 && request_.row_stride == 1)) {
       for (Index c = 0; c < sides_.count; ++c) store(rows, {rows.begin, rows.end, c, 1});
     } else if (kReal && rows.width == 1) {

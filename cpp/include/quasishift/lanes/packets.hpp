@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "quasishift/core/parallel.hpp"
+#include "quasishift/lanes/gather.hpp"
 #include "quasishift/lanes/packet_sink.hpp"
 
 namespace quasishift::detail {
@@ -38,6 +39,8 @@ class Packets {
   Packets(const Packets&) = delete;
   Packets& operator=(const Packets&) = delete;
 
+  const Request<Scalar>& request() const { return request_; }
+
   /// Solves the shifts that `accept(shift, report)` takes, and returns the others.
   std::vector<Index> run(const std::vector<Index>& shifts, const MakeElimination<Scalar>& make,
                          const Accept<Scalar>& accept) {
@@ -48,7 +51,8 @@ class Packets {
     // A sum starts its threads anew for each wave of packets, so one packet must be worth it.
     const bool summing = request_.goal == Goal::sum;
     const Index cost = rows_ * (order_ + 3) * (order_ + 3 + 2 * sides_.count);
-    const bool worth = !summing || choose_workers(request_.workers, 2, cost) > 1;
+    const bool worth =
+        !first->is_threaded() && (!summing || choose_workers(request_.workers, 2, cost) > 1);
     const Index workers = worth ? choose_workers(request_.workers, packets, cost) : 1;
     Small<std::unique_ptr<Elimination<Scalar>>> eliminations(workers);
     eliminations[0] = std::move(first);
@@ -87,6 +91,13 @@ class Packets {
     Small<Scalar> values(elimination.width());
     for (Index lane = 0; lane < values.size(); ++lane) {
       values[lane] = request_.shifts[shifts[std::min(lane, count - 1)]];
+    }
+    if (request_.places != nullptr) {
+      PerLane<Place> places(kMostLanes);
+      for (Index lane = 0; lane < values.size(); ++lane) {
+        places[lane] = request_.places[shifts[std::min(lane, count - 1)]];
+      }
+      elimination.seat(&places[0]);
     }
     const bool measuring = request_.goal == Goal::measure;
     const bool has_sides = request_.sides.count > 0;
@@ -150,12 +161,13 @@ class Packets {
   }
 
   /// Copies b, with its columns brought near 1 by powers of two, if any of them is far from 1.
+  /// Systems with places of their own must have right-hand sides that need none of this.
   void scale_sides() {
-    find_largest_entries();
+    if (request_.places == nullptr) find_largest_entries();
     bool extreme = false;
     for (Index c = 0; c < sides_.count; ++c) {
       const double size = unscale_[c];
-      const bool far = size > 0x1p128 || (size > 0 && size < 0x1p-128);
+      const bool far = size > kLargestSide || (size > 0 && size < 1 / kLargestSide);
       unscale_[c] = far ? 1 / unit_scale(std::clamp(size, 0x1p-1000, 0x1p1000)) : 1;
       extreme = extreme || far;
     }

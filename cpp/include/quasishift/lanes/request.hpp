@@ -24,6 +24,9 @@ struct Request {
   Index count = 0;
   Sides<Scalar> sides{};  ///< With no columns, a measure gives determinants only.
   const Scalar* coefficients = nullptr;
+  /// If given, each shift has a system of its own, of `system_rows` rows, at this place.
+  const Place* places = nullptr;
+  Index system_rows = 0;
   Index workers = 0;  ///< 0 leaves the choice to the driver.
 
   bool judge = false;  ///< Whether to tell `nearly_singular` from `solved`.
@@ -55,6 +58,35 @@ struct Request {
   Scalar& at(Index shift, Index row, Index column) const {
     return result[shift * shift_stride + row * row_stride + column * column_stride];
   }
+};
+
+/// A request for some shifts of another, with outputs of its own. Each result is `rows`×`columns`.
+template <class Scalar>
+class OwnedRequest : public Request<Scalar> {
+ public:
+  OwnedRequest(const Request<Scalar>& other, const Index* chosen, Index size, Index rows,
+               Index columns)
+      : numbers_(size * (2 + rows * columns)), logarithms_(size), outcomes_(size) {
+    for (Index k = 0; k < size; ++k) numbers_[k] = other.shifts[chosen[k]];
+    this->shifts = numbers_.data();
+    this->count = size;
+    this->workers = other.workers;
+    this->outcome = outcomes_.data();
+    this->sign = numbers_.data() + size;
+    this->logabsdet = logarithms_.data();
+    this->result = numbers_.data() + 2 * size;
+    this->shift_stride = rows * columns;
+    this->row_stride = 1;
+    this->column_stride = rows;
+  }
+
+  OwnedRequest(const OwnedRequest&) = delete;
+  OwnedRequest& operator=(const OwnedRequest&) = delete;
+
+ private:
+  Small<Scalar> numbers_;
+  Small<double> logarithms_;
+  Small<Outcome> outcomes_;
 };
 
 }  // namespace quasishift::detail

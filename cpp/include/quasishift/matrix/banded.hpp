@@ -7,7 +7,7 @@
 #include <utility>
 
 #include "quasishift/core/memory.hpp"
-#include "quasishift/matrix/structured.hpp"
+#include "quasishift/matrix/band_storage.hpp"
 
 namespace quasishift {
 namespace detail {
@@ -113,16 +113,14 @@ inline StructuredMatrix band_of(const MatrixRef& dense) {
 
 }  // namespace detail
 
-/// Which triangle of a symmetric band an array holds.
-enum class Layout : std::uint8_t { upper, lower };
-
 /// A matrix that is zero beyond a band. Its constructors throw std::invalid_argument for a wrong
 /// shape or an entry that is not finite.
 class Banded : public StructuredMatrix {
  public:
   /// A symmetric matrix in LAPACK's band storage, (κ + 1)×n: `bands(κ + i − j, j)` is M[i,j] for
   /// i ≤ j (upper), or `bands(i − j, j)` is M[i,j] for i ≥ j (lower). The unused corner is ignored.
-  Banded(const MatrixRef& bands, Layout layout) : StructuredMatrix(from_bands(bands, layout)) {}
+  Banded(const MatrixRef& bands, Layout layout)
+      : StructuredMatrix(detail::checked_bands(bands, 1, layout)) {}
 
   /// The narrowest band that holds a square matrix, symmetric or not.
   explicit Banded(const MatrixRef& matrix) : StructuredMatrix(detail::band_of(matrix)) {}
@@ -135,25 +133,6 @@ class Banded : public StructuredMatrix {
   static StructuredMatrix from_sparse(const detail::SparseStorage& matrix) {
     detail::require_square(matrix.rows(), matrix.cols(), "matrix");
     return detail::band_of(detail::sparse_rows(matrix));
-  }
-
-  static StructuredMatrix from_bands(const MatrixRef& bands, Layout layout) {
-    detail::require(bands.rows() > 0, "bands must have at least one row");
-    const Index n = bands.cols();
-    const Index order = bands.rows() - 1;
-    Eigen::VectorXd diagonal(n);
-    detail::RowMatrix columns = detail::zeros(n, order);
-    for (Index j = 0; j < n; ++j) {
-      for (Index k = 0; k <= order && j + k < n; ++k) {
-        const Index row = layout == Layout::lower ? k : order - k;
-        const Index column = layout == Layout::lower ? j : j + k;
-        detail::require(std::isfinite(bands(row, column)), "bands must be finite, but has ",
-                        bands(row, column), " at (", row, ", ", column, ")");
-        (k == 0 ? diagonal(j) : columns(j, k - 1)) = bands(row, column);
-      }
-    }
-    const detail::Triangle triangle = detail::band_triangle(std::move(columns));
-    return detail::assemble(diagonal, triangle, triangle);
   }
 };
 

@@ -11,15 +11,17 @@ namespace quasishift::detail {
 enum class Kind : std::uint8_t { band, identity, diagonal, full };
 
 /// `Structure` is band, diagonal or full: identity transitions run as a diagonal of ones.
-/// The order is `K`, or a run-time value if K is kDynamic.
-template <Kind Structure, int K>
+/// The order is `K`, or a run-time value if K is kDynamic. An entry is a double, or lanes that each
+/// have a row of their own.
+template <Kind Structure, int K, class Entry = double>
 struct Row {
+  using Value = Entry;
   static constexpr Kind kKind = Structure;
   static constexpr int kOrder = K;
 
-  const double* p;
-  const double* transition;
-  const double* q;
+  const Value* p;
+  const Value* transition;
+  const Value* q;
   Index runtime_order;
 
   QUASISHIFT_INLINE Index order() const { return K == kDynamic ? runtime_order : K; }
@@ -33,7 +35,7 @@ struct Row {
 
   /// wᵀx, for a generator w.
   template <class Vector>
-  QUASISHIFT_INLINE auto dot(const double* w, const Vector& x) const {
+  QUASISHIFT_INLINE auto dot(const Value* w, const Vector& x) const {
     auto sum = x[0] * w[0];
     QUASISHIFT_UNROLL
     for (Index k = 1, count = order(); k < count; ++k) sum = sum + x[k] * w[k];
@@ -111,9 +113,9 @@ struct Row {
 };
 
 /// All the rows of a triangle. It borrows the triangle's arrays.
-template <Kind Structure, int K>
+template <Kind Structure, int K, class Value = double>
 struct Rows {
-  using Row = detail::Row<Structure, K>;
+  using Row = detail::Row<Structure, K, Value>;
   static constexpr Kind kKind = Structure;
   static constexpr int kOrder = K;
 

@@ -34,6 +34,11 @@ struct Triangle {
            transition.shares(other.transition);
   }
 
+  /// The rows `begin`…`end − 1`, which share the data.
+  Triangle part(Index begin, Index end) const {
+    return {kind, p.part(begin, end), transition.part(begin, end), q.part(begin, end), reach};
+  }
+
   /// The same p and transitions with another q.
   Triangle with_q(RowMatrix columns) const {
     return {kind, p, transition, Table(std::move(columns)), reach};
@@ -100,15 +105,20 @@ inline Triangle empty_triangle(Index size) { return band_triangle(RowMatrix(size
 
 /// Measures `Triangle::reach` as the largest state of a product with a random vector.
 inline double measure_reach(const Triangle& triangle) {
-  return with_rows(triangle, [](const auto& rows) {
-    Small<double> state(rows.order());
-    Small<double> scratch(rows.order());
-    double reach = 0;
+  return with_rows<kScalarFixed>(triangle, [](const auto& rows) {
+    Small<double, std::decay_t<decltype(rows)>::kOrder> state(rows.order());
+    auto scratch = state;
+    auto largest = state;
     for (Index i = rows.size - 1; i > 0; --i) {
-      poll_at(i);
+      if (i % 256 == 0) poll();
       rows[i].push_backward(state, probe_entry(i), scratch);
-      for (Index k = 0; k < rows.order(); ++k) reach = std::max(reach, std::abs(state[k]));
+      QUASISHIFT_UNROLL
+      for (Index k = 0, count = rows.order(); k < count; ++k) {
+        largest[k] = std::max(largest[k], std::abs(state[k]));
+      }
     }
+    double reach = 0;
+    for (Index k = 0; k < rows.order(); ++k) reach = std::max(reach, largest[k]);
     return reach;
   });
 }

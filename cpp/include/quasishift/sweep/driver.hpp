@@ -12,73 +12,11 @@
 #include <vector>
 
 #include "quasishift/lanes/packets.hpp"
-#include "quasishift/sweep/definite/one_shift.hpp"
+#include "quasishift/sweep/definite/path.hpp"
 #include "quasishift/sweep/stable/solvers.hpp"
 #include "quasishift/sweep/verdict.hpp"
 
 namespace quasishift::detail {
-
-inline void prepare_derivatives(DefiniteProblem& problem, const Operand& operand,
-                                const VectorRef& weights) {
-  problem.largest_entry = largest_magnitude(operand.matrix.diagonal());
-  problem.largest_weight = weights.size() > 0 ? largest_magnitude(weights) : 1;
-  double least = problem.largest_entry;
-  for (const double entry : operand.matrix.diagonal())
-    least = entry > 0 ? min(entry, least) : least;
-  const double negligible =
-      0x1p-100 * least / std::sqrt(std::max(problem.largest_weight, 0x1p-200));
-  problem.negligible_root = std::max(negligible, 0x1p-450);
-}
-
-/// Step 1. Returns the shifts that it leaves open.
-template <class Scalar>
-ShiftList run_definite(const Operand& operand, const VectorRef& weights,
-                       const Request<Scalar>& request, Packets<Scalar>& packets,
-                       const ShiftList& shifts, Evidence& evidence) {
-  DefiniteProblem problem{operand.matrix.diagonal().data(), operand.matrix.detail_parts().lower,
-                          Weights(weights), 0};
-  if (problem.lower.reach < kSmallestPivot) return shifts;
-  const bool differentiating = request.trace != nullptr;
-  if (differentiating) prepare_derivatives(problem, operand, weights);
-  const auto make = [&] {
-    constexpr bool kYes = std::is_same_v<Scalar, double>;  // Dependent, so compiled only if used.
-    if (differentiating) return make_definite<kYes>(problem);
-    if (!suits_one_at_a_time(problem, request.count, request.sides.count)) {
-      return make_definite<!kYes>(problem);
-    }
-    return make_one_shift<kYes ? kLanesFixed : 0>(problem, request.sides.count);
-  };
-  const auto is_trusted = [&](Index shift, const LaneReport<Scalar>& report) {
-    const bool trusted = report.trusted && is_finite(report.trace);
-    if (trusted) evidence[shift] = {report.condition, problem.sign_at(request.shifts[shift])};
-    return trusted;
-  };
-  const auto run = [&](const ShiftList& chosen) {
-    for (const Index k : chosen) {
-      const double sign = problem.sign_at(request.shifts[k]);
-      double& nearest = problem.estimated[sign > 0 ? 0 : 1];
-      if (request.judge && (nearest == kInfinity || sign * request.shifts[k] < sign * nearest)) {
-        nearest = request.shifts[k];
-      }
-    }
-    return packets.run(chosen, make, is_trusted);
-  };
-  if (!operand.signature) return run(shifts);
-
-  const auto signature = operand.signature->vector();
-  problem.sign = signature.size() > 0 ? signature(0) : 1;
-  if ((signature.array() != problem.sign).any()) return shifts;
-  const Eigen::VectorXd roots = weights.unaryExpr([](double w) { return std::sqrt(w); });
-  problem.weights = Weights(roots);
-  ShiftList same_sign;
-  ShiftList rest;
-  for (const Index k : shifts) {
-    (request.shifts[k] * problem.sign >= 0 ? same_sign : rest).push_back(k);
-  }
-  if (same_sign.empty()) return rest;
-  for (const Index k : run(same_sign)) rest.push_back(k);
-  return rest;
-}
 
 /// Runs `shifts` through the stable elimination in T, whose shift-free part is kept in `Real`.
 template <class T, class Real>
@@ -100,7 +38,7 @@ Outcome last_word(const LaneReport<Scalar>& precise, double earlier_logabsdet) {
   return precise.zero_pivot || is_finite(logabsdet) ? Outcome::singular : Outcome::overflow;
 }
 
-/// Steps 2 and 3, in plain or in dual numbers.
+/// Paths 2 and 3, in plain or in dual numbers.
 template <class Fast, class Precise, class Scalar>
 void run_indefinite(const Interleaved& system, const Request<Scalar>& request,
                     Packets<Scalar>& packets, const ShiftList& shifts, Evidence& evidence) {
@@ -120,7 +58,7 @@ void run_indefinite(const Interleaved& system, const Request<Scalar>& request,
   }
 }
 
-/// Takes every shift through the three steps.
+/// Takes every shift through the three paths.
 template <class Scalar>
 Evidence run_paths(const Operand& operand, const VectorRef& weights,
                    const Request<Scalar>& request) {
@@ -128,7 +66,9 @@ Evidence run_paths(const Operand& operand, const VectorRef& weights,
   Packets<Scalar> packets(request, operand.matrix.rows(), operand.matrix.order());
   std::fill_n(request.outcome, request.count, Outcome::solved);
   // A zero on the diagonal of L settles the shift 0 without any arithmetic.
-  const bool singular = operand.signature && (operand.matrix.diagonal().array() == 0).any();
+  const Scalar* const end = request.shifts + request.count;
+  const bool singular = operand.signature && std::find(request.shifts, end, 0.0) != end &&
+                        (operand.matrix.diagonal().array() == 0).any();
   ShiftList open;
   for (Index k = 0; k < request.count; ++k) {
     if (singular && request.shifts[k] == 0.0) {
@@ -138,7 +78,7 @@ Evidence run_paths(const Operand& operand, const VectorRef& weights,
     }
   }
   if constexpr (std::is_same_v<Scalar, double>) {
-    if (!open.empty()) open = run_definite(operand, weights, request, packets, open, evidence);
+    if (!open.empty()) open = run_definite(operand, weights, packets, open, evidence);
   }
   if (open.empty()) return evidence;
   if (!request.sides.all_finite(operand.matrix.rows())) {

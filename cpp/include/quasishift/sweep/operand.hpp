@@ -4,9 +4,14 @@
 #include <optional>
 
 #include "quasishift/factor/factor.hpp"
-#include "quasishift/sweep/stable/interleaved.hpp"
 
 namespace quasishift::detail {
+
+/// A symmetric matrix, or, if there is a signature, the L of a factor.
+struct Operand {
+  StructuredMatrix matrix;
+  std::optional<Table> signature;
+};
 
 inline Operand operand_of(const StructuredMatrix& matrix) {
   require_symmetric(matrix);

@@ -11,20 +11,10 @@
 
 #include "quasishift/factor/cancellation.hpp"
 #include "quasishift/lanes/request.hpp"
-#include "quasishift/sweep/stable/interleaved.hpp"
+#include "quasishift/sweep/evidence.hpp"
+#include "quasishift/sweep/operand.hpp"
 
 namespace quasishift::detail {
-
-using ShiftList = std::vector<Index>;
-
-/// What the path that solved a shift has learnt of it.
-struct ShiftEvidence {
-  double condition = kInfinity;  ///< As in `LaneReport`.
-  double sign = 0;               ///< That of the shifted matrix, if it is known to be definite.
-
-  bool clears() const { return condition * kEstimateSlack * kEpsilon < 1; }
-};
-using Evidence = Small<ShiftEvidence>;
 
 template <class Scalar>
 class Verdict {
@@ -90,30 +80,14 @@ class Verdict {
   void run_trial(const Index* chosen, Index count) {
     Small<Scalar> b(rows() * kProbes);
     for (Index i = 0; i < b.size(); ++i) b[i] = scales_(i % rows()) * probe_entry(i);
-    Small<Scalar> shifts(count);
-    for (Index k = 0; k < count; ++k) shifts[k] = request_.shifts[chosen[k]];
-    Small<Scalar> x(count * b.size());
-    Small<Scalar> sign(count);
-    Small<double> logabsdet(count);
-    Small<Outcome> outcome(count);
-    Request<Scalar> trial;
+    OwnedRequest<Scalar> trial(request_, chosen, count, rows(), kProbes);
     trial.goal = Goal::solve;
-    trial.shifts = shifts.data();
-    trial.count = count;
     trial.sides = {b.data(), 1, rows(), 0, kProbes};
-    trial.workers = request_.workers;
-    trial.outcome = outcome.data();
-    trial.sign = sign.data();
-    trial.logabsdet = logabsdet.data();
-    trial.result = x.data();
-    trial.shift_stride = b.size();
-    trial.row_stride = 1;
-    trial.column_stride = rows();
     solve_(trial);
     for (Index k = 0; k < count; ++k) {
-      bool clear = outcome[k] == Outcome::solved;
-      for (Index start = 0; clear && start < b.size(); start += rows()) {
-        clear = condition(shifts[k], &b[start], &x[k * b.size() + start]) * kEpsilon < 1;
+      bool clear = trial.outcome[k] == Outcome::solved;
+      for (Index c = 0; clear && c < kProbes; ++c) {
+        clear = condition(trial.shifts[k], &b[c * rows()], &trial.at(k, 0, c)) * kEpsilon < 1;
       }
       if (!clear) request_.outcome[chosen[k]] = Outcome::nearly_singular;
     }
@@ -135,8 +109,7 @@ class Verdict {
     // near to orthogonal to anything else.
     const double value = std::max(std::abs(form), std::sqrt(of_matrix) / 16);
     const bool definite_factor =
-        operand_.signature &&
-        std::abs(operand_.signature->vector().sum()) == static_cast<double>(rows());
+        operand_.signature && common_sign(operand_.signature->vector()) != 0;
     // A change of L moves it by ‖Dx‖·‖Lᵀx‖, and ‖Lᵀx‖² is what the shift leaves of the form.
     if (definite_factor) of_matrix = std::sqrt(of_matrix) * std::sqrt(of_shift + value);
     return (of_matrix + of_shift) / value;

@@ -17,6 +17,21 @@ inline bool is_nearly_dense(const StructuredMatrix& lower) {
   return lower.is_banded() && 3 * lower.order() >= 2 * lower.rows();
 }
 
+/// The update of a long definite factor by a shift of its own sign, which takes Givens rotations
+/// only.
+inline std::optional<Factor> shift_in_lanes(const Factor& factor, double alpha,
+                                            const VectorRef& weights) {
+  const double sign = common_sign(factor.signature());
+  if (!(sign * alpha > 0) || is_nearly_dense(factor.lower())) return std::nullopt;
+  DefiniteProblem problem(factor.lower().diagonal().data(), factor.lower().detail_parts().lower,
+                          weights);
+  Eigen::VectorXd roots;
+  problem.rotate(sign, weights, roots);
+  const auto lower = lower_in_lanes<Recurrence::rotations>(problem, alpha);
+  if (!lower) return std::nullopt;
+  return Factor(Trusted{}, *lower, factor.detail_signature());
+}
+
 inline Factor update(const Factor& factor, const ShiftRows& shift) {
   return is_nearly_dense(factor.lower()) ? update_dense(factor, shift)
                                          : update_compact(factor, shift);
@@ -86,7 +101,11 @@ inline bool is_band(const OutOfBand& /*lower*/) { return false; }
 template <class Lower>
 Factor shift(const BasicFactor<Lower>& factor, double alpha,
              const VectorRef& weights = Eigen::VectorXd()) {
-  return detail::update(factor, detail::ShiftRows(alpha, weights, factor.rows()));
+  const detail::ShiftRows rows(alpha, weights, factor.rows());
+  if constexpr (std::is_same_v<Lower, StructuredMatrix>) {
+    if (auto definite = detail::shift_in_lanes(factor, alpha, weights)) return *std::move(definite);
+  }
+  return detail::update(factor, rows);
 }
 
 /// The same factor by the paper's bulge chase, as a band and generators beyond it. Where the chase
@@ -112,8 +131,11 @@ Inertia inertia(const BasicFactor<Lower>& factor) {
   };
   const Inertia plain = count(factor);
   // One zero leaves L with rank n − 1, which settles it if the signs agree.
-  const bool one_sign = std::abs(factor.signature().sum()) == static_cast<double>(factor.rows());
-  return plain.zero == 0 || (plain.zero == 1 && one_sign) ? plain : count(shift(factor, 0));
+  const bool one_sign = detail::common_sign(factor.signature()) != 0;
+  return plain.zero == 0 || (plain.zero == 1 && one_sign)
+             ? plain
+             : count(
+                   detail::update(factor, detail::ShiftRows(0, Eigen::VectorXd(), factor.rows())));
 }
 
 }  // namespace quasishift

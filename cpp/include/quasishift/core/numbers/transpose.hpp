@@ -39,4 +39,26 @@ QUASISHIFT_INLINE void transpose(Square& square) {
   transpose_blocks<kNativeWidth / 2>(square, std::make_integer_sequence<int, kNativeWidth>());
 }
 
+/// The transpose of the square whose rows begin at `rows[l] + offset`.
+QUASISHIFT_INLINE Square load_transposed(const Small<const double*, kNativeWidth>& rows,
+                                         Index offset) {
+  Square square(kNativeWidth);
+#if defined(__AVX__) && !defined(__AVX512F__)
+  // The loads do the step that crosses the halves of a vector, which is the slow one.
+  QUASISHIFT_UNROLL
+  for (Index k = 0; k < kNativeWidth; ++k) {
+    const Index place = offset + k / 2 * 2;
+    square[k].part[0] =
+        _mm256_insertf128_pd(_mm256_castpd128_pd256(_mm_loadu_pd(rows[k % 2] + place)),
+                             _mm_loadu_pd(rows[k % 2 + 2] + place), 1);
+  }
+  transpose_blocks<1>(square, std::make_integer_sequence<int, kNativeWidth>());
+#else
+  QUASISHIFT_UNROLL
+  for (Index k = 0; k < kNativeWidth; ++k) square[k] = Lanes<1>::load(rows[k] + offset);
+  transpose(square);
+#endif
+  return square;
+}
+
 }  // namespace quasishift::detail

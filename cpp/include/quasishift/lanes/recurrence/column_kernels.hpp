@@ -23,15 +23,15 @@ struct Strip {
 
 /// out = D⁻¹L⁻¹b, which may overwrite b. Returns the sum of y²/d. `next` is fetched meanwhile.
 template <Kind Structure, int K>
-Columns forward_columns(const DefiniteBlock<double> block, const Strip<const double> b,
+Columns forward_columns(const DefiniteBlock<double, double> block, const Strip<const double> b,
                         const Strip<double> out, const Strip<const double> next, Columns* saved) {
-  const auto rows = block.source.template as<Structure, K>();
+  const auto rows = block.rows.template as<Structure, K>();
   Small<Columns, K> state(rows.order());
   Small<Columns, K> scratch(rows.order());
   Columns quadratic = 0.0;
   state.load(saved);
-  for (Index offset = 0; offset < block.end - block.begin; ++offset) {
-    const Row<Structure, K> row = rows[block.begin + offset];
+  for (Index offset = 0; offset < rows.size; ++offset) {
+    const Row<Structure, K> row = rows[offset];
     const double* const record = block.records + offset * block.stride;
     next.prefetch(offset);
     const Columns y = Columns::load(b[offset]) - row.observe(state);
@@ -46,14 +46,14 @@ Columns forward_columns(const DefiniteBlock<double> block, const Strip<const dou
 
 /// values ← L⁻ᵀ values.
 template <Kind Structure, int K>
-void backward_columns(const DefiniteBlock<double> block, const Strip<double> values,
+void backward_columns(const DefiniteBlock<double, double> block, const Strip<double> values,
                       const Strip<const double> next, Columns* saved) {
-  const auto rows = block.source.template as<Structure, K>();
+  const auto rows = block.rows.template as<Structure, K>();
   Small<Columns, K> state(rows.order());
   Small<Columns, K> scratch(rows.order());
   state.load(saved);
-  for (Index offset = block.end - block.begin - 1; offset >= 0; --offset) {
-    const Row<Structure, K> row = rows[block.begin + offset];
+  for (Index offset = rows.size - 1; offset >= 0; --offset) {
+    const Row<Structure, K> row = rows[offset];
     const double* const record = block.records + offset * block.stride;
     next.prefetch(offset);
     const Columns x = row.minus_dot(Columns::load(values[offset]), state, record);

@@ -101,7 +101,7 @@ class Leftover {
 
   /// Row k of the triangle `y` times a generator w.
   template <class Packed>
-  QUASISHIFT_INLINE T row_dot(const Packed& y, Index k, const double* w) const {
+  QUASISHIFT_INLINE T row_dot(const Packed& y, Index k, const typename Row::Value* w) const {
     T sum = y[at(k, k)] * w[k];
     QUASISHIFT_UNROLL
     for (Index l = k + 1, count = order(); l < count; ++l) sum = sum + y[at(k, l)] * w[l];

@@ -5,41 +5,43 @@
 
 #include <type_traits>
 
-#include "quasishift/lanes/recurrence/direct.hpp"
 #include "quasishift/lanes/recurrence/leftover.hpp"
+#include "quasishift/lanes/recurrence/problem.hpp"
 
 namespace quasishift::detail {
 
-/// √(α wⱼ), and zero past the last row.
-template <class T>
+/// √(α wⱼ). Past the last row it meets only zeros, and may be anything.
+template <class T, class Value>
 struct ShiftRoots {
-  Weights roots;
-  Index size;
+  Strided<Value> roots;
   T shift;
 
-  QUASISHIFT_INLINE ShiftRoots(const DefiniteProblem& problem, const RecurrenceLanes<T>& lanes)
-      : roots(problem.weights), size(problem.lower.size()), shift(lanes.shift) {}
-  QUASISHIFT_INLINE T operator()(Index j) const { return shift * (j < size ? roots[j] : 0.0); }
+  QUASISHIFT_INLINE ShiftRoots(const RowBlock<Value>& rows, const RecurrenceLanes<T>& lanes)
+      : roots(rows.weights), shift(lanes.shift) {}
+
+  QUASISHIFT_INLINE T operator()(Index j) const { return shift * roots[j]; }
 };
 
 /// The plain form, for full transitions and for derivatives.
 template <class T, class Row>
 class GivensRecurrence {
  public:
-  QUASISHIFT_INLINE GivensRecurrence(const DefiniteProblem& problem,
-                                     const RecurrenceLanes<T>& lanes)
-      : leftover_(problem.lower.order()),
-        pivot_(problem.lower.order()),
-        incoming_(problem.lower.order()),
-        diagonal_(problem.diagonal),
-        root_(problem, lanes) {}
+  using Value = typename Row::Value;
+
+  QUASISHIFT_INLINE GivensRecurrence(const DefiniteProblem& /*problem*/,
+                                     const RowBlock<Value>& rows, const RecurrenceLanes<T>& lanes)
+      : leftover_(rows.order),
+        pivot_(rows.order),
+        incoming_(rows.order),
+        diagonal_(rows.diagonal),
+        root_(rows, lanes) {}
 
   QUASISHIFT_INLINE auto& state() { return leftover_.state; }
 
-  __attribute__((noinline)) static void start(const DefiniteProblem& problem,
+  __attribute__((noinline)) static void start(const RowBlock<Value>& rows,
                                               const RecurrenceLanes<T>& lanes, T* state) {
-    Leftover<T, Row> leftover(problem.lower.order());
-    leftover.start(ShiftRoots<T>(problem, lanes));
+    Leftover<T, Row> leftover(rows.order);
+    leftover.start(ShiftRoots<T, Value>(rows, lanes));
     leftover.state.store(state);
   }
 
@@ -63,8 +65,8 @@ class GivensRecurrence {
   Leftover<T, Row> leftover_;
   OpenRow<T, Row::kOrder> pivot_;
   OpenRow<T, Row::kOrder> incoming_;
-  const double* diagonal_;
-  ShiftRoots<T> root_;
+  const Value* diagonal_;
+  ShiftRoots<T, Value> root_;
 };
 
 /// Diagonal transitions, after Carlson (1973). The pivot row is kept as [a, b]/√a. Rotating a row
@@ -74,24 +76,26 @@ class GivensRecurrence {
 template <class T, class Row>
 class CarlsonRecurrence {
  public:
-  QUASISHIFT_INLINE CarlsonRecurrence(const DefiniteProblem& problem,
-                                      const RecurrenceLanes<T>& lanes)
-      : leftover_(problem.lower.order()),
-        b_(problem.lower.order()),
-        rest_(problem.lower.order()),
-        diagonal_(problem.diagonal),
-        roots_(problem.weights),
+  using Value = typename Row::Value;
+
+  QUASISHIFT_INLINE CarlsonRecurrence(const DefiniteProblem& /*problem*/,
+                                      const RowBlock<Value>& rows, const RecurrenceLanes<T>& lanes)
+      : leftover_(rows.order),
+        b_(rows.order),
+        rest_(rows.order),
+        diagonal_(rows.diagonal),
+        roots_(rows.weights),
         shift_(lanes.shift),
         entering_(lanes.shift + kNudge) {}
 
   QUASISHIFT_INLINE auto& state() { return leftover_.state; }
-  static void start(const DefiniteProblem& /*problem*/, const RecurrenceLanes<T>& /*lanes*/,
+  static void start(const RowBlock<Value>& /*rows*/, const RecurrenceLanes<T>& /*lanes*/,
                     T* /*state*/) {}
 
   template <class Vector>
   QUASISHIFT_INLINE T step(const Row& row, Index i, Vector& z) {
     const Index order = row.order();
-    if (!roots_.identity()) entering_ = Lead(shift_ * roots_[i] + kNudge);
+    if (roots_.stride != 0) entering_ = Lead(shift_ * roots_[i] + kNudge);
     Lead lead = entering_;
     // From the last waiting row up, which keeps them triangular.
     QUASISHIFT_UNROLL
@@ -145,8 +149,8 @@ class CarlsonRecurrence {
   Leftover<T, Row> leftover_;
   Small<T, Row::kOrder> b_;
   Small<T, Row::kOrder> rest_;
-  const double* diagonal_;
-  Weights roots_;
+  const Value* diagonal_;
+  Strided<Value> roots_;
   T shift_;
   Lead entering_;  ///< Of the row √(α wᵢ).
 };
@@ -159,22 +163,25 @@ class CarlsonRecurrence {
 template <class T, class Row>
 class GentlemanRecurrence {
  public:
-  QUASISHIFT_INLINE GentlemanRecurrence(const DefiniteProblem& problem,
+  using Value = typename Row::Value;
+
+  QUASISHIFT_INLINE GentlemanRecurrence(const DefiniteProblem& /*problem*/,
+                                        const RowBlock<Value>& rows,
                                         const RecurrenceLanes<T>& lanes)
-      : state_(packed_count(problem.lower.order())),
-        x_(problem.lower.order()),
-        order_(problem.lower.order()),
-        diagonal_(problem.diagonal),
-        root_(problem, lanes),
+      : state_(packed_count(rows.order)),
+        x_(rows.order),
+        order_(rows.order),
+        diagonal_(rows.diagonal),
+        root_(rows, lanes),
         entering_(inverse_square(lanes.shift)) {}
 
   /// The upper triangle of the waiting rows, row by row, with e on its diagonal.
   QUASISHIFT_INLINE auto& state() { return state_; }
 
-  __attribute__((noinline)) static void start(const DefiniteProblem& problem,
+  __attribute__((noinline)) static void start(const RowBlock<Value>& rows,
                                               const RecurrenceLanes<T>& lanes, T* state) {
-    const ShiftRoots<T> root(problem, lanes);
-    const Index order = problem.lower.order();
+    const ShiftRoots<T, Value> root(rows, lanes);
+    const Index order = rows.order;
     for (Index k = 0; k < order; state += order - k, ++k) *state = inverse_square(root(k));
   }
 
@@ -183,7 +190,7 @@ class GentlemanRecurrence {
     const Index count = order();
     copy_values(row.q, x_, count);
     T t = 1.0;
-    if (!root_.roots.identity()) entering_ = inverse_square(root_(i + count));
+    if (root_.roots.stride != 0) entering_ = inverse_square(root_(i + count));
     const T inverse = rotate(0, diagonal_[i], t, [&](Index l) -> T& { return z[l]; });
     // Each row moves up and left by one as it is rotated.
     QUASISHIFT_UNROLL
@@ -234,8 +241,8 @@ class GentlemanRecurrence {
   Small<T, packed_size(Row::kOrder)> state_;
   Small<T, Row::kOrder> x_;
   Index order_;
-  const double* diagonal_;
-  ShiftRoots<T> root_;
+  const Value* diagonal_;
+  ShiftRoots<T, Value> root_;
   T entering_;  ///< e for the row √(α wⱼ), which comes in κ rows early.
 };
 

@@ -6,15 +6,9 @@
 #include <optional>
 #include <utility>
 
-#include "quasishift/matrix/structured.hpp"
+#include "quasishift/sweep/operand.hpp"
 
 namespace quasishift::detail {
-
-/// A symmetric matrix, or, if there is a signature, the L of a factor.
-struct Operand {
-  StructuredMatrix matrix;
-  std::optional<Table> signature;
-};
 
 /// For a matrix this is A + αW itself. For a factor it is, with the rows of x and y interleaved,
 ///     [ αW/s    L  ] [ s·x ]   [ b ]
@@ -74,9 +68,7 @@ class Interleaved {
   /// The rows `begin`…`end − 1` of the lower triangle.
   Triangle lower(Index begin, Index end) const {
     if (augmented()) return is_band() ? band_rows(begin, end) : generator_rows(begin, end);
-    const Triangle& all = given();
-    return {all.kind, all.p.part(begin, end), all.transition.part(begin, end),
-            all.q.part(begin, end), all.reach};
+    return given().part(begin, end);
   }
 
   /// The largest entry of any q.

@@ -1,12 +1,11 @@
-// The fast path for a single shift. Its factorization runs on plain doubles, and if there are
-// several right-hand sides, it is they that fill the lanes.
+// Path 1 for a single shift. Its factorization runs on plain doubles, and if there are several
+// right-hand sides, it is they that fill the lanes.
 #pragma once
 
 #include <algorithm>
 #include <memory>
 
-#include "quasishift/lanes/recurrence/column_kernels.hpp"
-#include "quasishift/sweep/definite/many_shifts.hpp"
+#include "quasishift/lanes/definite.hpp"
 
 namespace quasishift::detail {
 
@@ -33,7 +32,7 @@ class ManySidesElimination final : public DefiniteElimination<double> {
   static constexpr Index kGroup = Columns::kWidth;
 
   Index padded_count() const { return groups_ * kGroup; }
-  Index shared_size() const { return packed_count(order()) + order(); }
+  Index shared_size() const { return state_size() + order(); }
   double* values() { return reinterpret_cast<double*>(values_.data()); }
   Strip<double> values(Index group) { return {values() + group * kGroup, padded_count()}; }
 
@@ -74,9 +73,10 @@ class ManySidesElimination final : public DefiniteElimination<double> {
   }
 
   void advance(Index begin, Index end) override {
-    factor_rows(block(begin, end));
+    load(begin, end);
+    factor_rows(block());
     const Index length = end - begin;
-    const Strip<const double> next = given(block(begin, end).next, 0);
+    const Strip<const double> next = given(begin + block().next, 0);
     values_.reserve(length * groups_);
     for (Index k = 0; k < earlier_.size(); ++k) {
       earlier_[k] = Columns::load(state() + shared_size() + k * kGroup);
@@ -87,9 +87,9 @@ class ManySidesElimination final : public DefiniteElimination<double> {
       // Of the first pass, only the last block is used. The others need not fill the cache.
       Strip<double> out = values(group);
       if (in_place && !second_pass() && end < rows()) out.stride = 0;
-      quadratics_[group] = quadratics_[group] + columns_.forward(block(begin, end), b, out,
-                                                                 share(next, length, group),
-                                                                 earlier_.data() + group * order());
+      quadratics_[group] =
+          quadratics_[group] + columns_.forward(block(), b, out, share(next, length, group),
+                                                earlier_.data() + group * order());
     }
     for (Index k = 0; k < earlier_.size(); ++k) {
       earlier_[k].store(state() + shared_size() + k * kGroup);
@@ -103,7 +103,7 @@ class ManySidesElimination final : public DefiniteElimination<double> {
       bound = {result.first + begin * result.row_stride, result.row_stride};
     for (Index group = 0; group < groups_; ++group) {
       const Strip<const double> next = share(bound, end - begin, group);
-      columns_.backward(block(begin, end), values(group), next, later_.data() + group * order());
+      columns_.backward(block(), values(group), next, later_.data() + group * order());
     }
   }
 
@@ -122,30 +122,11 @@ class ManySidesElimination final : public DefiniteElimination<double> {
 
 /// From this many right-hand sides on, they fill enough of the lanes to beat plain doubles.
 inline constexpr Index kManySides = 4;
-/// Beyond this many shifts, lanes of shifts win however many right-hand sides there are.
-inline constexpr Index kMostShiftsAlone = 8;
 
-/// Whether `shifts` shifts are better taken one at a time.
-inline bool suits_one_at_a_time(const DefiniteProblem& problem, Index shifts, Index sides) {
-  const bool entries_fill_lanes = problem.lower.kind == Kind::band && !problem.rotating();
-  return (shifts == 1 && (problem.lower.order() <= kLanesFixed || entries_fill_lanes)) ||
-         (kManySides * shifts <= sides && shifts <= kMostShiftsAlone);
-}
-
-template <int MaxFixed>
-std::unique_ptr<Elimination<double>> make_one_shift(const DefiniteProblem& problem, Index sides) {
-  using Pointer = std::unique_ptr<Elimination<double>>;
-  return with_rows<MaxFixed>(problem.lower, [&](const auto& rows) -> Pointer {
-    constexpr Kind kKind = std::decay_t<decltype(rows)>::kKind;
-    constexpr int kGiven = std::decay_t<decltype(rows)>::kOrder;
-    // At O(κ³) a row, the loops are long enough not to need a fixed order.
-    constexpr int kOrder = kKind == Kind::full && kGiven > 4 ? kDynamic : kGiven;
-    const auto kernels = problem.rotating() ? DefiniteKernels<double>::of<kKind, kOrder, true>()
-                                            : DefiniteKernels<double>::of<kKind, kOrder, false>();
-    if (sides < kManySides) return definite_from(problem, kernels);
-    return make_elimination<ManySidesElimination>(problem, kernels,
-                                                  ColumnKernels::of<kKind, kOrder>());
-  });
+inline std::unique_ptr<Elimination<double>> make_single(const DefiniteProblem& problem,
+                                                        const SingleKernels& kernels, Index sides) {
+  if (sides < kManySides) return make_definite(problem, kernels.rows);
+  return make_elimination<ManySidesElimination>(problem, kernels.rows, kernels.columns);
 }
 
 }  // namespace quasishift::detail

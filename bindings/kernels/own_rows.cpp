@@ -1,0 +1,10 @@
+// Path 1 with rows of its own in each lane.
+#include "quasishift/lanes/recurrence/choice.hpp"
+
+namespace quasishift::detail {
+
+template LaneKernels<true> lane_kernels_of<true, Recurrence::direct>(const Triangle&);
+template LaneKernels<true> lane_kernels_of<true, Recurrence::rotations>(const Triangle&);
+template LaneKernels<true> lane_kernels_of<true, Recurrence::stored>(const Triangle&);
+
+}  // namespace quasishift::detail

@@ -1,0 +1,96 @@
+// Path 1 for the shifts of one matrix or factor: what fills the lanes, and which shifts it solves.
+#pragma once
+
+#include <algorithm>
+#include <numeric>
+#include <vector>
+
+#include "quasishift/lanes/one_at_a_time.hpp"
+#include "quasishift/sweep/evidence.hpp"
+#include "quasishift/sweep/operand.hpp"
+
+namespace quasishift::detail {
+
+/// A pass with a shift in each lane takes as long as about this many passes in segments.
+inline constexpr Index kMostSegmentedShifts = 2;
+/// Beyond this many shifts, lanes of shifts win however many right-hand sides there are.
+inline constexpr Index kMostShiftsAlone = 8;
+
+/// Whether `shifts` shifts are better taken one at a time, on plain doubles.
+inline bool suits_single(const DefiniteProblem& problem, Index shifts, Index sides) {
+  const bool entries_fill_lanes = problem.lower.kind != Kind::full && !problem.of_factor();
+  return (shifts == 1 && (problem.order() <= kLanesFixed || entries_fill_lanes)) ||
+         (kManySides * shifts <= sides && shifts <= kMostShiftsAlone);
+}
+
+inline void prepare_derivatives(DefiniteProblem& problem, const Operand& operand,
+                                const VectorRef& weights) {
+  problem.largest_entry = largest_magnitude(operand.matrix.diagonal());
+  problem.largest_weight = weights.size() > 0 ? largest_magnitude(weights) : 1;
+  double least = problem.largest_entry;
+  for (const double entry : operand.matrix.diagonal())
+    least = entry > 0 ? min(entry, least) : least;
+  const double negligible =
+      0x1p-100 * least / std::sqrt(std::max(problem.largest_weight, 0x1p-200));
+  problem.negligible_root = std::max(negligible, 0x1p-450);
+}
+
+template <Recurrence Which, class Real>
+ShiftList run_recurrence(DefiniteProblem& problem, Packets<Real>& packets, ShiftList shifts,
+                         Evidence& evidence) {
+  const Request<double>& request = packets.request();
+  for (const Index k : shifts) {
+    const double sign = problem.sign_at(request.shifts[k]);
+    double& nearest = problem.estimated[sign > 0 ? 0 : 1];
+    if (request.judge && (nearest == kInfinity || sign * request.shifts[k] < sign * nearest)) {
+      nearest = request.shifts[k];
+    }
+  }
+  const auto accept = [&](Index shift, const LaneReport<double>& report) {
+    const bool trusted = report.trusted && is_finite(report.trace);
+    if (trusted) evidence[shift] = {report.condition, problem.sign_at(request.shifts[shift])};
+    return trusted;
+  };
+  const Index sides = request.sides.count;
+  if (request.trace == nullptr && request.count <= kMostSegmentedShifts &&
+      suits_segments(problem, sides)) {
+    shifts =
+        run_in_segments(problem, SystemKernels::of<Which>(problem.lower), packets, shifts, accept);
+  }
+  const auto make = [&] {
+    if (request.trace != nullptr)
+      return make_definite(problem, dual_kernels_of<Which>(problem.lower));
+    if (suits_single(problem, request.count, sides)) {
+      return make_single(problem, single_kernels_of<Which>(problem.lower), sides);
+    }
+    return make_definite(problem, lane_kernels_of<false, Which>(problem.lower));
+  };
+  return shifts.empty() ? shifts : packets.run(shifts, make, accept);
+}
+
+/// Returns the shifts that it leaves open. A template, so that it is compiled only where it is
+/// used.
+template <class Real>
+ShiftList run_definite(const Operand& operand, const VectorRef& weights, Packets<Real>& packets,
+                       const ShiftList& shifts, Evidence& evidence) {
+  DefiniteProblem problem(operand.matrix.diagonal().data(), operand.matrix.detail_parts().lower,
+                          weights);
+  if (!problem.is_in_range()) return shifts;
+  if (packets.request().trace != nullptr) prepare_derivatives(problem, operand, weights);
+  if (!operand.signature)
+    return run_recurrence<Recurrence::direct>(problem, packets, shifts, evidence);
+
+  const double sign = common_sign(operand.signature->vector());
+  if (sign == 0) return shifts;
+  Eigen::VectorXd roots;
+  problem.rotate(sign, weights, roots);
+  ShiftList same_sign;
+  ShiftList rest;
+  for (const Index k : shifts)
+    (packets.request().shifts[k] * sign >= 0 ? same_sign : rest).push_back(k);
+  for (const Index k : run_recurrence<Recurrence::rotations>(problem, packets, same_sign, evidence))
+    rest.push_back(k);
+  return rest;
+}
+
+}  // namespace quasishift::detail
