@@ -18,9 +18,11 @@ py::tuple transformed(const py::tuple& source, const Work& work) {
 void bind_construction(py::module_& module) {
   module.def("generator_triangle",
              [](int kind, const Array<>& p, const Array<>& transition, const Array<>& q) {
+               const auto copy = [](const Array<>& array) {
+                 return qs::detail::copied(array.data(), array.shape(0), array.shape(1));
+               };
                return from_triangle(qs::detail::generator_triangle(
-                   static_cast<qs::detail::Kind>(kind), to_table(p).matrix(),
-                   to_table(transition).matrix(), to_table(q).matrix()));
+                   static_cast<qs::detail::Kind>(kind), copy(p), copy(transition), copy(q)));
              });
   module.def("as_generators", [](const py::tuple& triangle) {
     return from_triangle(qs::detail::as_generators(to_triangle(triangle)));

@@ -19,6 +19,7 @@ using Eigen::VectorXd;
 
 void rotation_suite();
 void matrix_suite();
+void lanes_suite();
 void factor_suite();
 void sweep_suite();
 void spectrum_suite();

@@ -43,6 +43,10 @@ CALLS = {
     "Factor.solve": (FACTOR.solve, {"b": P}),
     "solve_shifted": (qs.solve_shifted, {"A": A, "shifts": SHIFTS, "b": V, "weights": V}),
     "sweep": (qs.sweep, {"A": A, "shifts": SHIFTS, "b": P, "weights": V}),
+    "stack": (
+        lambda ab, **k: qs.solve_shifted(qs.from_banded(ab), 9, each=True, **k),
+        {"ab": np.array([A[:2]] * 3), "b": A[:3], "weights": A[:3] ** 2},
+    ),
     "sum_shifted": (
         qs.sum_shifted,
         {"A": A, "shifts": SHIFTS, "coefficients": SHIFTS, "b": V, "weights": V},
@@ -198,7 +202,12 @@ def test_bad_shapes_are_named(call, name):
     if name == "shifts" or (name == "t" and "L" in CALLS[call][1]):
         assert "rectangular" in refusal(call, name, [[1], [1, 1]])
         return
-    assert "shape" in refusal(call, name, good[None, None])
+    stacked = (
+        name == "ab"
+        or call == "stack"
+        or (name == "weights" and call in {"solve_shifted", "sweep"})
+    )
+    assert "shape" in refusal(call, name, good.flat[0] if stacked else good[None, None])
     if name not in {"ab", "T", "diagonal", "t", "y"}:
         assert "shape" in refusal(call, name, good[1:])
 

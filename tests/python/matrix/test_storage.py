@@ -56,3 +56,10 @@ def test_a_later_format_is_refused():
     matrix = qs.Banded(np.eye(2))
     with pytest.raises(pickle.UnpicklingError, match="upgrade quasishift"):
         copy.copy(matrix).__setstate__(matrix.__getstate__() | {"version": 99})
+
+
+def test_a_stack_of_format_1_opens():
+    path = Path(__file__).parents[1] / "pickles" / "format_1_stack.pickle"
+    stack = pickle.loads(path.read_bytes())
+    assert stack.shape == (2, 2, 3, 3)
+    assert stack[1, 0].toarray().tolist() == [[12, 15, 0], [15, 13, 16], [0, 16, 14]]

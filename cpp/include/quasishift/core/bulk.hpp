@@ -5,6 +5,7 @@
 #include <cstdint>
 
 #include "quasishift/core/monitor.hpp"
+#include "quasishift/core/numbers/lanes.hpp"
 
 #if defined(__linux__)
 #include <sys/mman.h>
@@ -38,14 +39,33 @@ inline RowMatrix zeros(Index rows, Index cols) {
   return values;
 }
 
-/// x·0 is 0 for a finite x and NaN for any other.
-inline bool all_finite(const double* values, Index size) {
-  for (Index done = 0; done < size; done += kPiece) {
+/// A copy of `rows`×`cols` numbers that lie row by row.
+inline RowMatrix copied(const double* values, Index rows, Index cols) {
+  RowMatrix copy = unset(rows, cols);
+  for (Index done = 0; done < copy.size(); done += kPiece) {
     if (done > 0) poll();
-    const Eigen::Map<const Eigen::ArrayXd> piece(values + done, std::min(kPiece, size - done));
-    if ((piece * 0.0).sum() != 0) return false;
+    std::copy_n(values + done, std::min(kPiece, copy.size() - done), copy.data() + done);
   }
-  return true;
+  return copy;
+}
+
+/// x·0 is ±0 for a finite x and NaN for any other, so the bits of all products are merged.
+inline bool all_finite(const double* values, Index size) {
+  constexpr Index kStep = Index{2} * Lanes<2>::kWidth;
+  const Index whole = size / kStep * kStep;
+  for (Index done = 0; done < whole; done += kPiece) {
+    if (done > 0) poll();
+    native::Bits seen{};
+    for (Index k = done, end = std::min(done + kPiece, whole); k < end; k += kStep) {
+      const Lanes<2> a = Lanes<2>::load(values + k) * 0.0;
+      const Lanes<2> b = Lanes<2>::load(values + k + kStep / 2) * 0.0;
+      seen |= (a.bits(0) | a.bits(1)) | (b.bits(0) | b.bits(1));
+    }
+    for (int lane = 0; lane < kNativeWidth; ++lane) {
+      if ((seen[lane] & native::kExponentBits) != 0) return false;
+    }
+  }
+  return std::all_of(values + whole, values + size, [](double x) { return x * 0.0 == 0; });
 }
 
 }  // namespace quasishift::detail

@@ -1,4 +1,4 @@
-// What path 1 can do for a single long factor. Each function returns nothing where that path does
+// What path 1 can do for a single factor. Each function returns nothing where that path does
 // not vouch for the result, and the plain recurrences, which work at any scale, take over.
 #pragma once
 
@@ -10,10 +10,13 @@
 
 namespace quasishift::detail {
 
+/// With fewer rows the plain recurrences are as fast, and they give small integer examples exactly.
+inline constexpr Index kLeastKernelRows = 32;
+
 /// The L of a definite problem at the shift α.
 template <Recurrence Which>
 std::optional<StructuredMatrix> lower_in_lanes(const DefiniteProblem& problem, double alpha) {
-  if (!problem.is_in_range() || problem.rows < kLeastSegmentedRows) return std::nullopt;
+  if (!problem.is_in_range() || problem.rows < kLeastKernelRows) return std::nullopt;
   // A right-hand side of zeros turns into NaN if any entry of L overflows.
   const double zero = 0;
   LongSystem system(problem, SystemKernels::of<Which>(problem.lower), alpha, {&zero, 0, 0, 0, 1},
@@ -42,8 +45,9 @@ bool solve_in_lanes(const StructuredMatrix& lower, const VectorRef& signature,
                           signature.head(sign == 0 ? signature.size() : 0));
   problem.recurrence = Which;
   problem.sign = sign == 0 ? 1 : sign;
-  const bool segmented = suits_segments(problem, b.count);
-  if (!problem.is_in_range() || b.count == 0 || (!segmented && b.count < kManySides)) return false;
+  if (!problem.is_in_range() || b.count == 0 || problem.rows * b.count < 4 * kLeastKernelRows) {
+    return false;
+  }
 
   const double shift = 0;
   Outcome outcome = Outcome::solved;
@@ -65,8 +69,10 @@ bool solve_in_lanes(const StructuredMatrix& lower, const VectorRef& signature,
     return report.trusted;
   };
   const auto make = [&] { return make_single(problem, kernels.single, b.count); };
-  const auto open = segmented ? run_in_segments(problem, kernels, packets, {0}, accept)
-                              : packets.run({0}, make, accept);
+  std::vector<Index> open{0};
+  if (suits_segments(problem, b.count))
+    open = run_in_segments(problem, kernels, packets, open, accept);
+  if (!open.empty()) open = packets.run(open, make, accept);
   return open.empty() && outcome == Outcome::solved;
 }
 

@@ -52,7 +52,7 @@ inline void eliminate_rows(const VectorRef& diagonal, const Triangle& triangle,
   });
 }
 
-/// The factor of a long symmetric matrix, if that is definite and its terms do not cancel.
+/// The factor of a symmetric matrix, if that is definite and its terms do not cancel.
 inline std::optional<Factor> factor_in_lanes(const StructuredMatrix& matrix) {
   const DefiniteProblem problem(matrix.diagonal().data(), matrix.detail_parts().lower,
                                 Eigen::VectorXd());

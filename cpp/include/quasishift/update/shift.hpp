@@ -17,7 +17,7 @@ inline bool is_nearly_dense(const StructuredMatrix& lower) {
   return lower.is_banded() && 3 * lower.order() >= 2 * lower.rows();
 }
 
-/// The update of a long definite factor by a shift of its own sign, which takes Givens rotations
+/// The update of a definite factor by a shift of its own sign, which takes Givens rotations
 /// only.
 inline std::optional<Factor> shift_in_lanes(const Factor& factor, double alpha,
                                             const VectorRef& weights) {

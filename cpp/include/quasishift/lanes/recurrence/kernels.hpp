@@ -117,9 +117,9 @@ using RecurrenceOf = std::tuple_element_t<
     std::tuple<DirectRecurrence<T, Row>, RotationRecurrence<T, Row>, StoredRecurrence<T, Row>>>;
 
 /// The factorization. The first right-hand side rides along, in the shadow of its division.
-template <class T, class Row, Recurrence Which, class Value = typename Row::Value>
-void factor_block(const DefiniteBlock<T, Value> block, const DefiniteProblem& problem,
-                  RecurrenceLanes<T>& lanes, T* state, const SideState<T, Value>& side) {
+template <class T, class Row, Recurrence Which, bool MayWatch, class Value = typename Row::Value>
+void factor_rows(const DefiniteBlock<T, Value> block, const DefiniteProblem& problem,
+                 RecurrenceLanes<T>& lanes, T* state, const SideState<T, Value>& side) {
   constexpr int K = Row::kOrder;
   constexpr bool kSharesRows = !std::is_same_v<T, Value>;
   const auto rows = block.rows.template as<Row::kKind, K>();
@@ -139,7 +139,7 @@ void factor_block(const DefiniteBlock<T, Value> block, const DefiniteProblem& pr
       rows[block.next + i].prefetch();
     }
     T inverse = recurrence.step(rows[i], i, z);
-    if (block.watching) {
+    if (MayWatch && block.watching) {
       recurrence.show(watch, inverse);
       if (Which != Recurrence::stored && estimate.wanted()) {
         Gauge<T> scale = 1.0;
@@ -158,8 +158,20 @@ void factor_block(const DefiniteBlock<T, Value> block, const DefiniteProblem& pr
   }
   recurrence.state().store(state);
   forward.store(side);
+  if (!MayWatch) return;
   estimate.store();
   lanes.watch = watch;
+}
+
+/// At the lowest orders, the watch would push the state of a second pass out of the registers.
+template <class T, class Row, Recurrence Which, class Value = typename Row::Value>
+void factor_block(const DefiniteBlock<T, Value> block, const DefiniteProblem& problem,
+                  RecurrenceLanes<T>& lanes, T* state, const SideState<T, Value>& side) {
+  if constexpr (std::is_same_v<T, Lanes<2>> && Row::kOrder <= 2 && Row::kKind != Kind::full) {
+    if (!block.watching)
+      return factor_rows<T, Row, Which, false>(block, problem, lanes, state, side);
+  }
+  factor_rows<T, Row, Which, true>(block, problem, lanes, state, side);
 }
 
 /// A further right-hand side, from the records.

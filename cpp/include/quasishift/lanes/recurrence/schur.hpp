@@ -25,8 +25,12 @@ class Schur {
 
   /// pᵀ S p, which the diagonal entry loses. Call it first at every row.
   QUASISHIFT_INLINE T loss(const Row& row) {
-    QUASISHIFT_UNROLL
-    for (Index k = 0, count = row.order(); k < count; ++k) u_[k] = state_times_p(row, k);
+    if constexpr (K == kDynamic && Row::kKind != Kind::band) {
+      multiply_in_order(row);
+    } else {
+      QUASISHIFT_UNROLL
+      for (Index k = 0, count = row.order(); k < count; ++k) u_[k] = state_times_p(row, k);
+    }
     return row.observe(u_);
   }
 
@@ -58,6 +62,7 @@ class Schur {
         for (Index k = 0; k < order; ++k) half_[k * order + l] = row.moved(StateRow{state, l}, k);
       }
     }
+    if constexpr (K == kDynamic && Row::kKind == Kind::diagonal) return update_in_pairs(row, z);
     QUASISHIFT_UNROLL
     for (Index k = 0; k < order; ++k) {
       const T v = v_[k];
@@ -99,6 +104,54 @@ class Schur {
         if (l != k) sum = sum + entries[l] * row.p[l];
       }
       return sum;
+    }
+  }
+
+  // Loops that are not unrolled wait for loads, which two rows of S at a time can share.
+
+  /// u = S p, reading each entry of S once.
+  QUASISHIFT_INLINE void multiply_in_order(const Row& row) {
+    const Index order = row.order();
+    const auto* const p = row.p;
+    T* const u = u_.data();
+    if (order % 2 != 0) u[0] = state[0] * p[0];
+    for (Index k = order % 2; k < order; k += 2) {
+      const T* const first = &state[at(k, 0)];
+      const T* const second = first + k + 1;
+      const auto p_first = p[k];
+      const auto p_second = p[k + 1];
+      T u_first = first[k] * p_first + second[k] * p_second;
+      T u_second = second[k] * p_first + second[k + 1] * p_second;
+      for (Index l = 0; l < k; ++l) {
+        u_first = u_first + first[l] * p[l];
+        u_second = u_second + second[l] * p[l];
+        u[l] = u[l] + first[l] * p_first + second[l] * p_second;
+      }
+      u[k] = u_first;
+      u[k + 1] = u_second;
+    }
+  }
+
+  /// S ← A S A + v zᵀ, for a diagonal A.
+  template <class Vector>
+  QUASISHIFT_INLINE void update_in_pairs(const Row& row, const Vector& z) {
+    const Index order = row.order();
+    const auto* const a = row.transition;
+    if (order % 2 != 0) state[0] = plus_congruence(row, 0, 0, v_[0] * z[0]);
+    for (Index k = order % 2; k < order; k += 2) {
+      T* const first = &state[at(k, 0)];
+      T* const second = first + k + 1;
+      const auto a_first = a[k];
+      const auto a_second = a[k + 1];
+      const T v_first = v_[k];
+      const T v_second = v_[k + 1];
+      for (Index l = 0; l <= k; ++l) {
+        const auto a_column = a[l];
+        const T z_column = z[l];
+        first[l] = v_first * z_column + (first[l] * a_first) * a_column;
+        second[l] = v_second * z_column + (second[l] * a_second) * a_column;
+      }
+      second[k + 1] = plus_congruence(row, k + 1, k + 1, v_second * z[k + 1]);
     }
   }
 
