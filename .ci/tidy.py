@@ -26,7 +26,8 @@ def _check(folder: str) -> int:
     flags += ["-Wall", "-Wextra", *(f"-isystem{path}" for path in system)]
     with tempfile.TemporaryDirectory() as scratch:
         unit = Path(scratch) / "unit.cpp"
-        sources = sorted((ROOT / folder).rglob("*.cpp"))
+        # The kernels are instantiated in a subfolder, which must follow their declarations.
+        sources = sorted((ROOT / folder).rglob("*.cpp"), key=lambda path: (len(path.parts), path))
         unit.write_text("".join(f'#include "{source}"  // NOLINT\n' for source in sources))
         command = ["clang-tidy", "--quiet", f"--config-file={ROOT / '.clang-tidy'}", str(unit)]
         return subprocess.run([*command, "--", *flags], check=False).returncode

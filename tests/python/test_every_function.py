@@ -45,7 +45,7 @@ CALLS = {
     "sweep": (qs.sweep, {"A": A, "shifts": SHIFTS, "b": P, "weights": V}),
     "stack": (
         lambda ab, **k: qs.solve_shifted(qs.from_banded(ab), 9, each=True, **k),
-        {"ab": np.array([A[:2]] * 3), "b": A[:3], "weights": A[:3] ** 2},
+        {"ab": np.array([A[:2]] * 3), "b": A[:3], "weights": A[:3] ** 2 + 1},
     ),
     "sum_shifted": (
         qs.sum_shifted,
@@ -102,6 +102,12 @@ def unaligned(array):
     return moved
 
 
+def labelled(x):
+    if x.ndim > 2:
+        return [labelled(part) for part in x]
+    return (pandas.Series if x.ndim == 1 else pandas.DataFrame)(x, np.arange(len(x))[::-1])
+
+
 DISGUISES = [
     np.ndarray.tolist,
     np.asfortranarray,
@@ -114,7 +120,7 @@ DISGUISES = [
     lambda x: x.astype(object),
     lambda x: np.repeat(x, 2, axis=0)[::2],
     lambda x: x[::-1].copy()[::-1],
-    lambda x: (pandas.Series if x.ndim == 1 else pandas.DataFrame)(x, np.arange(len(x))[::-1]),
+    labelled,
 ]
 
 

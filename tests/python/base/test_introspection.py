@@ -41,7 +41,6 @@ def instances():
         factor.shift(5, form="out_of_band").L,
         factor.inertia,
         factor.slogdet(),
-        qs.from_banded([[[4]]]),
         qs.incomplete_factor([[4]]),
         qs.sweep(factor, 0, [2]),
         qs.cg_shifted([[4]], 0, [2]),
@@ -49,6 +48,7 @@ def instances():
         qs.BreakdownError("broke", 1.0, 2),
         qs.SingularError("singular", 1j),
         qs.ConvergenceError("slow"),
+        qs.from_banded([[[4]]]),
     ]
 
 

@@ -19,8 +19,8 @@ using PerLane = Small<Value, kMostLanes>;
 QUASISHIFT_INLINE void prefetch_beyond(const double* place, Index distance) {
   const std::uintptr_t address =
       reinterpret_cast<std::uintptr_t>(place) + static_cast<std::uintptr_t>(8 * distance);
-  __builtin_prefetch(reinterpret_cast<const void*>(address), 0,
-                     2);  // NOLINT(performance-no-int-to-ptr)
+  // NOLINTNEXTLINE(performance-no-int-to-ptr)
+  __builtin_prefetch(reinterpret_cast<const void*>(address), 0, 2);
 }
 
 /// Sets lane l of `to[k]` to `from[l][k · stride]`, for k < `count`. Meanwhile it asks for what
