@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 HEADERS = Path(__file__).resolve().parents[1] / "cpp" / "include" / "quasishift"
-LAYERS = ["core", "rotation", "matrix", "lanes", "factor", "update", "sweep", "spectrum"]
+LAYERS = ["core", "rotation", "matrix", "lanes", "factor", "update", "sweep", "spectrum", "gp"]
 
 
 def violations(headers: Path) -> list[str]:

@@ -119,6 +119,7 @@ PYBIND11_MODULE(QUASISHIFT_MODULE, module) {
   pybind11::register_local_exception_translator(bindings::translate);
   module.def("run", bindings::run);
   bindings::bind_long_factors(module);
+  bindings::bind_processes(module);
   module.def("count", bindings::count);
   module.def("eigen", bindings::eigen);
   module.def("available_workers", quasishift::detail::available_workers);

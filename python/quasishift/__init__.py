@@ -1,6 +1,6 @@
 """One symmetric structured matrix, many shifts: factor, solve and measure A + αI in linear time."""
 
-from . import kernels
+from . import gp, kernels
 from ._base import config as _config
 from ._base import public as _public
 from ._base.config import get_cmake_dir, get_include, show_config
@@ -49,6 +49,7 @@ __all__ = [
     "funm_multiply",
     "get_cmake_dir",
     "get_include",
+    "gp",
     "incomplete_factor",
     "inertia",
     "kernels",

@@ -8,6 +8,7 @@
 #include "quasishift/factor/incomplete_cholesky.hpp"
 #include "quasishift/factor/inverse.hpp"
 #include "quasishift/factor/ldl.hpp"
+#include "quasishift/gp/process.hpp"
 #include "quasishift/matrix/algebra.hpp"
 #include "quasishift/matrix/banded.hpp"
 #include "quasishift/matrix/compress.hpp"

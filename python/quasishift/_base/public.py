@@ -6,7 +6,9 @@ and `typing` find its source and its annotations; its instances are pickled as c
 """
 
 import copyreg
+import functools
 import inspect
+import operator
 import pkgutil
 import sys
 from typing import Any
@@ -18,18 +20,18 @@ _PACKAGE = "quasishift"
 
 def restore(name: str, initialize: bool, *arguments: object) -> object:
     """Return an instance of a public class, from the class itself or only from its ``__new__``."""
-    kind = getattr(sys.modules[_PACKAGE], name)
+    kind = operator.attrgetter(name)(sys.modules[_PACKAGE])
     return kind(*arguments) if initialize else kind.__new__(kind, *arguments)
 
 
 restore.__module__, restore.__qualname__ = _PACKAGE, "_restore"
 
 
-def _reduce(instance: Any) -> Any:  # noqa: ANN401
+def _reduce(name: str, instance: Any) -> Any:  # noqa: ANN401
     kind = type(instance)
     make, arguments, *rest = instance.__reduce_ex__(2)
     how = (True, *arguments) if make is kind else (False, *arguments[1:])
-    return restore, (kind.__name__, *how), *rest
+    return restore, (name, *how), *rest
 
 
 def _reduce_class(kind: type) -> Any:  # noqa: ANN401
@@ -43,7 +45,8 @@ def publish(namespace: dict[str, Any], names: list[str]) -> None:
     copyreg.pickle(ErrorClass, _reduce_class)
     for name in names:
         if inspect.isclass(namespace[name]):
-            copyreg.pickle(namespace[name], _reduce)
+            path = f"{namespace['__name__']}.{name}".removeprefix(f"{_PACKAGE}.")
+            copyreg.pickle(namespace[name], functools.partial(_reduce, path))
         elif inspect.isfunction(namespace[name]):
             namespace[name] = allowing_underflow(namespace[name])
             namespace[name].__module__ = namespace["__name__"]

@@ -20,18 +20,35 @@ def _fraction(number: Any) -> Fraction:  # noqa: ANN401
     return Fraction(*number.real.as_integer_ratio())
 
 
-def as_positions(name: str, value: object, size: int | None = None) -> Numbers:
-    """Return a finite real vector, of 64-bit integers, floats or fractions, with no digit lost."""
+def _fractions(positions: Numbers) -> Numbers:
+    return np.array(list(map(_fraction, positions.flat)), object).reshape(positions.shape)
+
+
+def as_exact(name: str, value: object) -> Numbers:
+    """Return a finite real array, of 64-bit integers, floats or fractions, with no digit lost."""
     given = as_array(name, value)
     rounded = as_real(name, given)
-    if rounded.ndim != 1 or size not in (None, len(rounded)):
-        expected = "n" if size is None else size
-        raise ValueError(f"{name} must have shape ({expected},), but has shape {rounded.shape}")
     if given.dtype.kind == "O":
-        return np.array([_fraction(number) for number in given], object)
+        return _fractions(given)
     if given.dtype.kind in "iu":
         return given if np.abs(rounded).max(initial=0) >= 2.0**53 else rounded
     return given.real if given.real.itemsize > 8 else rounded
+
+
+def as_positions(name: str, value: object, size: int | None = None) -> Numbers:
+    """Return a vector as `as_exact` does."""
+    positions = as_exact(name, value)
+    if positions.ndim != 1 or size not in (None, len(positions)):
+        expected = "n" if size is None else size
+        raise ValueError(f"{name} must have shape ({expected},), but has shape {positions.shape}")
+    return positions
+
+
+def alike(first: Numbers, second: Numbers) -> tuple[Numbers, Numbers]:
+    """Return two results of `as_exact` in one type that holds both."""
+    if first.dtype == second.dtype or first.dtype.kind == second.dtype.kind == "f":
+        return first, second
+    return _fractions(first), _fractions(second)
 
 
 def distances(later: Numbers, earlier: Numbers) -> Floats:
@@ -56,10 +73,10 @@ def as_times(t: object) -> Numbers:
     return times
 
 
-def steps_of(times: Numbers) -> Floats:
-    """Return how far each of `as_times` is from the one before, and 0 for the first."""
-    steps = np.zeros(len(times))
-    steps[1:] = distances(times[1:], times[:-1])
+def steps_of(times: Numbers, first: float = 0.0) -> Floats:
+    """Return how far each of ascending times is from the one before, along the last axis."""
+    steps = np.full(times.shape, first)
+    steps[..., 1:] = distances(times[..., 1:], times[..., :-1])
     return steps
 
 

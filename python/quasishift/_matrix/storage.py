@@ -1,4 +1,4 @@
-"""The pickled state of matrices and factors.
+"""The pickled state of matrices, factors and processes.
 
 Users keep pickles, so every version listed here must stay readable, whether the pickle names its
 class in ``quasishift`` or calls ``quasishift._restore``. Version 1:
@@ -9,7 +9,9 @@ class in ``quasishift`` or calls ``quasishift._restore``. Version 1:
 - `OutOfBand` has ``band``, ``beyond`` (a triangle) and ``transposed``;
 - `Factor` has ``L`` and ``signature``;
 - `IncompleteFactor` has ``starts``, ``rows`` and ``values`` (L in CSC form, each column led by its
-  diagonal entry), ``signature`` and ``diagonal_shift``.
+  diagonal entry), ``signature`` and ``diagonal_shift``;
+- a term of `gp` has its parameters by their names, a `gp.Sum` has ``terms``, and a
+  `gp.GaussianProcess` has ``kernel``, ``t``, ``diag`` and ``mean``.
 """
 
 import pickle

@@ -12,6 +12,7 @@
 // complete inlining and complete unrolling. GCC unrolls a loop on request only if its condition
 // calls no function.
 #define QUASISHIFT_INLINE inline __attribute__((always_inline))
+#define QUASISHIFT_INLINE_LAMBDA __attribute__((always_inline))
 #if defined(__clang__)
 #define QUASISHIFT_UNROLL
 #else

@@ -55,12 +55,16 @@ inline constexpr Index kLeastSegmentedRows = 4096;
 /// How the blocks are run depends on the data alone, so results do not depend on the threads.
 class Segments {
  public:
+  /// Given a state, sets the size that each compared entry has when it is not zero by chance.
+  using NaturalSizes = std::function<void(const double* state, double* sizes)>;
+
   /// A state is `size` numbers. The first `compared` decide what follows; the others do not.
-  Segments(Blocks blocks, Index compared, Index size)
+  Segments(Blocks blocks, Index compared, Index size, NaturalSizes natural = nullptr)
       : count_(blocks.count()),
         length_(blocks.length),
         compared_(compared),
         size_(size),
+        natural_(std::move(natural)),
         states_(count_ + 1, size),
         marks_(count_ + 1) {
     std::fill_n(states_.data(), size, 0.0);
@@ -171,7 +175,11 @@ class Segments {
   class Walk {
    public:
     Walk(Segments& segments, BlockRunner& runner, Index end)
-        : all_(segments), runner_(runner), end_(end), spare_(runner.width() * segments.size_) {}
+        : all_(segments),
+          runner_(runner),
+          end_(end),
+          spare_(runner.width() * segments.size_),
+          sizes_(segments.compared_) {}
 
     /// Runs one block for each cursor, and drops those that have nothing more to put right.
     void step(std::vector<Cursor>& cursors) {
@@ -197,7 +205,7 @@ class Segments {
     /// A stored state that is met stays, so that the blocks after it still follow exactly.
     void keep(Cursor& cursor, const double* found) {
       double* const stored = all_.after(cursor.block);
-      const bool met = found != stored && cursor.meets(all_.distance(found, stored));
+      const bool met = found != stored && cursor.meets(all_.distance(found, stored, sizes_.data()));
       const Index first = met ? all_.compared_ : 0;
       if (found != stored) std::copy(found + first, found + all_.size_, stored + first);
       all_.marks_[cursor.block].stored = true;
@@ -209,6 +217,7 @@ class Segments {
     BlockRunner& runner_;
     Index end_;
     Small<double> spare_;
+    Small<double> sizes_;
     PerLane<Index> blocks_{kMostLanes};
     PerLane<const double*> from_{kMostLanes};
     PerLane<double*> to_{kMostLanes};
@@ -219,11 +228,13 @@ class Segments {
   Index start(Index segment, Index segments) const { return 1 + segment * inner() / segments; }
 
   /// Each entry counts against its own size: a norm would hide small ones that matter later.
-  double distance(const double* a, const double* b) const {
+  double distance(const double* a, const double* b, double* sizes) const {
+    if (natural_) natural_(a, sizes);
     double largest = 0;
     for (Index k = 0; k < compared_; ++k) {
       if (a[k] == b[k]) continue;
-      const double share = std::abs(a[k] - b[k]) / std::max(std::abs(a[k]), std::abs(b[k]));
+      const double share =
+          std::abs(a[k] - b[k]) / std::max({std::abs(a[k]), std::abs(b[k]), sizes[k]});
       largest = std::max(largest, share < 1 ? share : 1);
     }
     return largest;
@@ -268,6 +279,7 @@ class Segments {
   Index length_;
   Index compared_;
   Index size_;
+  NaturalSizes natural_;
   Index memory_ = 0;  ///< How many blocks it takes to forget.
   RowMatrix states_;
   Small<Mark> marks_;

@@ -69,6 +69,11 @@ Real magnitude(const Compensated<Real>& a) {
   return magnitude(a.high);
 }
 
+/// By the leading digits alone.
+inline DoubleDouble max(const DoubleDouble& a, const DoubleDouble& b) {
+  return a.high > b.high ? a : b;
+}
+
 template <class Real>
 Compensated<Real> reciprocal(const Compensated<Real>& a) {
   const Compensated<Real> estimate = reciprocal(a.high);

@@ -82,6 +82,18 @@ QUASISHIFT_INLINE Vector inverse_sqrt(Vector a) {
 QUASISHIFT_INLINE Vector reciprocal(Vector a) { return 1.0 / a; }
 #endif
 
+/// Whether any lane has its sign bit set.
+QUASISHIFT_INLINE bool any(Bits mask) {
+#if defined(__AVX512F__)
+  return _mm512_test_epi64_mask(reinterpret_cast<__m512i>(mask),
+                                reinterpret_cast<__m512i>(Bits{} | kSignBit)) != 0;
+#elif defined(__AVX__)
+  return _mm256_movemask_pd(reinterpret_cast<Vector>(mask)) != 0;
+#else
+  return ((mask[0] | mask[1]) & kSignBit) != 0;
+#endif
+}
+
 /// a·b + c with one rounding.
 QUASISHIFT_INLINE Vector fused(Vector a, Vector b, Vector c) {
 #if defined(__AVX512F__)
@@ -145,6 +157,7 @@ struct Lanes {
   QUASISHIFT_LANEWISE(operator+(const Lanes& a, const Lanes& b), a.part[k] + b.part[k])
   QUASISHIFT_LANEWISE(operator-(const Lanes& a, const Lanes& b), a.part[k] - b.part[k])
   QUASISHIFT_LANEWISE(operator*(const Lanes& a, const Lanes& b), a.part[k] * b.part[k])
+  QUASISHIFT_LANEWISE(operator/(const Lanes& a, const Lanes& b), a.part[k] / b.part[k])
   QUASISHIFT_LANEWISE(operator-(const Lanes& a), -a.part[k])
   QUASISHIFT_LANEWISE(operator>(const Lanes& a, const Lanes& b), a.part[k] > b.part[k])
   QUASISHIFT_LANEWISE(fused(const Lanes& a, const Lanes& b, const Lanes& c),
@@ -167,8 +180,17 @@ struct Lanes {
                       reinterpret_cast<native::Vector>((scale.bits(k) >> 52U) |
                                                        (std::uint64_t{0x433} << 52U)) -
                           (0x1p52 + 1023))
+  // These two read the whole number that adding 1.5 · 2⁵² has left in the last bits of `rounded`.
+  QUASISHIFT_LANEWISE(biased_power_of_two(const Lanes& rounded), rounded.bits(k) << 52U)
+  QUASISHIFT_LANEWISE(negated_if_odd(const Lanes& a, const Lanes& rounded),
+                      a.bits(k) ^ (rounded.bits(k) << 63U))
   // clang-format on
 #undef QUASISHIFT_LANEWISE
+
+  /// Whether a comparison holds in any lane.
+  friend QUASISHIFT_INLINE bool any(const Lanes& mask) {
+    return native::any(mask.bits(0) | mask.bits(Count - 1));
+  }
 };
 
 QUASISHIFT_INLINE double fused(double a, double b, double c) { return std::fma(a, b, c); }

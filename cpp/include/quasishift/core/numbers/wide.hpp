@@ -1,0 +1,145 @@
+// Numbers of over 150 digits and of any size: the last resort where double-double still cancels.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstdint>
+
+#include "quasishift/core/determinant.hpp"
+
+namespace quasishift::detail {
+
+/// ± Σ digits[k] · 2^(32·(exponent − k)), with a first digit that is zero only for zero. Results
+/// are cut off, with a relative error of about `kUnit`.
+class Wide {
+ public:
+  static constexpr double kUnit = 0x1p-508;
+
+  Wide() = default;
+  Wide(double value) {  // NOLINT(google-explicit-constructor): exact
+    if (value == 0) return;
+    int power = kBeyondDoubles;
+    const double fraction = is_finite(value) ? std::frexp(std::abs(value), &power) : 0.5;
+    exponent_ = (power - 1 + 32 * kBeyondDoubles) / 32 - kBeyondDoubles;
+    negative_ = value < 0;
+    double rest = std::ldexp(fraction, power - 32 * exponent_);
+    for (int k = 0; k < 3; ++k) {
+      digit(k) = static_cast<std::uint32_t>(rest);
+      rest = (rest - digit(k)) * 0x1p32;
+    }
+  }
+
+  friend Wide operator-(Wide a) {
+    a.negative_ = !a.negative_;
+    return a;
+  }
+  friend Wide operator-(const Wide& a, const Wide& b) { return a + -b; }
+
+  friend __attribute__((noinline)) Wide operator+(const Wide& a, const Wide& b) {
+    const bool ordered = !a.is_smaller_than(b);
+    const Wide& large = ordered ? a : b;
+    const Wide& small = ordered ? b : a;
+    if (small.digit(0) == 0) return large;
+    const int offset = large.exponent_ - small.exponent_;
+    const std::int64_t sign = a.negative_ == b.negative_ ? 1 : -1;
+    Sums sums{};
+    std::int64_t carry = 0;
+    for (int k = kDigits - 1; k >= 0; --k) {
+      const std::int64_t sum =
+          carry + large.digit(k) + (k >= offset ? sign * small.digit(k - offset) : 0);
+      sums.data()[k + 1] = static_cast<std::uint32_t>(sum);
+      carry = sum < 0 ? -1 : sum / (std::int64_t{1} << 32);
+    }
+    sums[0] = static_cast<std::uint64_t>(carry);
+    return {sums, large.exponent_ + 1, large.negative_};
+  }
+
+  friend __attribute__((noinline)) Wide operator*(const Wide& a, const Wide& b) {
+    Sums sums{};
+    std::uint64_t* const sum = sums.data();
+    for (int i = 0; i < kDigits; ++i) {
+      if (a.digit(i) == 0) continue;
+      for (int j = 0; j < kDigits - i; ++j) {
+        const std::uint64_t product = std::uint64_t{a.digit(i)} * b.digit(j);
+        sum[i + j] += product >> 32U;
+        sum[i + j + 1] += product & 0xFFFFFFFFU;
+      }
+    }
+    for (int k = kDigits; k > 0; --k) sum[k - 1] += sum[k] >> 32U;
+    return {sums, a.exponent_ + b.exponent_ + 1, a.negative_ != b.negative_};
+  }
+
+  /// That of zero is beyond the range of doubles.
+  friend Wide reciprocal(const Wide& a) {
+    Wide estimate = 1 / a.mantissa();
+    estimate.exponent_ -= a.exponent_;
+    for (int step = 0; step < 4; ++step) estimate = estimate + estimate * (1.0 - a * estimate);
+    return estimate;
+  }
+
+  /// For numbers that are not negative.
+  friend Wide max(const Wide& a, const Wide& b) { return a.is_smaller_than(b) ? b : a; }
+
+  double mantissa() const {
+    const double size = digit(0) + (digit(1) + digit(2) * 0x1p-32) * 0x1p-32;
+    return negative_ ? -size : size;
+  }
+  int power() const { return 32 * exponent_; }
+
+ private:
+  static constexpr int kDigits = 18;
+  /// Infinity and NaN become two to this power.
+  static constexpr int kBeyondDoubles = 4096;
+  using Sums = std::array<std::uint64_t, kDigits + 1>;
+
+  /// From the low halves of `sums`, which may begin with zeros.
+  Wide(const Sums& sums, int exponent, bool negative) {
+    const std::uint64_t* const sum = sums.data();
+    int first = 0;
+    while (first <= kDigits && static_cast<std::uint32_t>(sum[first]) == 0) ++first;
+    if (first > kDigits) return;
+    exponent_ = exponent - first;
+    negative_ = negative;
+    for (int k = 0; k < std::min(kDigits, kDigits + 1 - first); ++k) {
+      digit(k) = static_cast<std::uint32_t>(sum[first + k]);
+    }
+  }
+
+  std::uint32_t& digit(int k) { return digits_.data()[k]; }
+  std::uint32_t digit(int k) const { return digits_.data()[k]; }
+
+  bool is_smaller_than(const Wide& other) const {
+    if (digit(0) == 0 || other.digit(0) == 0) return other.digit(0) != 0;
+    return exponent_ != other.exponent_ ? exponent_ < other.exponent_ : digits_ < other.digits_;
+  }
+
+  std::array<std::uint32_t, kDigits> digits_{};
+  int exponent_ = 0;
+  bool negative_ = false;
+};
+
+inline double leading(const Wide& a) { return std::ldexp(a.mantissa(), a.power()); }
+inline double magnitude(const Wide& a) { return std::abs(leading(a)); }
+inline double lane_of(const Wide& a, Index /*lane*/) { return leading(a); }
+inline void set_lane(Wide& a, Index /*lane*/, double value) { a = value; }
+
+template <>
+class Determinant<Wide> {
+ public:
+  void multiply(const Wide& pivot) {
+    mantissas_.multiply(pivot.mantissa());
+    power_ += pivot.power();
+  }
+
+  SignedLog<double> value(Index lane) const {
+    const SignedLog<double> found = mantissas_.value(lane);
+    return {found.sign, found.logabsdet + std::log(2.0) * power_};
+  }
+
+ private:
+  Determinant<double> mantissas_;
+  double power_ = 0;
+};
+
+}  // namespace quasishift::detail

@@ -1,0 +1,210 @@
+// Loops over the parts of a state and over the tiles of its covariance, at sizes that are
+// constants.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <utility>
+
+#include "quasishift/gp/model.hpp"
+
+namespace quasishift::detail::gp {
+
+/// Where a part is: among the parts, in the state, and in a row of each table.
+template <int Size>
+struct Place {
+  static constexpr int kSize = Size;
+  Index part, state, entry, slope;
+
+  QUASISHIFT_INLINE Place after(Index parts) const {
+    return {part + parts, state + Size * parts, entry + entry_count(Size) * parts,
+            slope + entry_count(Size) * slope_count(Size) * parts};
+  }
+};
+
+/// `Pairs` parts of two states, whose loops are unrolled, or any parts if that is `kDynamic`.
+template <int Pairs>
+struct Layout {
+  static constexpr int kParts = Pairs;
+  static constexpr int kOrder = 2 * Pairs;
+  explicit Layout(const Model& /*model*/) {}
+  static constexpr Index order() { return kOrder; }
+
+  /// Visits the parts before `end`, none of which has over `Largest` states.
+  template <int Largest = 3, class Visit>
+  QUASISHIFT_INLINE void each(const Visit& visit, Index end = Pairs) const {
+    unrolled(visit, end, std::make_integer_sequence<Index, Pairs>());
+  }
+
+  template <class Visit, Index... Part>
+  static QUASISHIFT_INLINE void unrolled(const Visit& visit, Index end,
+                                         std::integer_sequence<Index, Part...> /*parts*/) {
+    ((Part < end ? visit(Place<2>{}.after(Part)) : void()), ...);
+  }
+};
+
+template <>
+struct Layout<kDynamic> {
+  static constexpr int kParts = kDynamic;
+  static constexpr int kOrder = kDynamic;
+  std::array<Index, 3> counts;
+
+  explicit Layout(const Model& model) : counts(model.counts()) {}
+  Index order() const { return counts[0] + 2 * counts[1] + 3 * counts[2]; }
+
+  template <int Largest = 3, class Visit>
+  QUASISHIFT_INLINE void each(const Visit& visit,
+                              Index end = std::numeric_limits<Index>::max()) const {
+    run<1, Largest>(visit, {}, end);
+  }
+
+  template <int Size, int Largest, class Visit>
+  QUASISHIFT_INLINE void run(const Visit& visit, Place<Size> place, Index end) const {
+    const Index last = std::min(end, place.part + counts[Size - 1]);
+    for (; place.part < last; place = place.after(1)) visit(place);
+    if constexpr (Size < Largest) {
+      run<Size + 1, Largest>(visit, {place.part, place.state, place.entry, place.slope}, end);
+    }
+  }
+};
+
+/// Calls `visit(row, column, diagonal)` for the tiles on and below the diagonal, the former first.
+template <int Pairs, class Visit>
+QUASISHIFT_INLINE void each_tile(const Layout<Pairs>& layout, const Visit& visit) {
+  layout.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
+    visit(b, b, std::true_type());
+    layout.template each<decltype(b)::kSize>(
+        [&](auto c) QUASISHIFT_INLINE_LAMBDA { visit(b, c, std::false_type()); }, b.part);
+  });
+}
+
+/// A matrix of at most 3×3 that lives in registers.
+template <class T, int Rows, int Cols = 1>
+struct Tile {
+  std::array<T, static_cast<std::size_t>(Rows* Cols)> values;
+
+  QUASISHIFT_INLINE T& operator()(int i, int j = 0) { return values.data()[i * Cols + j]; }
+  QUASISHIFT_INLINE const T& operator()(int i, int j = 0) const {
+    return values.data()[i * Cols + j];
+  }
+
+  /// Calls `visit(i, j)` for each entry.
+  template <class Visit>
+  static QUASISHIFT_INLINE void each(const Visit& visit) {
+    unrolled(visit, std::make_integer_sequence<int, Rows * Cols>());
+  }
+  template <class Visit, int... K>
+  static QUASISHIFT_INLINE void unrolled(const Visit& visit,
+                                         std::integer_sequence<int, K...> /*all*/) {
+    (visit(K / Cols, K % Cols), ...);
+  }
+
+  template <class Entry>
+  static QUASISHIFT_INLINE Tile of(const Entry& entry) {
+    Tile tile;
+    each([&](int i, int j) QUASISHIFT_INLINE_LAMBDA { tile(i, j) = entry(i, j); });
+    return tile;
+  }
+
+  /// From consecutive values, row by row.
+  template <class Values>
+  static QUASISHIFT_INLINE Tile at(const Values& values, Index first) {
+    return of([&](int i, int j)
+                  QUASISHIFT_INLINE_LAMBDA { return T(values[first + Index{i} * Cols + j]); });
+  }
+  template <class Values>
+  QUASISHIFT_INLINE void put(Values&& to, Index first) const {
+    each([&](int i, int j)
+             QUASISHIFT_INLINE_LAMBDA { to[first + Index{i} * Cols + j] = (*this)(i, j); });
+  }
+
+  /// From a symmetric matrix, of which the lower triangle is packed row by row from `first` on. The
+  /// tile is on its diagonal if `Diagonal`, and otherwise below it.
+  template <bool Diagonal, class Values>
+  static QUASISHIFT_INLINE Tile packed(const Values& values, Index row, Index col,
+                                       Index first = 0) {
+    const Index corner = first + packed_count(row) + col;
+    return of([&](int i, int j) QUASISHIFT_INLINE_LAMBDA {
+      const bool above = Diagonal && j > i;
+      return T(
+          values[corner + (above ? row * j + packed_count(j) + i : row * i + packed_count(i) + j)]);
+    });
+  }
+  template <bool Diagonal, class Values>
+  QUASISHIFT_INLINE void pack(Values&& to, Index row, Index col) const {
+    const Index corner = packed_count(row) + col;
+    each([&](int i, int j) QUASISHIFT_INLINE_LAMBDA {
+      if (!Diagonal || j <= i) to[corner + row * i + packed_count(i) + j] = (*this)(i, j);
+    });
+  }
+
+  QUASISHIFT_INLINE Tile<T, Cols, Rows> transposed() const {
+    return Tile<T, Cols, Rows>::of([&](int i, int j)
+                                       QUASISHIFT_INLINE_LAMBDA { return (*this)(j, i); });
+  }
+  QUASISHIFT_INLINE Tile<T, Rows> first_column() const {
+    return Tile<T, Rows>::of([&](int i, int) QUASISHIFT_INLINE_LAMBDA { return (*this)(i, 0); });
+  }
+
+  /// This plus a·b, as a chain of multiply-adds.
+  template <int Inner>
+  QUASISHIFT_INLINE Tile plus(const Tile<T, Rows, Inner>& a, const Tile<T, Inner, Cols>& b) const {
+    return of([&](int i, int j) QUASISHIFT_INLINE_LAMBDA {
+      T sum = (*this)(i, j);
+      Tile<T, Inner>::each([&](int k, int)
+                               QUASISHIFT_INLINE_LAMBDA { sum = sum + a(i, k) * b(k, j); });
+      return sum;
+    });
+  }
+  QUASISHIFT_INLINE Tile plus(const Tile& a, const T& factor) const {
+    return of([&](int i, int j)
+                  QUASISHIFT_INLINE_LAMBDA { return (*this)(i, j) + a(i, j) * factor; });
+  }
+
+  template <int Other>
+  QUASISHIFT_INLINE Tile<T, Rows, Other> operator*(const Tile<T, Cols, Other>& b) const {
+    return Tile<T, Rows, Other>::of([&](int i, int j) QUASISHIFT_INLINE_LAMBDA {
+      T sum = (*this)(i, 0) * b(0, j);
+      if constexpr (Cols > 1) sum = sum + (*this)(i, 1) * b(1, j);
+      if constexpr (Cols > 2) sum = sum + (*this)(i, 2) * b(2, j);
+      return sum;
+    });
+  }
+  QUASISHIFT_INLINE Tile operator*(const T& factor) const {
+    return of([&](int i, int j) QUASISHIFT_INLINE_LAMBDA { return (*this)(i, j) * factor; });
+  }
+  QUASISHIFT_INLINE Tile operator-() const {
+    return of([&](int i, int j) QUASISHIFT_INLINE_LAMBDA { return -(*this)(i, j); });
+  }
+
+  /// `sum` plus the sum of the products of corresponding entries.
+  QUASISHIFT_INLINE T dot(const Tile& b, T sum) const {
+    each([&](int i, int j) QUASISHIFT_INLINE_LAMBDA { sum = sum + (*this)(i, j) * b(i, j); });
+    return sum;
+  }
+};
+
+/// Values that a loop works on: in registers if their number is a constant, and else where they
+/// are.
+template <class T, int Size>
+class Held : public Small<T, Size> {
+ public:
+  QUASISHIFT_INLINE explicit Held(T* home) : Small<T, Size>(Size), home_(home) { this->load(home); }
+  QUASISHIFT_INLINE void release() const { this->store(home_); }
+
+ private:
+  T* home_;
+};
+
+template <class T>
+class Held<T, kDynamic> {
+ public:
+  explicit Held(T* home) : home_(home) {}
+  QUASISHIFT_INLINE T& operator[](Index k) const { return home_[k]; }
+  void release() const {}
+
+ private:
+  T* home_;
+};
+
+}  // namespace quasishift::detail::gp

@@ -1,0 +1,155 @@
+"""The log-likelihood of a Gaussian process under JAX's ``jit``, ``grad`` and ``vmap``.
+
+This module needs the extra ``quasishift[jax]``, and `quasishift` itself never imports it. It calls
+back into the compiled code, so it does not depend on JAX's headers. Importing it makes kernels
+pytrees, whose leaves are their parameters.
+"""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+try:
+    import jax
+    import jax.numpy as jnp
+except ModuleNotFoundError as error:
+    raise ModuleNotFoundError("quasishift.jax needs JAX: pip install jax", name="jax") from error
+
+from . import gp
+from ._base.batch import batch_shape
+from ._base.inputs import as_real, require_finite, require_not_negative
+from ._base.times import as_exact, distances
+from ._base.types import Numbers
+from .gp._kernel import Term, as_kernel, is_traced
+from .gp._rows import Rows, as_data
+from .gp._running import Answer, Goal, Job
+
+__all__ = ["log_likelihood"]
+
+_Array = Any
+
+for _kind in Term.__subclasses__():
+    jax.tree_util.register_pytree_node(
+        _kind, lambda term: (term._values(), type(term)), lambda kind, values: kind._of(values)
+    )
+jax.tree_util.register_pytree_node(
+    gp.Sum, lambda total: (total.terms, None), lambda _, terms: gp.Sum(*terms)
+)
+
+
+class _Call(NamedTuple):
+    """What is known when a call is traced."""
+
+    terms: bytes
+    #: Whether NaN in y comes from a mask.
+    masked: bool
+    goal: Goal = Goal.LIKELIHOOD
+
+    def __call__(self, *arrays: _Array) -> tuple[Numbers, ...]:
+        """Take (parameters, t, y, diag, mean), with a further leading axis for each ``vmap``."""
+        parameters, t, y, diag, mean = map(np.asarray, arrays)
+        require_finite("t", t.astype(np.float64, copy=False))
+        if not self.masked and np.isnan(y).any():
+            raise ValueError(
+                "y must not be NaN; a masked array that is not traced has missing values"
+            )
+        wrong = (
+            np.isinf(y).any(-1)
+            | ~((diag >= 0) & (diag < np.inf)).all(-1)
+            | ~np.isfinite(mean).all(-1)
+        )
+        if wrong.any():
+            parameters = np.where(wrong[..., None], np.nan, parameters)
+        rows, shape = Rows(t), batch_shape(kernel=parameters, t=t, y=y, diag=diag, mean=mean)
+        inputs = parameters, rows.times, rows.sort(y, np.nan), rows.sort(diag), rows.sort(mean)
+        found = Answer(*Job(self.goal, self.terms, rows.steps)(shape, inputs, 0, None))
+        if self.goal == Goal.LIKELIHOOD:
+            return (found.value,)
+        return found.value, found.gradient, rows.wanted(found.first), rows.wanted(found.second)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _called(call: _Call, *arrays: _Array) -> _Array:
+    shape = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
+    tails = [(), *(arrays[k].shape[-1:] for k in (0, 1, 1) if call.goal == Goal.GRADIENT)]
+    results = tuple(jax.ShapeDtypeStruct(shape + tail, np.float64) for tail in tails)
+    return jax.pure_callback(call, results, *arrays, vmap_method="expand_dims")
+
+
+def _with_tangent(call: _Call, arrays: tuple[_Array, ...], tangents: tuple[_Array, ...]) -> _Array:
+    if call.goal == Goal.GRADIENT:
+        raise NotImplementedError("quasishift.jax.log_likelihood has only first derivatives")
+    moves = [not isinstance(x, jax.custom_derivatives.SymbolicZero) for x in tangents]
+    if moves[1]:
+        raise NotImplementedError("quasishift.jax.log_likelihood has no derivative in t")
+    value, to_parameters, to_y, to_diag = _called(call._replace(goal=Goal.GRADIENT), *arrays)
+    slopes = to_parameters, None, to_y, to_diag, -to_y
+    shares = ((slopes[k] * tangents[k]).sum(-1) for k in range(len(arrays)) if moves[k])
+    return (value,), (sum(shares, jnp.zeros_like(value)),)
+
+
+_called.defjvp(_with_tangent, symbolic_zeros=True)
+_compiled = jax.jit(_called, static_argnums=0)
+
+
+def _as_times(t: _Array) -> _Array:
+    kind = np.dtype(getattr(t, "dtype", float) if isinstance(t, np.ndarray | jax.Array) else float)
+    if (kind.kind == "f" and kind.itemsize < 8) or not jax.config.jax_enable_x64:
+        raise TypeError(
+            "t must not be float32, which rounds a Julian date to six hours, and JAX makes every "
+            'array so by default; call jax.config.update("jax_enable_x64", True) at the start of '
+            "the program, and load the times as float64"
+        )
+    if is_traced(t):
+        return t
+    times = as_exact("t", t)
+    if times.dtype.kind == "O" or times.itemsize > 8:
+        return distances(times, times.min(-1, keepdims=True)) if times.size else times.astype(float)
+    return times
+
+
+def _for_rows(name: str, value: _Array, size: int) -> _Array:
+    array = value if is_traced(value) else as_real(name, value)
+    if array.shape[-1:] not in ((), (1,), (size,)):
+        raise ValueError(
+            f"{name} must be a number or have shape (..., {size}), but has shape {array.shape}"
+        )
+    return array
+
+
+def log_likelihood(
+    k: gp.Kernel, t: _Array, y: _Array, *, diag: _Array = 0.0, mean: _Array = 0.0
+) -> _Array:
+    """Return ``GaussianProcess(k, t, diag=diag, mean=mean).log_likelihood(y, quiet=True)``.
+
+    Every argument may be traced, and the result has first derivatives in all but `t`. An axis of
+    ``vmap`` joins the batch shape, and so runs in lanes. A member gives −∞ and a zero gradient if
+    its parameters or traced `diag` or `mean` are out of range, or if it has no likelihood.
+
+    Raises
+    ------
+    TypeError
+        If `t` is float32, or JAX's double precision is off.
+    """
+    times, parameters = _as_times(t), as_kernel("k", k).parameters
+    if times.ndim == 0:
+        raise ValueError("t must have shape (..., n), but is a single number")
+    size = times.shape[-1]
+    data = y if is_traced(y) else as_data(y, size)
+    if data.shape[-1:] != (size,):
+        raise ValueError(f"y must have shape (..., {size}), but has shape {data.shape}")
+    diag, mean = _for_rows("diag", diag, size), _for_rows("mean", mean, size)
+    if not is_traced(diag):
+        require_not_negative("diag", diag)
+    given = {"k": parameters, "t": times, "y": data, "diag": diag, "mean": mean}
+    axes = len(batch_shape(**given)) + 1
+    arrays = []
+    for name, array in given.items():
+        if jnp.iscomplexobj(array):
+            raise TypeError(f"{name} must be real, but has dtype {array.dtype}")
+        whole = name == "t" and array.dtype.kind in "iu"
+        # The axes that vmap adds come first, so all arrays must have the same number of their own.
+        shaped = array.reshape((1,) * (axes - array.ndim) + array.shape)
+        arrays.append(shaped if whole else shaped.astype(np.float64))
+    return _compiled(_Call(k._kinds, not is_traced(y)), *arrays)[0]
