@@ -1,14 +1,15 @@
-"""Log-likelihoods of a sum of oscillators from celerite2, spleaf and tinygp, one for each noise.
+"""Gaussian processes with a sum of oscillators, from celerite2, spleaf and tinygp.
 
-`parameters` has a row (omega, quality, sigma) for each oscillator, and `noises` are variances. What
-depends only on the data is made beforehand, as it would be before a fit.
+What depends only on the data is made beforehand, as it would be before a fit.
 """
 
 import functools
 import operator
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import celerite2
+import celerite2.jax
 import jax
 import numpy as np
 import spleaf.cov
@@ -18,54 +19,128 @@ from harness import Array, Call
 from tinygp.kernels import quasisep
 
 
-def _with_celerite(t: Array, y: Array, parameters: Array, noises: Array) -> Call:
-    def kernel() -> Any:  # noqa: ANN401
-        terms = [celerite2.terms.SHOTerm(w0=w, Q=q, sigma=s) for w, q, s in parameters.tolist()]
-        return celerite2.terms.TermSum(*terms) if len(terms) > 1 else terms[0]
+class Problem(NamedTuple):
+    """Each array may have a first axis for the members of a batch.
 
-    process = celerite2.GaussianProcess(kernel(), t=t, diag=1.0)
+    `parameters` has (omega, quality, sigma) for each oscillator, and `noise` is a variance.
+    """
+
+    parameters: Array
+    t: Array
+    y: Array
+    noise: Array
+
+    @property
+    def axes(self) -> tuple[int | None, ...]:
+        """Where the batch is, as `jax.vmap` takes it."""
+        return tuple(0 if x.ndim > own else None for x, own in zip(self, (1, 1, 1, 0), strict=True))
+
+    def members(self) -> list["Problem"]:
+        """Return the batch one by one."""
+        pairs = list(zip(self, self.axes, strict=True))
+        count = max(1 if axis is None else len(x) for x, axis in pairs)
+        return [Problem(*(x if axis is None else x[k] for x, axis in pairs)) for k in range(count)]
+
+
+def _celerite_kernel(terms: Any, rows: Any) -> Any:  # noqa: ANN401
+    parts = [terms.SHOTerm(w0=w, Q=q, sigma=s) for w, q, s in rows]
+    return terms.TermSum(*parts) if len(parts) > 1 else parts[0]
+
+
+def _with_celerite(problem: Problem) -> Call:
+    members = problem.members()
+    process = celerite2.GaussianProcess(celerite2.terms.RealTerm(a=1, c=1))
+
+    def one(parameters: Array, t: Array, y: Array, noise: Array) -> float:
+        process.kernel = _celerite_kernel(celerite2.terms, parameters.reshape(-1, 3).tolist())
+        process.compute(t, diag=noise, check_sorted=False)
+        return float(process.log_likelihood(y))
+
+    return lambda: np.array([one(*member) for member in members])
+
+
+def _with_spleaf(problem: Problem, gradient: bool) -> Call:
+    members, count = problem.members(), problem.parameters.shape[-1] // 3
+    names = ["noise.sig", *(f"sho{k}.{x}" for k in range(count) for x in ("P0", "Q", "sig"))]
+
+    def prepared(t: Array) -> Any:  # noqa: ANN401
+        terms = {f"sho{k}": spleaf.term.SHOKernel(1.0, 10.0, 2.0) for k in range(count)}
+        return spleaf.cov.Cov(t, noise=spleaf.term.Jitter(1.0), **terms)
+
+    covariances = [prepared(t) for t in np.atleast_2d(problem.t)]
+
+    def one(k: int, member: Problem) -> Any:  # noqa: ANN401
+        covariance, values = covariances[k % len(covariances)], member.parameters.copy()
+        values[::3] = 2 * np.pi / values[::3]
+        covariance.set_param([np.sqrt(member.noise), *values.tolist()], names)
+        value = covariance.loglike(member.y)
+        if not gradient:
+            return value
+        by_name = dict(zip(covariance.param, covariance.loglike_grad()[1], strict=True))
+        slopes = np.array([by_name[name] for name in names[1:]])
+        slopes[::3] *= -values[::3] / member.parameters[::3]
+        return np.append(value, slopes)
+
+    return lambda: np.array([one(k, member) for k, member in enumerate(members)])
+
+
+def _of_tinygp(parameters: Array, t: Array, y: Array, noise: Array) -> Any:  # noqa: ANN401
+    terms = (quasisep.SHO(omega=w, quality=q, sigma=s) for w, q, s in parameters.reshape(-1, 3))
+    kernel = functools.reduce(operator.add, terms)
+    return tinygp.GaussianProcess(kernel, t, diag=noise, assume_sorted=True).log_probability(y)
+
+
+def _of_celerite(parameters: Array, t: Array, y: Array, noise: Array) -> Any:  # noqa: ANN401
+    terms = celerite2.jax.terms
+    # The general term would carry the states of an overdamped oscillator too.
+    parts = [terms.UnderdampedSHOTerm(w0=w, Q=q, sigma=s) for w, q, s in parameters.reshape(-1, 3)]
+    process = celerite2.jax.GaussianProcess(functools.reduce(operator.add, parts))
+    process.compute(t, diag=noise, check_sorted=False)
+    return process.log_likelihood(y)
+
+
+def compiled(
+    likelihood: Callable[..., Any], problem: Problem, gradient: bool, vmap: bool = True
+) -> Call:
+    """Return the call of a likelihood in JAX, for a batch under ``vmap`` or in a loop."""
+
+    def with_slopes(*arguments: Array) -> Any:  # noqa: ANN401
+        return jax.numpy.append(*jax.value_and_grad(likelihood)(*arguments))
+
+    one: Any = with_slopes if gradient else likelihood
+    if vmap and 0 in problem.axes:
+        one, members = jax.vmap(one, problem.axes), [problem]
+    else:
+        members = problem.members()
+    arguments = [list(map(jax.numpy.asarray, member)) for member in members]
+    run = jax.jit(one).lower(*arguments[0]).compile()
+    return lambda: np.array([np.asarray(run(*own)) for own in arguments])
+
+
+def likelihoods(problem: Problem) -> dict[str, Call]:
+    """Return the call of each peer. tinygp takes minutes to compile a sum of many terms."""
+    peers = {"celerite2": _with_celerite(problem), "spleaf": _with_spleaf(problem, False)}
+    if problem.parameters.shape[-1] <= 12:
+        peers["tinygp"] = compiled(_of_tinygp, problem, False)
+    return peers
+
+
+def gradients(problem: Problem) -> dict[str, Call]:
+    """Return calls that give, for each member, its value and then its slopes in the parameters."""
+    return {
+        "`celerite2.jax`": compiled(_of_celerite, problem, True, vmap=False),
+        "spleaf": _with_spleaf(problem, True),
+        "tinygp": compiled(_of_tinygp, problem, True),
+    }
+
+
+def mean_at(problem: Problem, at: Array) -> dict[str, Call]:
+    """Return the prediction of the mean alone, as celerite2's variance takes an n×m matrix."""
 
     def call() -> Array:
-        process.kernel, result = kernel(), np.empty(len(noises))
-        for k, noise in enumerate(noises):
-            process.compute(t, diag=noise, check_sorted=False)
-            result[k] = process.log_likelihood(y)
-        return result
+        kernel = _celerite_kernel(celerite2.terms, problem.parameters.reshape(-1, 3).tolist())
+        process = celerite2.GaussianProcess(kernel)
+        process.compute(problem.t, diag=problem.noise, check_sorted=False)
+        return np.asarray(process.predict(problem.y, at))
 
-    return call
-
-
-def _with_spleaf(t: Array, y: Array, parameters: Array, noises: Array) -> Call:
-    terms = {f"sho{k}": spleaf.term.SHOKernel(1.0, 10.0, 2.0) for k in range(len(parameters))}
-    covariance = spleaf.cov.Cov(t, noise=spleaf.term.Jitter(1.0), **terms)
-    names = ["noise.sig", *(f"{term}.{name}" for term in terms for name in ("P0", "Q", "sig"))]
-
-    def call() -> Array:
-        values = [x for w, q, s in parameters.tolist() for x in (2 * np.pi / w, q, s)]
-        result = np.empty(len(noises))
-        for k, noise in enumerate(noises):
-            covariance.set_param([np.sqrt(noise), *values], names)
-            result[k] = covariance.loglike(y)
-        return result
-
-    return call
-
-
-def _with_tinygp(t: Array, y: Array, parameters: Array, noises: Array) -> Call:
-    def one(noise: Any, rows: Any, times: Any, values: Any) -> Any:  # noqa: ANN401
-        terms = (quasisep.SHO(omega=w, quality=q, sigma=s) for w, q, s in rows)
-        kernel = functools.reduce(operator.add, terms)
-        process = tinygp.GaussianProcess(kernel, times, diag=noise, assume_sorted=True)
-        return process.log_probability(values)
-
-    many = len(noises) > 1
-    arguments = [jax.numpy.asarray(x) for x in (noises if many else noises[0], parameters, t, y)]
-    mapped = jax.vmap(one, (0, None, None, None)) if many else one
-    compiled = jax.jit(mapped).lower(*arguments).compile()
-    return lambda: np.asarray(compiled(*arguments))
-
-
-def likelihoods(t: Array, y: Array, parameters: Array, noises: Array) -> dict[str, Call]:
-    """Return the call of each peer."""
-    peers = {"celerite2": _with_celerite, "spleaf": _with_spleaf, "tinygp": _with_tinygp}
-    return {name: prepare(t, y, parameters, noises) for name, prepare in peers.items()}
+    return {"celerite2, mean alone": call}

@@ -27,7 +27,7 @@ TERMS = [
     gp.Rotation(sigma=1.1, period=5, Q0=1.5, dQ=2, f=0.4),
     gp.White(sigma=0.3),
 ]
-KERNELS = [*TERMS, TERMS[3] + TERMS[1], sum(TERMS[::-1])]
+KERNELS = [*TERMS, TERMS[3] + TERMS[1], sum(TERMS[3:], TERMS[0]), sum(TERMS[::-1])]
 each_kernel = pytest.mark.parametrize("kernel", KERNELS, ids=range(len(KERNELS)))
 
 

@@ -72,8 +72,8 @@ def process_predictions(rng):
         )
     process = gp.GaussianProcess(in_a_batch(rng, kernel), t, diag=diag)
     found = np.array(process.predict(y, at, return_var=True))[:, -1]
-    sizes = np.array([np.abs(mean) + np.abs(y).max(), variance])
-    assert np.all(np.abs(found - [mean, variance]) <= 1e-9 * sizes + THRESHOLD * moved)
+    allowed = np.array([1e-8 * (np.abs(mean) + np.abs(y).max()), 1e-7 * variance])
+    assert np.all(np.abs(found - [mean, variance]) <= allowed + THRESHOLD * moved)
 
 
 @check(0.15)

@@ -106,6 +106,29 @@ class Small<T, kDynamic> {
   Index size_ = 0;
 };
 
+/// Values that a loop works on: in registers if their number is a constant, and else where they
+/// are.
+template <class T, int Size>
+class Held : public Small<T, Size> {
+ public:
+  QUASISHIFT_INLINE explicit Held(T* home) : Small<T, Size>(Size), home_(home) { this->load(home); }
+  QUASISHIFT_INLINE void release() const { this->store(home_); }
+
+ private:
+  T* home_;
+};
+
+template <class T>
+class Held<T, kDynamic> {
+ public:
+  explicit Held(T* home) : home_(home) {}
+  QUASISHIFT_INLINE T& operator[](Index k) const { return home_[k]; }
+  void release() const {}
+
+ private:
+  T* home_;
+};
+
 /// Borrowed values. With a stride of 0, one stands for all.
 template <class Value>
 struct Strided {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "quasishift/gp/filter.hpp"
+#include "quasishift/gp/verdict.hpp"
 
 namespace quasishift::detail::gp {
 
@@ -126,6 +127,16 @@ QUASISHIFT_INLINE void pull(const Layout<Pairs>& layout, const Row& row, Matrix&
   });
 }
 
+/// A variance whose rounding errors are those of `terms`, or NaN if too few of its digits are left.
+template <class T>
+QUASISHIFT_INLINE Gauge<T> vouched(const T& variance, const T& terms, const T& slack) {
+  using Real = Gauge<T>;
+  const Real found = max(Real(0.0), leading(variance));
+  if constexpr (std::is_same_v<T, Wide>) return found;
+  const Real error = leading(terms) * (kUnitOf<T> / kWorstError);
+  return select(error > found + leading(slack), Real(kNotANumber), found);
+}
+
 /// Takes `state` back through the `count` rows that were recorded, and sets `first` and `second`.
 /// With the gain k, a row has (K⁻¹y)ᵢ = e = v/d − kᵀr and (K⁻¹)ᵢᵢ = D = 1/d + kᵀNk, and
 ///     r ← r + he,   N ← N − hkᵀN − Nkhᵀ + Dhhᵀ.
@@ -141,6 +152,7 @@ void adjoint_rows(Pass<T>& pass, Index count, T* state, T* total) {
   Held<T, Parts::kOrder> w(pass.scratch.data());
   Held<T, Pairs == kDynamic ? kDynamic : 3 * Pairs> slopes(total);
   T to_noise(0.0);
+  T recent = state[packed_count(order) + order];
   const bool with_matrix = Gradient || pass.goal == Goal::variance;
   const Index record_size = Pass<T>::record_size(order, pass.goal);
 
@@ -151,8 +163,9 @@ void adjoint_rows(Pass<T>& pass, Index count, T* state, T* total) {
       pass.first.values()[k] = leading(add_products(kept[order], kept, r, order));
       if (with_matrix) {
         multiply_packed<T>(layout, information, kept, w);
+        const T spread = kept[order + 1];
         pass.second.values()[k] =
-            max(Gauge<T>(0.0), leading(-add_products(-kept[order + 1], kept, w, order)));
+            vouched(-add_products(-spread, kept, w, order), spread * (spread * recent), pass.slack);
       }
     }
     const T to_y = add_products(-gain[order], gain, r, order);
@@ -166,6 +179,8 @@ void adjoint_rows(Pass<T>& pass, Index count, T* state, T* total) {
         pass.first.values()[k] = leading(to_y);
         pass.second.values()[k] = leading(slope);
         to_noise = to_noise + slope;
+      } else {
+        recent = max(recent * T(1.0 - 0.75 * pass.feed.seen.values()[k]), half + half);
       }
       layout.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
         w[b.state] = w[b.state] - half * sigmas[b.part];
@@ -190,6 +205,7 @@ void adjoint_rows(Pass<T>& pass, Index count, T* state, T* total) {
   information.release();
   r.release();
   slopes.release();
+  state[packed_count(order) + order] = recent;
   total[3 * pass.model.parts()] = total[3 * pass.model.parts()] + to_noise;
 }
 

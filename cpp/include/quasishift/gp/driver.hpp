@@ -79,9 +79,16 @@ void run(const Request& request) {
   if (request.goal >= Goal::draw) return run_prior(request, cost);
 
   // Alone, a member takes about a third of the time of a packet, and in segments a sixth.
-  const bool segmented = request.rows >= kLeastSegmentedRows;
+  // From ten terms on, its own state fills the lanes as well as segments would.
+  const bool fills =
+      request.goal == Goal::likelihood && is_wide(request.model) && request.model.parts() >= 10;
+  const bool segmented = request.rows >= kLeastSegmentedRows && !fills;
   const Index left = request.count % Vector::kWidth;
-  const Index packed = request.count - (left <= (segmented ? 3 : 2) ? left : 0);
+  const Index packed = request.count - (left <= (fills       ? Vector::kWidth
+                                                 : segmented ? 3
+                                                             : 2)
+                                            ? left
+                                            : 0);
   const Index packets = (packed + Vector::kWidth - 1) / Vector::kWidth;
   const Index workers = choose_workers(request.workers, packets, cost);
   Small<std::unique_ptr<InOrder<Vector>>> runners(workers);

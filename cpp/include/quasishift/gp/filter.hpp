@@ -18,7 +18,22 @@ struct Sums {
   Gauge<T> seen = 0.0;
   Gauge<T> loss = 0.0;
   Gauge<T> most_loss = 0.0;
-  Gauge<T> least_loss = 0.0;  ///< Negative if a pivot was.
+
+  /// Takes a row, whose parts have variances that sum to `level` before it is seen. `recent` is the
+  /// variance whose rounding errors the state still holds.
+  QUASISHIFT_INLINE void add(const Gauge<T>& is_seen, const T& pivot, const T& inverse,
+                             const T& innovation, const T& noise, const T& level, T& recent) {
+    const T unseen = T(1.0 - is_seen);
+    determinant.multiply(pivot * T(is_seen) + unseen);
+    quadratic = quadratic + innovation * (innovation * inverse);
+    seen = seen + is_seen;
+    recent = max(recent, level);
+    const Gauge<T> own = magnitude(recent * inverse);
+    loss = loss + own;
+    most_loss = max(most_loss, own);
+    // A row damps old errors as it damps the variance; but no more than this, as it sees one state.
+    recent = recent * max(noise * inverse + unseen, T(0.25));
+  }
 };
 
 /// Everything that the two recurrences read and write.
@@ -26,7 +41,7 @@ struct Sums {
 /// A state is a packed symmetric matrix, then a vector, then one number. Forward these are the
 /// covariance P and mean a given the rows so far, and the variance whose rounding errors P still
 /// holds. Backward they are N and r, such that the later rows have the slope r in a, and
-/// (rrᵀ − N)/2 in P.
+/// (rrᵀ − N)/2 in P, and the entry of K⁻¹ whose rounding errors N still holds.
 template <class T>
 struct Pass {
   const Model& model;
@@ -36,6 +51,7 @@ struct Pass {
   Small<T> picked;  ///< The same for the function of which the posterior is wanted.
   T white;
   T floor;  ///< Stands for what underflow may have lost.
+  T slack;  ///< A posterior variance below this is as good as zero.
   Small<T> scratch;
   Small<T> records;
   Columns<Gauge<T>> first, second;
@@ -170,18 +186,7 @@ void filter_rows(Pass<T>& pass, Index begin, Index count, T* state, Sums<T>& tot
           b.part);
     });
 
-    const T unseen = T(1.0 - seen);
-    sums.determinant.multiply(pivot * T(seen) + unseen);
-    sums.quadratic = sums.quadratic + innovation * weighted;
-    sums.seen = sums.seen + seen;
-    recent = max(recent, level);
-    const Real loss = leading(recent * inverse);
-    sums.loss = sums.loss + loss;
-    sums.most_loss = max(sums.most_loss, loss);
-    sums.least_loss = min(sums.least_loss, loss);
-    // A row damps old errors as it damps the variance; but no more than this, as it sees one state.
-    recent = recent * max(noise * inverse + unseen, T(0.25));
-
+    sums.add(seen, pivot, inverse, innovation, noise, level, recent);
     if (!recording) continue;
     record[order] = weighted;
     record[order + 1] = inverse;

@@ -44,9 +44,10 @@ class InOrder {
     }
     for (Index lane = 0; lane < kWidth; ++lane) {
       const Tally tally = Walker<T>::tally(sums, lane);
-      if (!tally.kept_digits(request_.goal, kUnitOf<T>)) continue;
+      if (!kept_digits(request_, members[lane], tally, kUnitOf<T>)) continue;
       const auto slopes = [&](Index k) { return lane_of(slopes_[k], lane); };
-      outcomes[lane] = conclude(request_, members[lane], tally, slopes, lane_of(rest, lane));
+      outcomes[lane] =
+          conclude(request_, members[lane], tally, kUnitOf<T>, slopes, lane_of(rest, lane));
     }
     return outcomes;
   }
@@ -71,9 +72,8 @@ class InOrder {
   }
 
   bool is_hopeless(const Sums<T>& sums) const {
-    const Tally best{0, 0, static_cast<double>(request_.rows), lane_of(sums.loss, 0),
-                     lane_of(sums.most_loss, 0)};
-    return lane_of(sums.least_loss, 0) < 0 || !best.kept_digits(request_.goal, kUnitOf<T>);
+    return !Tally{0, 0, static_cast<double>(request_.rows), lane_of(sums.loss, 0)}.is_sound(
+        kUnitOf<T>);
   }
 
   const Request& request_;

@@ -106,7 +106,7 @@ Outcome run_in_segments(const Request& request, const Member& member) {
     const double* const own = forward.before(block) + size;
     tally.add({own[0], own[1], own[2], own[3], own[4]});
   }
-  if (!tally.kept_digits(request.goal, kEpsilon)) return Outcome::singular;
+  if (!kept_digits(request, member, tally, kEpsilon)) return Outcome::singular;
 
   Small<double> sums(single.adjoint_size() - size);
   if (request.goal != Goal::likelihood) {
@@ -123,7 +123,8 @@ Outcome run_in_segments(const Request& request, const Member& member) {
       for (Index k = 0; k < sums.size(); ++k) sums[k] += backward.before(block)[size + k];
     }
   }
-  return conclude(request, member, tally, [&](Index k) { return sums[k]; }, sums[sums.size() - 1]);
+  return conclude(
+      request, member, tally, kEpsilon, [&](Index k) { return sums[k]; }, sums[sums.size() - 1]);
 }
 
 }  // namespace quasishift::detail::gp

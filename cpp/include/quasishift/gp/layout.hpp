@@ -106,6 +106,9 @@ struct Tile {
     return tile;
   }
 
+  /// An assignment would go through memory.
+  QUASISHIFT_INLINE void set(const Tile& other) { other.put(values.data(), 0); }
+
   /// From consecutive values, row by row.
   template <class Values>
   static QUASISHIFT_INLINE Tile at(const Values& values, Index first) {
@@ -182,29 +185,6 @@ struct Tile {
     each([&](int i, int j) QUASISHIFT_INLINE_LAMBDA { sum = sum + (*this)(i, j) * b(i, j); });
     return sum;
   }
-};
-
-/// Values that a loop works on: in registers if their number is a constant, and else where they
-/// are.
-template <class T, int Size>
-class Held : public Small<T, Size> {
- public:
-  QUASISHIFT_INLINE explicit Held(T* home) : Small<T, Size>(Size), home_(home) { this->load(home); }
-  QUASISHIFT_INLINE void release() const { this->store(home_); }
-
- private:
-  T* home_;
-};
-
-template <class T>
-class Held<T, kDynamic> {
- public:
-  explicit Held(T* home) : home_(home) {}
-  QUASISHIFT_INLINE T& operator[](Index k) const { return home_[k]; }
-  void release() const {}
-
- private:
-  T* home_;
 };
 
 }  // namespace quasishift::detail::gp

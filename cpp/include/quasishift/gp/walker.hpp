@@ -1,53 +1,15 @@
-// Takes one member in each lane through blocks of rows, and says whether its digits have survived.
+// Takes one member in each lane through blocks of rows.
 #pragma once
 
 #include <algorithm>
-#include <cmath>
+#include <optional>
 
 #include "quasishift/core/monitor.hpp"
-#include "quasishift/core/numbers/wide.hpp"
 #include "quasishift/gp/adjoint.hpp"
+#include "quasishift/gp/verdict.hpp"
+#include "quasishift/gp/wide_filter.hpp"
 
 namespace quasishift::detail::gp {
-
-/// The `Sums` of one lane.
-struct Tally {
-  double log_determinant = 0;
-  double quadratic = 0;
-  double seen = 0;
-  double loss = 0;  ///< Infinite if a pivot was not positive.
-  double most_loss = 0;
-
-  void add(const Tally& other) {
-    log_determinant += other.log_determinant;
-    quadratic += other.quadratic;
-    seen += other.seen;
-    loss += other.loss;
-    most_loss = std::max(most_loss, other.most_loss);
-  }
-
-  double likelihood() const {
-    return -(log_determinant + quadratic + seen * std::log(2 * kPi)) / 2;
-  }
-
-  /// Whether arithmetic with the rounding error `unit` has kept about ten digits. A likelihood is a
-  /// sum, which forgives a few poor rows. A variance has the error of the worst row near it, and a
-  /// mean or a slope has the error of that row's gain, which matters far less.
-  bool kept_digits(Goal goal, double unit) const {
-    constexpr double kMeanError = 0x1p-32;
-    const double worst = goal == Goal::likelihood ? kInfinity
-                         : goal == Goal::variance ? 0x1p-34
-                                                  : 0x1p-26;
-    return unit * loss <= kMeanError * seen && unit * most_loss <= worst;
-  }
-};
-
-template <class T>
-inline constexpr double kUnitOf = kEpsilon;
-template <>
-inline constexpr double kUnitOf<DoubleDouble> = 4 * kEpsilon * kEpsilon;
-template <>
-inline constexpr double kUnitOf<Wide> = Wide::kUnit;
 
 template <class T>
 struct Recurrences {
@@ -85,18 +47,21 @@ class Walker {
               Small<T>(request.model.parts()),
               T(0.0),
               T(0.0),
+              T(0.0),
               Small<T>(5 * request.model.order()),
               Small<T>(recorded_ * Pass<T>::record_size(request.model.order(), request.goal)),
               {recorded_, 1},
               {recorded_, 1}},
-        run_(recurrences_for<T>(request.model, request.goal)) {}
+        run_(recurrences_for<T>(request.model, request.goal)) {
+    if (std::is_same_v<T, double> && is_wide(request.model)) wide_.emplace(request.model);
+  }
 
   Index state_size() const { return pass_.state_size(); }
   Index slope_size() const { return 3 * request_.model.parts() + 1; }
 
   void take(const PerLane<Member>& members) {
     pass_.feed.take(members);
-    T variance(1.0);
+    T variance(0.0);
     for (Index k = 0; k < request_.model.parts(); ++k) {
       const bool picked =
           request_.picked == nullptr || request_.picked[request_.model.part(k).term];
@@ -105,7 +70,8 @@ class Walker {
       variance = variance + pass_.sigmas[k] * pass_.sigmas[k];
     }
     constexpr double kUnderflow = 0x1p-960;
-    pass_.floor = std::is_same_v<T, Wide> ? T(0.0) : variance * (kUnderflow / kUnitOf<T>);
+    pass_.floor = std::is_same_v<T, Wide> ? T(0.0) : (variance + 1.0) * (kUnderflow / kUnitOf<T>);
+    pass_.slack = variance * kUnitOf<T>;
     pass_.white = T(0.0);
     for (const Index place : request_.model.whites()) {
       T sigma(0.0);
@@ -121,6 +87,12 @@ class Walker {
     for (Index begin = 0; begin < count; begin += tile_) {
       const Index rows = std::min(tile_, count - begin);
       pass_.feed.tabulate(begin, rows, false);
+      if constexpr (std::is_same_v<T, double>) {
+        if (wide_) {
+          wide_->run(pass_, begin, rows, state, sums);
+          continue;
+        }
+      }
       run_.forward(pass_, begin, rows, state, sums, false);
     }
   }
@@ -139,9 +111,7 @@ class Walker {
 
   static Tally tally(const Sums<T>& sums, Index lane) {
     return {sums.determinant.value(lane).logabsdet, lane_of(sums.quadratic, lane),
-            lane_of(sums.seen, lane),
-            lane_of(sums.least_loss, lane) < 0 ? kInfinity : lane_of(sums.loss, lane),
-            lane_of(sums.most_loss, lane)};
+            lane_of(sums.seen, lane), lane_of(sums.loss, lane), lane_of(sums.most_loss, lane)};
   }
 
  private:
@@ -173,28 +143,7 @@ class Walker {
   Index tile_;
   Pass<T> pass_;
   Recurrences<T> run_;
+  std::optional<WideFilter> wide_;
 };
-
-/// Writes a member's value and gradient from what its rows add up to, and returns its outcome.
-/// `slopes(k)` is what the adjoint summed, and `rest` is finite if all the other results are.
-template <class Slopes>
-Outcome conclude(const Request& request, const Member& member, const Tally& tally,
-                 const Slopes& slopes, double rest) {
-  const Model& model = request.model;
-  *member.value = tally.likelihood();
-  if (request.goal == Goal::gradient) {
-    std::fill_n(member.gradient, model.parameters(), 0.0);
-    for (Index k = 0; k < model.parts(); ++k) {
-      add_gradient(model.part(k), member.parameters,
-                   {slopes(3 * k), slopes(3 * k + 1), slopes(3 * k + 2)}, member.gradient);
-    }
-    for (const Index place : model.whites()) {
-      member.gradient[place] = 2 * member.parameters[place] * slopes(3 * model.parts());
-    }
-    for (Index k = 0; k < model.parameters(); ++k) rest += member.gradient[k] * 0.0;
-  }
-  rest += request.goal <= Goal::gradient ? *member.value : tally.log_determinant;
-  return is_finite(rest) ? Outcome::found : Outcome::overflow;
-}
 
 }  // namespace quasishift::detail::gp

@@ -122,6 +122,16 @@ struct Lanes {
     part[Count - 1] = part[0];
   }
 
+  // GCC copies a plain structure through memory in pieces of 16 bytes, and a load of a whole vector
+  // then stalls until they are stored.
+  QUASISHIFT_INLINE Lanes(const Lanes& other) { *this = other; }
+  QUASISHIFT_INLINE Lanes& operator=(
+      const Lanes& other) {  // NOLINT(bugprone-unhandled-self-assignment)
+    part[0] = other.part[0];
+    if constexpr (Count > 1) part[1] = other.part[1];
+    return *this;
+  }
+
   /// From and to memory of any alignment.
   static QUASISHIFT_INLINE Lanes load(const double* values) {
     Lanes lanes;

@@ -1,0 +1,119 @@
+"""Gaussian processes, from the times, the data and the kernel's parameters."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import peers.processes
+from harness import Array, Calls, Case
+from peers.processes import Problem
+from problems import SHIFTS, SIZE, irregular_times, sides
+
+import quasishift.jax
+from quasishift import gp
+
+#: omega, quality and sigma.
+_OSCILLATORS = np.r_[
+    [[0.3, 3.0, 1.0], [0.05, 1.5, 0.7], [1.1, 8.0, 0.4], [0.6, 0.8, 0.5]],
+    np.c_[np.linspace(0.1, 2, 16), np.linspace(2, 20, 16), np.full(16, 0.3)],
+]
+
+
+def _problem(size: int, count: int, batch: int, of: str) -> Problem:
+    one = Problem(_OSCILLATORS[:count].ravel(), irregular_times(size), sides(size), np.array(0.1))
+    rng = np.random.default_rng(2)
+    if of == "sets":
+        return one._replace(parameters=one.parameters * rng.uniform(0.8, 1.2, (batch, 3 * count)))
+    if of == "series":
+        t = np.cumsum(rng.uniform(0.5, 1.5, (batch, size)), axis=1)
+        return one._replace(t=t, y=rng.normal(size=t.shape))
+    return one._replace(noise=SHIFTS) if of == "noise levels" else one
+
+
+def _kernel(problem: Problem) -> gp.Kernel:
+    return gp.Sum(*[gp.SHO(omega=1, quality=1)] * (problem.parameters.shape[-1] // 3))
+
+
+def _process(problem: Problem) -> Callable[[], gp.GaussianProcess]:
+    kernel, noise = _kernel(problem), problem.noise
+    diag = noise[:, None] if noise.ndim else float(noise)
+    return lambda: gp.GaussianProcess(
+        kernel.with_parameters(problem.parameters), problem.t, diag=diag
+    )
+
+
+def _likelihood(problem: Problem) -> Calls:
+    process = _process(problem)
+    return lambda: process().log_likelihood(problem.y), peers.processes.likelihoods(problem)
+
+
+def _gradient(problem: Problem) -> Calls:
+    process = _process(problem)
+
+    def ours() -> Array:
+        value, slopes = process().value_and_grad(problem.y)
+        return np.concatenate([np.asarray(value)[..., None], slopes.parameters], axis=-1)
+
+    return ours, peers.processes.gradients(problem)
+
+
+def _through_jax(problem: Problem) -> Calls:
+    def likelihood(parameters: Array, t: Array, y: Array, noise: Array) -> Any:  # noqa: ANN401
+        kernel = _kernel(problem).with_parameters(parameters)
+        return quasishift.jax.log_likelihood(kernel, t, y, diag=noise)
+
+    return peers.processes.compiled(likelihood, problem, True), peers.processes.gradients(problem)
+
+
+def _prediction(problem: Problem) -> Calls:
+    process, at = _process(problem), np.linspace(0, problem.t[-1], len(problem.t))
+    return (
+        lambda: process().predict(problem.y, at, return_var=True)[0],
+        peers.processes.mean_at(problem, at),
+    )
+
+
+_HEADLINES = {
+    f"Likelihood, n = {SIZE:,}, 2 oscillators": "Gaussian-process likelihood at new parameters",
+    "Value and gradient, 16 sets, n = 5,000, 2 oscillators": (
+        "Its gradients for 16 walkers, n = 5,000"
+    ),
+}
+
+
+def _cases(
+    group: str,
+    calls: Callable[[Problem], Calls],
+    size: int,
+    counts: tuple[int, ...] = (1, 2, 4),
+    batch: int = 1,
+    of: str = "",
+) -> Iterator[Case]:
+    def build(count: int) -> Calls:
+        return calls(_problem(size, count, batch, of))
+
+    group += f", {batch} {of}" if of else ""
+    for count in counts:
+        variant = f"n = {size:,}, {count} oscillator{'s' * (count > 1)}"
+        yield Case(
+            group,
+            variant,
+            partial(build, count),
+            as_array=lambda x: np.reshape(x, (batch, -1)),
+            headline=_HEADLINES.get(f"{group}, {variant}"),
+        )
+
+
+def cases() -> Iterator[Case]:
+    """Yield the cases."""
+    yield from _cases("Likelihood", _likelihood, 1000)
+    yield from _cases("Likelihood", _likelihood, SIZE)
+    yield from _cases("Likelihood", _likelihood, 10_000, (20,))
+    yield from _cases("Likelihood", _likelihood, 1000, batch=32, of="sets")
+    yield from _cases("Likelihood", _likelihood, 1000, batch=32, of="series")
+    yield from _cases("Likelihood", _likelihood, SIZE, (2,), len(SHIFTS), "noise levels")
+    yield from _cases("Value and gradient", _gradient, 5000)
+    yield from _cases("Value and gradient in JAX", _through_jax, 5000)
+    yield from _cases("Value and gradient", _gradient, 5000, batch=16, of="sets")
+    yield from _cases("Prediction with variances at n new times", _prediction, SIZE)

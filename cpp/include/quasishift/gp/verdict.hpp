@@ -1,0 +1,102 @@
+// What the rows of a member add up to, and whether its digits have survived.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+
+#include "quasishift/core/numbers/wide.hpp"
+#include "quasishift/gp/request.hpp"
+
+namespace quasishift::detail::gp {
+
+/// The `Sums` of one lane.
+struct Tally {
+  double log_determinant = 0;
+  double quadratic = 0;
+  double seen = 0;
+  double loss = 0;
+  double most_loss = 0;
+
+  void add(const Tally& other) {
+    log_determinant += other.log_determinant;
+    quadratic += other.quadratic;
+    seen += other.seen;
+    loss += other.loss;
+    most_loss = std::max(most_loss, other.most_loss);
+  }
+
+  double likelihood() const {
+    return -(log_determinant + quadratic + seen * std::log(2 * kPi)) / 2;
+  }
+
+  /// Whether rounding errors of `unit` leave the pivots about ten digits on average.
+  bool is_sound(double unit) const { return unit * loss <= 0x1p-32 * seen; }
+};
+
+/// The relative error that the worst row may have.
+inline constexpr double kWorstError = 0x1p-26;
+
+/// The prior variance of the terms that are `picked`, or of all if that is null.
+inline double prior_variance(const Model& model, const Member& member, const bool* picked) {
+  double variance = 0;
+  for (Index k = 0; k < model.parts(); ++k) {
+    if (picked != nullptr && !picked[model.part(k).term]) continue;
+    variance += std::pow(constants_of(model.part(k), member.parameters).sigma, 2);
+  }
+  return variance;
+}
+
+inline double least_noise(const Request& request, const Member& member) {
+  double least = member.noise.stride == 0 ? member.noise[0] : kInfinity;
+  for (Index k = 0; k < request.rows * member.noise.stride; ++k) {
+    if (is_finite(member.y[k])) least = std::min(least, member.noise[k]);
+  }
+  for (const Index place : request.model.whites()) least += std::pow(member.parameters[place], 2);
+  return least;
+}
+
+/// The rounding errors of a row act as a change in its noise. A pair of close times gives a slope,
+/// which later rows extrapolate, and then they count for up to the square root of their loss again;
+/// but never for more than the signal over the noise. A likelihood is a sum, and forgives more.
+inline bool kept_digits(const Request& request, const Member& member, const Tally& tally,
+                        double unit) {
+  const double allowed =
+      (request.goal == Goal::likelihood ? 0x1p-31 * tally.seen : kWorstError) / unit;
+  return tally.is_sound(unit) &&
+         (tally.most_loss * std::sqrt(tally.most_loss) <= allowed ||
+          prior_variance(request.model, member, nullptr) < allowed * least_noise(request, member));
+}
+
+/// A posterior variance is a difference from the prior one. Without noise it may be truly zero, and
+/// then, as in the widest numbers, an error that is small beside the prior one has to do.
+inline bool kept_variances(const Request& request, const Member& member, double unit) {
+  if (request.goal != Goal::variance || request.rows == 0 || unit == kUnitOf<Wide>) return true;
+  const double error = unit * prior_variance(request.model, member, request.picked);
+  return error <= kWorstError * *std::min_element(member.second, member.second + request.rows) ||
+         least_noise(request, member) == 0;
+}
+
+/// Writes a member's value and gradient, and returns its outcome. `slopes(k)` is what the adjoint
+/// summed, and `rest` is finite if all the other results are.
+template <class Slopes>
+Outcome conclude(const Request& request, const Member& member, const Tally& tally, double unit,
+                 const Slopes& slopes, double rest) {
+  if (!kept_variances(request, member, unit)) return Outcome::singular;
+  const Model& model = request.model;
+  *member.value = tally.likelihood();
+  if (request.goal == Goal::gradient) {
+    std::fill_n(member.gradient, model.parameters(), 0.0);
+    for (Index k = 0; k < model.parts(); ++k) {
+      add_gradient(model.part(k), member.parameters,
+                   {slopes(3 * k), slopes(3 * k + 1), slopes(3 * k + 2)}, member.gradient);
+    }
+    for (const Index place : model.whites()) {
+      member.gradient[place] = 2 * member.parameters[place] * slopes(3 * model.parts());
+    }
+    for (Index k = 0; k < model.parameters(); ++k) rest += member.gradient[k] * 0.0;
+  }
+  rest += request.goal <= Goal::gradient ? *member.value : tally.log_determinant;
+  return is_finite(rest) ? Outcome::found : Outcome::overflow;
+}
+
+}  // namespace quasishift::detail::gp
