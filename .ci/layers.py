@@ -5,7 +5,18 @@ import sys
 from pathlib import Path
 
 HEADERS = Path(__file__).resolve().parents[1] / "cpp" / "include" / "quasishift"
-LAYERS = ["core", "rotation", "matrix", "lanes", "factor", "update", "sweep", "spectrum", "gp"]
+LAYERS = [
+    "core",
+    "rotation",
+    "matrix",
+    "lanes",
+    "factor",
+    "update",
+    "sweep",
+    "spectrum",
+    "gp",
+    "smooth",
+]
 
 
 def violations(headers: Path) -> list[str]:

@@ -52,7 +52,6 @@ void run_in(const qs::detail::Operand& operand, py::handle given, py::handle ans
   request.sign = place_of<Scalar>(QUASISHIFT_FIELD(answer, "sign"));
   request.logabsdet = place_of<double>(QUASISHIFT_FIELD(answer, "logabsdet"));
   request.trace = place_of<Scalar>(QUASISHIFT_FIELD(answer, "trace"));
-  request.slopes = place_of<Scalar>(QUASISHIFT_FIELD(answer, "slopes"));
   request.result = values.mutable_data();
   request.shift_stride = values.shape(1) * values.shape(2);
   request.row_stride = values.shape(2);
@@ -120,6 +119,7 @@ PYBIND11_MODULE(QUASISHIFT_MODULE, module) {
   module.def("run", bindings::run);
   bindings::bind_long_factors(module);
   bindings::bind_processes(module);
+  bindings::bind_smoothers(module);
   module.def("count", bindings::count);
   module.def("eigen", bindings::eigen);
   module.def("available_workers", quasishift::detail::available_workers);

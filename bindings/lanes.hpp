@@ -8,6 +8,7 @@ namespace bindings {
 
 void bind_long_factors(py::module_& module);
 void bind_processes(py::module_& module);
+void bind_smoothers(py::module_& module);
 
 template <class Scalar>
 using Output = py::array_t<Scalar, py::array::c_style>;

@@ -17,7 +17,7 @@ from ._matrix.matrices import Banded, Quasiseparable
 from ._matrix.out_of_band import OutOfBand
 from ._matrix.stack import BandedStack
 from ._shifted.calls import SweepResult, solve_shifted, sum_shifted, sweep
-from ._smooth.calls import SmoothResult, smooth
+from ._smooth.calls import SmoothResult, SplineResult, smooth, smoothing_spline
 from ._spectrum.calls import eigh, eigvalsh, inertia
 
 __version__ = _config.VERSION
@@ -36,6 +36,7 @@ __all__ = [
     "SignedLog",
     "SingularError",
     "SmoothResult",
+    "SplineResult",
     "SweepResult",
     "cg_shifted",
     "eigh",
@@ -55,6 +56,7 @@ __all__ = [
     "kernels",
     "show_config",
     "smooth",
+    "smoothing_spline",
     "solve_nonlocal",
     "solve_shifted",
     "sum_shifted",

@@ -18,6 +18,7 @@
 #include "quasishift/rotation/givens.hpp"
 #include "quasishift/rotation/hyperbolic.hpp"
 #include "quasishift/rotation/zeroing.hpp"
+#include "quasishift/smooth/smooth.hpp"
 #include "quasishift/spectrum/spectrum.hpp"
 #include "quasishift/sweep/shifted.hpp"
 #include "quasishift/update/incomplete.hpp"

@@ -55,6 +55,9 @@ class _Lanes(Protocol):
     def process_generators(
         self, terms: bytes, parameters: Floats, steps: Floats, /, *generators: Floats
     ) -> float: ...
+    def smooth(
+        self, job: object, inputs: object, outputs: object, workers: int, report: Report, /
+    ) -> None: ...
     def available_workers(self) -> int: ...
 
 

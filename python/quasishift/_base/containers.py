@@ -62,6 +62,9 @@ def _stripped(name: str, index: _Index, value: Any, masks: _Masks) -> Any:  # no
     if _own(value, "__array__") is None:
         return value
     array = np.asanyarray(value)
+    if array.dtype.kind == "O" and callable(_own(value, "isna")):  # pandas
+        masks.append((index, np.asarray(value.isna())))
+        array = np.where(masks[-1][1], 0, array)
     for holder in (value,) if array is value else (value, array):
         mask = _own(holder, "mask")
         if isinstance(mask, np.ndarray | np.bool_ | bool) and np.result_type(mask) == np.bool_:

@@ -100,14 +100,6 @@ def _not_real(name: str, index: tuple[Any, ...], entry: complex) -> TypeError:
     return TypeError(f"{name} must be real, but {place_of(name, index)} is complex: {entry}")
 
 
-def as_observations(name: str, value: object) -> Floats:
-    """Return a real array that has NaN where `value` is masked, and may have infinities."""
-    array, masked = split_mask(name, value)
-    if masked is not None and array.dtype.kind in "biufcO":
-        array = np.where(masked, np.nan, array)
-    return as_real(name, array, finite=False)
-
-
 def as_scalar(name: str, value: object) -> float:
     """Return a finite real number."""
     array = as_real(name, value)

@@ -76,11 +76,6 @@ def _dense_gram(matrix: Floats) -> Factor:
     return Factor(upper.T)
 
 
-def gram_of_rows(rows: "csr_array[np.float64]") -> Factor:
-    """Return `factor_gram` of a matrix that has been checked."""
-    return Factor._wrap(None, _core.factor_gram_sparse(rows))
-
-
 def factor_gram(T: Matrix | Sparse | ArrayLike) -> Factor:
     """Return the factor of ``TᵀT`` by a structured QR factorization, without forming the product.
 
@@ -108,4 +103,4 @@ def factor_gram(T: Matrix | Sparse | ArrayLike) -> Factor:
         rows = csr_array(dense)
         if is_wide(dense.shape[1], _longest_span(rows)):
             return _dense_gram(dense)
-    return gram_of_rows(rows)
+    return Factor._wrap(None, _core.factor_gram_sparse(rows))

@@ -68,10 +68,8 @@ class Request(NamedTuple):
         size = len(self.b) if self.systems is None else self.systems.size
         rows = 1 if self.goal == Goal.MEASURE else size
         values = make((1 if self.goal == Goal.SUM else count, rows, sides), dtype)
-        trace = slopes = _NOTHING[dtype.kind]
-        if self.trace:
-            trace, slopes = make(count, dtype), np.full((count, 1, sides), np.nan, dtype)
-        return Answer(make(count, np.uint8), make(count, dtype), make(count), values, trace, slopes)
+        trace = make(count, dtype) if self.trace else _NOTHING[dtype.kind]
+        return Answer(make(count, np.uint8), make(count, dtype), make(count), values, trace)
 
     def merge(self, whole: "Answer", chosen: Numbers | slice, part: "Answer") -> None:
         """Put the answer to ``self.only(chosen)`` in its place."""
@@ -103,7 +101,6 @@ class Answer(NamedTuple):
     """The `values` of a shift that was not solved are undefined, as is its `trace`.
 
     They are the quadratic forms (m, 1, r), the solutions (m, n, r) or the sum (1, n, r).
-    With traces come the `slopes` in α of the quadratic forms, where they cost nothing; else NaN.
     """
 
     outcome: Numbers
@@ -111,7 +108,6 @@ class Answer(NamedTuple):
     logabsdet: Floats
     values: Numbers
     trace: Numbers
-    slopes: Numbers
 
     @property
     def failed(self) -> Numbers:

@@ -121,16 +121,3 @@ def solve_unjudged(
     alphas = as_numbers("shifts", shifts)
     answer = run_unjudged(backend, Goal.SOLVE, alphas.ravel(), as_columns(b), weights=weights)
     return answer.values.reshape(alphas.shape + b.shape)
-
-
-def forms_with_slopes(
-    backend: Backend, shifts: Floats, b: Floats, weights: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Return the (m, r) quadratic forms of `sweep`, their derivatives in α, and the (m,) traces.
-
-    The derivatives come with the traces at no cost, or else are NaN. Raises for a shift that fails.
-    """
-    request = Request(Goal.MEASURE, shifts, b, NO_COEFFICIENTS, weights, 0, trace=True)
-    answer = backend.run(request)
-    raise_for(answer.failed, request, answer, shifts.shape)
-    return answer.values[:, 0], answer.slopes[:, 0], answer.trace

@@ -51,12 +51,6 @@ class DefiniteElimination : public BlockedElimination<T> {
     return lane_of(quadratics_[column], lane);
   }
 
-  double quadratic_slope([[maybe_unused]] Index lane,
-                         [[maybe_unused]] Index column) const override {
-    if constexpr (kIsDual<T>) return quadratics_[column].slope[lane] / seeds_[lane];
-    return 0;
-  }
-
   void solve(Sink<double>& sink) override {
     back_ = Small<T>(sides_.count * order());
     sink.begin(sides_);

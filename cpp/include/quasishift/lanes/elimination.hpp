@@ -159,9 +159,6 @@ class Elimination {
   virtual LaneReport<Scalar> report(Index lane) const = 0;
   virtual Scalar quadratic(Index /*lane*/, Index /*column*/) const { return 0; }
 
-  /// The derivative of `quadratic` in α, from an elimination in dual numbers.
-  virtual Scalar quadratic_slope(Index /*lane*/, Index /*column*/) const { return 0; }
-
   virtual void solve(Sink<Scalar>& sink) = 0;
 };
 

@@ -132,10 +132,6 @@ class Packets {
         Scalar& value = request_.at(seat.shift, 0, sides.first + c);
         const double unscale = unscale_[sides.first + c];
         if (elimination.has_quadratic()) value = elimination.quadratic(seat.lane, c);
-        if (elimination.has_quadratic() && request_.slopes != nullptr) {
-          request_.slopes[&value - request_.result] =
-              elimination.quadratic_slope(seat.lane, c) * unscale * unscale;
-        }
         value = value * unscale * unscale;
         if (!is_finite(value)) request_.outcome[seat.shift] = Outcome::overflow;
       }

@@ -35,9 +35,6 @@ struct Request {
   double* logabsdet = nullptr;
   /// If given, a measure also finds tr((A + αW)⁻¹W) for each shift.
   Scalar* trace = nullptr;
-  /// If given too, it takes the derivatives in α of the quadratic forms, laid out as `result`, for
-  /// the shifts that the fast path solves.
-  Scalar* slopes = nullptr;
   /// Entry (shift, row, column) of the solutions, (shift, column) of the quadratic forms, or
   /// (row, column) of the sum, by these strides. Entries of a shift that failed are not written.
   Scalar* result = nullptr;
