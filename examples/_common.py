@@ -10,13 +10,17 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 
 
-def output_folder(description: str | None) -> Path:
-    """Return the folder that the command line names, which then exists."""
-    parser = argparse.ArgumentParser(description=description)
+def parsed(parser: argparse.ArgumentParser) -> argparse.Namespace:
+    """Return the command line, with a folder `output` that then exists."""
     parser.add_argument("--output", type=Path, default=Path("figures"), help="default: figures")
-    folder: Path = parser.parse_args().output
-    folder.mkdir(parents=True, exist_ok=True)
-    return folder
+    arguments = parser.parse_args()
+    arguments.output.mkdir(parents=True, exist_ok=True)
+    return arguments
+
+
+def output_folder(description: str | None) -> Path:
+    """Return that folder, for an example that takes nothing else."""
+    return Path(parsed(argparse.ArgumentParser(description=description)).output)
 
 
 def save(figure: Figure, path: Path) -> None:

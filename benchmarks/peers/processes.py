@@ -127,11 +127,11 @@ def likelihoods(problem: Problem) -> dict[str, Call]:
 
 def gradients(problem: Problem) -> dict[str, Call]:
     """Return calls that give, for each member, its value and then its slopes in the parameters."""
-    return {
-        "`celerite2.jax`": compiled(_of_celerite, problem, True, vmap=False),
-        "spleaf": _with_spleaf(problem, True),
-        "tinygp": compiled(_of_tinygp, problem, True),
-    }
+    peers = {"spleaf": _with_spleaf(problem, True), "tinygp": compiled(_of_tinygp, problem, True)}
+    # For four oscillators, celerite2 0.3.3 gives slopes of 1e186 where the others agree on 613.
+    if problem.parameters.shape[-1] <= 6:
+        peers["`celerite2.jax`"] = compiled(_of_celerite, problem, True, vmap=False)
+    return peers
 
 
 def mean_at(problem: Problem, at: Array) -> dict[str, Call]:

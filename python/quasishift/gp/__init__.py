@@ -7,7 +7,7 @@ Examples
 --------
 >>> kernel = qs.gp.SHO(omega=[1.0, 2.0], quality=3) + qs.gp.White(sigma=0.1)
 >>> qs.gp.GaussianProcess(kernel, [0.0, 0.7, 2.0]).log_likelihood([0.5, 0.3, -0.4]).round(4)
-array([-2.2   , -2.8   ])
+array([-2.0264, -2.6919])
 """
 
 from .._base import public as _public

@@ -63,7 +63,14 @@ def test_masked_entries_are_refused_or_missing(call, name):
     mask[(1,) * good.ndim] = True
     for hold in MASKED:
         if name == "y":
-            expected = numbers_in(called(call, y=np.where(mask, np.nan, good)))
+            expected = numbers_in(
+                called(
+                    call,
+                    y=np.ma.array(good, mask=mask)
+                    if call == "GaussianProcess"
+                    else np.where(mask, np.nan, good),
+                )
+            )
             found = called(call, y=hold(np.where(mask, -np.inf, good), mask))
             np.testing.assert_array_equal(numbers_in(found), expected)
         else:

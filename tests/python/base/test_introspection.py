@@ -8,10 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hard.processes import KINDS, random_kernel
 
 import quasishift as qs
 
-PUBLIC = {name: getattr(qs, name) for name in qs.__all__ if name != "kernels"}
+PUBLIC = {name: getattr(qs, name) for name in qs.__all__ if name not in ("kernels", "gp")}
+PUBLIC |= {name: getattr(qs.gp, name) for name in qs.gp.__all__ if name != "Kernel"}
 PUBLIC |= {name: getattr(qs.kernels, name) for name in qs.kernels.__all__}
 
 
@@ -34,6 +36,8 @@ def test_source_and_type_hints(name):
 def instances():
     """One of every public class."""
     factor = qs.factor([[4]])
+    kernel = random_kernel(KINDS, len)
+    process = qs.gp.GaussianProcess(kernel, [0])
     return [
         factor,
         factor.L,
@@ -58,6 +62,7 @@ def test_pickles_of_every_class_name_only_the_public_module(protocol):
     assert set(map(type, originals)) == set(filter(inspect.isclass, PUBLIC.values()))
     stored = pickle.dumps(originals, protocol)
     assert b"quasishift._" not in stored
+    assert b"gp._" not in stored
     for restored in (pickle.loads(stored), copy.deepcopy(originals)):
         assert repr(restored) == repr(originals)
         assert (restored[10].row, restored[11].shift) == (2, 1j)

@@ -22,11 +22,12 @@ PAGES = [
 ]
 
 
-@pytest.mark.parametrize(
-    "name", [name for name in qs.__all__ if ">>>" in getattr(qs, name).__doc__]
-)
+PUBLIC = {name: getattr(part, name) for part in (qs, qs.gp, qs.kernels) for name in part.__all__}
+
+
+@pytest.mark.parametrize("name", [name for name in PUBLIC if ">>>" in PUBLIC[name].__doc__])
 def test_docstring(name):
-    text = getattr(qs, name).__doc__
+    text = PUBLIC[name].__doc__
     example = doctest.DocTestParser().get_doctest(text, {"np": np, "qs": qs}, name, name, 0)
     assert doctest.DocTestRunner().run(example).failed == 0
 
@@ -48,14 +49,12 @@ def test_the_cpp_page_shows_the_example_project():
 
 def test_the_reference_lists_every_public_name():
     reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
-    assert [
-        name
-        for name in qs.__all__ + qs.kernels.__all__
-        if not re.search(rf"[`.]{name}\b", reference)
-    ] == []
+    assert [name for name in PUBLIC if not re.search(rf"[`.]{name}\b", reference)] == []
 
 
-@pytest.mark.parametrize("name", ["fredholm", "heat", "smoothing", "gaussian_process"])
+@pytest.mark.parametrize(
+    "name", [path.stem for path in sorted(ROOT.glob("examples/[!_]*.py")) if path.stem != "demo"]
+)
 def test_example(tmp_path, name):
     subprocess.run(
         [sys.executable, ROOT / "examples" / f"{name}.py", "--output", tmp_path], check=True

@@ -131,7 +131,7 @@ QUASISHIFT_INLINE void pull(const Layout<Pairs>& layout, const Row& row, Matrix&
 template <class T>
 QUASISHIFT_INLINE Gauge<T> vouched(const T& variance, const T& terms, const T& slack) {
   using Real = Gauge<T>;
-  const Real found = max(Real(0.0), leading(variance));
+  const Real found = max(Real(0.0), leading(variance)) + 0.0;  // Never −0.
   if constexpr (std::is_same_v<T, Wide>) return found;
   const Real error = leading(terms) * (kUnitOf<T> / kWorstError);
   return select(error > found + leading(slack), Real(kNotANumber), found);
