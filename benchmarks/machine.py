@@ -11,7 +11,17 @@ from threadpoolctl import threadpool_info
 
 import quasishift as qs
 
-_PACKAGES = ("NumPy", "SciPy", "celerite2", "tinygp", "JAX", "spleaf", "pentapy", "ilupp")
+_PACKAGES = (
+    "NumPy",
+    "SciPy",
+    "celerite2",
+    "tinygp",
+    "JAX",
+    "spleaf",
+    "pentapy",
+    "pybaselines",
+    "ilupp",
+)
 
 
 def _processor() -> str:

@@ -1,7 +1,7 @@
 """The Whittaker smoother and the cubic smoothing spline."""
 
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -47,7 +47,7 @@ class SmoothResult:
 class SplineResult(SmoothResult):
     """What `smoothing_spline` found: a `SmoothResult`, and the `spline`, which a call evaluates."""
 
-    spline: BSpline
+    spline: BSpline = field(repr=False)
 
     def __call__(self, x: ArrayLike, nu: int = 0) -> Floats:
         """Return the spline at `x`, or its derivative of order `nu`."""
@@ -56,6 +56,8 @@ class SplineResult(SmoothResult):
 
 def _as_lambdas(lam: object, table: Table, spline: bool) -> Floats:
     """Return a number, or an array of the shape of the batch."""
+    if type(lam) is float and 0 < lam < np.inf:
+        return np.array(lam)
     lams = as_real("lam", lam)
     if spline:
         require_not_negative("lam", lams)
@@ -79,12 +81,12 @@ def _run(
         job = job._replace(steps=line.steps, places=line.places)
     inputs = *table.inputs, lams[..., None]
     values, slopes, summaries, outcomes = means.run(job, table.shape, inputs)
-    found, gcv, dof = (summaries[..., k].copy()[()] for k in range(3))
+    found, gcv, dof = np.moveaxis(summaries, -1, 0).copy() if table.shape else summaries
     if lam is None and np.any((found < np.finfo(np.float64).tiny) | (found == np.inf)):
         raise ValueError("x and weights are so far from 1 that lam is out of range; rescale them")
     if np.count_nonzero(outcomes):
         points = table.size if line is None else 1 + int(np.count_nonzero(line.steps))
-        judge(table, outcomes, found, min(job.order, points))
+        judge(table, outcomes, np.asarray(found), min(job.order, points))
     given = found if lam is None else lams if lams.ndim else float(lams)
     return SmoothResult(table.restored(values), given, gcv, dof), values, slopes
 
