@@ -1,4 +1,4 @@
-set(suites rotation matrix lanes factor sweep spectrum)
+set(suites rotation matrix lanes factor sweep spectrum gp smooth)
 list(TRANSFORM suites APPEND _test.cpp OUTPUT_VARIABLE sources)
 
 add_executable(quasishift_tests main.cpp ${sources})

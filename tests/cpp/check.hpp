@@ -23,6 +23,8 @@ void lanes_suite();
 void factor_suite();
 void sweep_suite();
 void spectrum_suite();
+void gp_suite();
+void smooth_suite();
 
 inline int failures = 0;
 

@@ -70,6 +70,14 @@ CALLS = {
     "matern52": (lambda **k: qs.kernels.matern52(scale=2, **k), {"t": V, "diag": V}),
     "sho": (lambda **k: qs.kernels.sho(omega=1, quality=2, **k), {"t": V, "diag": V}),
     "smooth": (lambda **k: qs.smooth(lam=3, **k), {"y": V**2, "x": V, "weights": V}),
+    "smoothing_spline": (
+        lambda **k: qs.smoothing_spline(lam=3, **k).spline.c,
+        {"y": V**2, "x": V, "weights": V},
+    ),
+    "GaussianProcess": (
+        lambda y, **k: qs.gp.GaussianProcess(qs.gp.Matern32(scale=2), **k).predict(y),
+        {"t": V[::-1], "y": V**2, "diag": V, "mean": V},
+    ),
 }
 ARGUMENTS = [(call, name) for call, (_, given) in CALLS.items() for name in given]
 MATRICES = [(call, name) for call, name in ARGUMENTS if CALLS[call][1][name].shape == A.shape]
@@ -210,10 +218,12 @@ def test_bad_shapes_are_named(call, name):
         return
     stacked = (
         name == "ab"
-        or call == "stack"
+        or call in {"stack", "GaussianProcess"}
         or (name == "weights" and call in {"solve_shifted", "sweep"})
     )
-    assert "shape" in refusal(call, name, good.flat[0] if stacked else good[None, None])
+    if name not in {"diag", "mean"} or not stacked:
+        scalar = stacked or name == "y"
+        assert "shape" in refusal(call, name, good.flat[0] if scalar else good[None, None])
     if name not in {"ab", "T", "diagonal", "t", "y"}:
         assert "shape" in refusal(call, name, good[1:])
 

@@ -53,6 +53,11 @@ def instances():
         qs.SingularError("singular", 1j),
         qs.ConvergenceError("slow"),
         qs.from_banded([[[4]]]),
+        kernel,
+        *kernel.terms,
+        process,
+        process.value_and_grad([1])[1],
+        qs.smoothing_spline([0, 1], [1, 2], 1),
     ]
 
 
