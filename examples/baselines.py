@@ -15,7 +15,7 @@ import quasishift as qs
 
 
 def reweighted(residuals: Floats) -> Floats:
-    """Return weights that fall from 1 to 0 where a row rises out of the noise below its baseline."""
+    """Return weights that fall from 1 to 0 where a row rises above the noise of its baseline."""
     below = np.minimum(residuals, 0)
     count = (residuals < 0).sum(axis=1, keepdims=True).clip(2)
     mean = below.sum(axis=1, keepdims=True) / count
@@ -44,7 +44,7 @@ def baselines(spectra: Floats, lam: float = 1e5, tolerance: float = 1e-3) -> Flo
 
 
 def made_up(count: int, size: int = 1047) -> tuple[Floats, Floats]:
-    """Return wavenumbers, and spectra with a dozen bands of varying heights on drifting baselines."""
+    """Return wavenumbers, and spectra with a dozen bands of any height on drifting baselines."""
     rng, x = np.random.default_rng(0), np.linspace(400, 1800, size)
     bands = np.exp(-(((x - rng.uniform(450, 1750, (12, 1))) / rng.uniform(5, 18, (12, 1))) ** 2))
     drifts = np.cos(np.outer(np.arange(4), x) / 420)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from functools import partial
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -18,8 +18,13 @@ Shape: TypeAlias = tuple[int, ...]
 Inputs: TypeAlias = Sequence[Any]
 #: Arrays that begin with the batch shape, or None.
 Outputs: TypeAlias = Sequence[Any]
-#: Takes the batch shape, the inputs, the most threads or 0, and a report.
-Work: TypeAlias = Callable[[Shape, Inputs, int, Report], Outputs]
+
+
+class Work(Protocol):
+    """What a call does to a batch, or to a part of one."""
+
+    def __call__(self, shape: Shape, inputs: Inputs, workers: int, report: Report, /) -> Outputs:
+        """Run on at most `workers` threads, or on as many as pay if that is 0."""
 
 
 def batch_shape(**inputs: Any) -> Shape:  # noqa: ANN401

@@ -58,7 +58,7 @@ class _Climb:
         if not 0 < precision < math.inf:
             return 0.0
         x[-1] += self.at(x)[1][-1] / precision
-        return precision**-0.5
+        return 1 / math.sqrt(precision)
 
     def units(self, x: Floats) -> Floats:
         """Return about the standard errors, which may differ by many orders of magnitude."""
@@ -95,7 +95,7 @@ class _Climb:
                 x = x + units * found.x
             if not gain > _FLAT**2:
                 value, slopes = self.at(x)
-                # Rounding errors hide a gain of a few ε of the value, which is half a slope squared.
+                # Rounding errors hide a gain, half a slope squared, of a few ε of the value.
                 flat = max(_FLAT, 1e-6 * math.sqrt(abs(base)))
                 return x, bool(np.isfinite(value) and np.abs(units * slopes).max() <= flat)
         return x, len(x) == 0
@@ -150,17 +150,17 @@ def fit_members(
     """Return the best parameters of each member, and its mean unless that is to stay."""
     free = _free(names, fixed)
     free[-1] &= is_constant(inputs[4])
-    for k in np.flatnonzero(free[:-1]):
+    for k in np.flatnonzero(free[:-1]).tolist():
         if not inputs[0][..., k].all():
             raise ValueError(
-                f"{names[k]} is zero, and has no logarithm; start it above zero, or name it in fixed"
+                f"{names[k]} is zero, and has no logarithm; start it higher, or name it in fixed"
             )
     sigmas = np.array([name.endswith("sigma") for name in names])
     parameters, mean, arrived = means.run(partial(_fit, job, free, sigmas), shape, inputs)
     if not arrived.all():
         warn(
-            f"the fit has not converged{first_failed(~arrived)[1]}: the likelihood may grow without "
-            "bound, as it does for data without noise. The result is the best point found",
+            f"the fit has not converged{first_failed(~arrived)[1]}: the likelihood may grow "
+            "without bound, as it does for data without noise. This is the best point found",
             RuntimeWarning,
         )
     return parameters, (mean if shape else mean[0]) if free[-1] else None

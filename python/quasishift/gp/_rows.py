@@ -49,7 +49,7 @@ class Rows:
     Attributes
     ----------
     times, steps
-        What the recurrences take, and whether it is the steps between times that doubles cannot hold.
+        What the recurrences take, and whether it is steps, as doubles cannot hold the times.
     """
 
     def __init__(self, positions: Numbers, more: Numbers | None = None) -> None:
@@ -65,7 +65,7 @@ class Rows:
         self.times: Floats = steps_of(positions, np.inf) if self.steps else positions
 
     def sort(self, values: Any, filler: float | None = None) -> Any:  # noqa: ANN401
-        """Return values of the data for all rows. Without a `filler`, constants stay as they are."""
+        """Return values of the data for all rows. Without a `filler`, constants stay constants."""
         if filler is None and is_constant(values):
             return values
         if more := self.times.shape[-1] - self._given:

@@ -43,7 +43,7 @@ class Answer(NamedTuple):
 
 
 class Job(NamedTuple):
-    """The `Work` on the inputs (parameters, times, y, noise, mean), as ``gp/request.hpp`` has it."""
+    """The `Work` on the inputs (parameters, times, y, noise, mean), as in ``gp/request.hpp``."""
 
     goal: Goal
     terms: bytes

@@ -90,7 +90,8 @@ def test_the_gradient_is_smooth_through_critical_damping(rng):
     offsets = np.outer([-1, 1], np.logspace(-16, -3, 27)).ravel()
     kernel = gp.SHO(omega=0.8, quality=0.5 + np.r_[0, offsets])
     slopes = gp.GaussianProcess(kernel, t, diag=diag).value_and_grad(y)[1].parameters
-    assert np.all(np.abs(slopes[1:] / slopes[0] - 1).T <= 1e-12 + 30 * np.abs(offsets))
+    changes = np.abs(slopes[1:] / slopes[0] - 1).max(1)
+    assert np.all(changes <= 1e-12 + 30 * np.abs(offsets))
 
 
 @pytest.mark.parametrize("kernel", [TERMS[0], TERMS[3], TERMS[7], KERNELS[-1]], ids=range(4))

@@ -2,6 +2,7 @@
 
 import decimal
 from decimal import Decimal
+from itertools import pairwise
 
 import numpy as np
 
@@ -42,7 +43,7 @@ def _differences(points, order, divided):
 def _curvatures(points):
     """The same for ∫s″² of cubic pieces, whose unknowns are the value and slope at each point."""
     rows = []
-    for i, gap in enumerate(b - a for a, b in zip(points, points[1:], strict=False)):
+    for i, gap in enumerate(b - a for a, b in pairwise(points)):
         rows += [(2 * i, 1 / gap, [0, -1, 0, 1]), (2 * i, 3 / gap**3, [2, gap, -2, gap])]
     return rows
 
