@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from _common import Floats
 
-_MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-", "--"}
+_MISSING = {"", "na", "n/a", "null", "none", "-", "--"}
+_SHEET_ERROR = re.compile(r"#(N/A|NAME\?|[A-Z/0]+!)")
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan)", re.IGNORECASE)
 
 
@@ -39,33 +40,45 @@ def _lines(path: Path) -> list[tuple[int, str]]:
 
 
 def _number(cell: str, decimal_comma: bool) -> float | None:
-    if cell.lower() in _MISSING:
+    if cell.lower() in _MISSING or _SHEET_ERROR.fullmatch(cell):
         return math.nan
     cell = cell.replace(",", ".") if decimal_comma else cell
     return float(cell) if _NUMBER.fullmatch(cell) else None
 
 
+def _is_comment(line: str) -> bool:
+    return line.lstrip().startswith("#") and not _SHEET_ERROR.match(line.lstrip())
+
+
+def _names(headers: list[list[str]], width: int) -> list[str]:
+    """Join the lines above the table that tell most columns apart, as a title or units do not."""
+    fitting = [(len(set(cells) - _MISSING), cells) for cells in headers if len(cells) == width]
+    best = [cells for count, cells in fitting if count == max(fitting)[0]]
+    return [" ".join(parts) for parts in zip(*best, strict=True)]
+
+
 def read_table(path: Path) -> Table:
     """Pass over titles above the table, comments, and columns that hold no number."""
     lines = _lines(path)
-    data = [line for _, line in lines if not line.lstrip().startswith("#")]
+    data = [line for _, line in lines if not _is_comment(line)]
     sample = data[len(data) // 2] if data else ""
     mark = next((mark for mark in ";\t|," if mark in sample), " ")
     # Commas are decimal only where no point is: 1,234.5 and 1.234,5 are refused.
     decimal_comma = mark != "," and "," in sample and "." not in sample
-    names: list[str] = []
+    headers: list[list[str]] = []
     rows: list[tuple[int, list[str], list[float | None]]] = []
     for number, line in lines:
-        bare = line.strip().lstrip("#").strip() if mark == " " else line.lstrip("# ")
+        bare = line.lstrip("# ") if _is_comment(line) else line
+        bare = bare.strip() if mark == " " else bare
         cells = [
             x.strip() for x in next(csv.reader([bare], delimiter=mark, skipinitialspace=True), [])
         ]
         values = [_number(cell, decimal_comma) for cell in cells]
         numeric = sum(value is not None and not math.isnan(value) for value in values)
-        if not line.lstrip().startswith("#") and (rows or numeric >= max(2, values.count(None))):
+        if not _is_comment(line) and (rows or numeric >= max(2, values.count(None))):
             rows.append((number, cells, values))
-        elif not rows and len(cells) > 1:
-            names = cells
+        elif not rows:
+            headers.append(cells)
     if not rows:
         raise ValueError("there is no line with two or more numbers")
     width = len(rows[0][1])
@@ -85,4 +98,5 @@ def read_table(path: Path) -> Table:
         )
         for k in kept
     ]
-    return Table([names[k] for k in kept] if len(names) == width else [], table[:, kept], faults)
+    names = _names(headers, width)
+    return Table([names[k] for k in kept] if names else [], table[:, kept], faults)

@@ -23,9 +23,10 @@ def example(monkeypatch):
         "# A star\n" + PLAIN.replace(",", "   ").replace("\n", " K2\r\n"),
         "Light curve;;\n\nBJD;Flux;Error\n" + PLAIN.replace(",", ";").replace(".", ",") + ";;\n",
         "id,flux_err,flux,time\n" + "".join(f"7,{e},{f},{t}\n" for t, f, e in ROWS.tolist()),
-        PLAIN + "2457100,,0.25\n",
+        "flux,time,flux_err\n-,d,-\n" + "".join(f"{f},{t},{e}\n" for t, f, e in ROWS.tolist()),
+        PLAIN + "2457100,,0.25\n#DIV/0!,1,0.25\n",
     ],
-    ids=range(5),
+    ids=range(6),
 )
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_light_curves(example, tmp_path, text, encoding):
