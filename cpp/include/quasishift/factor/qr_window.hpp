@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <type_traits>
+#include <utility>
 
 #include "quasishift/matrix/orthonormal.hpp"
 #include "quasishift/matrix/structured.hpp"
@@ -65,7 +66,7 @@ class QrWindow {
     const T share = row[0];
     T lead = share * diagonal + upper.observe(row + upper_part());
     for (Index l = 0; l < lower_; ++l) lead = lead + row[1 + l] * coordinates[l];
-    row[0] = lead;
+    row[0] = std::move(lead);
     upper.push_forward(row + upper_part(), upper.q, share, scratch_);
     return share;
   }

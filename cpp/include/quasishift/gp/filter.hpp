@@ -1,6 +1,8 @@
 // Kalman's filter in the covariance form. The transitions are block diagonal, so a row costs O(κ²).
 #pragma once
 
+#include <utility>
+
 #include "quasishift/core/determinant.hpp"
 #include "quasishift/gp/feed.hpp"
 #include "quasishift/gp/layout.hpp"
@@ -133,7 +135,7 @@ void filter_rows(Pass<T>& pass, Index begin, Index count, T* state, Sums<T>& tot
       constexpr int kB = decltype(b)::kSize;
       using Square = Tile<T, kB, kB>;
       const Square step = Square::at(row, b.entry);
-      const T sigma = sigmas[b.part];
+      const T sigma = sigmas[b.part];  // NOLINT(performance-*): a copy stays in registers
       const Tile<T, kB> moved = step * Tile<T, kB>::at(mean, b.state);
       moved.put(mean, b.state);
       innovation = innovation - sigma * moved(0);
@@ -196,7 +198,7 @@ void filter_rows(Pass<T>& pass, Index begin, Index count, T* state, Sums<T>& tot
   covariance.release();
   mean.release();
   state[packed + order] = recent;
-  total = sums;
+  total = std::move(sums);
 }
 
 }  // namespace quasishift::detail::gp

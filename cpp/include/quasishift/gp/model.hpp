@@ -7,6 +7,7 @@
 #include <cfloat>
 #include <cmath>
 #include <cstdint>
+#include <tuple>
 #include <vector>
 
 #include "quasishift/core/numbers/elementary.hpp"
@@ -86,10 +87,9 @@ class Model {
       parameters_ += parameter_count(kind);
       ++term;
     }
-    const auto smaller = [](const Part& a, const Part& b) { return a.size < b.size; };
-    if (!std::is_sorted(parts_.begin(), parts_.end(), smaller)) {
-      std::stable_sort(parts_.begin(), parts_.end(), smaller);
-    }
+    std::sort(parts_.begin(), parts_.end(), [](const Part& a, const Part& b) {
+      return std::tie(a.size, a.term, a.harmonic) < std::tie(b.size, b.term, b.harmonic);
+    });
   }
 
   const std::vector<Term>& terms() const { return terms_; }

@@ -117,8 +117,8 @@ void fill_matern(const Coefficients& own, const Vector* steps, Index count, Targ
         const int a = Size - 1 - i;
         const int b = Size - 1 - j;
         const Index place = Index{Size} * Size + packed_count(i) + j;
-        out[place] = more[a + b] *
-                     (kDrive * factorial(a + b) / factorial(a) / factorial(b) / (2 << (a + b)));
+        out[place] = more[a + b] * (kDrive * factorial(a + b) / factorial(a) / factorial(b) /
+                                    (2U << static_cast<unsigned>(a + b)));
         if (slope) slope[place] = (kDrive * x) * powers[a] * powers[b];
       }
     }

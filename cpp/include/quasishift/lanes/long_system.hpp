@@ -139,7 +139,8 @@ class LongSystem {
         scatter(later_.data(), 1, later_.size(), to);
         return;
       }
-      std::memcpy(static_cast<void*>(&state_[all_.carried()]), &lanes_.watch, sizeof(Watch<T>));
+      std::memcpy(static_cast<void*>(&state_[all_.carried()]),
+                  static_cast<const void*>(&lanes_.watch), sizeof(Watch<T>));
       scatter(state_.data(), 1, state_.size(), to);
       if (all_.factor_.diagonal != nullptr) write_factor(rows.rows.size);
     }

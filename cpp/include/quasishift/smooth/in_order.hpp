@@ -81,7 +81,7 @@ class InOrder {
  private:
   /// All blocks but the first run backward twice, so it pays to keep as many rows as a cache holds.
   static Blocks blocks_for(const Grid& grid) {
-    constexpr Index kNumbers = (Index{8} << 20U) / sizeof(T);
+    constexpr Index kNumbers = 8 * kMegabyte / Index{sizeof(T)};
     const Index row = record_size(grid.order(), grid.is_spline()) + grid.width() + 4;
     const Index cached = grid.rows() * row <= kNumbers ? grid.rows() : kNumbers / 32 / row;
     Blocks blocks(grid.rows(), 1, 0, 1);

@@ -6,6 +6,8 @@
 // input to the slope, the other half, and an input to the value.
 #pragma once
 
+#include <utility>
+
 #include "quasishift/core/numbers/scalar.hpp"
 
 namespace quasishift::detail::smoothing {
@@ -245,7 +247,7 @@ void run_forward(const Rows<T>& rows, T* state, Sums<T>& total) {
     }
   }
   at.release();
-  total = sums;
+  total = std::move(sums);
 }
 
 template <class T>

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <numeric>
+#include <utility>
 #include <vector>
 
 #include "quasishift/core/errors.hpp"
@@ -54,8 +55,8 @@ SmoothResult smooth_columns(const VectorRef* x, const MatrixRef& y, Index order,
     require_rows(x->size(), n, "x");
     require_finite(*x, "x");
     std::iota(places.begin(), places.end(), 0);
-    std::stable_sort(places.begin(), places.end(),
-                     [&](Index a, Index b) { return (*x)(a) < (*x)(b); });
+    std::sort(places.begin(), places.end(),
+              [&](Index a, Index b) { return std::pair((*x)(a), a) < std::pair((*x)(b), b); });
     steps << (*x)(places.tail(n - 1)) - (*x)(places.head(n - 1)), 0;
     require_no_overflow(steps, "a step of x");
     require(!spline || steps.any(), "x must have two distinct points");

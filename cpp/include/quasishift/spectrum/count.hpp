@@ -56,6 +56,7 @@ QUASISHIFT_INLINE T count_pivot(T pivot, double size, CountLanes<G>& lanes) {
 /// the stationary qd transform. It never subtracts x from a diagonal entry, which would round a
 /// small x in the same way in every row.
 template <class G>
+// NOLINTNEXTLINE(performance-*): a copy stays in registers
 CountLanes<G> count_differences(const RowMatrix& pivots_and_losses, const CountPoints<G> points) {
   CountLanes<G> lanes;
   G change = 0.0;
@@ -69,6 +70,7 @@ CountLanes<G> count_differences(const RowMatrix& pivots_and_losses, const CountP
 }
 
 template <class T, class RowsType>
+// NOLINTNEXTLINE(performance-*): a copy stays in registers
 CountLanes<Gauge<T>> count_rows(const RowsType rows, const CountPoints<Gauge<T>> points) {
   using G = Gauge<T>;
   using Row = typename RowsType::Row;

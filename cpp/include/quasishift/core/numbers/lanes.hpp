@@ -125,8 +125,8 @@ struct Lanes {
   // GCC copies a plain structure through memory in pieces of 16 bytes, and a load of a whole vector
   // then stalls until they are stored.
   QUASISHIFT_INLINE Lanes(const Lanes& other) { *this = other; }
-  QUASISHIFT_INLINE Lanes& operator=(
-      const Lanes& other) {  // NOLINT(bugprone-unhandled-self-assignment)
+  // NOLINTNEXTLINE(bugprone-unhandled-self-assignment)
+  QUASISHIFT_INLINE Lanes& operator=(const Lanes& other) {
     part[0] = other.part[0];
     if constexpr (Count > 1) part[1] = other.part[1];
     return *this;

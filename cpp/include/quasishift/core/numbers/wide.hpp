@@ -60,7 +60,7 @@ class WideOf {
       const std::int64_t sum =
           carry + large.digit(k) + (k >= offset ? sign * small.digit(k - offset) : 0);
       sums.data()[k + 1] = static_cast<std::uint32_t>(sum);
-      carry = sum < 0 ? -1 : sum / (std::int64_t{1} << 32);
+      carry = sum < 0 ? -1 : sum / std::int64_t{0x100000000};
     }
     sums[0] = static_cast<std::uint64_t>(carry);
     return {sums, large.exponent_ + 1, large.negative_};

@@ -3,6 +3,7 @@
 
 #include <tuple>
 #include <type_traits>
+#include <utility>
 
 #include "quasishift/lanes/recurrence/direct.hpp"
 #include "quasishift/lanes/recurrence/rotations.hpp"
@@ -160,7 +161,7 @@ void factor_rows(const DefiniteBlock<T, Value> block, const DefiniteProblem& pro
   forward.store(side);
   if (!MayWatch) return;
   estimate.store();
-  lanes.watch = watch;
+  lanes.watch = std::move(watch);
 }
 
 /// At the lowest orders, the watch would push the state of a second pass out of the registers.

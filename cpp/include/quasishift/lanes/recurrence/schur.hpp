@@ -147,7 +147,7 @@ class Schur {
       const T v_second = v_[k + 1];
       for (Index l = 0; l <= k; ++l) {
         const auto a_column = a[l];
-        const T z_column = z[l];
+        const T z_column = z[l];  // NOLINT(performance-*): a copy stays in registers
         first[l] = v_first * z_column + (first[l] * a_first) * a_column;
         second[l] = v_second * z_column + (second[l] * a_second) * a_column;
       }
