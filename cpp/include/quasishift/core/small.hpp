@@ -10,9 +10,14 @@
 
 // A fixed-size recurrence is fast only when its whole state is in registers, which takes both
 // complete inlining and complete unrolling. GCC unrolls a loop on request only if its condition
-// calls no function.
-#define QUASISHIFT_INLINE inline __attribute__((always_inline))
+// calls no function. Without optimization, or under a sanitizer, inlining gains nothing and makes
+// functions so large that they take many minutes to compile.
+#if defined(__OPTIMIZE__) && !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__)
 #define QUASISHIFT_INLINE_LAMBDA __attribute__((always_inline))
+#else
+#define QUASISHIFT_INLINE_LAMBDA
+#endif
+#define QUASISHIFT_INLINE inline QUASISHIFT_INLINE_LAMBDA
 #if defined(__clang__)
 #define QUASISHIFT_UNROLL
 #else

@@ -113,7 +113,7 @@ class BandLu final : public StableElimination<T> {
       if (j == span->end) span = &spans_.at(j);
       if constexpr (K == kDynamic) poll_at(j, order);
       const Index i = j + order;
-      const auto incoming = [&](Index c) __attribute__((always_inline)) {
+      const auto incoming = [&](Index c) QUASISHIFT_INLINE_LAMBDA {
         if (c != order) return T(off_diagonal(*span, i, j + c));
         return i < this->rows() ? this->diagonal(i) : T(0.0);
       };
