@@ -77,7 +77,7 @@ def _prediction(problem: Problem) -> Calls:
 _HEADLINES = {
     f"Likelihood, n = {SIZE:,}, 2 oscillators": "Gaussian-process likelihood at new parameters",
     "Value and gradient, 16 sets, n = 5,000, 2 oscillators": (
-        "Its gradients for 16 walkers, n = 5,000"
+        "Gaussian-process gradients for 16 walkers, n = 5,000"
     ),
 }
 
