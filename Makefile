@@ -44,7 +44,7 @@ test: .venv/quasishift .venv/extra-test
 		-DQUASISHIFT_SANITIZE=$(SANITIZE) -DPython_EXECUTABLE="$(BIN)/python"
 	"$(BIN)/cmake" --build build/cpp
 	"$(BIN)/ctest" --test-dir build/cpp --output-on-failure --parallel 2
-	OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m pytest -q -n auto
+	OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m pytest -q -n auto --dist worksteal
 
 hard: .venv/quasishift .venv/extra-test
 	cd tests/python && OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m hard $(CASES) $(MATCH)

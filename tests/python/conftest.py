@@ -7,6 +7,9 @@ import pytest
 
 from quasishift import _config
 
+# What JAX compiles here runs once, on little data.
+os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
+
 
 @pytest.fixture
 def rng(request):

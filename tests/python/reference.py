@@ -33,24 +33,22 @@ def assert_close(actual, expected, *, scale=None, size=None):
         assert np.abs(actual - expected).max() <= THRESHOLD * size * scale * EPS
 
 
-def backward_errors(dense, shifts, solutions, b, weights=None):
+def backward_errors(dense, shifts, solutions, b, weights=None, eigenvalues=None):
     """‖b − (A + αW)x‖ / (‖A + αW‖‖x‖ + ‖b‖) for each shift, for the worst column of b."""
-    n = len(dense)
-    columns = np.reshape(b, (n, -1))
-    w = np.ones(n) if weights is None else np.asarray(weights)
-    eigenvalues = np.linalg.eigvalsh(dense)
-    product = scipy.sparse.csr_array(dense) if n > 200 else dense
-    errors = []
-    for alpha, x in zip(shifts, np.reshape(solutions, (len(shifts), *columns.shape)), strict=True):
-        size = (
-            np.abs(eigenvalues + alpha).max()
-            if weights is None
-            else norm(dense + np.diag(alpha * w))
-        )
-        residual = np.linalg.norm(product @ x + alpha * w[:, None] * x - columns, axis=0)
-        bound = size * np.linalg.norm(x, axis=0) + np.linalg.norm(columns, axis=0)
-        errors.append((residual / bound).max())
-    return np.array(errors)
+    n, shifts = len(dense), np.asarray(shifts)
+    columns = np.reshape(b, (n, 1, -1))
+    if weights is None:
+        eigenvalues = np.linalg.eigvalsh(dense) if eigenvalues is None else eigenvalues
+        w, sizes = np.ones(n), np.abs(np.add.outer(eigenvalues[[0, -1]], shifts)).max(axis=0)
+    else:
+        w = np.asarray(weights)
+        sizes = np.linalg.norm(dense + np.multiply.outer(shifts, np.diag(w)), 2, axis=(1, 2))
+    x = np.reshape(solutions, (len(shifts), n, columns.shape[2])).swapaxes(0, 1)
+    product = scipy.sparse.csr_array(dense) if np.count_nonzero(dense) < n * n / 20 else dense
+    applied = (product @ x.reshape(n, -1)).reshape(x.shape)
+    residuals = np.linalg.norm(applied + np.outer(w, shifts)[..., None] * x - columns, axis=0)
+    bounds = sizes[:, None] * np.linalg.norm(x, axis=0) + np.linalg.norm(columns, axis=0)
+    return (residuals / bounds).max(axis=1)
 
 
 def dense_lower(p, transition, q):

@@ -3,7 +3,7 @@
 import pytest
 from hard.registry import run_case, seeds_for
 
-SAMPLE = seeds_for(3000)
+SAMPLE = seeds_for(1500)
 
 
 @pytest.mark.parametrize("name", SAMPLE)

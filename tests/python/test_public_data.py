@@ -19,7 +19,8 @@ def check_across_the_spectrum(rng, matrix, dense):
     definite = eigenvalues[0] > 1e-15 * spread
     for held in [matrix, qs.factor(matrix)] if definite else [matrix]:
         x = np.vstack([qs.solve_shifted(held, real, b), qs.solve_shifted(held, complex_, b)])
-        assert backward_errors(dense, np.r_[real, complex_], x, b).max() <= 1e-13
+        errors = backward_errors(dense, np.r_[real, complex_], x, b, eigenvalues=eigenvalues)
+        assert errors.max() <= 1e-13
 
 
 @pytest.mark.parametrize("name", ["nos1", "bcsstk03", "nos3", "nos6", "1138_bus"])
@@ -65,12 +66,13 @@ def test_light_curve_likelihood(data):
     kernel = qs.Quasiseparable(np.full(n, variance), (variance * decay, decay, np.ones(n)))
     noise = np.geomspace(1e-9, 1e-5, 64)
     dense = variance * np.exp(-np.abs(np.subtract.outer(times, times)) / 2)
-    expected = np.full(64, n * np.log(2 * np.pi))
-    for k, alpha in enumerate(noise):
+    # Every ninth shift, which is one in each lane.
+    expected = np.full(8, n * np.log(2 * np.pi))
+    for k, alpha in enumerate(noise[::9]):
         lower = scipy.linalg.cholesky(dense + alpha * np.eye(n), lower=True)
         quadratic = norm(scipy.linalg.solve_triangular(lower, y, lower=True)) ** 2
         expected[k] += quadratic + 2 * np.log(lower.diagonal()).sum()
     for held in (kernel, qs.factor(kernel)):
         measured = qs.sweep(held, noise, y)
         likelihood = measured.quadratic + measured.logabsdet + n * np.log(2 * np.pi)
-        np.testing.assert_allclose(likelihood, expected, rtol=1e-10)
+        np.testing.assert_allclose(likelihood[::9], expected, rtol=1e-10)

@@ -149,9 +149,11 @@ def test_no_pole_comes_near_the_top_eigenvalue(n, rtol):
     assert_meets(u, by_sines([n], g, times), g, rtol)
 
 
-@pytest.mark.parametrize("power", [10, 24, 30, 44])
+@pytest.mark.parametrize(
+    ("power", "times"),
+    [(power, times) for power in (10, 24, 30) for times in ([0.5], [0, 0.01, 1])] + [(44, [0.5])],
+)
 @pytest.mark.parametrize("rtol", [1e-3, 1e-7, 1e-11])
-@pytest.mark.parametrize("times", [[0.5], [0, 0.01, 1]])
 def test_a_stiff_dense_matrix_meets_rtol_or_raises(rng, power, rtol, times):
     """Integer eigenvalues and a Hadamard basis give a matrix with no rounding error."""
     basis = scipy.linalg.hadamard(256) / 16

@@ -1,5 +1,6 @@
 """Agreement with celerite2 and tinygp on public time series, and the bridge to JAX."""
 
+import functools
 import subprocess
 import sys
 
@@ -63,14 +64,17 @@ def test_celerite2_and_dense_algebra(rng, series):
     np.testing.assert_allclose(kernel.psd(omega), term.get_psd(omega), rtol=1e-12)
 
 
+@jax.jit
+@functools.partial(jax.value_and_grad, argnums=(0, 1, 2))
+def by_tinygp(p, y, diag, t):
+    kernel = quasisep.SHO(omega=p[0], quality=p[1], sigma=p[2]) + quasisep.Matern52(p[3], p[4])
+    return tinygp.GaussianProcess(kernel, t, diag=diag + p[5] ** 2).log_probability(y)
+
+
 def test_gradients_are_those_of_tinygp(series):
-    t, y, diag = series
-
-    def theirs(p, y, diag):
-        kernel = quasisep.SHO(omega=p[0], quality=p[1], sigma=p[2]) + quasisep.Matern52(p[3], p[4])
-        return tinygp.GaussianProcess(kernel, t, diag=diag + p[5] ** 2).log_probability(y)
-
-    value, slopes = jax.jit(jax.value_and_grad(theirs, (0, 1, 2)))(KERNEL.parameters, y, diag)
+    # At one length, tinygp is compiled once.
+    t, y, diag = (column[-400:] for column in series)
+    value, slopes = by_tinygp(KERNEL.parameters, y, diag, t)
     found, gradient = gp.GaussianProcess(KERNEL, t, diag=diag).value_and_grad(y)
     assert found == pytest.approx(float(value), rel=1e-10)
     for own, other in zip(vars(gradient).values(), slopes, strict=True):

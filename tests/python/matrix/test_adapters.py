@@ -53,8 +53,9 @@ def test_the_oscillator_is_that_of_celerite(quality):
     ],
 )
 def test_tinygp(theirs, ours):
-    assert_same(qs.from_tinygp(theirs.to_symm_qsm(TIMES)), theirs(TIMES, TIMES))
-    assert_same(ours, theirs(TIMES, TIMES))
+    generators, dense = jax.jit(lambda t: (theirs.to_symm_qsm(t), theirs(t, t)))(TIMES)
+    assert_same(qs.from_tinygp(generators), dense)
+    assert_same(ours, dense)
 
 
 def test_other_matrices_of_tinygp():

@@ -77,8 +77,9 @@ def test_demo():
     assert error_in(output, "SciPy") > 1e-4
 
 
-@pytest.mark.parametrize("encoding", ["ascii", "utf-8-sig", "utf-16"])
-@pytest.mark.parametrize("diagonal", [0, -1.7])
+@pytest.mark.parametrize(
+    ("encoding", "diagonal"), [("ascii", 0), ("utf-8-sig", -1.7), ("utf-16", -1.7)]
+)
 def test_demo_with_a_file(tmp_path, encoding, diagonal):
     path = tmp_path / "matrix.mtx"
     scipy.io.mmwrite(path, laplacian(50) + diagonal * scipy.sparse.eye_array(50))

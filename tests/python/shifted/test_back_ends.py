@@ -108,10 +108,10 @@ def kilobytes(field):
 half = np.full((10**6, 4), 0.5)
 matrix, b = qs.Quasiseparable(np.full(10**6, 9), (half, half, half)), np.ones(10**6)
 before = kilobytes("VmRSS")
-qs.sweep(matrix, np.linspace(0, 1, 1000), b)
+qs.sweep(matrix, np.linspace(0, 1, 100), b)
 print(kilobytes("VmHWM") - before)
 """)
-    assert int(result.stdout) < 200_000
+    assert int(result.stdout) < 100_000
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="sets a limit that only Linux enforces")

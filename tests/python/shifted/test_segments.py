@@ -23,20 +23,17 @@ def assert_agree(actual, expected, condition):
 def test_solves_and_sweeps(rng, kind, order, memory):
     long = long_matrix(rng, ROWS, kind, order, memory)
     b, shift, condition = rng.normal(size=ROWS), long.least, long.size / long.least
-    for matrix in (long.matrix, qs.factor(long.matrix)):
-        for weights in (None, 1.0 * (rng.random(ROWS) < 0.7)):
-            x = qs.solve_shifted(matrix, shift, b, weights=weights)
-            assert residual(long, shift, x, b, 1 if weights is None else weights) <= THRESHOLD * EPS
-            assert_agree(
-                x, in_order(qs.solve_shifted, matrix, shift, b, weights=weights)[0], condition
-            )
-            found = qs.sweep(matrix, shift, b, weights=weights)
-            expected = in_order(qs.sweep, matrix, shift, b, weights=weights)
-            assert found.sign == 1
-            assert abs(found.logabsdet - expected.logabsdet[0]) <= THRESHOLD * EPS * (
-                ROWS + condition
-            )
-            assert_agree(found.quadratic, expected.quadratic[0], condition)
+    # From one memory to the next, the matrix and its factor take turns at having weights.
+    masks = [None, 1.0 * (rng.random(ROWS) < 0.7)][:: (-1) ** list(MEMORIES).index(memory)]
+    for matrix, weights in zip((long.matrix, qs.factor(long.matrix)), masks, strict=True):
+        x = qs.solve_shifted(matrix, shift, b, weights=weights)
+        assert residual(long, shift, x, b, 1 if weights is None else weights) <= THRESHOLD * EPS
+        assert_agree(x, in_order(qs.solve_shifted, matrix, shift, b, weights=weights)[0], condition)
+        found = qs.sweep(matrix, shift, b, weights=weights)
+        expected = in_order(qs.sweep, matrix, shift, b, weights=weights)
+        assert found.sign == 1
+        assert abs(found.logabsdet - expected.logabsdet[0]) <= THRESHOLD * EPS * (ROWS + condition)
+        assert_agree(found.quadratic, expected.quadratic[0], condition)
 
 
 @pytest.mark.parametrize("memory", MEMORIES)

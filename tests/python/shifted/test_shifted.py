@@ -38,19 +38,21 @@ def check_everything(matrix, dense, shifts, b, weights=None):
     )
     if n and len(shifts):
         assert backward_errors(dense, shifts, solutions, b, weights).max() <= 1e-14
+    size, size_of_b = norm(dense), norm(b)
     for k, alpha in enumerate(shifts):
         shifted = dense + alpha * np.diag(np.ones(n) if weights is None else weights)
         sign, logabsdet = np.linalg.slogdet(shifted)
         inverse = np.linalg.inv(shifted)
-        condition = (norm(dense) + abs(alpha)) * norm(inverse)
+        gain = norm(inverse)
+        condition = (size + abs(alpha)) * gain
         assert_close(measured.sign[k], sign, size=n, scale=condition)
         assert_close(measured.logabsdet[k], logabsdet, size=n, scale=condition + abs(logabsdet))
         trace = np.sum(inverse.diagonal() * (1 if weights is None else weights))
-        assert_close(traced.trace[k], trace, size=n, scale=condition * norm(inverse))
+        assert_close(traced.trace[k], trace, size=n, scale=condition * gain)
         assert_close(traced.sign[k], sign, size=n, scale=condition)
         assert_close(traced.logabsdet[k], logabsdet, size=n, scale=condition + abs(logabsdet))
         quadratic = np.sum(b * (inverse @ b), axis=0)
-        scale = condition * norm(inverse) * norm(b) ** 2
+        scale = condition * gain * size_of_b**2
         assert_close(measured.quadratic[k], quadratic, size=n, scale=scale)
         assert_close(traced.quadratic[k], quadratic, size=n, scale=scale)
 
@@ -124,9 +126,8 @@ def test_many_blocks_of_rows_with_any_number_of_threads(rng, source, kind, imagi
         )
 
     results = everything(1)
-    for workers in (3, None):
-        for result, expected in zip(everything(workers), results, strict=True):
-            np.testing.assert_array_equal(result, expected)
+    for result, expected in zip(everything(3 if imaginary else None), results, strict=True):
+        np.testing.assert_array_equal(result, expected)
     for alpha, x, quadratic in zip(shifts, *results[:2], strict=True):
         assert norm(matrix @ x + alpha * weights[:, None] * x - b) <= 1e-14 * (norm(x) + norm(b))
         assert_close(

@@ -50,10 +50,18 @@ def test_public_tridiagonal_matrices(data, name):
     check_vectors(matrix, values, vectors, np.abs(expected).max())
 
 
-@pytest.mark.parametrize("name", ["nos1", "gr_30_30"])
-def test_public_bands(data, name):
-    matrix = market(data, name)
+def test_a_public_band(data):
+    matrix = market(data, "nos1")
     check_all(matrix, matrix.toarray())
+
+
+@pytest.mark.parametrize("first", [0, 425, 850])
+def test_slices_of_a_public_grid_with_double_eigenvalues(data, first):
+    matrix = market(data, "gr_30_30")
+    expected = np.linalg.eigvalsh(matrix.toarray())
+    values, vectors = qs.eigh(matrix, subset_by_index=(first, first + 49))
+    assert np.abs(values - expected[first : first + 50]).max() <= 1e-13 * expected[-1]
+    check_vectors(matrix, values, vectors, expected[-1])
 
 
 @pytest.mark.parametrize("factor", [1, 1e100, 1e-100])
