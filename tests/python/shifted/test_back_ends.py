@@ -12,6 +12,7 @@ from reference import assert_close, backward_errors, laplacian, norm, random_sym
 from scipy.linalg import LinAlgWarning
 
 import quasishift as qs
+from quasishift import _config
 
 
 def python(code, **environment):
@@ -126,8 +127,9 @@ qs.solve_shifted(qs.from_banded(np.ones((1, 10**6))), np.ones(1000), np.ones(10*
 
 def test_the_environment_chooses_the_instruction_set_and_the_threads():
     show = "import quasishift; quasishift.show_config()"
-    output = python(show, QUASISHIFT_SIMD="baseline", OMP_NUM_THREADS="1").stdout
-    assert "instruction set: baseline" in output
+    narrowest = _config.runnable_sets()[0]
+    output = python(show, QUASISHIFT_SIMD=narrowest, OMP_NUM_THREADS="1").stdout
+    assert f"instruction set: {narrowest}" in output
     assert "threads: up to 1\n" in output
     assert "QUASISHIFT_SIMD is 'mmx'" in python(show, QUASISHIFT_SIMD="mmx").stderr
 

@@ -266,7 +266,7 @@ def test_missing_weights_dates_and_nullable_frames():
     np.testing.assert_allclose(qs.smooth(frame, 1e5, x=days).values.T, [expected] * 2, rtol=1e-13)
     for options, message in [
         ({"weights": np.roll(y, 1)}, r"weights\[3\] is nan"),
-        ({"x": np.where(days == 31, np.datetime64("NaT"), months)}, r"x\[1\] is nan"),
+        ({"x": np.where(days == 31, np.datetime64("NaT", "M"), months)}, r"x\[1\] is nan"),
         ({"lam": [1, 2]}, "one for each series"),
         ({"axis": 1}, "axis must be below 1"),
         ({"criterion": "aic"}, "'gcv' or 'reml'"),
