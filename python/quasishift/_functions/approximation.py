@@ -8,7 +8,7 @@ from numpy.polynomial import chebyshev
 from .._base.types import Floats, Numbers
 from .fitting import Fitter
 from .known_spectrum import KnownSpectrum
-from .panels import Intervals, NoFitError, Panels, graded, resolve, scan
+from .panels import Intervals, NoFitError, Panels, TooRoughError, graded, resolve, scan
 from .rational import Rational
 
 Function = Callable[[Floats], Numbers]
@@ -18,6 +18,9 @@ _MOST_GAPS = 48
 _MOST_FITS = 3
 #: Between eigenvalues, f may be this many times as large as at any.
 _OVERSHOOT = 4
+#: Poles keep clear of the panels, so a fit misses a kink by many times what polynomials do. One
+#: that is off by less than this factor is tried again, on panels that are this much more accurate.
+_NEAR_MISS = 64
 
 
 def at_eigenvalues(f: Function, eigenvalues: Floats) -> Numbers:
@@ -130,11 +133,14 @@ class Approximation:
         """Cut gaps in which f jumps or is singular, and return whether anything has changed."""
         spectrum, rough = self._spectrum, panels.roughest(1e-6)
         # Eigenvalues that were put at zero may be elsewhere, so a smooth f is kept around them.
+        # Several panels may be equally short, so the one at zero is asked too.
         if spectrum.floor:
             rough = [
                 (point, length)
                 for point, length in rough
-                if abs(point) > spectrum.floor + 4 * length or not self._is_smooth(point, length)
+                if abs(point) > spectrum.floor + 4 * length
+                or not self._is_smooth(point, length)
+                or not self._is_smooth(np.copysign(length / 2, point), length)
             ]
         if sum(spectrum.cut(point, 16 * length) for point, length in rough[:_MOST_GAPS]):
             return True
@@ -147,7 +153,7 @@ class Approximation:
             return True
         return False
 
-    def _resolved(self) -> tuple[_Target, Panels, float]:
+    def _resolved(self, tolerance: float) -> tuple[_Target, Panels, float]:
         spectrum = self._spectrum
         for _ in range(2 * _MOST_GAPS):
             if len(spectrum.intervals) > _MOST_GAPS:
@@ -160,9 +166,7 @@ class Approximation:
             try:
                 if not sizes.max() <= _OVERSHOOT:
                     raise NoFitError(witnesses[sizes.argmax()])
-                panels = resolve(
-                    target, target.intervals, self._tolerance, 2 * _OVERSHOOT, witnesses
-                )
+                panels = resolve(target, target.intervals, tolerance, 2 * _OVERSHOOT, witnesses)
             except NoFitError as failure:
                 if failure.point is None:
                     raise
@@ -178,15 +182,24 @@ class Approximation:
 
     def find(self, most_work: float) -> tuple[Rational, float]:
         """Return the parts of f over a size, and that size. Raises `NoFitError` if it cannot."""
+        tolerance = self._tolerance
         for _ in range(_MOST_FITS):
-            target, panels, size = self._resolved()
+            try:
+                target, panels, size = self._resolved(tolerance)
+            except TooRoughError:
+                if tolerance == self._tolerance:
+                    raise
+                break  # f is quiet enough for rtol, though not for the finer panels.
             blur = _EPSILON * self._spectrum.norm
             fitter = Fitter(target, panels, self._rtol / 4, blur, most_work=most_work)
             fit = fitter.fit()
             # The last digits are beyond any fit, and are lost to the solves in any case.
             floor = min(256 * _EPSILON + 8 * fitter.sensitivity, 1e-11)
-            if fit.errors.max() <= max(self._rtol / 2, floor) and fitter.is_safe(fit):
+            excess = fit.errors.max() / max(self._rtol / 2, floor)
+            if excess <= 1 and fitter.is_safe(fit):
                 return fit.rational, size
             if not self._spectrum.cut(fit.worst_point):
-                break
+                if not 1 < excess < _NEAR_MISS or tolerance < self._tolerance:
+                    break
+                tolerance /= _NEAR_MISS
         raise NoFitError

@@ -111,6 +111,13 @@ def _divisible(lows: Floats, highs: Floats, width: float) -> Numbers:
     return np.asarray(highs - lows > np.maximum(least, 1e-305))
 
 
+def _attainable(tolerance: float, values: Floats) -> Floats:
+    """Return the tolerance for each panel, raised to the rounding errors of its values."""
+    return np.asarray(
+        np.maximum(tolerance, 16 * _EPSILON * np.abs(values).max(axis=(1, 2)).clip(0, 1))
+    )
+
+
 def _refined(
     functions: Functions, edges: list[Floats], tolerance: float, largest: float
 ) -> tuple[Floats, Floats]:
@@ -133,7 +140,8 @@ def _refined(
         # A point is rounded, and so is what a function computes from it.
         blur = _EPSILON * np.maximum(-lows, highs) / (highs - lows)
         noise = np.minimum(4 * blur, 1e-3)[:, None] * np.ptp(values, axis=1)
-        rough = (tails > tolerance + noise).any(axis=1) & _divisible(lows, highs, width)
+        allowed = _attainable(tolerance, values)[:, None] + noise
+        rough = (tails > allowed).any(axis=1) & _divisible(lows, highs, width)
         done.append((lows[~rough], highs[~rough]))
         count += len(done[-1][0])
         lows, highs = _halved(lows[rough], highs[rough])
@@ -149,7 +157,7 @@ def _missed(
     known = functions(nodes.ravel()).reshape(*nodes.shape, -1)
     coefficients = (_TO_COEFFICIENTS @ known).transpose(1, 0, 2)
     blur = _EPSILON * np.maximum(-panels.lows, panels.highs) / panels.lengths
-    allowed = 8 * tolerance + 64 * blur * np.ptp(known, axis=1).max(axis=1)
+    allowed = 8 * _attainable(tolerance, known) + 64 * blur * np.ptp(known, axis=1).max(axis=1)
     allowed[~panels.are_divisible()] = np.inf
     owner = panels.holding(points)
     local = 2 * (points - panels.lows[owner]) / panels.lengths[owner] - 1

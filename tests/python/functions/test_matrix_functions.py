@@ -127,6 +127,28 @@ def check_diagonal(f, values, rtol=1e-10):
         assert norm(found - expected) <= rtol * np.abs(expected).max() * np.sqrt(n)
 
 
+def error_on_pairs(rng, f, values, rtol):
+    """The error over ‖b‖, for blocks of two rows that are each turned by their own angle."""
+    angles, b = rng.uniform(0, np.pi, len(values) // 2), rng.normal(size=len(values))
+    turns = [[[c, -s], [s, c]] for c, s in zip(np.cos(angles), np.sin(angles), strict=True)]
+    vectors = scipy.sparse.block_diag(turns, "csr")
+    matrix = vectors @ scipy.sparse.diags_array(values) @ vectors.T
+    found = qs.funm_multiply(f, (matrix + matrix.T) / 2, b, rtol=rtol)
+    return norm(found - vectors @ (f(values) * (vectors.T @ b))) / norm(b)
+
+
+@pytest.mark.parametrize("f", [np.abs, lambda x: np.maximum(x, 0)], ids=["abs", "ramp"])
+def test_a_kink_with_no_gap_to_cut(rng, f):
+    values = rng.choice([-1, 1], 2100) * 10 ** rng.uniform(-18, 0, 2100)
+    assert error_on_pairs(rng, f, values, 1e-6) <= 1e-6
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_root_at_either_end_of_a_singular_matrix(rng, sign):
+    values = sign * rng.integers(0, 6, 2100).astype(float)
+    assert error_on_pairs(rng, lambda x: np.sqrt(np.abs(x)), values, 1e-12) <= 3e-12
+
+
 @pytest.mark.usefixtures("fractions_only")
 @pytest.mark.parametrize("far", [3e11, 1e14, 1e16])
 @pytest.mark.parametrize("n", [3, 300])
