@@ -36,7 +36,7 @@ quasishift_plain(_core)
 file(GLOB kernels CONFIGURE_DEPENDS kernels/*.cpp)
 foreach(set IN LISTS quasishift_sets)
   quasishift_module(_lanes_${set} lanes.cpp long_factors.cpp processes.cpp smoothers.cpp
-    ${kernels})
+    spectra.cpp ${kernels})
   target_compile_options(_lanes_${set} PRIVATE ${quasishift_flags_${set}})
 endforeach()
 

@@ -3,7 +3,7 @@
 #include "core.hpp"
 #include "quasishift/factor/gram.hpp"
 #include "quasishift/factor/ldl.hpp"
-#include "quasishift/update/shift.hpp"
+#include "quasishift/update/by_matrix.hpp"
 
 namespace bindings {
 namespace {
@@ -53,6 +53,20 @@ void bind_updates(py::module_& module) {
           return qs::detail::update(factor, {alpha, to_vector(weights), factor.rows()});
         },
         from_factor<qs::StructuredMatrix>);
+  });
+  module.def("shift_by", [](const py::tuple& lower, const py::object& signature, double alpha,
+                            const py::tuple& added, const py::object& added_signature) {
+    const qs::Factor factor(qs::detail::Trusted{}, to_matrix(lower), to_table(signature));
+    const qs::StructuredMatrix matrix = to_matrix(added);
+    if (added_signature.is_none()) {
+      return from_factor(without_gil([&] { return qs::detail::update_by(factor, alpha, matrix); }));
+    }
+    const qs::Factor other(qs::detail::Trusted{}, matrix, to_table(added_signature));
+    return from_factor(without_gil([&] { return qs::detail::update_by(factor, alpha, other); }));
+  });
+  module.def("to_out_of_band", [](const py::tuple& lower, const py::object& signature) {
+    const qs::Factor factor(qs::detail::Trusted{}, to_matrix(lower), to_table(signature));
+    return from_factor(without_gil([&] { return qs::detail::to_out_of_band(factor); }));
   });
   module.def("shift_out_of_band",
              [](const py::tuple& source, double alpha, const Array<>& weights) {

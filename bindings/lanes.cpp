@@ -1,10 +1,10 @@
 // The kernels that run in lanes. This file is built once for each instruction set, as the module
-// QUASISHIFT_MODULE. An operand crosses as a matrix, and a signature if that is the L of a factor.
+// QUASISHIFT_MODULE.
 #include <cstdint>
+#include <vector>
 
 #include "errors.hpp"
 #include "lanes.hpp"
-#include "quasishift/spectrum/eigenvectors.hpp"
 #include "quasishift/sweep/systems.hpp"
 
 namespace bindings {
@@ -24,15 +24,10 @@ Scalar* place_of(const py::handle& array) {
     return (owner).attr(kKey);                                       \
   }()
 
-qs::detail::Operand to_operand(const py::tuple& matrix, const py::object& signature) {
-  if (signature.is_none()) return {to_matrix(matrix), std::nullopt};
-  return {to_matrix(matrix), to_table(signature)};
-}
-
 /// Fills `answer` for `given`. They are the `Answer` and the `Request` of the Python package, whose
 /// fields are read by name.
 template <class Scalar>
-void run_in(const qs::detail::Operand& operand, py::handle given, py::handle answer) {
+void run_in(std::vector<qs::detail::Term> terms, py::handle given, py::handle answer) {
   const auto weights = to_array(QUASISHIFT_FIELD(given, "weights"));
   const auto shifts = to_array<Scalar>(QUASISHIFT_FIELD(given, "shifts"));
   const auto coefficients = to_array<Scalar>(QUASISHIFT_FIELD(given, "coefficients"));
@@ -42,8 +37,10 @@ void run_in(const qs::detail::Operand& operand, py::handle given, py::handle ans
   qs::detail::Request<Scalar> request;
   request.goal = static_cast<qs::detail::Goal>(py::cast<int>(QUASISHIFT_FIELD(given, "goal")));
   request.shifts = shifts.data();
-  request.count = shifts.size();
+  request.count = shifts.shape(0);
+  request.slots = shifts.ndim() > 1 ? shifts.shape(1) : 1;
   request.sides = {b.data(), b.shape(1), 1, 0, b.shape(1)};
+  request.sides.inverts = py::cast<bool>(QUASISHIFT_FIELD(given, "inverts"));
   request.coefficients = coefficients.data();
   request.workers = py::cast<Index>(QUASISHIFT_FIELD(given, "workers"));
   request.judge = py::cast<bool>(QUASISHIFT_FIELD(given, "judge"));
@@ -68,47 +65,13 @@ void run_in(const qs::detail::Operand& operand, py::handle given, py::handle ans
     request.places = places.data();
   }
   const py::object report = QUASISHIFT_FIELD(given, "report");
-  without_gil([&] { qs::detail::run_systems(operand, to_vector(weights), request); }, report);
+  const qs::detail::Pencil pencil(std::move(terms), to_vector(weights));
+  without_gil([&] { qs::detail::run_systems(pencil, request); }, report);
 }
 
-void run(const py::tuple& matrix, const py::object& signature, py::handle request,
-         py::handle answer) {
+void run(const py::tuple& terms, py::handle request, py::handle answer) {
   const bool real = Output<double>::check_(QUASISHIFT_FIELD(answer, "sign"));
-  (real ? run_in<double> : run_in<std::complex<double>>)(to_operand(matrix, signature), request,
-                                                         answer);
-}
-
-/// For each point, the number of eigenvalues below it and the number below or at it.
-Array<Index> count(const py::tuple& matrix, const py::object& signature, const Array<>& points,
-                   Index workers) {
-  const qs::detail::Operand operand = to_operand(matrix, signature);
-  const auto counts =
-      without_gil([&] { return qs::detail::Slicer<>(operand, workers).count(to_vector(points)); });
-  Array<Index> result({points.size(), py::ssize_t{2}});
-  Index* out = result.mutable_data();
-  for (const auto& [below, up_to] : counts) {
-    *out++ = below;
-    *out++ = up_to;
-  }
-  return result;
-}
-
-/// The eigenvalues `first`…`end − 1`, to the accuracy `relative` if that is not 0. Their vectors go
-/// into the rows of `vectors`, unless that is empty.
-Array<> eigen(const py::tuple& matrix, const py::object& signature, Index first, Index end,
-              double relative, Output<double>& vectors, Index workers, const py::object& progress) {
-  const qs::detail::Operand operand = to_operand(matrix, signature);
-  Eigen::Map<Eigen::MatrixXd> columns(vectors.mutable_data(), vectors.shape(1), vectors.shape(0));
-  return from_vector(without_gil(
-      [&] {
-        const qs::detail::Slicer<> slicer(operand, workers);
-        const Eigen::VectorXd values = slicer.normalized_values(first, end, relative);
-        if (columns.size() > 0) {
-          qs::detail::find_eigenvectors(slicer.normalized(), values, first, workers, columns);
-        }
-        return slicer.unscaled(values);
-      },
-      progress));
+  (real ? run_in<double> : run_in<std::complex<double>>)(to_terms(terms), request, answer);
 }
 
 }  // namespace
@@ -120,8 +83,7 @@ PYBIND11_MODULE(QUASISHIFT_MODULE, module) {
   bindings::bind_long_factors(module);
   bindings::bind_processes(module);
   bindings::bind_smoothers(module);
-  module.def("count", bindings::count);
-  module.def("eigen", bindings::eigen);
+  bindings::bind_spectra(module);
   module.def("available_workers", quasishift::detail::available_workers);
   module.attr("width") = quasishift::detail::kNativeWidth;
 }

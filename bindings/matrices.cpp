@@ -2,6 +2,7 @@
 #include "core.hpp"
 #include "quasishift/factor/inverse.hpp"
 #include "quasishift/matrix/algebra.hpp"
+#include "quasishift/matrix/blocks.hpp"
 #include "quasishift/matrix/compress.hpp"
 #include "quasishift/matrix/symmetry.hpp"
 
@@ -24,6 +25,19 @@ void bind_construction(py::module_& module) {
                return from_triangle(qs::detail::generator_triangle(
                    static_cast<qs::detail::Kind>(kind), copy(p), copy(transition), copy(q)));
              });
+  module.def("block_triangle", [](const Array<>& within, const Array<>& p,
+                                  const Array<>& transition, const Array<>& q) {
+    const auto rows = [](const Array<>& array, Index count) {
+      return Eigen::Map<const qs::detail::RowMatrix>(array.data(), count,
+                                                     array.size() / std::max<Index>(count, 1));
+    };
+    const Index n = within.shape(0) * within.shape(1);
+    if (n == 0) return from_triangle(qs::detail::empty_triangle(0));
+    return from_triangle(without_gil([&] {
+      return qs::detail::block_triangle(rows(within, n), rows(p, n),
+                                        rows(transition, n / within.shape(1)), rows(q, n));
+    }));
+  });
   module.def("as_generators", [](const py::tuple& triangle) {
     return from_triangle(qs::detail::as_generators(to_triangle(triangle)));
   });

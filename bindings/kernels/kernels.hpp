@@ -15,6 +15,7 @@ extern template LaneKernels<false> lane_kernels_of<false, Recurrence::rotations>
 extern template LaneKernels<true> lane_kernels_of<true, Recurrence::direct>(const Triangle&);
 extern template LaneKernels<true> lane_kernels_of<true, Recurrence::rotations>(const Triangle&);
 extern template LaneKernels<true> lane_kernels_of<true, Recurrence::stored>(const Triangle&);
+extern template DefiniteKernels<Lanes<2>> stacked_kernels_of<Lanes<2>>(const Triangle&);
 extern template SingleKernels single_kernels_of<Recurrence::direct>(const Triangle&);
 extern template SingleKernels single_kernels_of<Recurrence::rotations>(const Triangle&);
 extern template SingleKernels single_kernels_of<Recurrence::stored>(const Triangle&);

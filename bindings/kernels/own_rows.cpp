@@ -6,5 +6,6 @@ namespace quasishift::detail {
 template LaneKernels<true> lane_kernels_of<true, Recurrence::direct>(const Triangle&);
 template LaneKernels<true> lane_kernels_of<true, Recurrence::rotations>(const Triangle&);
 template LaneKernels<true> lane_kernels_of<true, Recurrence::stored>(const Triangle&);
+template DefiniteKernels<Lanes<2>> stacked_kernels_of<Lanes<2>>(const Triangle&);
 
 }  // namespace quasishift::detail

@@ -12,11 +12,12 @@ from ._functions.nonlocal_problem import solve_nonlocal
 from ._iterative.cg import CGResult, cg_shifted
 from ._iterative.incomplete import IncompleteFactor, incomplete_factor
 from ._matrix.adapters import from_celerite, from_tinygp
+from ._matrix.blocks import from_blocks
 from ._matrix.constructors import from_banded, from_dense
 from ._matrix.matrices import Banded, Quasiseparable
 from ._matrix.out_of_band import OutOfBand
 from ._matrix.stack import BandedStack
-from ._shifted.calls import SweepResult, solve_shifted, sum_shifted, sweep
+from ._shifted.calls import SweepResult, inverse_diagonal, solve_shifted, sum_shifted, sweep
 from ._smooth.calls import SmoothResult, SplineResult, smooth, smoothing_spline
 from ._spectrum.calls import eigh, eigvalsh, inertia
 
@@ -44,6 +45,7 @@ __all__ = [
     "factor",
     "factor_gram",
     "from_banded",
+    "from_blocks",
     "from_celerite",
     "from_dense",
     "from_tinygp",
@@ -53,6 +55,7 @@ __all__ = [
     "gp",
     "incomplete_factor",
     "inertia",
+    "inverse_diagonal",
     "kernels",
     "show_config",
     "smooth",

@@ -2,6 +2,7 @@
 #include "quasishift/factor/gram.hpp"
 #include "quasishift/factor/incomplete_cholesky.hpp"
 #include "quasishift/factor/ldl.hpp"
+#include "quasishift/update/by_matrix.hpp"
 #include "quasishift/update/incomplete.hpp"
 #include "quasishift/update/inverse_diagonal.hpp"
 #include "quasishift/update/shift.hpp"
@@ -84,9 +85,24 @@ void closed_forms_and_errors() {
   check(throws<std::invalid_argument>([] { qs::Factor(qs::Banded(random(3, 3))); }));
 }
 
+void updates_by_a_matrix(const qs::StructuredMatrix& matrix) {
+  const qs::Factor first = qs::factor_gram(qs::Banded(random(2, matrix.rows()), qs::Layout::lower));
+  const auto agree = [&](double alpha, const auto& added) {
+    const qs::Factor found = qs::shift(first, alpha, added);
+    const double scale =
+        first.to_dense().norm() + added.to_dense().norm() + found.lower().to_dense().squaredNorm();
+    check(close(found.to_dense(), first.to_dense() + alpha * added.to_dense(), scale));
+  };
+  for (const double alpha : {0.0, 2.0, -0.5}) {
+    agree(alpha, matrix);
+    agree(alpha, qs::factor_gram(matrix));
+  }
+}
+
 }  // namespace
 
 void factor_suite() {
+  for_each_symmetric(updates_by_a_matrix);
   for_each_symmetric(factor_and_shift);
   the_chase_runs_to_its_end();
   incomplete_factors();

@@ -1,6 +1,7 @@
 #include "check.hpp"
 #include "quasishift/factor/inverse.hpp"
 #include "quasishift/matrix/algebra.hpp"
+#include "quasishift/matrix/blocks.hpp"
 #include "quasishift/matrix/compress.hpp"
 
 namespace tests {
@@ -54,9 +55,31 @@ void misuse() {
   check(rejected([] { qs::Banded(random(2, 2)) * random(3, 1); }));
 }
 
+void blocks() {
+  const MatrixXd diagonal = random(9, 3);
+  const qs::BlockGenerators lower{random(9, 2), random(3, 4), random(9, 2)};
+  const qs::BlockGenerators upper{random(9, 2), random(3, 4), random(9, 2)};
+  MatrixXd dense(9, 9);
+  for (Index i = 0; i < 3; ++i) {
+    for (Index j = 0; j < 3; ++j) {
+      const qs::BlockGenerators& side = i > j ? lower : upper;
+      MatrixXd between = MatrixXd::Identity(2, 2);
+      if (std::abs(i - j) == 2) between = side.transition.row(1).reshaped<Eigen::RowMajor>(2, 2);
+      dense.block(3 * i, 3 * j, 3, 3) =
+          side.left.middleRows(3 * i, 3) * between * side.right.middleRows(3 * j, 3).transpose();
+    }
+    dense.block(3 * i, 3 * i, 3, 3) = diagonal.middleRows(3 * i, 3);
+  }
+  check(close(qs::from_blocks(diagonal, lower, upper).to_dense(), dense));
+  check(throws<std::invalid_argument>([&] { qs::from_blocks(diagonal, lower); }));
+  check(throws<std::invalid_argument>([&] { qs::from_blocks(MatrixXd::Ones(6, 3), lower); }));
+  check(qs::from_blocks(MatrixXd::Ones(9, 3), lower).order() == 4);
+}
+
 }  // namespace
 
 void matrix_suite() {
+  blocks();
   entries_follow_the_definition();
   for_each_symmetric(algebra);
   misuse();

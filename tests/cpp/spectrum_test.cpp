@@ -37,8 +37,30 @@ void slices(const qs::StructuredMatrix& matrix) {
   }
 }
 
+void with_a_mass(const qs::StructuredMatrix& matrix) {
+  const Index n = matrix.rows();
+  MatrixXd bands = random(2, n);
+  bands.row(0).setConstant(3);
+  const qs::Banded mass(bands, qs::Layout::lower);
+  const auto agree = [&](const auto& first, const auto& second) {
+    const auto [values, x] = qs::eigh(first, second);
+    const MatrixXd weighted = second * x;
+    check(close(first * x, weighted * values.asDiagonal(), 5 * first.to_dense().norm()));
+    check((x.transpose() * weighted - MatrixXd::Identity(n, n)).norm() < 1e-10);
+    check(qs::eigvalsh(first, second) == values);
+    check(qs::inertia(first, VectorXd::Constant(1, -0.1), second).at(0).negative ==
+          (values.array() < 0.1).count());
+  };
+  agree(matrix, qs::factor_gram(mass));
+  agree(qs::factor_gram(matrix), mass);
+  check(n == 0 || throws<std::invalid_argument>([&] { qs::eigvalsh(matrix, -mass); }));
+}
+
 }  // namespace
 
-void spectrum_suite() { for_each_symmetric(slices); }
+void spectrum_suite() {
+  for_each_symmetric(slices);
+  for_each_symmetric(with_a_mass);
+}
 
 }  // namespace tests

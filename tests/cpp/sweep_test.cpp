@@ -55,17 +55,23 @@ void every_path(const qs::StructuredMatrix& matrix) {
 MatrixXd solve_in_spans(const qs::detail::Operand& operand, const VectorXd& shifts,
                         const VectorXd& b, qs::detail::SpanBudget budget) {
   namespace detail = qs::detail;
-  const MatrixXd sides = b;
-  const Eigen::Ref<const MatrixXd> view(sides);
-  detail::ShiftedCall<double> call(operand, 1, shifts, view, {});
   MatrixXd x(b.size(), shifts.size());
-  call.request.goal = detail::Goal::solve;
-  call.request.result = x.data();
-  call.request.shift_stride = call.request.column_stride = b.size();
-  call.request.row_stride = 1;
-  const detail::Interleaved system(operand, detail::Weights());
+  MatrixXd determinants(shifts.size(), 2);
+  detail::Small<detail::Outcome> outcomes(shifts.size());
+  detail::Request<double> request;
+  request.goal = detail::Goal::solve;
+  request.shifts = shifts.data();
+  request.count = shifts.size();
+  request.sides = {b.data(), 1, 0, 0, 1};
+  request.outcome = outcomes.data();
+  request.sign = determinants.col(0).data();
+  request.logabsdet = determinants.col(1).data();
+  request.result = x.data();
+  request.shift_stride = request.column_stride = b.size();
+  request.row_stride = 1;
+  const detail::Interleaved system(detail::Pencil(operand, VectorXd()));
   const detail::Spans<double> spans(system, budget);
-  detail::Packets<double> packets(call.request, b.size(), system.order());
+  detail::Packets<double> packets(request, b.size(), system.order());
   const auto trusted = [](Index /*shift*/, const auto& report) { return report.trusted; };
   check(
       packets.run(
@@ -158,10 +164,71 @@ void nearly_singular_shifts() {
   check(named.empty());
 }
 
+/// A + α₀M₀ + α₁M₁, whose dense matrices are `dense`.
+template <class Scalar>
+void pencil(const qs::AnyMatrix& matrix, qs::ShiftOptions options,
+            const std::vector<Eigen::MatrixX<Scalar>>& dense, Scalar unit) {
+  using Dense = Eigen::MatrixX<Scalar>;
+  const Index n = matrix.rows();
+  Dense shifts = unit * random(3, 2);
+  shifts.row(0) = unit * shifts.row(0).cwiseAbs();
+  options.trace = true;
+  const Dense identity = Dense::Identity(n, n);
+  const Dense inverses = qs::solve_shifted(matrix, shifts, identity, options);
+  const Dense diagonals = qs::inverse_diagonal(matrix, shifts, options);
+  const Dense traces = qs::sweep(matrix, shifts, options).trace;
+  for (Index k = 0; k < shifts.rows(); ++k) {
+    const Dense sum = dense[0] + shifts(k, 0) * dense[1] + shifts(k, 1) * dense[2];
+    const Dense inverse = inverses.middleCols(k * n, n);
+    const double condition = (dense[0].norm() + dense[1].norm() + dense[2].norm()) * inverse.norm();
+    check(close(sum.lazyProduct(inverse), identity, condition));
+    check(close(diagonals.col(k), inverse.diagonal(), condition * inverse.norm()));
+    const Scalar trace = inverse.transpose().cwiseProduct(dense[2]).sum();
+    check(std::abs(traces(2 * k + 1) - trace) <= 1e-13 * condition * condition);
+  }
+}
+
+void every_pencil(const qs::StructuredMatrix& matrix) {
+  const Index n = matrix.rows();
+  const qs::Banded band(random(2, n), qs::Layout::lower);
+  const qs::Factor gram = qs::factor_gram(matrix);
+  const qs::Factor other = qs::factor_gram(band);
+  qs::ShiftOptions options;
+  options.M = {band, matrix};
+  pencil<double>(matrix, options, {matrix.to_dense(), band.to_dense(), matrix.to_dense()}, 1);
+  options.M = {gram, other};
+  pencil<double>(other, options, {other.to_dense(), gram.to_dense(), other.to_dense()}, 1);
+
+  const std::complex<double> i(0, 1);
+  const qs::StructuredMatrix product = matrix * band;
+  options.M = {{band, product}, gram};
+  options.assume_a = qs::AssumeA::general;
+  pencil<std::complex<double>>(
+      product, options,
+      {product.to_dense(), band.to_dense() + i * product.to_dense(), gram.to_dense()}, i);
+}
+
+void bad_pencils() {
+  const qs::Banded band(random(2, 5), qs::Layout::lower);
+  const auto refused = [&](std::vector<qs::AnyMatrix> added, qs::AssumeA assumed) {
+    qs::ShiftOptions options;
+    options.M = std::move(added);
+    options.assume_a = assumed;
+    return throws<std::invalid_argument>([&] { qs::sweep(band, random(3, 1), options); });
+  };
+  const qs::StructuredMatrix product = band * qs::Banded(random(2, 5), qs::Layout::lower);
+  check(refused({product}, qs::AssumeA::symmetric) && !refused({product}, qs::AssumeA::general));
+  check(refused({qs::AnyMatrix(band, band)}, qs::AssumeA::general));
+  check(refused({band, band}, qs::AssumeA::symmetric));
+  check(refused({qs::Banded(random(2, 4), qs::Layout::lower)}, qs::AssumeA::symmetric));
+}
+
 }  // namespace
 
 void sweep_suite() {
   for_each_symmetric(every_path);
+  for_each_symmetric(every_pencil);
+  bad_pencils();
   a_monitor_stops_all_threads();
   singular_shifts();
   nearly_singular_shifts();

@@ -51,6 +51,14 @@ CALLS = {
         qs.sum_shifted,
         {"A": A, "shifts": SHIFTS, "coefficients": SHIFTS, "b": V, "weights": V},
     ),
+    "pencil": (qs.solve_shifted, {"A": A, "shifts": SHIFTS, "b": V, "M": A + np.eye(N)}),
+    "inverse_diagonal": (qs.inverse_diagonal, {"A": A, "shifts": SHIFTS, "weights": V}),
+    "Factor.shift by M": (lambda **k: FACTOR.shift(1, **k), {"M": A}),
+    "eigvalsh with M": (qs.eigvalsh, {"A": A, "M": A + np.eye(N)}),
+    "from_blocks": (
+        lambda diagonal, P, Q: qs.from_blocks(diagonal, (P, None, Q)),
+        {"diagonal": np.ones((4, 2, 2)), "P": np.ones((4, 2, 2)), "Q": np.ones((4, 2, 2))},
+    ),
     "inertia": (qs.inertia, {"A": A, "shifts": -SHIFTS}),
     "eigvalsh": (qs.eigvalsh, {"A": A}),
     "eigh": (qs.eigh, {"A": A}),
@@ -219,7 +227,7 @@ def test_bad_shapes_are_named(call, name):
     stacked = (
         name == "ab"
         or call in {"stack", "GaussianProcess"}
-        or (name == "weights" and call in {"solve_shifted", "sweep"})
+        or (name == "weights" and call in {"solve_shifted", "sweep", "inverse_diagonal"})
     )
     if name not in {"diag", "mean"} or not stacked:
         scalar = stacked or name == "y"

@@ -10,3 +10,19 @@ SAMPLE = seeds_for(1500)
 def test_hard_family(name):
     for seed in range(SAMPLE[name]):
         run_case(name, seed)
+
+
+@pytest.mark.parametrize(
+    ("name", "seed"),
+    [
+        pytest.param("pencil_measures", 244, id="two factors and a zero shift"),
+        pytest.param("pencil_measures", 493, id="the trace of a tiny factor"),
+        pytest.param("pencil_measures", 935, id="zero rows beside factors"),
+        pytest.param("pencil_measures", 1679, id="a graded matrix beside a factor"),
+        pytest.param("pencil_eigenpairs", 106, id="a graded matrix and a factored mass"),
+        pytest.param("pencil_eigenpairs", 375, id="radii that grow with the point"),
+        pytest.param("pencil_functions", 188, id="a graded mass"),
+    ],
+)
+def test_rare_case(name, seed):
+    run_case(name, seed)

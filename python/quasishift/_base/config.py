@@ -22,17 +22,12 @@ class _Lanes(Protocol):
 
     width: int
 
-    def run(
-        self, matrix: Parts, signature: Floats | None, request: object, answer: object, /
-    ) -> None: ...
-    def count(
-        self, matrix: Parts, signature: Floats | None, points: Floats, workers: int, /
-    ) -> Numbers: ...
+    def run(self, terms: tuple[object, ...], request: object, answer: object, /) -> None: ...
+    def count(self, terms: tuple[object, ...], points: Floats, workers: int, /) -> Numbers: ...
 
     def eigen(
         self,
-        matrix: Parts,
-        signature: Floats | None,
+        terms: tuple[object, ...],
         first: int,
         end: int,
         relative: float,

@@ -48,7 +48,7 @@ class SingularError(LinAlgError, metaclass=ErrorClass):
 
     Attributes
     ----------
-    shift : float or complex
+    shift : float or complex, or a tuple of them for a tuple M
         The first such shift; 0 where none was given.
     index : tuple of int
         The place of its system in the batch shape.

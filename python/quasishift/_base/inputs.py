@@ -19,6 +19,9 @@ NO_WEIGHTS: Floats = np.empty(0)
 _FLOAT = np.dtype(np.float64)
 _BITS_OF_INFINITY = np.array(np.inf).view(np.uint64)
 
+#: Ends the error for a matrix that is unsymmetric or complex.
+ANY_MATRIX = '; solves and determinants take any matrix with assume_a="general"'
+
 
 def is_sparse(value: object) -> bool:
     """Whether `value` is a SciPy sparse matrix or array."""
@@ -85,19 +88,21 @@ def as_numbers(name: str, value: Any, *, finite: bool = True) -> Numbers:  # noq
     return array
 
 
-def as_real(name: str, value: object, *, finite: bool = True) -> Floats:
+def as_real(name: str, value: object, *, finite: bool = True, advice: str = "") -> Floats:
     """Return a float64 array, which may be `value` itself. Imaginary parts must be zero."""
     array = as_numbers(name, value, finite=finite)
     if array.dtype.kind != "c":
         return array
     if array.imag.any():
         index = _first(array.imag != 0)
-        raise _not_real(name, index, array[index])
+        raise _not_real(name, index, array[index], advice)
     return array.real.copy()
 
 
-def _not_real(name: str, index: tuple[Any, ...], entry: complex) -> TypeError:
-    return TypeError(f"{name} must be real, but {place_of(name, index)} is complex: {entry}")
+def _not_real(name: str, index: tuple[Any, ...], entry: complex, advice: str) -> TypeError:
+    return TypeError(
+        f"{name} must be real, but {place_of(name, index)} is complex: {entry}{advice}"
+    )
 
 
 def as_scalar(name: str, value: object) -> float:
@@ -224,7 +229,7 @@ def require_matrix(name: str, shape: tuple[int, ...], *, square: bool) -> None:
 
 def as_dense(name: str, value: object, *, square: bool = True) -> Floats:
     """Return a real 2-D array, which may be `value` itself."""
-    array = as_real(name, value)
+    array = as_real(name, value, advice=ANY_MATRIX * square)
     require_matrix(name, array.shape, square=square)
     return array
 
@@ -254,6 +259,6 @@ def as_csr(name: str, matrix: Any, *, square: bool = True) -> "csr_array[np.floa
     if csr.dtype.kind != "c":
         return csr
     if csr.data.imag.any():
-        raise _not_real(name, *first_entry(csr.data.imag != 0))
+        raise _not_real(name, *first_entry(csr.data.imag != 0), ANY_MATRIX * square)
     layout = csr.data.real.copy(), csr.indices, csr.indptr
     return csr_array(layout, shape=csr.shape)

@@ -21,9 +21,10 @@ from .._base.inputs import (
 )
 from .._base.types import FactorParts, Floats, Kind, Numbers, Parts, Sparse, frozen
 from .._matrix import storage
-from .._matrix.matrices import Banded, Quasiseparable, as_matrix
+from .._matrix.matrices import Banded, Matrix, Quasiseparable, as_matrix
 from .._matrix.operator import Operator
 from .._matrix.out_of_band import OutOfBand
+from .._matrix.symmetric import symmetric_parts
 
 _HALF_THE_DIGITS = 2.0**26
 
@@ -151,6 +152,7 @@ class Factor(Operator):
         alpha: float,
         *,
         weights: ArrayLike | None = None,
+        M: Matrix | Factor | Sparse | ArrayLike | None = None,
         form: Literal["compact", "out_of_band"] = "compact",
     ) -> Factor:
         """Return the factor of ``A + alpha·W``, by Givens and hyperbolic rotations.
@@ -163,6 +165,9 @@ class Factor(Operator):
             Of either sign.
         weights : array_like, shape (n,), optional
             The diagonal of W, not negative. By default W is the identity.
+        M : matrix or Factor, optional
+            In place of W, any symmetric matrix. Neither factor is multiplied out. The order of the
+            result is the larger of two bandwidths, and else at most the sum of the orders.
         form : {"compact", "out_of_band"}
             "compact" keeps the structure and the order of L. "out_of_band" is the paper's bulge
             chase, whose L is an `OutOfBand`.
@@ -180,7 +185,11 @@ class Factor(Operator):
         require_choice("form", form, ("compact", "out_of_band"))
         alpha = as_scalar("alpha", alpha)
         diagonal = as_weights(weights, self._size)
-        if form == "compact":
+        if M is not None:
+            if weights is not None:
+                raise ValueError("give weights or M, not both")
+            shifted = self._shifted_by(alpha, M, form == "compact")
+        elif form == "compact":
             if not isinstance(self._lower, OutOfBand):
                 found = config.lanes.shift(self._lower._parts, self._signature, alpha, diagonal)
                 if found is not None:
@@ -190,6 +199,22 @@ class Factor(Operator):
             parts, signature = _core.shift_out_of_band(self._parts, alpha, diagonal)
             shifted = object.__new__(Factor)._set(OutOfBand._wrap(parts), signature)
         return shifted._with_growth_checked(f"the factor at shift {alpha!r}")
+
+    def _shifted_by(self, alpha: float, M: object, compact: bool) -> Factor:
+        added = M if isinstance(M, Factor) else as_matrix("M", M)
+        if added.shape != self.shape:
+            raise ValueError(
+                f"M must have the shape of A, {self.shape}, but has shape {added.shape}"
+            )
+        if isinstance(added, Factor):
+            parts, signs = added.L._parts, added.signature
+        else:
+            parts, signs = symmetric_parts("M", added._parts), None
+        found = _core.shift_by(self._lower._parts, self._signature, alpha, parts, signs)
+        if compact:
+            return self._wrap(self._lower, found)
+        lower, signature = _core.to_out_of_band(*found)
+        return object.__new__(Factor)._set(OutOfBand._wrap(lower), signature)
 
     def solve(self, b: ArrayLike) -> Numbers:
         """Return ``A⁻¹b`` for b of shape ``(n,)`` or ``(n, r)``, real or complex.

@@ -16,6 +16,7 @@ from .approximation import Approximation, Function, at_eigenvalues
 from .fitting import MOST_WORK
 from .known_spectrum import KnownSpectrum, all_eigenpairs, as_operator, exact_eigenvalues
 from .panels import NoFitError, TooRoughError
+from .quotient import Quotient, equilibrated
 
 #: Up to this many rows, all eigenpairs take seconds at most, and serve where no fit does.
 _MOST_EIGENPAIRS = 2048
@@ -49,8 +50,9 @@ def _vectorized(f: Callable[[Any], Any]) -> Function:
 
 def _by_eigenpairs(f: Function, operator: object, backend: Backend, b: Numbers) -> Numbers:
     values, vectors = all_eigenpairs(operator, backend)
-    modes = vectors.T @ b
-    modes += vectors.T @ (b - vectors @ modes)  # Inverse iteration leaves V only nearly orthogonal.
+    duals = backend.mass @ vectors if isinstance(backend, Quotient) else vectors
+    modes = duals.T @ b
+    modes += duals.T @ (b - vectors @ modes)  # Inverse iteration leaves V only nearly orthogonal.
     return np.asarray(vectors @ (at_eigenvalues(f, values)[:, None] * modes))
 
 
@@ -62,7 +64,8 @@ def _by_fractions(f: Function, operator: Any, backend: Backend, b: Numbers, rtol
     powers = np.frexp(np.abs(real).max(axis=0))[1]
     real = np.ldexp(real, -powers)
     fraction, power = np.frexp(size)
-    parts = np.ldexp(fraction * rational.apply(backend, real, operator @ real), powers + power)
+    product = backend.divided(operator @ real) if isinstance(backend, Quotient) else operator @ real
+    parts = np.ldexp(fraction * rational.apply(backend, real, product), powers + power)
     parts = np.ascontiguousarray(parts).view(b.dtype)
     return np.asarray(parts[0] + 1j * parts[1] if len(parts) == 2 else parts[0])
 
@@ -90,7 +93,12 @@ def _multiply(f: Function, operator: object, backend: Backend, b: Numbers, rtol:
 
 
 def funm_multiply(
-    f: Callable[[Any], Any], A: Symmetric, b: ArrayLike, *, rtol: float = 1e-10
+    f: Callable[[Any], Any],
+    A: Symmetric,
+    b: ArrayLike,
+    *,
+    M: Symmetric | None = None,
+    rtol: float = 1e-10,
 ) -> Numbers:
     """Return ``f(A) @ b`` by a checked rational approximation of f.
 
@@ -105,6 +113,8 @@ def funm_multiply(
         an end of the spectrum or near zero.
     A : Banded, Quasiseparable, Factor, sparse matrix or array_like, shape (n, n)
     b : array_like, shape (n,) or (n, r)
+    M : matrix or Factor, optional
+        Positive definite. The result is then ``f(M⁻¹A) @ b``, and lengths are ``√(bᵀMb)``.
     rtol : float
         The error allowed, relative to ``‖f(A)‖·‖b‖``. Rounding errors come on top: what a
         change of up to about ``30·ε·‖A‖`` in A can do to f(A), which is that times the steepest
@@ -113,7 +123,7 @@ def funm_multiply(
     Raises
     ------
     ValueError
-        If f is not finite on the spectrum.
+        If f is not finite on the spectrum, or M is not positive definite.
     ConvergenceError
         If no approximation is within `rtol`, and A has more than 2,048 rows; a smaller A is
         diagonalized instead. For an f with more than about 40 jumps, the limit is 256 rows.
@@ -125,14 +135,20 @@ def funm_multiply(
     """
     if not callable(f):
         raise TypeError(f"f must be callable, but is a {type(f).__name__}")
-    backend = backend_for(A)
+    scales: Floats | float = 1.0
+    if M is None:
+        backend = backend_for(A)
+    else:
+        A, mass, scales = equilibrated(A, M)
+        backend = Quotient.of(A, mass)
     sides, tolerance = as_sides("b", b, backend.size), as_positive("rtol", rtol)
     if sides.size == 0:
         return sides.copy()
     # f is probed outside its domain, and a fit may fail in any way: only results are judged.
     with np.errstate(all="ignore"):
         operator = as_operator("A", A)
-        result = _multiply(_vectorized(f), operator, backend, as_columns(sides), tolerance)
+        columns = as_columns(sides) / scales
+        result = scales * _multiply(_vectorized(f), operator, backend, columns, tolerance)
     if not np.isfinite(result).all():
         raise OverflowError("f(A) @ b overflows double precision")
     return result.reshape(sides.shape)

@@ -24,7 +24,8 @@ def _vectors(name: str, value: object, size: int, order: int | None = None) -> F
     return array
 
 
-def _transitions(name: str, value: object, size: int, order: int) -> tuple[Kind, Floats]:
+def as_transitions(name: str, value: object, size: int, order: int) -> tuple[Kind, Floats]:
+    """Check transitions in any of their three forms."""
     if value is None:
         return Kind.IDENTITY, np.empty((size, 0))
     array = as_real(name, value, finite=False)
@@ -39,18 +40,22 @@ def _transitions(name: str, value: object, size: int, order: int) -> tuple[Kind,
     return Kind.DIAGONAL if array.ndim == 2 else Kind.FULL, array
 
 
-def to_triangle(generators: GeneratorsLike, size: int, *, upper: bool) -> Triangle:
-    """Check and copy ``(p, A, q)``, or ``(g, B, h)`` for the upper triangle."""
-    side, letters = ("upper", "gBh") if upper else ("lower", "pAq")
+def generator_names(generators: object, side: str, letters: str) -> list[str]:
+    """Raise unless there are three generators, and return what errors call them."""
     if not isinstance(generators, tuple | list) or len(generators) != 3:
         found = type(generators).__name__
         if isinstance(generators, tuple | list):
             found += f" of {len(generators)}"
         raise ValueError(f"{side} must be a tuple ({', '.join(letters)}), but is a {found}")
-    names = [f"{side} generator {letter}" for letter in letters]
+    return [f"{side} generator {letter}" for letter in letters]
+
+
+def to_triangle(generators: GeneratorsLike, size: int, *, upper: bool) -> Triangle:
+    """Check and copy ``(p, A, q)``, or ``(g, B, h)`` for the upper triangle."""
+    names = generator_names(generators, *(("upper", "gBh") if upper else ("lower", "pAq")))
     left = _vectors(names[0], generators[0], size)
     order = left.shape[1]
-    kind, transition = _transitions(names[1], generators[1], size, order)
+    kind, transition = as_transitions(names[1], generators[1], size, order)
     right = _vectors(names[2], generators[2], size, order)
 
     p, q = (right, left) if upper else (left, right)

@@ -14,6 +14,11 @@ from .._base.types import Floats, Numbers, Parts, order_of, symmetric_band
 from . import storage
 from .matrices import Banded
 
+NOT_FOR_STACKS = (
+    "only inverse_diagonal, solve_shifted and sweep take a BandedStack; "
+    "index it, or call its toarray()"
+)
+
 
 def rows_of(chosen: Numbers, size: int) -> Numbers:
     """Return the rows of the chosen parts of an array, where each part has `size` rows."""
@@ -80,9 +85,7 @@ class BandedStack:
         return dense.reshape(self._shape)
 
     def __array__(self, *arguments: object, **options: object) -> NoReturn:
-        raise TypeError(
-            "only solve_shifted and sweep take a BandedStack; index it, or call its toarray()"
-        )
+        raise TypeError(NOT_FOR_STACKS)
 
     def __len__(self) -> int:
         return self._shape[0]

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
+from .._base.inputs import ANY_MATRIX
 from .._base.types import Kind, Parts, order_of
 
 
@@ -46,5 +47,5 @@ def require_no_mismatch(
         advice = f"; if that is rounding error, pass ({name} + {name}.T) / 2"
     raise ValueError(
         f"{name} must be symmetric, but {name}[{row}, {column}] is {below!r} and "
-        f"{name}[{column}, {row}] is {above!r}{advice}"
+        f"{name}[{column}, {row}] is {above!r}{advice}{ANY_MATRIX}"
     )

@@ -1,9 +1,9 @@
-"""One symmetric matrix, many shifts."""
+"""One matrix or pencil, many shifts."""
 
 import math
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,11 +21,14 @@ from .._base.memory import ALWAYS_FITS, require_memory
 from .._base.progress import Progress
 from .._base.types import Floats, Numbers
 from .._factor.factorize import Symmetric
-from .._matrix.stack import BandedStack
-from .choice import backend_for
+from .._matrix.stack import NOT_FOR_STACKS, BandedStack
+from .choice import pencil_backend
 from .request import Answer, Goal, Outcome, Request
 from .running import raise_for, run, warn_of_nearly_singular
-from .systems import Call
+from .systems import Call, as_shifts
+
+Added: TypeAlias = Symmetric | tuple[Symmetric, ...] | None
+Assumption: TypeAlias = Literal["symmetric", "general"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +42,7 @@ class SweepResult:
     quadratic : ndarray of the batch shape, and r more for a b of shape (n, r), or None without b
         ``bᵀ(A + αW)⁻¹b`` for each column of b, with no conjugation. NaN where `sign` is 0.
     trace : ndarray of the batch shape, or None unless asked for
-        ``tr((A + αW)⁻¹W)``. NaN where `sign` is 0.
+        ``tr((A + αW)⁻¹W)``, with a last axis for a tuple M. NaN where `sign` is 0.
     """
 
     sign: Numbers
@@ -57,12 +60,34 @@ def _any_trouble(answer: Answer, sides: Numbers) -> bool:
     return failed
 
 
+def _solutions(
+    call: Call, on_singular: str, progress: Progress, executor: Executor | None
+) -> Numbers:
+    require_choice("on_singular", on_singular, ("raise", "nan"))
+    request, count = call.request, len(call.request.shifts)
+    itemsize = max(request.shifts.itemsize, request.b.itemsize)
+    if (size := count * math.prod(call.side_shape) * itemsize) > ALWAYS_FITS:
+        advice = "sweep and sum_shifted do not store them"
+        require_memory(size, f"the solutions for {count:,} shifts", advice)
+    answer = run(call.backend, request, progress, executor)
+    if _any_trouble(answer, call.sides):
+        failed = answer.failed
+        if on_singular == "raise":
+            advice = '; on_singular="nan" returns the other solutions'
+            raise_for(failed, request, answer, call.shape, advice)
+        answer.values[failed] = np.nan
+        warn_of_nearly_singular(request, answer, call.shape)
+    return answer.values.reshape(call.shape + call.side_shape)
+
+
 def solve_shifted(
     A: Symmetric | BandedStack,
     shifts: ArrayLike,
     b: ArrayLike,
     *,
     weights: ArrayLike | None = None,
+    M: Added = None,
+    assume_a: Assumption = "symmetric",
     each: bool = False,
     on_singular: Literal["raise", "nan"] = "raise",
     workers: int | None = None,
@@ -79,14 +104,19 @@ def solve_shifted(
     Parameters
     ----------
     A : Banded, Quasiseparable, Factor, sparse matrix or array_like, shape (n, n)
-        Real and symmetric. A `Factor` is never multiplied out, and keeps its accuracy. A
-        `BandedStack` has shape (..., n, n).
+        Real and symmetric, unless `assume_a` says otherwise. A `Factor` is never multiplied out,
+        and keeps its accuracy. A `BandedStack` has shape (..., n, n).
     shifts : array_like
         Real or complex, of any shape.
     b : array_like, shape (n,) or (n, r)
         Real or complex.
     weights : array_like, shape (n,) or (..., n), optional
         The diagonal of W, not negative. By default W is the identity.
+    M : matrix or Factor, or a tuple of them, optional
+        In place of W, anything that A may be except a stack. It may be singular or indefinite.
+        With a tuple the systems are ``A + Σ αⱼMⱼ``, and the last axis of `shifts` goes with it.
+    assume_a : {"symmetric", "general"}
+        With "general", A and M may be unsymmetric, and if they are sparse or dense, complex.
     each : bool
         If true, `b` has shape (..., n): a right-hand side for each system.
     on_singular : {"raise", "nan"}
@@ -124,23 +154,45 @@ def solve_shifted(
     >>> qs.solve_shifted(np.eye(2), 1, [[2, 2], [8, 8]], weights=[[0, 1], [1, 3]], each=True)
     array([[2., 1.],
            [4., 2.]])
+    >>> qs.solve_shifted(np.eye(2), [1, 2], [1, 1], M=[[0, 1], [0, 0]], assume_a="general")
+    array([[ 0.,  1.],
+           [-1.,  1.]])
     """
-    require_choice("on_singular", on_singular, ("raise", "nan"))
-    call = Call(Goal.SOLVE, A, shifts, b, weights, each, workers)
-    request, count = call.request, len(call.request.shifts)
-    itemsize = max(request.shifts.itemsize, request.b.itemsize)
-    if (size := count * math.prod(call.side_shape) * itemsize) > ALWAYS_FITS:
-        advice = "sweep and sum_shifted do not store them"
-        require_memory(size, f"the solutions for {count:,} shifts", advice)
-    answer = run(call.backend, request, progress, executor)
-    if _any_trouble(answer, call.sides):
-        failed = answer.failed
-        if on_singular == "raise":
-            advice = '; on_singular="nan" returns the other solutions'
-            raise_for(failed, request, answer, call.shape, advice)
-        answer.values[failed] = np.nan
-        warn_of_nearly_singular(request, answer, call.shape)
-    return answer.values.reshape(call.shape + call.side_shape)
+    call = Call(Goal.SOLVE, A, shifts, b, weights, each, workers, M, assume_a)
+    return _solutions(call, on_singular, progress, executor)
+
+
+def inverse_diagonal(
+    A: Symmetric | BandedStack,
+    shifts: ArrayLike,
+    *,
+    weights: ArrayLike | None = None,
+    M: Added = None,
+    assume_a: Assumption = "symmetric",
+    on_singular: Literal["raise", "nan"] = "raise",
+    workers: int | None = None,
+    progress: Progress = None,
+    executor: Executor | None = None,
+) -> Numbers:
+    """Return the diagonal of ``(A + αW)⁻¹`` for every real or complex shift, in time linear in n.
+
+    The parameters, errors and warnings are those of `solve_shifted`. It costs about two solves
+    with pivoting.
+
+    Returns
+    -------
+    ndarray
+        The batch shape, followed by ``(n,)``.
+
+    Examples
+    --------
+    The local density of states of a Hamiltonian at the energy E is this at ``-(E + iη)``:
+
+    >>> qs.inverse_diagonal([[0, 1], [1, 0]], -1j).imag / np.pi
+    array([0.15915494, 0.15915494])
+    """
+    call = Call(Goal.SOLVE, A, shifts, None, weights, False, workers, M, assume_a, inverts=True)
+    return _solutions(call, on_singular, progress, executor)
 
 
 def sweep(
@@ -149,6 +201,8 @@ def sweep(
     b: ArrayLike | None = None,
     *,
     weights: ArrayLike | None = None,
+    M: Added = None,
+    assume_a: Assumption = "symmetric",
     each: bool = False,
     trace: bool = False,
     workers: int | None = None,
@@ -159,7 +213,8 @@ def sweep(
 
     The parameters are those of `solve_shifted`. A singular shift raises nothing: its sign is 0.
     With `trace`, the result also has ``tr((A + αW)⁻¹W)``, at two to three times the cost for
-    orders up to 3, and up to nine times beyond.
+    orders up to 3, and up to nine times beyond. With M, each of its matrices takes a pass with
+    pivoting.
 
     Returns
     -------
@@ -181,7 +236,7 @@ def sweep(
     >>> s.sign, s.quadratic
     (array([ 1.,  0., -1.]), array([1.5, nan, 0. ]))
     """
-    call = Call(Goal.MEASURE, A, shifts, b, weights, each, workers, bool(trace))
+    call = Call(Goal.MEASURE, A, shifts, b, weights, each, workers, M, assume_a, bool(trace))
     request, shape = call.request, call.shape
     answer = run(call.backend, request, progress, executor)
     if _any_trouble(answer, call.sides):
@@ -194,7 +249,7 @@ def sweep(
         answer.sign.reshape(shape)[()],
         answer.logabsdet.reshape(shape)[()],
         None if b is None else answer.values.reshape(shape + call.side_shape[1:])[()],
-        answer.trace.reshape(shape)[()] if trace else None,
+        answer.trace.reshape(shape + request.shifts.shape[1:])[()] if trace else None,
     )
 
 
@@ -205,6 +260,8 @@ def sum_shifted(
     b: ArrayLike,
     *,
     weights: ArrayLike | None = None,
+    M: Added = None,
+    assume_a: Assumption = "symmetric",
     workers: int | None = None,
     progress: Progress = None,
     executor: Executor | None = None,
@@ -213,7 +270,7 @@ def sum_shifted(
 
     Parameters
     ----------
-    coefficients : array_like, shape ``np.shape(shifts)``
+    coefficients : array_like, one for each system
         Real or complex. The other parameters are those of `solve_shifted`, for one matrix and
         one vector of weights.
 
@@ -237,22 +294,33 @@ def sum_shifted(
     >>> qs.sum_shifted(np.diag([1, 2]), [1j, -1j], [0.5, 0.5], [2, 5]).real
     array([1., 2.])
     """
-    backend = backend_for(A)
-    alphas = as_numbers("shifts", shifts)
-    factors = as_numbers("coefficients", coefficients)
-    if factors.shape != alphas.shape:
+    if isinstance(A, BandedStack):
+        raise TypeError(NOT_FOR_STACKS)
+    backend = pencil_backend(A, M, assume_a)
+    alphas, slots = as_shifts(shifts, backend, M, weights)
+    factors, shape = (
+        as_numbers("coefficients", coefficients),
+        alphas.shape[: alphas.ndim - len(slots)],
+    )
+    if factors.shape != shape:
         raise ValueError(
-            f"coefficients must have the shape of shifts, {alphas.shape}, "
-            f"but has shape {factors.shape}"
+            f"coefficients must have the shape of shifts{' less its last axis' * len(slots)}, "
+            f"{shape}, but has shape {factors.shape}"
         )
     sides = as_sides("b", b, backend.size)
     diagonal, threads = as_weights(weights, backend.size), as_workers(workers)
     request = Request(
-        Goal.SUM, alphas.ravel(), as_columns(sides), factors.ravel(), diagonal, threads, judge=True
+        Goal.SUM,
+        alphas.reshape(-1, *slots),
+        as_columns(sides),
+        factors.ravel(),
+        diagonal,
+        threads,
+        judge=True,
     )
     answer = run(backend, request, progress, executor)
-    raise_for(answer.failed, request, answer, alphas.shape)
-    warn_of_nearly_singular(request, answer, alphas.shape)
+    raise_for(answer.failed, request, answer, shape)
+    warn_of_nearly_singular(request, answer, shape)
     if not np.isfinite(answer.values).all():
         raise OverflowError("the sum overflows double precision")
     return answer.values.reshape(sides.shape)

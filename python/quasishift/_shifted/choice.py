@@ -3,22 +3,19 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from .. import _core
-from .._base.inputs import as_csr
-from .._base.memory import require_memory
-from .._base.types import Floats, Numbers, Parts
-from .._factor.factor import Factor
-from .._matrix.matrices import as_matrix
+from .._base.inputs import require_choice
+from .._base.types import Floats, Numbers
 from .._matrix.operator import Operator
-from .._matrix.symmetric import is_wide, is_wide_band, symmetric_parts
+from .._matrix.stack import BandedStack
+from .._matrix.symmetric import is_wide_band
 from .dense import DenseBackend, DenseFactorBackend
+from .dense_lu import DenseTerm
+from .dense_pencil import DensePencilBackend
 from .lanes import LanesBackend
 from .request import Answer, Backend, Goal, Request, Slice
+from .terms import CONSTANT, Term, is_several, terms_of
 
 
 @dataclass
@@ -34,6 +31,10 @@ class _ReorderedBackend(Backend):
     @property
     def size(self) -> int:
         return self.inner.size
+
+    @property
+    def is_complex(self) -> bool:
+        return self.inner.is_complex
 
     def run(self, request: Request) -> Answer:
         def reordered(rows: Numbers) -> Numbers:
@@ -57,39 +58,30 @@ class _ReorderedBackend(Backend):
         return values, columns
 
 
-def _require_memory(name: str, size: int, width: int, reordered: bool = False) -> None:
-    # A wide band is held with its dense copies. A narrow one has, for each of eight lanes, the
-    # checkpoints and records that balance at about 8·√(n·width³) numbers.
-    band = 16 * size * width
-    workspace = 32 * size**2 if is_wide(size, width) else 256 * int((size * width**3) ** 0.5)
-    what = (
-        f"{name} has half-bandwidth {width:,}{' even after reordering' if reordered else ''}, so it"
+def _is_wide(term: Term) -> bool:
+    diagonal, lower, upper = term.parts
+    return is_wide_band(term.parts) or (
+        upper is not lower and is_wide_band((diagonal, upper, lower))
     )
-    require_memory(band + workspace, what, "an iterative solver suits such a matrix")
 
 
-def _matrix_backend(parts: Parts) -> Backend:
-    if not is_wide_band(parts):
-        return LanesBackend(parts)
-    return DenseBackend.of(parts)
+def _backend_of(terms: list[Term]) -> Backend:
+    first, *added = terms
+    lanes = LanesBackend(first.parts, first.signature, tuple(added))
+    if not any(map(_is_wide, terms)):
+        return lanes
+    if first.signature is not None and not added:
+        definite = first.signature.min() == first.signature.max()
+        return DenseFactorBackend(first.parts, first.signature) if definite else lanes
+    dense = [DenseTerm.of(term) for term in terms]
+    simple = not added and first.parts[1] is first.parts[2]
+    return DenseBackend(dense[0]) if simple else DensePencilBackend(dense)
 
 
-def _sparse_backend(name: str, rows: "csr_array[np.float64]") -> Backend:
-    size = rows.shape[0]
-    width = max(_core.bandwidths(rows))
-    # Reordering costs more than the narrowest kernels, and cannot narrow a band that is full.
-    if width > 8 and rows.nnz < size * width:
-        pattern = abs(rows.copy())
-        pattern.eliminate_zeros()
-        labels = reverse_cuthill_mckee(pattern)
-        reordered = rows[labels][:, labels]
-        narrower = max(_core.bandwidths(reordered))
-        _require_memory(name, size, min(width, narrower), reordered=True)
-        if narrower < width:
-            parts = symmetric_parts(name, _core.band_of_sparse(reordered), labels)
-            return _ReorderedBackend(_matrix_backend(parts), labels)
-    _require_memory(name, size, width)
-    return _matrix_backend(symmetric_parts(name, _core.band_of_sparse(rows)))
+def _new_backend(named: list[tuple[str, object, int]], general: bool) -> Backend:
+    terms, labels = terms_of(named, general)
+    backend = _backend_of(terms)
+    return backend if labels is None else _ReorderedBackend(backend, labels)
 
 
 def backend_for(A: object, name: str = "A") -> Backend:
@@ -97,18 +89,30 @@ def backend_for(A: object, name: str = "A") -> Backend:
     known = getattr(A, "_backend", A)
     if type(known) is LanesBackend or isinstance(known, Backend):
         return known
-    backend = _new_backend(name, A)
+    backend = _new_backend([(name, A, CONSTANT)], False)
     if isinstance(A, Operator) and not backend.dense:
         A._backend = backend
     return backend
 
 
-def _new_backend(name: str, A: object) -> Backend:
-    if isinstance(A, Factor):
-        lower, signature = A.L._parts, A.signature
-        if is_wide_band(lower) and signature.min() == signature.max():
-            return DenseFactorBackend(lower, signature)
-        return LanesBackend(lower, signature)
-    if scipy.sparse.issparse(A):
-        return _sparse_backend(name, as_csr(name, A))
-    return _matrix_backend(symmetric_parts(name, as_matrix(name, A)._parts))
+def pencil_backend(A: object, M: object, assume_a: str = "symmetric") -> Backend:
+    """Return the back end for A, or for a stack, with no M, one, or several."""
+    if M is None and assume_a == "symmetric":
+        return LanesBackend(A._parts) if type(A) is BandedStack else backend_for(A)
+    require_choice("assume_a", assume_a, ("symmetric", "general"))
+    named: list[tuple[str, object, int]] = [] if M is None else [("M", M, 0)]
+    if is_several(M):
+        named = [(f"M[{slot}]", one, slot) for slot, one in enumerate(M)]
+    if type(A) is not BandedStack:
+        return _new_backend([("A", A, CONSTANT), *named], assume_a == "general")
+    added, _ = terms_of(named, assume_a == "general", A.shape[-1])
+    return LanesBackend(A._parts, None, tuple(added))
+
+
+def spectrum_backend(A: object, M: object) -> Backend:
+    """Return the back end for ``A x = λ M x``. It checks that M is definite when it is used."""
+    if M is None:
+        return backend_for(A)
+    if is_several(M):
+        raise ValueError("M must be one positive definite matrix, but is a sequence of matrices")
+    return _new_backend([("A", A, CONSTANT), ("M", M, 0)], False)

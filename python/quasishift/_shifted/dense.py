@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
@@ -10,6 +9,7 @@ from scipy.linalg import lapack
 from .. import _core
 from .._base.inputs import apply_real
 from .._base.types import Floats, Numbers, Parts, band_triangle
+from .dense_lu import DenseTerm, run_lu
 from .dense_spectrum import eigenvalues, singular_values
 from .lanes import LanesBackend
 from .request import Answer, Backend, Goal, Outcome, Request, Slice, Systems
@@ -33,13 +33,13 @@ def _merged(
     return whole
 
 
-def _run_apart(request: Request, systems: Systems, run: Callable[[Request], Answer]) -> Answer:
+def run_apart(request: Request, systems: Systems, run: Callable[[Request], Answer]) -> Answer:
     """Answer for the systems of one matrix, by a plain request for each group that can share one.
 
     A group has the same weights, and either the same right-hand sides or the same shift.
     """
     whole, keys = request.new_answer(np.zeros), systems.indices[:, 1:]
-    distinct, shifts = np.unique(request.shifts, return_inverse=True)
+    distinct, shifts = np.unique(request.shifts, axis=0, return_inverse=True)
     by_shift = len(distinct) < len(request.b) // systems.size
     if by_shift:
         keys = np.column_stack([keys[:, 0], shifts])
@@ -76,6 +76,12 @@ def _run_reduced(
     return answer._replace(values=np.ascontiguousarray(values.transpose(1, 0, 2)))
 
 
+def _turn(vectors: Floats, request: Request) -> Callable[[Floats, bool], Floats]:
+    """Return the products for `_run_reduced` to a diagonal R; to invert, with squares of Q."""
+    matrix = vectors**2 if request.inverts else vectors
+    return lambda x, transposed: np.asarray((matrix.T if transposed else matrix) @ x)
+
+
 def _near(shifts: Numbers, eigenvalues: Numbers, errors: Floats | float) -> Numbers:
     """Whether each shift cancels one of the ascending eigenvalues to within its error."""
     above = np.searchsorted(eigenvalues, -shifts.real).clip(1, len(eigenvalues) - 1)
@@ -102,18 +108,13 @@ class DenseBackend(Backend):
     weights, and shifts within rounding error of an eigenvalue, take one LU factorization each.
     """
 
-    matrix: Floats
-    #: The size of each row, against which its errors count. All are equal unless rows are graded.
-    sizes: Floats
+    term: DenseTerm
     dense = True
 
-    @classmethod
-    def of(cls, parts: Parts) -> "DenseBackend":
-        """Return the back end of a symmetric band."""
-        matrix, scales = _core.to_dense(parts), _core.row_scales(parts)
-        with np.errstate(over="ignore"):
-            norm = (np.abs(matrix) @ (1 / scales) / scales).max()
-            return cls(matrix, (norm * scales * scales).clip(2.0**-1000, 2.0**1000))
+    @property
+    def matrix(self) -> Floats:
+        """The matrix itself."""
+        return self.term.matrix
 
     @property
     def size(self) -> int:
@@ -123,9 +124,20 @@ class DenseBackend(Backend):
     def run(self, request: Request) -> Answer:
         """Answer a request."""
         if request.systems is not None:
-            return _run_apart(request, request.systems, self.run)
+            return run_apart(request, request.systems, self.run)
         if len(request.weights) or len(request.shifts) <= _FEW_SHIFTS:
             return self._run_lu(request)
+        if request.inverts:
+            values, vectors = np.linalg.eigh(self.matrix)
+            band = band_triangle(np.empty((self.size, 0)))
+            spectrum = LanesBackend((values, band, band))
+            doubtful = _near_spectrum(request, spectrum)
+            return _merged(
+                request,
+                doubtful,
+                self._run_lu,
+                lambda b: _run_reduced(b, spectrum, _turn(vectors, b)),
+            )
         size = self.size
         work = int(lapack.dsytrd_lwork(size, lower=1)[0])
         packed, diagonal, beside, tau, _ = lapack.dsytrd(self.matrix, lower=1, lwork=work)
@@ -149,57 +161,16 @@ class DenseBackend(Backend):
 
     def count(self, points: Floats, workers: int = 0) -> Numbers:
         """Count among all eigenvalues."""
-        return eigenvalues(self.matrix, self.sizes, slice(None), False).counts(points)
+        return eigenvalues(self.matrix, self.term.sizes, slice(None), False).counts(points)
 
     def eigen(self, wanted: Slice) -> tuple[Numbers, Numbers]:
         """Take some of all eigenpairs."""
         chosen = slice(wanted.first, wanted.end)
-        values, _, columns = eigenvalues(self.matrix, self.sizes, chosen, wanted.vectors)
+        values, _, columns = eigenvalues(self.matrix, self.term.sizes, chosen, wanted.vectors)
         return values[chosen], columns[:, chosen if wanted.vectors else slice(0)].copy()
 
-    def _routine(self, name: str, dtype: np.dtype[Any]) -> Callable[..., Any]:
-        routine: Callable[..., Any] = getattr(lapack, ("z" if dtype.kind == "c" else "d") + name)
-        return routine
-
     def _run_lu(self, request: Request) -> Answer:
-        answer, dtype = request.new_answer(np.zeros), request.b.dtype
-        values, weights = answer.values, request.weights if len(request.weights) else 1
-        getrf, getrs, gecon = (self._routine(name, dtype) for name in ("getrf", "getrs", "gecon"))
-        rows = np.arange(self.size)
-        for k, shift in enumerate(request.shifts):
-            if request.report is not None:
-                request.report(k)
-            shifted = np.array(self.matrix, dtype, order="F")
-            shifted[rows, rows] += shift * weights
-            # Powers of two bring the rows to one size, or their scale would look singular.
-            exponents = np.frexp(np.maximum(self.sizes, abs(shift) * weights))[1] // 2
-            unscale = np.ldexp(1.0, -exponents)[:, None]
-            shifted *= unscale
-            shifted *= unscale.T
-            norm = np.abs(shifted).sum(axis=0).max()
-            lu, exchanges, zero_pivot = getrf(shifted, overwrite_a=True)
-            if zero_pivot:
-                answer.outcome[k], answer.logabsdet[k] = Outcome.SINGULAR, -np.inf
-                continue
-            if request.judge and gecon(lu, norm)[0] < _EPSILON:
-                answer.outcome[k] = Outcome.NEARLY_SINGULAR
-            sizes = np.abs(lu.diagonal())
-            answer.sign[k] = np.prod(lu.diagonal() / sizes) * (-1) ** np.sum(exchanges != rows)
-            answer.logabsdet[k] = (np.log(sizes) + np.log(4) * exponents).sum()
-            if request.trace:
-                inverse = getrs(lu, exchanges, np.eye(self.size, dtype=dtype))[0]
-                answer.trace[k] = np.sum(inverse.diagonal() * (weights * unscale[:, 0] ** 2))
-            with np.errstate(over="ignore", invalid="ignore"):
-                x = unscale * (
-                    getrs(lu, exchanges, unscale * request.b)[0] if request.b.size else request.b
-                )
-                if request.goal == Goal.SUM:
-                    values[0] += request.coefficients[k] * x
-                else:
-                    values[k] = x if request.goal == Goal.SOLVE else np.sum(request.b * x, axis=0)
-            if not np.isfinite(values[0 if request.goal == Goal.SUM else k]).all():
-                answer.outcome[k] = Outcome.OVERFLOW
-        return answer
+        return run_lu([self.term], request)
 
 
 @dataclass
@@ -221,13 +192,11 @@ class DenseFactorBackend(Backend):
         if len(request.weights):
             return banded.run(request)
         if request.systems is not None:
-            return _run_apart(request, request.systems, self.run)
+            return run_apart(request, request.systems, self.run)
         vectors, values, _ = np.linalg.svd(_core.to_dense(self.lower))
         nothing = band_triangle(np.empty((self.size, 0)))
         diagonal = LanesBackend((values, nothing, nothing), self.signature)
-
-        def rotate(x: Floats, transposed: bool) -> Floats:
-            return np.asarray((vectors.T if transposed else vectors) @ x)
+        rotate = _turn(vectors, request)
 
         # On the scale of the largest singular value, so that no square overflows.
         scale = values[0] or 1.0

@@ -47,6 +47,8 @@ class Systems(NamedTuple):
 class Request(NamedTuple):
     """`shifts` (m,), `b` (n, r) and `coefficients` (m, for a sum) are all real or all complex.
 
+    For a tuple of k matrices M, `shifts` and the traces have shape (m, k).
+
     ``bindings/lanes.cpp`` reads its fields, and those of `Answer`, by name.
     """
 
@@ -61,6 +63,8 @@ class Request(NamedTuple):
     #: Whether the caller wants `Outcome.NEARLY_SINGULAR` told from `Outcome.SOLVED`.
     judge: bool = False
     systems: Systems | None = None
+    #: Whether a solve gives the diagonal of the inverse. Then `b` is one column of zeros.
+    inverts: bool = False
 
     def new_answer(self, make: Callable[..., Numbers] = np.empty) -> "Answer":
         """Return room for the answer; from `numpy.zeros`, for parts to be merged into."""
@@ -68,7 +72,7 @@ class Request(NamedTuple):
         size = len(self.b) if self.systems is None else self.systems.size
         rows = 1 if self.goal == Goal.MEASURE else size
         values = make((1 if self.goal == Goal.SUM else count, rows, sides), dtype)
-        trace = make(count, dtype) if self.trace else _NOTHING[dtype.kind]
+        trace = make(self.shifts.shape, dtype) if self.trace else _NOTHING[dtype.kind]
         return Answer(make(count, np.uint8), make(count, dtype), make(count), values, trace)
 
     def merge(self, whole: "Answer", chosen: Numbers | slice, part: "Answer") -> None:
@@ -127,7 +131,7 @@ class Slice(NamedTuple):
 
 
 class Backend(ABC):
-    """A way to answer requests for one matrix."""
+    """A way to answer requests for one matrix, or one pencil."""
 
     #: Whether all eigenpairs cost hardly more than one.
     dense: bool = False
@@ -136,6 +140,11 @@ class Backend(ABC):
     @abstractmethod
     def size(self) -> int:
         """The number of rows."""
+
+    @property
+    def is_complex(self) -> bool:
+        """Whether a matrix is complex. Then the shifts must be so too."""
+        return False
 
     @abstractmethod
     def run(self, request: Request) -> Answer:

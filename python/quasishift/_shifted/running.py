@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import Executor
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -65,6 +66,11 @@ def _named(flat: int, shape: tuple[int, ...]) -> str:
     return f"index {_place(flat, shape) if len(shape) > 1 else flat}"
 
 
+def _shift_at(request: Request, flat: int) -> Any:  # noqa: ANN401
+    shift = request.shifts[flat].tolist()
+    return tuple(shift) if isinstance(shift, list) else shift
+
+
 def raise_for(
     failed: Numbers, request: Request, answer: Answer, shape: tuple[int, ...], advice: str = ""
 ) -> None:
@@ -72,7 +78,7 @@ def raise_for(
     if not failed.any():
         return
     first = int(np.argmax(failed))
-    shift = request.shifts[first].item()
+    shift = _shift_at(request, first)
     singular = answer.outcome[first] == Outcome.SINGULAR
     cause = "the shifted matrix is singular" if singular else "the result overflows"
     others = f", and {failed.sum() - 1} more" if failed.sum() > 1 else ""
@@ -85,7 +91,7 @@ def warn_of_nearly_singular(request: Request, answer: Answer, shape: tuple[int, 
     (places,) = np.nonzero(answer.outcome == Outcome.NEARLY_SINGULAR)
     if len(places):
         named = ", ".join(
-            repr(request.shifts[k].item()) + (f" ({_named(k, shape)})" if request.systems else "")
+            repr(_shift_at(request, k)) + (f" ({_named(k, shape)})" if request.systems else "")
             for k in places[:_MOST_NAMED].tolist()
         )
         others = f" and {len(places) - _MOST_NAMED} more" if len(places) > _MOST_NAMED else ""

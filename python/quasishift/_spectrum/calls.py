@@ -11,12 +11,17 @@ from .._base.progress import Progress, reporting
 from .._base.types import Floats
 from .._factor.factor import Inertia
 from .._factor.factorize import Symmetric
-from .._shifted.choice import backend_for
+from .._shifted.choice import spectrum_backend
 from .._shifted.request import Backend, Slice
 
 
 def inertia(
-    A: Symmetric, shifts: ArrayLike = 0.0, *, workers: int | None = None, progress: Progress = None
+    A: Symmetric,
+    shifts: ArrayLike = 0.0,
+    *,
+    M: Symmetric | None = None,
+    workers: int | None = None,
+    progress: Progress = None,
 ) -> Inertia:
     """Count the negative, zero and positive eigenvalues of ``A + αI``, in O(n) for each shift.
 
@@ -30,6 +35,8 @@ def inertia(
     A : Banded, Quasiseparable, Factor, sparse matrix or array_like, shape (n, n)
     shifts : array_like
         Real, of any shape.
+    M : matrix or Factor, optional
+        Positive definite. The counts are then those of ``A + αM``; see `eigvalsh`.
     workers, progress : optional
         As in `solve_shifted`.
 
@@ -43,7 +50,7 @@ def inertia(
     >>> qs.inertia([[0, 1], [1, 0]], 1)
     Inertia(negative=0, zero=1, positive=1)
     """
-    backend = backend_for(A)
+    backend = spectrum_backend(A, M)
     alphas = as_real("shifts", shifts)
     points, threads = -alphas.ravel(), as_workers(workers)
     found = np.empty((len(points), 2), int)
@@ -103,6 +110,7 @@ def _eigen(
 def eigvalsh(
     A: Symmetric,
     *,
+    M: Symmetric | None = None,
     subset_by_index: Sequence[int] | None = None,
     subset_by_value: ArrayLike | None = None,
     workers: int | None = None,
@@ -117,6 +125,10 @@ def eigvalsh(
     Parameters
     ----------
     A : Banded, Quasiseparable, Factor, sparse matrix or array_like, shape (n, n)
+    M : matrix or Factor, optional
+        Positive definite, for ``A x = λ M x``; any other raises ValueError. With both matrices
+        scaled to a unit diagonal in M, the errors are those above for ``s + |λ|`` in place of s,
+        divided by the least eigenvalue of M at worst.
     subset_by_index : (first, last), optional
         Indices from 0, both included. By default, all eigenvalues.
     subset_by_value : (low, high), optional
@@ -130,13 +142,19 @@ def eigvalsh(
     array([2.        , 3.41421356])
     """
     return _eigen(
-        backend_for(A), subset_by_index, subset_by_value, as_workers(workers), progress, False
+        spectrum_backend(A, M),
+        subset_by_index,
+        subset_by_value,
+        as_workers(workers),
+        progress,
+        False,
     )[0]
 
 
 def eigh(
     A: Symmetric,
     *,
+    M: Symmetric | None = None,
     subset_by_index: Sequence[int] | None = None,
     subset_by_value: ArrayLike | None = None,
     workers: int | None = None,
@@ -145,7 +163,7 @@ def eigh(
     """Return the eigenvalues of `eigvalsh`, and orthonormal eigenvectors as columns.
 
     A vector takes O(n) time and memory; k vectors of close eigenvalues take O(nk²) more to make
-    orthogonal.
+    orthogonal. With M, they satisfy ``XᵀMX = I``.
 
     Raises
     ------
@@ -159,5 +177,10 @@ def eigh(
     (array([3.]), array([[0.70710678, 0.70710678]]))
     """
     return _eigen(
-        backend_for(A), subset_by_index, subset_by_value, as_workers(workers), progress, True
+        spectrum_backend(A, M),
+        subset_by_index,
+        subset_by_value,
+        as_workers(workers),
+        progress,
+        True,
     )

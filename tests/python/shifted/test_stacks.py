@@ -265,5 +265,5 @@ def test_bad_input_names_its_place(rng):
         with pytest.raises(ValueError, match=message):
             call()
     for call in (qs.factor, qs.eigvalsh, lambda A: qs.sum_shifted(A, [1], [1], ones[0])):
-        with pytest.raises(TypeError, match="only solve_shifted and sweep take a BandedStack"):
+        with pytest.raises(TypeError, match="solve_shifted and sweep take a BandedStack"):
             call(stack)

@@ -20,8 +20,13 @@
 #define QUASISHIFT_INLINE inline QUASISHIFT_INLINE_LAMBDA
 #if defined(__clang__)
 #define QUASISHIFT_UNROLL
+#define QUASISHIFT_UNROLL_TWICE
+#define QUASISHIFT_UNROLL_SHORT
 #else
 #define QUASISHIFT_UNROLL _Pragma("GCC unroll 8")
+// For loops over twice an order, and for those whose body is too long to repeat often.
+#define QUASISHIFT_UNROLL_TWICE _Pragma("GCC unroll 16")
+#define QUASISHIFT_UNROLL_SHORT _Pragma("GCC unroll 3")
 #endif
 
 namespace quasishift::detail {

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <vector>
 
 #include "quasishift/factor/factor.hpp"
 #include "quasishift/lanes/recurrence/schur.hpp"
@@ -71,26 +72,28 @@ inline bool terms_cancel(const FactorColumns& columns, const Triangle& triangle,
   return cancels || largest > allowed * longest;
 }
 
-/// The factor whose columns `fill(triangle, columns)` computes. If their terms cancel, it is
-/// computed again from the orthonormal form for the row scales `scales()`, where q is as long as
-/// its column of L and nothing can cancel. A breakdown that cancellation may have caused is tried
-/// again too.
+/// The factor whose columns `fill(triangles, columns)` computes, from triangles that share p and
+/// the transitions. If its terms cancel, it is computed again from the orthonormal form for the row
+/// scales `scales()`, where q is as long as its column of L and nothing can cancel. A breakdown
+/// that cancellation may have caused is tried again too.
 template <class Fill, class Scales>
-Factor in_sound_basis(const Triangle& triangle, const Fill& fill, const Scales& scales) {
+Factor in_sound_basis(const std::vector<Triangle>& triangles, const Fill& fill,
+                      const Scales& scales) {
+  const Triangle& triangle = triangles[0];
   FactorColumns columns(triangle.size(), triangle.order());
   const auto cancel_in = [&](Index count) {
     return may_cancel(triangle) && terms_cancel(columns, triangle.with_q(columns.q), count);
   };
   try {
-    fill(triangle, columns);
+    fill(triangles, columns);
     if (!cancel_in(triangle.size())) return columns.finish(triangle);
   } catch (const BreakdownError& error) {
     if (!cancel_in(error.row() + 1)) throw;
   }
-  const Triangle sound = orthonormal_form(triangle, scales());
+  const std::vector<Triangle> sound = orthonormal_forms(triangles, scales());
   columns = FactorColumns(triangle.size(), triangle.order());
   fill(sound, columns);
-  return columns.finish(sound);
+  return columns.finish(sound[0]);
 }
 
 }  // namespace quasishift::detail

@@ -66,9 +66,9 @@ inline std::optional<Factor> factor_in_lanes(const StructuredMatrix& matrix) {
 /// The factor of any symmetric matrix that has one.
 inline Factor factor_plainly(const StructuredMatrix& matrix) {
   return in_sound_basis(
-      balanced_lower(matrix),
-      [&](const Triangle& triangle, FactorColumns& columns) {
-        eliminate_rows(matrix.diagonal(), triangle, columns);
+      {balanced_lower(matrix)},
+      [&](const std::vector<Triangle>& triangles, FactorColumns& columns) {
+        eliminate_rows(matrix.diagonal(), triangles[0], columns);
       },
       [&] { return row_scales(matrix); });
 }

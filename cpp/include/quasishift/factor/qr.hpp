@@ -47,7 +47,8 @@ inline StructuredQr structured_qr(const StructuredMatrix& matrix, bool with_q) {
     for (Index j = 0; j < n; ++j) {
       const double entry = matrix.diagonal()(j);
       if (with_q) window.rightCols(lower + 1).setIdentity();
-      qr.step(window.data(), j, entry, rows[j], [&](Index c) { return c == lower ? 1.0 : 0.0; });
+      qr.step(window.data(), j, {entry, basis.coordinates(j), rows[j].q}, rows[j],
+              [&](Index c) { return c == lower ? 1.0 : 0.0; });
       const double noise = lower > 0 ? 8 * kEpsilon * (std::abs(entry) + scales(j)) : 0;
       r_diagonal(j) = std::abs(window(lower, 0)) <= noise ? 0 : window(lower, 0);
       if (with_q) {

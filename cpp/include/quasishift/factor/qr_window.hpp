@@ -11,6 +11,15 @@
 
 namespace quasishift::detail {
 
+/// What meets at entry (j, j) of M: that entry, the coordinates of the column below it, and the q
+/// of the row beside it.
+template <class T>
+struct Crossing {
+  T diagonal;
+  const T* below;
+  const T* beside;
+};
+
 /// In the `ColumnBasis` of its lower triangle (order κ), M has κ subdiagonals, so R comes from a
 /// window of κ + 1 rows. Right of column j, each row of the window is a combination of
 ///     the κ rows Uⱼᵀ M[j+1:, j+1:]   and   the ν rows [hⱼ₊₁, Bⱼ₊₁hⱼ₊₂, …] of the upper triangle,
@@ -38,15 +47,15 @@ class QrWindow {
   }
 
   /// Takes in row j, whose right-hand sides are `side(c)`, and returns row j of R, which is the
-  /// last row of the window. `upper` is row j of the transposed upper triangle.
+  /// last row of the window. `upper` has p and the transition of the transposed upper triangle.
   template <class Row, class Side>
-  T* step(T* window, Index j, const T& diagonal, const Row& upper, const Side& side) {
+  T* step(T* window, Index j, const Crossing<T>& at, const Row& upper, const Side& side) {
     poll_at(j, lower_);
     T* const pivot = window + lower_ * length();
     std::fill(pivot, pivot + length(), T(0.0));
     for (Index k = 0; k <= lower_; ++k) {
       T* const row = window + k * length();
-      const T share = move(row, j, diagonal, upper, k == lower_ ? 1.0 : 0.0);
+      const T share = move(row, j, at, upper, k == lower_ ? 1.0 : 0.0);
       for (Index c = 0; c < sides_; ++c) {
         row[sides_part() + c] = row[sides_part() + c] + share * side(c);
       }
@@ -58,16 +67,15 @@ class QrWindow {
   /// Takes a combination of rows on to column j, with `entering` times the new row of the window.
   /// Returns how much of row j of M is in it.
   template <class Row>
-  T move(T* row, Index j, const T& diagonal, const Row& upper, double entering) {
-    const Real* const coordinates = basis_.coordinates(j);
+  T move(T* row, Index j, const Crossing<T>& at, const Row& upper, double entering) {
     std::copy(row + 1, row + 1 + lower_, row);
     row[lower_] = T(entering);
     basis_.unfold(j, row);
     const T share = row[0];
-    T lead = share * diagonal + upper.observe(row + upper_part());
-    for (Index l = 0; l < lower_; ++l) lead = lead + row[1 + l] * coordinates[l];
+    T lead = share * at.diagonal + upper.observe(row + upper_part());
+    for (Index l = 0; l < lower_; ++l) lead = lead + row[1 + l] * at.below[l];
     row[0] = std::move(lead);
-    upper.push_forward(row + upper_part(), upper.q, share, scratch_);
+    upper.push_forward(row + upper_part(), at.beside, share, scratch_);
     return share;
   }
 

@@ -24,7 +24,7 @@ class DefiniteElimination : public BlockedElimination<T> {
     bool estimating = false;
     for (Index lane = 0; lane < kWidthOf<T>; ++lane) {
       place_shift(lane, shifts[lane]);
-      set_lane(lanes_.sign, lane, problem_.sign_at(shifts[lane], feed_.places[lane]));
+      set_lane(lanes_.sign, lane, sign_in(lane, shifts[lane]));
       estimating = estimating || problem_.estimates(shifts[lane]);
     }
     estimate_ = Small<Gauge<T>>(estimating ? order() + 1 : 0);
@@ -77,13 +77,8 @@ class DefiniteElimination : public BlockedElimination<T> {
     const Index length = end - begin;
     const Index next =
         std::clamp<Index>(second_pass_ ? begin - length : end, 0, this->rows() - length);
-    block_ = {feed_.rows(begin, length),
-              this->record(0),
-              this->record_size(),
-              begin,
-              !second_pass_,
-              next - begin,
-              &lookahead_};
+    block_ = {feed(begin, length), this->record(0), this->record_size(), begin,
+              !second_pass_,       next - begin,    &lookahead_};
   }
 
   /// The factorization, and the first right-hand side.
@@ -92,6 +87,13 @@ class DefiniteElimination : public BlockedElimination<T> {
   }
 
  private:
+  virtual RowBlock<Value> feed(Index begin, Index size) { return feed_.rows(begin, size); }
+
+  /// The sign that all pivots of a lane must have.
+  virtual double sign_in(Index lane, double alpha) const {
+    return problem_.sign_at(alpha, feed_.places[lane]);
+  }
+
   virtual void lay_out(bool solving) {
     const Index gathered = std::is_same_v<Value, double> ? 0 : problem_.row_size();
     this->plan(state_size() + sides_.count * order(), order() + 1 + sides_.count, solving,

@@ -53,6 +53,9 @@ struct Sides {
   Index count;
   /// In place of `data`, a real vector for each lane. Only the stable eliminations take these.
   const double* const* per_lane = nullptr;
+  /// Whether the one column stands for those of the identity, and its solution for the diagonal of
+  /// the inverse. Its entries are zeros. Only the stable eliminations take this, too.
+  bool inverts = false;
 
   QUASISHIFT_INLINE const Scalar& operator()(Index i, Index c) const {
     return data[i * row_stride + (first + c) * column_stride];
@@ -68,7 +71,7 @@ struct Sides {
   Strided<Scalar> column(Index c) const { return {data + (first + c) * column_stride, row_stride}; }
 
   Sides part(Index from, Index size) const {
-    return {data, row_stride, column_stride, first + from, size, per_lane};
+    return {data, row_stride, column_stride, first + from, size, per_lane, inverts};
   }
 };
 
@@ -152,7 +155,8 @@ class Elimination {
   /// Where each lane's system is, if they differ in more than their shifts. Call it first.
   virtual void seat(const Place* /*places*/) {}
 
-  /// The forward pass, for `width()` shifts. `solving` says whether `solve` is to follow.
+  /// The forward pass, for the shifts of `width()` systems. `solving` says whether `solve` is to
+  /// follow.
   virtual void eliminate(const Scalar* shifts, const Sides<Scalar>& sides, bool solving) = 0;
 
   /// These two hold between `eliminate` and `solve`.
@@ -178,7 +182,8 @@ class BlockedElimination : public Elimination<LaneScalar<T>> {
   Index width() const final { return kWidthOf<T>; }
 
  protected:
-  explicit BlockedElimination(Index rows) : rows_(rows) {}
+  /// Records of up to `room` bytes in all are kept whole.
+  explicit BlockedElimination(Index rows, Index room = kMegabyte / 4) : rows_(rows), room_(room) {}
 
   /// Takes `state()` from row `begin` to row `end`, and fills one record for each row.
   virtual void advance(Index begin, Index end) = 0;
@@ -246,7 +251,7 @@ class BlockedElimination : public Elimination<LaneScalar<T>> {
     const bool costly = state_size_ > 8 * row_size || kPrecise;
     // So does a row of a single shift, whose records are small.
     const bool single = kWidthOf<T> == 1 && row_size <= 16;
-    if (bytes <= (costly || single ? 128 * kMegabyte : kMegabyte / 4)) return rows_;
+    if (bytes <= (costly || single ? 128 * kMegabyte : room_)) return rows_;
     const double balanced =
         std::sqrt(static_cast<double>(rows_) * static_cast<double>(state_size_) /
                   static_cast<double>(row_size));
@@ -254,6 +259,7 @@ class BlockedElimination : public Elimination<LaneScalar<T>> {
   }
 
   Index rows_;
+  Index room_;
   Index block_ = 1;
   Index state_size_ = 0;
   Index record_size_ = 0;

@@ -87,14 +87,16 @@ class Packets {
  private:
   std::vector<Seat> run_packet(Elimination<Scalar>& elimination, const Index* shifts, Index count,
                                const Accept<Scalar>& accept, Scalar* part) const {
+    const Index width = elimination.width();
     // Idle lanes repeat the last shift, so they fail, and end a pass early, when it does.
-    Small<Scalar> values(elimination.width());
-    for (Index lane = 0; lane < values.size(); ++lane) {
-      values[lane] = request_.shifts[shifts[std::min(lane, count - 1)]];
+    Small<Scalar> values(width * request_.slots);
+    for (Index lane = 0; lane < width; ++lane) {
+      std::copy_n(request_.shifts_of(shifts[std::min(lane, count - 1)]), request_.slots,
+                  &values[lane * request_.slots]);
     }
     if (request_.places != nullptr) {
       PerLane<Place> places(kMostLanes);
-      for (Index lane = 0; lane < values.size(); ++lane) {
+      for (Index lane = 0; lane < width; ++lane) {
         places[lane] = request_.places[shifts[std::min(lane, count - 1)]];
       }
       elimination.seat(&places[0]);
@@ -111,7 +113,7 @@ class Packets {
       for (Index lane = 0; first == 0 && lane < count; ++lane) {
         const LaneReport<Scalar> report = elimination.report(lane);
         if (accept(shifts[lane], report)) seats.push_back({lane, shifts[lane]});
-        if (request_.trace != nullptr) request_.trace[shifts[lane]] = report.trace;
+        if (request_.trace != nullptr) request_.trace[shifts[lane] * request_.slots] = report.trace;
         request_.sign[shifts[lane]] = report.determinant.sign;
         request_.logabsdet[shifts[lane]] = report.determinant.logabsdet;
       }

@@ -1,6 +1,7 @@
 // A many-shift call as the driver sees it.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 
 #include "quasishift/lanes/elimination.hpp"
@@ -16,12 +17,13 @@ enum class Outcome : std::uint8_t {
   nearly_singular,  ///< Solved, but singular to working precision.
 };
 
-/// Inputs and outputs are borrowed. There is one `outcome`, `sign` and `logabsdet` for each shift.
+/// Inputs and outputs are borrowed. There is one `outcome`, `sign` and `logabsdet` for each system.
 template <class Scalar>
 struct Request {
   Goal goal = Goal::measure;
-  const Scalar* shifts = nullptr;
+  const Scalar* shifts = nullptr;  ///< `slots` for each of `count` systems.
   Index count = 0;
+  Index slots = 1;
   Sides<Scalar> sides{};  ///< With no columns, a measure gives determinants only.
   const Scalar* coefficients = nullptr;
   /// If given, each shift has a system of its own, of `system_rows` rows, at this place.
@@ -33,7 +35,7 @@ struct Request {
   Outcome* outcome = nullptr;
   Scalar* sign = nullptr;
   double* logabsdet = nullptr;
-  /// If given, a measure also finds tr((A + αW)⁻¹W) for each shift.
+  /// If given, a measure also finds the derivative of log det in each of `shifts`.
   Scalar* trace = nullptr;
   /// Entry (shift, row, column) of the solutions, (shift, column) of the quadratic forms, or
   /// (row, column) of the sum, by these strides. Entries of a shift that failed are not written.
@@ -41,6 +43,8 @@ struct Request {
   Index shift_stride = 0;
   Index row_stride = 0;
   Index column_stride = 0;
+
+  const Scalar* shifts_of(Index system) const { return shifts + system * slots; }
 
   bool is_solved(Index shift) const {
     return outcome[shift] == Outcome::solved || outcome[shift] == Outcome::nearly_singular;
@@ -63,15 +67,18 @@ class OwnedRequest : public Request<Scalar> {
  public:
   OwnedRequest(const Request<Scalar>& other, const Index* chosen, Index size, Index rows,
                Index columns)
-      : numbers_(size * (2 + rows * columns)), logarithms_(size), outcomes_(size) {
-    for (Index k = 0; k < size; ++k) numbers_[k] = other.shifts[chosen[k]];
+      : numbers_(size * (other.slots + 1 + rows * columns)), logarithms_(size), outcomes_(size) {
+    Scalar* free = numbers_.data();
+    for (Index k = 0; k < size; ++k)
+      free = std::copy_n(other.shifts_of(chosen[k]), other.slots, free);
     this->shifts = numbers_.data();
+    this->slots = other.slots;
     this->count = size;
     this->workers = other.workers;
     this->outcome = outcomes_.data();
-    this->sign = numbers_.data() + size;
+    this->sign = free;
     this->logabsdet = logarithms_.data();
-    this->result = numbers_.data() + 2 * size;
+    this->result = free + size;
     this->shift_stride = rows * columns;
     this->row_stride = 1;
     this->column_stride = rows;

@@ -3,6 +3,8 @@
 #pragma once
 
 #include <algorithm>
+#include <utility>
+#include <vector>
 
 #include "quasishift/matrix/triangle.hpp"
 #include "quasishift/rotation/givens.hpp"
@@ -19,27 +21,32 @@ class ColumnBasis {
  public:
   ColumnBasis() = default;
   explicit ColumnBasis(const Triangle& triangle)
-      : ColumnBasis(triangle, Small<Real>(triangle.order() * triangle.order())) {}
+      : ColumnBasis(&triangle, 1, Small<Real>(triangle.order() * triangle.order())) {}
 
-  /// For some rows of a longer triangle: `x` goes from the X of the last of them to the X of the
-  /// row before the first.
+  /// For some rows of longer triangles, which share p and the transitions: `x` goes from the X of
+  /// the last of them to the X of the row before the first.
   template <class Square>
-  ColumnBasis(const Triangle& triangle, Square&& x)
-      : order_(triangle.order()),
-        full_(triangle.kind == Kind::full || triangle.kind == Kind::band),
+  ColumnBasis(const Triangle* triangles, Index pieces, Square&& x)
+      : order_(triangles->order()),
+        pieces_(pieces),
+        full_(triangles->kind == Kind::full || triangles->kind == Kind::band),
         count_(full_ ? packed_count(order_) : order_),
         planes_(count_),
-        rotors_(triangle.size() * count_),
-        coordinates_(triangle.size() * order_) {
+        rotors_(triangles->size() * count_),
+        coordinates_(triangles->size() * pieces * order_) {
+    const Triangle& triangle = *triangles;
     Small<Real> stack((order_ + 1) * order_);
     DenseRow row;
     for (Index j = triangle.size() - 1; j >= 0; --j) {
       row.load(triangle, j);
       copy_values(row.p, stack, order_);
       for (Index k = 0; k < order_; ++k) {
-        Real coordinate = 0.0;
-        for (Index l = k; l < order_; ++l) coordinate = coordinate + x[k * order_ + l] * row.q(l);
-        coordinates_[j * order_ + k] = coordinate;
+        for (Index piece = 0; piece < pieces; ++piece) {
+          const double* const q = triangles[piece].q.row(j);
+          Real coordinate = 0.0;
+          for (Index l = k; l < order_; ++l) coordinate = coordinate + x[k * order_ + l] * q[l];
+          coordinates_[(j * pieces + piece) * order_ + k] = coordinate;
+        }
         for (Index l = 0; l < order_; ++l) stack[(k + 1) * order_ + l] = moved(x, row, k, l);
       }
       triangularize(stack, rotors_.data() + j * count_);
@@ -50,7 +57,9 @@ class ColumnBasis {
   Index order() const { return order_; }
 
   /// Xⱼ qⱼ, whose length is that of column j below the diagonal.
-  const Real* coordinates(Index j) const { return coordinates_.data() + j * order_; }
+  const Real* coordinates(Index j, Index piece = 0) const {
+    return coordinates_.data() + (j * pieces_ + piece) * order_;
+  }
 
   /// v ← Vⱼᵀ v, for κ + 1 values: from row j and the basis below it to the basis from row j on.
   template <class T>
@@ -90,6 +99,7 @@ class ColumnBasis {
   }
 
   Index order_ = 0;
+  Index pieces_ = 1;
   bool full_ = false;
   Index count_ = 0;
   Small<Index> planes_;
@@ -97,15 +107,16 @@ class ColumnBasis {
   Small<Real> coordinates_;
 };
 
-/// The same triangle with orthonormal columns in every [pⱼᵀ; Aⱼ]. No generator is then larger than
-/// the matrix, however the given ones were scaled.
-inline Triangle orthonormal_form(const Triangle& triangle) {
-  const Index order = triangle.order();
-  const ColumnBasis<double> basis(triangle);
-  TriangleBuilder builder(triangle.size(), order);
+/// The same triangles, which share p and the transitions, with orthonormal columns in every
+/// [pⱼᵀ; Aⱼ]. No generator is then larger than its matrix, however the given ones were scaled.
+inline std::vector<Triangle> orthonormal_forms(std::vector<Triangle> triangles) {
+  const Index n = triangles[0].size();
+  const Index order = triangles[0].order();
+  const auto pieces = static_cast<Index>(triangles.size());
+  const ColumnBasis<double> basis(triangles.data(), pieces, Small<double>(order * order));
+  TriangleBuilder builder(n, order);
   Eigen::VectorXd column(order + 1);
-  for (Index j = 0; j < triangle.size(); ++j) {
-    copy_values(basis.coordinates(j), builder.q(j), order);
+  for (Index j = 0; j < n; ++j) {
     for (Index k = 0; k < order; ++k) {
       column.setUnit(k);
       basis.unfold(j, column.data());
@@ -113,7 +124,18 @@ inline Triangle orthonormal_form(const Triangle& triangle) {
       builder.transition(j).col(k) = column.tail(order);
     }
   }
-  return builder.finish();
+  const Triangle pattern = builder.finish();
+  for (Index piece = 0; piece < pieces; ++piece) {
+    RowMatrix q = zeros(n, order);
+    for (Index j = 0; j + 1 < n; ++j)
+      copy_values(basis.coordinates(j, piece), q.row(j).data(), order);
+    triangles.data()[piece] = pattern.with_q(std::move(q));
+  }
+  return triangles;
+}
+
+inline Triangle orthonormal_form(const Triangle& triangle) {
+  return orthonormal_forms({triangle})[0];
 }
 
 }  // namespace quasishift::detail

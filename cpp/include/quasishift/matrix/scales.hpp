@@ -3,6 +3,8 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
+#include <vector>
 
 #include "quasishift/matrix/orthonormal.hpp"
 #include "quasishift/matrix/structured.hpp"
@@ -84,15 +86,23 @@ inline double scaled_lower_norm(const StructuredMatrix& lower, const Eigen::Vect
       [&](const Eigen::VectorXd& x) { return lower.transpose() * x.cwiseQuotient(scales); });
 }
 
-/// `orthonormal_form` of the triangle with row i divided by `scales(i)`, and multiplied back. Its
-/// rounding errors are then in proportion to each row.
-inline Triangle orthonormal_form(const Triangle& triangle, const Eigen::VectorXd& scales) {
-  const Eigen::VectorXd ones = Eigen::VectorXd::Ones(scales.size());
+/// `orthonormal_forms` of the triangles with row i divided by `scales(i)`, and multiplied back.
+/// Their rounding errors are then in proportion to each row.
+inline std::vector<Triangle> orthonormal_forms(std::vector<Triangle> triangles,
+                                               const Eigen::VectorXd& scales) {
   if (scales.size() == 0 || scales.minCoeff() == scales.maxCoeff()) {
-    return orthonormal_form(triangle);
+    return orthonormal_forms(std::move(triangles));
   }
+  const Eigen::VectorXd ones = Eigen::VectorXd::Ones(scales.size());
   const Eigen::VectorXd shares = (scales / scales.maxCoeff()).cwiseMax(0x1p-400);
-  return scaled(orthonormal_form(scaled(triangle, shares.cwiseInverse(), ones)), shares, ones);
+  for (Triangle& one : triangles) one = scaled(one, shares.cwiseInverse(), ones);
+  triangles = orthonormal_forms(std::move(triangles));
+  for (Triangle& one : triangles) one = scaled(one, shares, ones);
+  return triangles;
+}
+
+inline Triangle orthonormal_form(const Triangle& triangle, const Eigen::VectorXd& scales) {
+  return orthonormal_forms({triangle}, scales)[0];
 }
 
 }  // namespace quasishift::detail

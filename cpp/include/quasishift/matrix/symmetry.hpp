@@ -86,10 +86,12 @@ inline std::optional<Mismatch> find_upper_entry(const StructuredMatrix& matrix) 
   return probe_difference(empty_triangle(matrix.rows()), matrix.detail_parts().upper, 0);
 }
 
-inline void require_no_mismatch(const std::optional<Mismatch>& pair) {
+inline void require_no_mismatch(const std::optional<Mismatch>& pair, const char* name = "A",
+                                const char* advice = "") {
   if (!pair) return;
-  require(false, "A must be symmetric, but A(", pair->row, ", ", pair->column, ") = ", pair->below,
-          " and A(", pair->column, ", ", pair->row, ") = ", pair->above);
+  require(false, name, " must be symmetric, but ", name, "(", pair->row, ", ", pair->column,
+          ") = ", pair->below, " and ", name, "(", pair->column, ", ", pair->row,
+          ") = ", pair->above, advice);
 }
 
 inline void require_symmetric(const StructuredMatrix& matrix) {

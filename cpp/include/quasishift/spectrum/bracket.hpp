@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "quasishift/matrix/scales.hpp"
-#include "quasishift/spectrum/count.hpp"
+#include "quasishift/spectrum/probes.hpp"
 
 namespace quasishift::detail {
 
@@ -92,7 +92,8 @@ class Bracket {
       for (Index k = 1; k <= count; ++k) {
         // Off centre, because leading minors are most often singular at zero.
         const double x = unit * std::sinh(from + step * (static_cast<double>(k) + 0.0173));
-        probes.push_back({x, 8 * noise_ > std::min(step, 1.0) * resolution.scale_at(x)});
+        probes.push_back(
+            {x, stalled_ || 8 * noise_ > std::min(step, 1.0) * resolution.scale_at(x)});
       }
       return;
     }
@@ -124,6 +125,19 @@ class Bracket {
     for (Index k = 0; k < count; ++k) {
       rest.noise_ = std::min(rest.noise_, probes[k].precise ? noise_ : probes[k].radius);
     }
+    const std::size_t before = parts.size();
+    split(probes, count, rest, parts);
+    // Across many decades the radii may grow with x, so that the least of them is not typical.
+    const bool blurred = std::any_of(probes, probes + count, [](const Probe& probe) {
+      return !probe.precise && !(probe.radius < std::abs(probe.x) / 8);
+    });
+    for (std::size_t k = before; k < parts.size(); ++k) {
+      parts[k].stalled_ = blurred && parts[k].width() > 0.9 * width();
+    }
+  }
+
+ private:
+  void split(const Probe* probes, Index count, Bracket& rest, std::vector<Bracket>& parts) const {
     for (Index k = 0; k < count; ++k) {
       Probe probe = probes[k];
       const double radius = probe.precise ? 0 : probe.radius;
@@ -141,7 +155,6 @@ class Bracket {
     parts.push_back(rest);
   }
 
- private:
   std::optional<double> estimate(const Resolution& resolution) const {
     // The spare probe must not have another eigenvalue between itself and this one.
     // Eigenvalues that stay together in a narrow bracket are likely to be one repeated eigenvalue.
@@ -160,6 +173,7 @@ class Bracket {
   double low_;
   double high_;
   double noise_ = 0;  ///< The radius to expect of a probe in double precision.
+  bool stalled_ = false;
   double step_ = kInfinity;
   double older_step_ = kInfinity;
 };

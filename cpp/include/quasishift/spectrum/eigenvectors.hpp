@@ -5,7 +5,8 @@
 #include <cmath>
 #include <complex>
 
-#include "quasishift/spectrum/slicer.hpp"
+#include "quasishift/core/parallel.hpp"
+#include "quasishift/spectrum/normalized.hpp"
 #include "quasishift/sweep/stable/solvers.hpp"
 
 namespace quasishift::detail {
@@ -13,38 +14,45 @@ namespace quasishift::detail {
 /// For graded rows, A − λ is solved as D (Â − λW) D, where all rows of Â have one size and W = D⁻².
 /// Otherwise the vectors are empty, and stand for D = W = I.
 struct Equilibrated {
-  Operand operand;
   Eigen::VectorXd inverse_scales;
   Eigen::VectorXd weights;
 
-  explicit Equilibrated(const Normalized& normalized) : operand(normalized.operand) {
-    if (!normalized.graded()) return;
-    const bool factor = normalized.sign != 0;
-    inverse_scales = normalized.sizes.unaryExpr(
-        [&](double size) { return unit_scale(factor ? size : std::sqrt(size)); });
-    weights = inverse_scales.cwiseAbs2();
-    const StructuredMatrix& given = normalized.operand.matrix;
-    const Eigen::VectorXd columns = factor ? Eigen::VectorXd::Ones(given.rows()) : inverse_scales;
-    const Triangle lower = scaled(given.detail_parts().lower, inverse_scales, columns);
-    operand.matrix = assemble(given.diagonal().cwiseProduct(factor ? inverse_scales : weights),
-                              lower, factor ? empty_triangle(given.rows()) : lower);
+  explicit Equilibrated(const Normalized& normalized)
+      : inverse_scales(normalized.sizes.unaryExpr([&](double size) {
+          return unit_scale(normalized.sign != 0 ? size : std::sqrt(size));
+        })),
+        weights(inverse_scales.cwiseAbs2()) {}
+
+  /// A mass matrix would be graded in its turn, and rule the rows where λ is large. So it is left.
+  Pencil pencil(const Operand& first, const Operand* mass) const {
+    if (mass != nullptr) return {{{first, {}}, {*mass, {0}}}, Eigen::VectorXd()};
+    return {weights.size() > 0 ? rescaled(first, inverse_scales) : first, weights};
   }
 };
+
+/// The product of the symmetric matrix that an operand stands for with x.
+inline Eigen::VectorXd symmetric_product(const Operand& operand, const VectorRef& x) {
+  if (!operand.signature) return operand.matrix * x;
+  return operand.matrix *
+         (operand.signature->vector().asDiagonal() * (operand.matrix.transpose() * x));
+}
 
 /// Each step takes v to Im (A − λ + iτ)⁻¹v, with τ a few times the error of λ. This multiplies the
 /// part of v at an eigenvalue μ by τ/((μ − λ)² + τ²): it damps distant parts as two real steps
 /// would, is never singular, and treats alike the eigenvalues that rounding cannot tell apart, so
 /// that no vector of a cluster collapses onto another and loses its digits in the
-/// orthogonalization.
+/// orthogonalization. With a mass matrix it is Im (A − (λ − iτ)M)⁻¹Mv, and lengths are those in M.
 template <class T = Complex<Lanes<1>>>
 class InverseIteration {
  public:
-  InverseIteration(const Normalized& normalized, const Eigen::VectorXd& values, Index workers)
+  InverseIteration(const Normalized& normalized, const Operand* mass, const Eigen::VectorXd& values,
+                   Index workers)
       : normalized_(normalized),
+        mass_(mass),
         values_(values),
         workers_(workers),
         equilibrated_(normalized),
-        system_(equilibrated_.operand, Weights(equilibrated_.weights), 2),
+        system_(equilibrated_.pencil(normalized.operand, mass), true),
         spans_(system_) {}
 
   /// Fills the columns of `vectors`. Throws ConvergenceError if a residual stays too large.
@@ -59,14 +67,16 @@ class InverseIteration {
       const double own = normalized_.sign == 0 ? std::abs(value) : std::sqrt(std::abs(value));
       return normalized_.graded() ? std::max(normalized_.least_size(), own) : 1;
     });
+    // ‖v‖² for a unit length in M, by which M magnifies the errors of v and of its eigenvalue.
+    Eigen::VectorXd slack = Eigen::VectorXd::Ones(vectors.cols());
     Residuals residuals{kInfinity, kInfinity};
     for (int step = 0; step < kMostSteps; ++step) {
       // Later steps are for long runs of eigenvalues less than τ apart, which a sharper filter
       // parts.
-      filter(vectors, (step < 2 ? 32 : 4) * kEpsilon * sizes);
+      filter(vectors, (step < 2 ? 32 : 4) * kEpsilon, sizes, slack);
       if (normalized_.graded()) sizes = sizes_of(vectors);
       // Vectors are orthogonal by themselves to about ε/gap, once they have converged.
-      orthonormalize(vectors, step == 0 ? 1e-11 : 3e-5, sizes);
+      orthonormalize(vectors, step == 0 ? 1e-11 : 3e-5, sizes, slack);
       if (step == 0) continue;
       const double last = std::exchange(residuals, largest_residuals(vectors)).by_rows;
       if (residuals.by_rows <= 64 * kEpsilon) return;
@@ -107,9 +117,13 @@ class InverseIteration {
     Index count_;
   };
 
-  double damping(double value, double tau) const {
+  /// What the rounding errors in M are in proportion to.
+  double mass_size(Index k) const { return mass_ != nullptr ? std::abs(values_(k)) : 0; }
+
+  double damping(Index k, double share, double size) const {
     // For a factor the error is in the singular value, which is the square root.
-    return normalized_.sign == 0 ? tau : tau * (std::sqrt(std::abs(value)) + tau);
+    const double root = normalized_.sign == 0 ? 1 : std::sqrt(std::abs(values_(k))) + share * size;
+    return share * (size * root + mass_size(k));
   }
 
   Eigen::VectorXd sizes_of(const Eigen::Ref<Eigen::MatrixXd>& vectors) const {
@@ -120,7 +134,8 @@ class InverseIteration {
     });
   }
 
-  void filter(Eigen::Ref<Eigen::MatrixXd>& vectors, const Eigen::VectorXd& taus) const {
+  void filter(Eigen::Ref<Eigen::MatrixXd>& vectors, double share, const Eigen::VectorXd& sizes,
+              const Eigen::VectorXd& slack) const {
     const Index packets = (vectors.cols() + kWidth - 1) / kWidth;
     const Index order = system_.order();
     const Index workers =
@@ -129,16 +144,19 @@ class InverseIteration {
       const Index first = packet * kWidth;
       const Index count = std::min(kWidth, vectors.cols() - first);
       const auto unscale = [&] {
-        if (!normalized_.graded()) return;
+        if (!normalized_.graded() || mass_ != nullptr) return;
         vectors.middleCols(first, count).array().colwise() *= equilibrated_.inverse_scales.array();
       };
+      for (Index k = first; mass_ != nullptr && k < first + count; ++k) {
+        vectors.col(k) = symmetric_product(*mass_, vectors.col(k));
+      }
       unscale();
       const Eigen::MatrixXd starts = vectors.middleCols(first, count);
       Small<Scalar, kWidth> shifts(kWidth);
       Small<const double*, kWidth> columns(kWidth);
       for (Index lane = 0; lane < kWidth; ++lane) {
         const Index k = first + std::min(lane, count - 1);
-        shifts[lane] = {-values_(k), damping(values_(k), taus(k))};
+        shifts[lane] = {-values_(k), slack(k) * damping(k, share, sizes(k))};
         columns[lane] = starts.col(k - first).data();
       }
       const auto elimination = make_stable<T>(spans_);
@@ -152,22 +170,31 @@ class InverseIteration {
   /// Gram–Schmidt against the earlier vectors within `window` of their sizes, twice where it
   /// cancels.
   void orthonormalize(Eigen::Ref<Eigen::MatrixXd>& vectors, double window,
-                      const Eigen::VectorXd& sizes) const {
+                      const Eigen::VectorXd& sizes, Eigen::VectorXd& slack) const {
     Index first = 0;
+    Eigen::VectorXd weighted;
     for (Index k = 0; k < vectors.cols(); ++k) {
       poll();
-      while (values_(k) - values_(first) > window) ++first;
+      while (mass_ == nullptr && values_(k) - values_(first) > window) ++first;
       auto v = vectors.col(k);
       v /= largest_magnitude(v);
-      double length = v.norm();
+      const auto measure = [&] {
+        if (mass_ == nullptr) return v.norm();
+        weighted = symmetric_product(*mass_, v);
+        return std::sqrt(weighted.dot(v));
+      };
+      double length = measure();
+      if (mass_ != nullptr) slack(k) = std::max(v.squaredNorm() / (length * length), 1.0);
       for (int pass = 0; pass < 3 && first < k; ++pass) {
         for (Index l = first; l < k; ++l) {
-          const double size = std::sqrt(sizes(k)) * std::sqrt(sizes(l));
-          if (values_(k) - values_(l) > window * (normalized_.sign == 0 ? size : size * size))
-            continue;
-          v -= vectors.col(l).dot(v) * vectors.col(l);
+          const double size = mass_ != nullptr ? 1 : std::sqrt(sizes(k)) * std::sqrt(sizes(l));
+          const double error =
+              (normalized_.sign == 0 ? size : size * size) + mass_size(k) + mass_size(l);
+          if (values_(k) - values_(l) > window * error * std::sqrt(slack(k) * slack(l))) continue;
+          v -= (mass_ != nullptr ? vectors.col(l).dot(weighted) : vectors.col(l).dot(v)) *
+               vectors.col(l);
         }
-        if (const double before = std::exchange(length, v.norm()); length > before / 2) break;
+        if (const double before = std::exchange(length, measure()); length > before / 2) break;
       }
       v /= length;
     }
@@ -180,16 +207,14 @@ class InverseIteration {
   };
 
   Residuals largest_residuals(const Eigen::Ref<Eigen::MatrixXd>& vectors) const {
-    const StructuredMatrix& matrix = normalized_.operand.matrix;
-    const double sign = normalized_.sign;
-    const double norm = sign == 0 ? normalized_.norm : normalized_.norm * normalized_.norm;
+    const double norm = normalized_.norm > 0 ? normalized_.whole_norm() : 1;
     Residuals largest;
     for (Index k = 0; k < vectors.cols(); ++k) {
       poll();
-      Eigen::MatrixXd product = matrix.transpose() * vectors.col(k);
-      if (sign != 0) product = sign * (matrix * product);
-      const Eigen::VectorXd residual = product - values_(k) * vectors.col(k);
-      const double whole = residual.norm() / norm;
+      const auto v = vectors.col(k);
+      Eigen::VectorXd residual = symmetric_product(normalized_.operand, v);
+      residual -= values_(k) * (mass_ != nullptr ? symmetric_product(*mass_, v) : v);
+      const double whole = residual.norm() / ((norm + mass_size(k)) * v.norm());
       if (std::isnan(whole)) return {kInfinity, kInfinity};
       double by_rows = whole;
       if (normalized_.graded()) {
@@ -204,23 +229,12 @@ class InverseIteration {
   }
 
   const Normalized& normalized_;
+  const Operand* mass_;  ///< Null for M = I.
   const Eigen::VectorXd& values_;
   Index workers_;
   Equilibrated equilibrated_;
   Interleaved system_;
   Spans<double> spans_;
 };
-
-/// Orthonormal eigenvectors for the normalized `values`, which are those from index `first` on.
-template <class T = Complex<Lanes<1>>>
-void find_eigenvectors(const Normalized& normalized, const Eigen::VectorXd& values, Index first,
-                       Index workers, Eigen::Ref<Eigen::MatrixXd> vectors) {
-  if (normalized.norm > 0) {
-    InverseIteration<T>(normalized, values, workers).run(vectors);
-    return;
-  }
-  vectors.setZero();
-  for (Index k = 0; k < vectors.cols(); ++k) vectors(first + k, k) = 1;
-}
 
 }  // namespace quasishift::detail

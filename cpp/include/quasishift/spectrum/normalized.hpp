@@ -12,6 +12,18 @@
 
 namespace quasishift::detail {
 
+/// S A S, or S L, for the diagonal S of `scales`.
+inline Operand rescaled(const Operand& operand, const Eigen::VectorXd& scales) {
+  const bool factor = operand.signature.has_value();
+  const Eigen::VectorXd columns = factor ? Eigen::VectorXd::Ones(scales.size()) : scales;
+  const Triangle lower = scaled(operand.lower(), scales, columns);
+  const Eigen::VectorXd diagonal =
+      operand.matrix.diagonal().cwiseProduct(scales).cwiseProduct(columns);
+  return {checked(assemble(diagonal, lower, factor ? empty_triangle(scales.size()) : lower),
+                  "an eigenvalue"),
+          operand.signature};
+}
+
 /// A symmetric matrix, or the L of ±L Lᵀ, times the power of two that brings its norm near 1.
 struct Normalized {
   Operand operand;
@@ -43,6 +55,10 @@ struct Normalized {
     if (norm > 0) measure_sizes();
   }
 
+  /// The norm of the matrix that a factor stands for, and the power of two that has scaled that.
+  double whole_norm() const { return sign == 0 ? norm : norm * norm; }
+  int exponent() const { return std::ilogb(scale) * (sign == 0 ? 1 : 2); }
+
   bool graded() const { return sizes.size() > 0; }
   double least_size() const { return graded() ? sizes.minCoeff() : norm; }
 
@@ -50,8 +66,8 @@ struct Normalized {
   /// are ± the singular values of L, and so are found to ε‖L‖ and not to ε‖L‖²/σ.
   StructuredMatrix counted() const {
     if (sign == 0) return operand.matrix;
-    const Interleaved system(operand, Weights());
-    const Triangle lower = system.lower(0, system.size());
+    const Interleaved system(Pencil(operand, Eigen::VectorXd()));
+    const Triangle lower = system.lower(0, system.size())[0];
     return assemble(Eigen::VectorXd::Zero(system.size()), lower, lower);
   }
 
@@ -59,10 +75,10 @@ struct Normalized {
   /// least.
   Eigen::VectorXd counted_sizes() const {
     if (sign == 0) return graded() ? sizes : Eigen::VectorXd::Constant(operand.matrix.rows(), norm);
-    const Interleaved system(operand, Weights());
+    const Interleaved system(Pencil(operand, Eigen::VectorXd()));
     Eigen::VectorXd all = Eigen::VectorXd::Constant(system.size(), least_size());
     for (Index row = 0; graded() && row < all.size(); ++row) {
-      if (system.holds_x(row)) all(row) = sizes(system.unknowns_before(row));
+      if (system.unknown(row).factor < 0) all(row) = sizes(system.unknowns_before(row));
     }
     return all;
   }

@@ -1,4 +1,4 @@
-// Counts and eigenvalues of a matrix or a factor, in the caller's units.
+// Counts and eigenpairs of a matrix or a factor, in the caller's units.
 #pragma once
 
 #include <algorithm>
@@ -8,7 +8,8 @@
 
 #include "quasishift/matrix/orthonormal.hpp"
 #include "quasishift/spectrum/bracket.hpp"
-#include "quasishift/spectrum/normalized.hpp"
+#include "quasishift/spectrum/count.hpp"
+#include "quasishift/spectrum/eigenvectors.hpp"
 
 namespace quasishift::detail {
 
@@ -27,9 +28,20 @@ inline double spectral_bound(const StructuredMatrix& matrix) {
   return largest_magnitude(matrix.diagonal()) + std::sqrt(squares);
 }
 
-/// An eigenvalue this close to a point, as a share of the sizes of its rows, is taken to be at that
-/// point.
-inline constexpr double kCoincidence = 12 * kEpsilon;
+/// An odd factor, which keeps the first probes off the round numbers where leading minors vanish.
+inline constexpr double kOffRound = 1.0173;
+/// A point that is beyond every normalized eigenvalue.
+inline constexpr double kFarPoint = 0x1p100;
+
+/// Whether no eigenvalue lies, beyond rounding errors, on one side of zero.
+inline bool is_semidefinite(const Prober& counter, const StructuredMatrix& matrix) {
+  const auto diagonal = matrix.diagonal();
+  if (diagonal.minCoeff() < 0 && diagonal.maxCoeff() > 0) return false;
+  const bool positive = diagonal.maxCoeff() > 0;
+  std::vector<Probe> probes{Probe::beside(0, positive ? -1 : 1)};
+  counter.count(probes);
+  return probes[0].below == (positive ? 0 : matrix.rows());
+}
 
 template <int MaxFixed = 4>
 class Slicer {
@@ -44,31 +56,8 @@ class Slicer {
 
   /// For each point, how many eigenvalues are below it, and how many are below or at it.
   std::vector<std::pair<Index, Index>> count(const VectorRef& points) const {
-    // Two rough counts that agree across a wide margin settle a point cheaply.
-    constexpr double kMargin = 0x1p-24;
-    std::vector<Probe> rough;
-    for (const double point : points) {
-      rough.push_back({inward(point) - kMargin});
-      rough.push_back({inward(point) + kMargin});
-    }
-    counter_.count(rough);
-    std::vector<Probe> precise;
-    const auto settled = [&](std::size_t k) {
-      return rough[k].below == rough[k + 1].below &&
-             rough[k].radius + rough[k + 1].radius < kMargin / 2;
-    };
-    for (Index k = 0; k < points.size(); ++k) {
-      if (settled(2 * static_cast<std::size_t>(k))) continue;
-      for (const double side : {-1.0, 1.0}) precise.push_back(beside(inward(points(k)), side));
-    }
-    counter_.count(precise);
-
-    std::vector<std::pair<Index, Index>> counts;
-    std::size_t next = 0;
-    for (std::size_t k = 0; k < rough.size(); k += 2) {
-      const Probe* pair = settled(k) ? &rough[k] : &precise[std::exchange(next, next + 2)];
-      counts.push_back(outward(pair[0].below, std::max(pair[0].below, pair[1].below)));
-    }
+    auto counts = counter_.count_around(points.unaryExpr([&](double x) { return inward(x); }));
+    for (auto& pair : counts) pair = outward(pair.first, pair.second);
     return counts;
   }
 
@@ -89,31 +78,23 @@ class Slicer {
     return result;
   }
 
+  /// Orthonormal eigenvectors for the normalized `values`, which are those from index `first` on.
+  template <class T = Complex<Lanes<1>>>
+  void find_vectors(const Eigen::VectorXd& values, Index first, Index workers,
+                    Eigen::Ref<Eigen::MatrixXd> vectors) const {
+    if (normalized_.norm > 0)
+      return InverseIteration<T>(normalized_, nullptr, values, workers).run(vectors);
+    vectors.setZero();
+    for (Index k = 0; k < vectors.cols(); ++k) vectors(first + k, k) = 1;
+  }
+
  private:
-  /// A probe just below or above all eigenvalues that rounding errors could put at x.
-  static Probe beside(double x, double side) {
-    Probe probe{x + side * 0x1p-1020, true};
-    probe.offset = side * kCoincidence;
-    return probe;
-  }
-
-  /// Whether no eigenvalue lies, beyond rounding errors, on one side of zero.
-  bool semidefinite() const {
-    const auto diagonal = counted_.diagonal();
-    if (normalized_.sign != 0 || (diagonal.minCoeff() < 0 && diagonal.maxCoeff() > 0)) return false;
-    const bool positive = diagonal.maxCoeff() > 0;
-    std::vector<Probe> probes{beside(0, positive ? -1 : 1)};
-    counter_.count(probes);
-    return probes[0].below == (positive ? 0 : size());
-  }
-
   /// Where a point falls among the eigenvalues that are counted.
   double inward(double point) const {
-    constexpr double kFar = 0x1p100;
     if (normalized_.sign != 0) {
       point = normalized_.sign * point < 0 ? -kInfinity : std::sqrt(std::abs(point));
     }
-    return std::clamp(point * normalized_.scale, -kFar, kFar);
+    return std::clamp(point * normalized_.scale, -kFarPoint, kFarPoint);
   }
 
   std::pair<Index, Index> outward(Index below, Index up_to) const {
@@ -130,10 +111,10 @@ class Slicer {
       std::sort(diagonal.begin(), diagonal.end());
       return diagonal.segment(first, end - first);
     }
-    // An odd factor keeps the first probes off the round numbers where leading minors vanish.
-    const double bound = 1.0173 * spectral_bound(counted_);
-    const Resolution resolution{normalized_.least_size() / normalized_.norm, relative,
-                                [this] { return semidefinite(); }};
+    const double bound = kOffRound * spectral_bound(counted_);
+    const Resolution resolution{
+        normalized_.least_size() / normalized_.norm, relative,
+        [this] { return normalized_.sign == 0 && is_semidefinite(counter_, counted_); }};
     return find_eigenvalues(counter_, counted_.rows(), bound, first, end, resolution);
   }
 

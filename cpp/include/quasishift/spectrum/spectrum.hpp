@@ -5,8 +5,7 @@
 #include <vector>
 
 #include "quasishift/core/memory.hpp"
-#include "quasishift/spectrum/eigenvectors.hpp"
-#include "quasishift/spectrum/slicer.hpp"
+#include "quasishift/spectrum/pencil_slicer.hpp"
 #include "quasishift/spectrum/subset.hpp"
 #include "quasishift/sweep/operand.hpp"
 
@@ -23,6 +22,35 @@ namespace detail {
 /// Dependent on a type, so that the kernels are compiled only where they are called.
 template <class Matrix>
 using SlicerFor = Slicer<sizeof(Matrix) == 0 ? 0 : 4>;
+template <class Matrix>
+using PencilSlicerFor = PencilSlicer<sizeof(Matrix) == 0 ? 0 : 4>;
+
+template <class SlicerType>
+std::vector<Inertia> inertia_by(const SlicerType& slicer, const VectorRef& shifts) {
+  require_finite(shifts, "shifts");
+  std::vector<Inertia> counts;
+  for (const auto& [below, up_to] : slicer.count(-shifts)) {
+    counts.push_back({below, up_to - below, slicer.size() - up_to});
+  }
+  return counts;
+}
+
+template <class SlicerType>
+Eigen::VectorXd values_by(const SlicerType& slicer, const EigenOptions& options) {
+  const auto [first, end] = selected(slicer, options);
+  return within_range(slicer.unscaled(slicer.normalized_values(first, end)), options);
+}
+
+template <class SlicerType>
+Eigenpairs pairs_by(const SlicerType& slicer, const EigenOptions& options) {
+  const auto [first, end] = selected(slicer, options);
+  require_memory(slicer.size(), end - first, "the eigenvectors", "ask for a subset");
+  const Eigen::VectorXd values = slicer.normalized_values(first, end);
+  Eigenpairs pairs{within_range(slicer.unscaled(values), options),
+                   Eigen::MatrixXd(slicer.size(), end - first)};
+  slicer.find_vectors(values, first, options.workers, pairs.vectors);
+  return pairs;
+}
 
 }  // namespace detail
 
@@ -32,13 +60,7 @@ using SlicerFor = Slicer<sizeof(Matrix) == 0 ? 0 : 4>;
 /// values of L and √|α|.
 template <class Matrix>
 std::vector<Inertia> inertia(const Matrix& matrix, const VectorRef& shifts, Index workers = 0) {
-  detail::require_finite(shifts, "shifts");
-  const detail::SlicerFor<Matrix> slicer(detail::operand_of(matrix), workers);
-  std::vector<Inertia> counts;
-  for (const auto& [below, up_to] : slicer.count(-shifts)) {
-    counts.push_back({below, up_to - below, slicer.size() - up_to});
-  }
-  return counts;
+  return detail::inertia_by(detail::SlicerFor<Matrix>(detail::operand_of(matrix), workers), shifts);
 }
 
 /// Ascending eigenvalues, each within a small multiple of ε·s, with s as above. From a definite
@@ -46,23 +68,44 @@ std::vector<Inertia> inertia(const Matrix& matrix, const VectorRef& shifts, Inde
 /// factor.
 template <class Matrix>
 Eigen::VectorXd eigvalsh(const Matrix& matrix, const EigenOptions& options = {}) {
-  const detail::SlicerFor<Matrix> slicer(detail::operand_of(matrix), options.workers);
-  const auto [first, end] = detail::selected(slicer, options);
-  return detail::within_range(slicer.unscaled(slicer.normalized_values(first, end)), options);
+  return detail::values_by(detail::SlicerFor<Matrix>(detail::operand_of(matrix), options.workers),
+                           options);
 }
 
 /// The same with eigenvectors. Those of k close eigenvalues take O(nk²) to make orthogonal.
 /// Throws ConvergenceError if a residual stays above 10⁻¹²‖A‖.
 template <class Matrix>
 Eigenpairs eigh(const Matrix& matrix, const EigenOptions& options = {}) {
-  const detail::SlicerFor<Matrix> slicer(detail::operand_of(matrix), options.workers);
-  const auto [first, end] = detail::selected(slicer, options);
-  detail::require_memory(slicer.size(), end - first, "the eigenvectors", "ask for a subset");
-  const Eigen::VectorXd values = slicer.normalized_values(first, end);
-  Eigenpairs pairs{detail::within_range(slicer.unscaled(values), options),
-                   Eigen::MatrixXd(slicer.size(), end - first)};
-  detail::find_eigenvectors(slicer.normalized(), values, first, options.workers, pairs.vectors);
-  return pairs;
+  return detail::pairs_by(detail::SlicerFor<Matrix>(detail::operand_of(matrix), options.workers),
+                          options);
+}
+
+/// These three are for A + αM and A x = λ M x, with XᵀMX = I. They throw std::invalid_argument
+/// unless M is positive definite. With both scaled to a unit diagonal in M, the errors are those
+/// above for s + |λ| in place of s, divided by the least eigenvalue of M at worst.
+template <class Matrix>
+std::vector<Inertia> inertia(const Matrix& matrix, const VectorRef& shifts, const AnyMatrix& mass,
+                             Index workers = 0) {
+  return detail::inertia_by(detail::PencilSlicerFor<Matrix>(detail::operand_of(matrix),
+                                                            detail::operand_of(mass, "M"), workers),
+                            shifts);
+}
+
+template <class Matrix>
+Eigen::VectorXd eigvalsh(const Matrix& matrix, const AnyMatrix& mass,
+                         const EigenOptions& options = {}) {
+  return detail::values_by(
+      detail::PencilSlicerFor<Matrix>(detail::operand_of(matrix), detail::operand_of(mass, "M"),
+                                      options.workers),
+      options);
+}
+
+template <class Matrix>
+Eigenpairs eigh(const Matrix& matrix, const AnyMatrix& mass, const EigenOptions& options = {}) {
+  return detail::pairs_by(
+      detail::PencilSlicerFor<Matrix>(detail::operand_of(matrix), detail::operand_of(mass, "M"),
+                                      options.workers),
+      options);
 }
 
 }  // namespace quasishift

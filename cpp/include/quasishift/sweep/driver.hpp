@@ -12,7 +12,7 @@
 #include <vector>
 
 #include "quasishift/lanes/packets.hpp"
-#include "quasishift/sweep/definite/path.hpp"
+#include "quasishift/sweep/definite/pencil_path.hpp"
 #include "quasishift/sweep/stable/solvers.hpp"
 #include "quasishift/sweep/verdict.hpp"
 
@@ -23,7 +23,7 @@ template <class T, class Real>
 ShiftList run_stable(const Interleaved& system, Packets<LaneScalar<T>>& packets,
                      const ShiftList& shifts, const Accept<LaneScalar<T>>& accept) {
   if (shifts.empty()) return shifts;
-  const Spans<Real> spans(system);
+  const Spans<Real> spans(system, SpanBudget::of(system.pencil()));
   return packets.run(shifts, [&] { return make_stable<T>(spans); }, accept);
 }
 
@@ -35,7 +35,7 @@ Outcome last_word(const LaneReport<Scalar>& precise, double earlier_logabsdet) {
   if (precise.trusted || std::abs(logabsdet - earlier_logabsdet) < 0.5) {
     return is_finite(precise.trace) ? Outcome::solved : Outcome::overflow;
   }
-  return precise.zero_pivot || is_finite(logabsdet) ? Outcome::singular : Outcome::overflow;
+  return precise.zero_pivot || logabsdet < kInfinity ? Outcome::singular : Outcome::overflow;
 }
 
 /// Paths 2 and 3, in plain or in dual numbers.
@@ -43,9 +43,11 @@ template <class Fast, class Precise, class Scalar>
 void run_indefinite(const Interleaved& system, const Request<Scalar>& request,
                     Packets<Scalar>& packets, const ShiftList& shifts, Evidence& evidence) {
   const bool may_flush = system.largest_generator() < kLargestPivot;
+  const FlushCheck flush(system.pencil());
   const auto trust = [&](Index shift, const LaneReport<Scalar>& report) {
     evidence[shift] = {report.condition};
-    return report.trusted && may_flush && is_finite(report.trace);
+    return report.trusted && may_flush && flush.passes(request.shifts_of(shift)) &&
+           is_finite(report.trace);
   };
   const auto decide = [&](Index shift, const LaneReport<Scalar>& report) {
     evidence[shift] = {};
@@ -58,37 +60,46 @@ void run_indefinite(const Interleaved& system, const Request<Scalar>& request,
   }
 }
 
+/// Whether all shifts of a system are zero, which leaves a factor A as it is.
+template <class Scalar>
+bool leaves_factor(const Pencil& pencil, const Request<Scalar>& request, Index k) {
+  const Scalar* const shifts = request.shifts_of(k);
+  return pencil.first().signature &&
+         std::all_of(shifts, shifts + request.slots, [](Scalar shift) { return shift == 0.0; });
+}
+
 /// Takes every shift through the three paths.
 template <class Scalar>
-Evidence run_paths(const Operand& operand, const VectorRef& weights,
-                   const Request<Scalar>& request) {
+Evidence run_paths(const Pencil& pencil, const Request<Scalar>& request) {
   Evidence evidence(request.count);
-  Packets<Scalar> packets(request, operand.matrix.rows(), operand.matrix.order());
+  Packets<Scalar> packets(request, pencil.rows(), pencil.order());
   std::fill_n(request.outcome, request.count, Outcome::solved);
   // A zero on the diagonal of L settles the shift 0 without any arithmetic.
-  const Scalar* const end = request.shifts + request.count;
-  const bool singular = operand.signature && std::find(request.shifts, end, 0.0) != end &&
-                        (operand.matrix.diagonal().array() == 0).any();
+  const auto singular = [&] { return (pencil.first().matrix.diagonal().array() == 0).any(); };
   ShiftList open;
   for (Index k = 0; k < request.count; ++k) {
-    if (singular && request.shifts[k] == 0.0) {
+    if (leaves_factor(pencil, request, k) && singular()) {
       request.give_up(k, Outcome::singular);
     } else {
       open.push_back(k);
     }
   }
   if constexpr (std::is_same_v<Scalar, double>) {
-    if (!open.empty()) open = run_definite(operand, weights, packets, open, evidence);
+    if (!open.empty() && !request.sides.inverts) {
+      open = pencil.is_simple()
+                 ? run_definite(pencil.first(), pencil.weights(), packets, open, evidence)
+                 : run_definite_pencil(pencil, packets, open, evidence);
+    }
   }
   if (open.empty()) return evidence;
-  if (!request.sides.all_finite(operand.matrix.rows())) {
+  if (!request.sides.all_finite(pencil.rows())) {
     for (const Index k : open) request.give_up(k, Outcome::overflow);
     return evidence;
   }
 
   using Fast = Over<Lanes<1>, Scalar>;
   using Precise = Over<DoubleDouble, Scalar>;
-  const Interleaved system(operand, Weights{weights});
+  Interleaved system(pencil);
   if (request.trace == nullptr || request.sides.count > 0) {
     run_indefinite<Fast, Precise>(system, request, packets, open, evidence);
   }
@@ -96,24 +107,27 @@ Evidence run_paths(const Operand& operand, const VectorRef& weights,
 
   // Dual numbers take no right-hand sides here, which halves the code that they need.
   const auto failed = [&](Index k) { return request.outcome[k] != Outcome::solved; };
-  open.erase(std::remove_if(open.begin(), open.end(), failed), open.end());
   Request<Scalar> traces = request;
   traces.sides.count = 0;
-  Packets<Scalar> trace_packets(traces, operand.matrix.rows(), operand.matrix.order());
-  run_indefinite<Dual<Fast>, Dual<Precise>>(system, traces, trace_packets, open, evidence);
+  Packets<Scalar> trace_packets(traces, pencil.rows(), pencil.order());
+  for (; system.traced_slot < request.slots; ++system.traced_slot, ++traces.trace) {
+    open.erase(std::remove_if(open.begin(), open.end(), failed), open.end());
+    run_indefinite<Dual<Fast>, Dual<Precise>>(system, traces, trace_packets, open, evidence);
+  }
   return evidence;
 }
 
 /// Fills the outputs of `request`. A singular shift gets sign 0 and logabsdet −∞. If b is not
 /// finite, no shift of a solve or a measure comes out as solved, so a caller may check b only then.
 template <class Scalar>
-void run_shifts(const Operand& operand, const VectorRef& weights, const Request<Scalar>& request) {
-  Evidence evidence = run_paths(operand, weights, request);
+void run_shifts(const Pencil& pencil, const Request<Scalar>& request) {
+  const Operand& operand = pencil.first();
+  Evidence evidence = run_paths(pencil, request);
   // At the shift 0 the diagonal of L gives the determinant however ill-conditioned L is, whereas
   // the least change in a rotation can grow with L⁻¹.
   std::optional<SignedLog<double>> unshifted;
   for (Index k = 0; operand.signature && request.goal == Goal::measure && k < request.count; ++k) {
-    if (request.shifts[k] != 0.0 || request.outcome[k] != Outcome::solved) continue;
+    if (!leaves_factor(pencil, request, k) || request.outcome[k] != Outcome::solved) continue;
     if (!unshifted)
       unshifted = factor_determinant(operand.matrix.diagonal(), operand.signature->vector());
     request.sign[k] = unshifted->sign;
@@ -121,8 +135,8 @@ void run_shifts(const Operand& operand, const VectorRef& weights, const Request<
     if (request.sides.count == 0 && request.trace == nullptr) evidence[k] = {0};
   }
   if (!request.judge) return;
-  Verdict<Scalar>(operand, weights, request, [&](const Request<Scalar>& trial) {
-    run_paths(operand, weights, trial);
+  Verdict<Scalar>(pencil, request, [&](const Request<Scalar>& trial) {
+    run_paths(pencil, trial);
   }).give(evidence);
 }
 

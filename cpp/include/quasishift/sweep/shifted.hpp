@@ -1,7 +1,7 @@
-// Many shifts at once. A is a symmetric StructuredMatrix, or a factor that stands for L Ω Lᵀ.
+// Many shifts at once. A is a StructuredMatrix, a factor that stands for L Ω Lᵀ, or an AnyMatrix.
 // For `solve_shifted` and `sweep` it may be a BandedStack too. The shifts, the members of a stack,
 // the columns of `each_weights` and, with `each`, those of b number either 1 or as many as the
-// systems. Shifts and right-hand sides are both real or both complex. All three functions throw
+// systems. Shifts and right-hand sides are both real or both complex. All these functions throw
 // std::invalid_argument for bad input, and their results do not depend on the number of threads.
 #pragma once
 
@@ -12,19 +12,23 @@
 
 #include "quasishift/core/memory.hpp"
 #include "quasishift/matrix/stack.hpp"
-#include "quasishift/sweep/operand.hpp"
+#include "quasishift/sweep/pencil.hpp"
 #include "quasishift/sweep/systems.hpp"
 
 namespace quasishift {
 
 enum class OnSingular : std::uint8_t { raise, nan };
 
+/// With `general`, A and M may be unsymmetric or complex. Complex ones need complex shifts.
+enum class AssumeA : std::uint8_t { symmetric, general };
+
 struct ShiftOptions {
   /// The diagonal of W in A + αW, not negative. Empty means W = I.
   Eigen::VectorXd weights;
   /// The most threads to use. 0 takes the available cores, up to OMP_NUM_THREADS, if it pays.
   Index workers = 0;
-  /// For `solve_shifted`: throw SingularError, or fill the columns of that shift with NaN.
+  /// For `solve_shifted` and `inverse_diagonal`: throw SingularError, or fill the columns of that
+  /// shift with NaN.
   OnSingular on_singular = OnSingular::raise;
   /// For `sweep`: find the traces too.
   bool trace = false;
@@ -35,6 +39,9 @@ struct ShiftOptions {
   Eigen::MatrixXd each_weights{};
   /// Whether column k of b is the one right-hand side of system k.
   bool each = false;
+  /// In place of W: the systems are A + Σ αⱼMⱼ, and the shifts have a column for each of these.
+  std::vector<AnyMatrix> M{};
+  AssumeA assume_a = AssumeA::symmetric;
 };
 
 /// One row for each system. A singular shift has sign 0, logabsdet −∞, and NaN for the rest.
@@ -43,7 +50,8 @@ struct Sweep {
   Eigen::VectorX<Scalar> sign;
   Eigen::VectorXd logabsdet;
   Eigen::MatrixX<Scalar> quadratic;  ///< bᵀ(A + αW)⁻¹b for each column b, with no conjugation.
-  Eigen::VectorX<Scalar> trace;      ///< tr((A + αW)⁻¹W), if asked for.
+  Eigen::VectorX<Scalar>
+      trace;  ///< tr((A + αW)⁻¹W), if asked for; that of Mⱼ in system k at k·M.size() + j.
 };
 
 namespace detail {
@@ -65,6 +73,17 @@ inline Index count_systems(std::initializer_list<std::pair<const char*, Index>> 
   return most.second;
 }
 
+/// Adds the real and the imaginary part of a matrix to `terms`.
+inline void add_terms(const AnyMatrix& matrix, const char* name, Index slot, AssumeA assumed,
+                      std::vector<Term>& terms) {
+  if (assumed == AssumeA::symmetric) {
+    terms.push_back({operand_of(matrix, name, "; AssumeA::general takes any matrix"), {slot}});
+    return;
+  }
+  terms.push_back({matrix.detail_real(), {slot}});
+  if (const auto& part = matrix.detail_imaginary()) terms.push_back({{*part, {}}, {slot, true}});
+}
+
 /// Checks the arguments, runs the request with `result` in it, and keeps the per-shift outputs.
 template <class Scalar>
 struct ShiftedCall {
@@ -73,35 +92,33 @@ struct ShiftedCall {
   using Vector = Eigen::VectorX<Scalar>;
   using Columns = Eigen::Ref<const Eigen::MatrixX<Scalar>>;
 
-  template <class Matrix>
-  ShiftedCall(const Matrix& matrix, Vector alphas, const Columns& b, const ShiftOptions& options)
-      : ShiftedCall(operand_of(matrix), 1, std::move(alphas), b, options) {}
-
-  ShiftedCall(const BandedStack& stack, Vector alphas, const Columns& b,
+  ShiftedCall(const BandedStack& stack, const Eigen::MatrixX<Scalar>& alphas, const Columns& b,
               const ShiftOptions& options)
-      : ShiftedCall({stack.detail_all(), {}}, stack.size(), std::move(alphas), b, options) {}
+      : ShiftedCall(stack.detail_all(), alphas, b, options, stack.size()) {}
 
-  ShiftedCall(Operand a, Index members, Vector alphas, const Columns& b,
-              const ShiftOptions& options)
-      : operand(std::move(a)), shifts(std::move(alphas)) {
-    const Index n = operand.matrix.rows() / members;
+  ShiftedCall(const AnyMatrix& matrix, const Eigen::MatrixX<Scalar>& alphas, const Columns& b,
+              const ShiftOptions& options, Index members = 1) {
+    const Index n = matrix.rows() / members;
+    take_matrices(matrix, n, options);
+    take_shifts(alphas, std::max<Index>(static_cast<Index>(options.M.size()), 1));
     const Eigen::MatrixXd& each_weights = options.each_weights;
-    require_finite(shifts, "shifts");
     require_rows(b.rows(), n, "b");
     require_finite(b, "b");
     require_weights(options.weights, n);
     require(options.weights.size() == 0 || each_weights.size() == 0,
             "give weights or each_weights, not both");
+    require(options.M.empty() || options.weights.size() + each_weights.size() == 0,
+            "give weights or M, not both");
     for (Index k = 0; k < each_weights.cols(); ++k) require_weights(each_weights.col(k), n);
     require(options.workers >= 0, "workers must not be negative, but is ", options.workers);
 
     const Index weighted = each_weights.size() > 0 ? each_weights.cols() : 1;
     const Index sided = options.each ? b.cols() : 1;
-    const Index count = count_systems({{"shifts", shifts.size()},
+    const Index count = count_systems({{"shifts", shifts.cols()},
                                        {"the stack", members},
                                        {"each_weights", weighted},
                                        {"b", sided}});
-    if (shifts.size() != count) shifts = Vector::Constant(count, shifts(0)).eval();
+    if (shifts.cols() != count) shifts = shifts.replicate(1, count).eval();
     places = Small<Place>(members != 1 || weighted != 1 || sided != 1 ? count : 0);
     for (Index k = 0; k < places.size(); ++k) {
       places[k] = {k % members * n, k % weighted * n, k % sided * b.outerStride()};
@@ -111,6 +128,7 @@ struct ShiftedCall {
     outcome = Small<Outcome>(count);
     request.shifts = shifts.data();
     request.count = count;
+    request.slots = shifts.rows();
     request.sides = {b.data(), 1, b.outerStride(), 0,
                      options.each ? std::min<Index>(b.cols(), 1) : b.cols()};
     request.places = places.data();
@@ -119,6 +137,30 @@ struct ShiftedCall {
     request.outcome = outcome.data();
     request.sign = sign.data();
     request.logabsdet = logabsdet.data();
+  }
+
+  void take_matrices(const AnyMatrix& matrix, Index n, const ShiftOptions& options) {
+    add_terms(matrix, "A", Multiplier::kConstant, options.assume_a, terms);
+    Index slot = 0;
+    for (const AnyMatrix& added : options.M) {
+      require_rows(added.rows(), n, "M");
+      add_terms(added, "M", slot++, options.assume_a, terms);
+    }
+    for (const Term& term : terms) {
+      require(!term.multiplier.imaginary || Eigen::NumTraits<Scalar>::IsComplex,
+              "a complex matrix needs complex shifts");
+    }
+  }
+
+  void take_shifts(const Eigen::MatrixX<Scalar>& alphas, Index slots) {
+    require_finite(alphas, "shifts");
+    if (slots == 1 && alphas.rows() == 1) {
+      shifts = alphas;
+      return;
+    }
+    require(alphas.cols() == slots, "shifts must have a column for each M, ", slots,
+            " in all, but has ", alphas.cols());
+    shifts = alphas.transpose();
   }
 
   void run(Goal goal, const ShiftOptions& options, Eigen::MatrixX<Scalar>& result,
@@ -132,10 +174,11 @@ struct ShiftedCall {
     const Eigen::Map<const Eigen::VectorXd> each(options.each_weights.data(),
                                                  options.each_weights.size());
     if (request.count > 0 || goal == Goal::sum)
-      run_systems(operand, each.size() > 0 ? VectorRef(each) : VectorRef(options.weights), request);
+      run_systems(Pencil(terms, each.size() > 0 ? VectorRef(each) : VectorRef(options.weights)),
+                  request);
     if (options.nearly_singular == nullptr) return;
     options.nearly_singular->clear();
-    for (Index k = 0; k < shifts.size(); ++k) {
+    for (Index k = 0; k < request.count; ++k) {
       if (outcome[k] == Outcome::nearly_singular) options.nearly_singular->push_back(k);
     }
   }
@@ -143,13 +186,28 @@ struct ShiftedCall {
   void require_solved(Index k) const {
     if (request.is_solved(k)) return;
     throw SingularError(
-        shifts(k),
+        shifts(0, k),
         outcome[k] == Outcome::singular ? "the matrix is singular" : "the result overflows",
         request.count > 1 ? k : -1);
   }
 
-  Operand operand;
-  Vector shifts;
+  /// Solves every system, into columns of n rows.
+  Eigen::MatrixX<Scalar> solve(const ShiftOptions& options) {
+    const Index n = request.system_rows;
+    const Index columns = request.sides.count;
+    require_memory(n * columns * (Eigen::NumTraits<Scalar>::IsComplex ? 2 : 1), request.count,
+                   "the solutions", "sweep and sum_shifted do not store them");
+    Eigen::MatrixX<Scalar> x(n, request.count * columns);
+    run(Goal::solve, options, x, n * columns);
+    for (Index k = 0; k < request.count; ++k) {
+      if (options.on_singular == OnSingular::raise) require_solved(k);
+      if (!request.is_solved(k)) x.middleCols(k * columns, columns).setConstant(kNotANumber);
+    }
+    return x;
+  }
+
+  std::vector<Term> terms;
+  Eigen::MatrixX<Scalar> shifts;  ///< A column for each system.
   Vector sign;
   Eigen::VectorXd logabsdet;
   Small<Outcome> outcome;
@@ -166,20 +224,20 @@ Eigen::MatrixX<typename Shifts::Scalar> solve_shifted(const Matrix& matrix,
                                                       const Eigen::MatrixBase<Shifts>& shifts,
                                                       const detail::SidesFor<Shifts>& b,
                                                       const ShiftOptions& options = {}) {
+  return detail::ShiftedCall<typename Shifts::Scalar>(matrix, shifts, b, options).solve(options);
+}
+
+/// The diagonal of (A + αₖW)⁻¹ as column k, at about twice the cost of a solve with pivoting.
+/// Throws SingularError for a singular shift.
+template <class Matrix, class Shifts>
+Eigen::MatrixX<typename Shifts::Scalar> inverse_diagonal(const Matrix& matrix,
+                                                         const Eigen::MatrixBase<Shifts>& shifts,
+                                                         const ShiftOptions& options = {}) {
   using Scalar = typename Shifts::Scalar;
-  detail::ShiftedCall<Scalar> call(matrix, shifts, b, options);
-  const Index count = call.request.count;
-  const Index columns = call.request.sides.count;
-  detail::require_memory(b.rows() * columns * (Eigen::NumTraits<Scalar>::IsComplex ? 2 : 1), count,
-                         "the solutions", "sweep and sum_shifted do not store them");
-  Eigen::MatrixX<Scalar> x(b.rows(), count * columns);
-  call.run(detail::Goal::solve, options, x, b.rows() * columns);
-  for (Index k = 0; k < count; ++k) {
-    if (options.on_singular == OnSingular::raise) call.require_solved(k);
-    if (!call.request.is_solved(k))
-      x.middleCols(k * columns, columns).setConstant(detail::kNotANumber);
-  }
-  return x;
+  const Eigen::MatrixX<Scalar> zero = Eigen::MatrixX<Scalar>::Zero(matrix.rows(), 1);
+  detail::ShiftedCall<Scalar> call(matrix, shifts, zero, options);
+  call.request.sides.inverts = true;
+  return call.solve(options);
 }
 
 /// The determinant of every A + αₖW and its quadratic forms, without storing any solution.
@@ -192,14 +250,14 @@ Sweep<typename Shifts::Scalar> sweep(const Matrix& matrix, const Eigen::MatrixBa
   const Index count = call.request.count;
   Eigen::MatrixX<Scalar> quadratic =
       Eigen::MatrixX<Scalar>::Constant(count, call.request.sides.count, detail::kNotANumber);
-  Eigen::VectorX<Scalar> trace(options.trace ? count : 0);
+  Eigen::VectorX<Scalar> trace(options.trace ? call.shifts.size() : 0);
   if (options.trace) call.request.trace = trace.data();
   call.run(detail::Goal::measure, options, quadratic, 1);
   for (Index k = 0; k < count; ++k) {
     if (call.outcome[k] != detail::Outcome::singular) {
       call.require_solved(k);
     } else if (options.trace) {
-      trace(k) = detail::kNotANumber;
+      trace.segment(k * call.request.slots, call.request.slots).setConstant(detail::kNotANumber);
     }
   }
   return {call.sign, call.logabsdet, quadratic, trace};
@@ -223,12 +281,12 @@ Eigen::MatrixX<typename Shifts::Scalar> sum_shifted(const Matrix& matrix,
   detail::ShiftedCall<Scalar> call(matrix, shifts, b, options);
   detail::require(call.request.places == nullptr,
                   "sum_shifted takes one matrix, one set of weights and one b");
-  detail::require_rows(coefficients.size(), shifts.size(), "coefficients");
+  detail::require_rows(coefficients.size(), call.request.count, "coefficients");
   detail::require_finite(coefficients, "coefficients");
   call.request.coefficients = coefficients.data();
   Eigen::MatrixX<Scalar> sum(b.rows(), b.cols());
   call.run(detail::Goal::sum, options, sum, 0);
-  for (Index k = 0; k < shifts.size(); ++k) call.require_solved(k);
+  for (Index k = 0; k < call.request.count; ++k) call.require_solved(k);
   detail::require_no_overflow(sum, "the sum");
   return sum;
 }

@@ -14,8 +14,8 @@ namespace quasishift::detail {
 /// Runs `count` shifts that share their place as a request of their own, and copies its answer
 /// back.
 template <class Scalar>
-void run_alone(const Operand& operand, const VectorRef& weights, const Request<Scalar>& request,
-               const Index* chosen, Index count, Index workers) {
+void run_alone(const Pencil& pencil, const Request<Scalar>& request, const Index* chosen,
+               Index count, Index workers) {
   const Place place = request.places[chosen[0]];
   const Index n = request.system_rows;
   const Index rows = request.goal == Goal::solve ? n : 1;
@@ -25,15 +25,21 @@ void run_alone(const Operand& operand, const VectorRef& weights, const Request<S
   alone.sides.data += place.side;
   alone.workers = workers;
   alone.judge = request.judge;
-  Small<Scalar> traces(request.trace != nullptr ? count : 0);
+  Small<Scalar> traces(request.trace != nullptr ? count * request.slots : 0);
   alone.trace = traces.data();
-  run_shifts({member_of(operand.matrix, place.row, n), operand.signature},
-             weights.segment(place.weight, weights.size() > 0 ? n : 0), alone);
+  std::vector<Term> terms = pencil.terms();
+  if (pencil.rows() != n) terms[0].operand.matrix = member_of(pencil.first().matrix, place.row, n);
+  const auto weights = pencil.weights();
+  run_shifts(Pencil(std::move(terms), weights.segment(place.weight, weights.size() > 0 ? n : 0)),
+             alone);
   for (Index k = 0; k < count; ++k) {
     request.outcome[chosen[k]] = alone.outcome[k];
     request.sign[chosen[k]] = alone.sign[k];
     request.logabsdet[chosen[k]] = alone.logabsdet[k];
-    if (request.trace != nullptr) request.trace[chosen[k]] = traces[k];
+    if (request.trace != nullptr) {
+      std::copy_n(&traces[k * request.slots], request.slots,
+                  request.trace + chosen[k] * request.slots);
+    }
     for (Index c = 0; c < request.sides.count; ++c) {
       for (Index i = 0; i < rows; ++i) {
         request.at(chosen[k], i, c) = alone.is_solved(k) ? alone.at(k, i, c) : kNotANumber;
@@ -44,10 +50,13 @@ void run_alone(const Operand& operand, const VectorRef& weights, const Request<S
 
 /// As `run_shifts`, for a solve or a measure that may have `places`.
 template <class Scalar>
-void run_systems(const Operand& operand, const VectorRef& weights, const Request<Scalar>& request) {
-  if (request.places == nullptr) return run_shifts(operand, weights, request);
+void run_systems(const Pencil& pencil, const Request<Scalar>& request) {
+  if (request.places == nullptr) return run_shifts(pencil, request);
   Small<bool> solved(request.count);
-  if constexpr (std::is_same_v<Scalar, double>) run_stack(operand, weights, request, solved);
+  if constexpr (std::is_same_v<Scalar, double>) {
+    if (pencil.is_simple() && !request.sides.inverts)
+      run_stack(pencil.first(), pencil.weights(), request, solved);
+  }
 
   ShiftList open;
   for (Index k = 0; k < request.count; ++k) {
@@ -68,12 +77,12 @@ void run_systems(const Operand& operand, const VectorRef& weights, const Request
   }
   const auto groups = static_cast<Index>(starts.size());
   starts.push_back(count);
-  const Index order = operand.matrix.order();
+  const Index order = pencil.order();
   const Index workers =
       choose_workers(request.workers, groups, 8 * (request.system_rows + 100) * (order + 3));
   parallel_for(groups, workers, [&](Index group, Index /*worker*/) {
     const Index* const start = starts.data() + group;
-    run_alone(operand, weights, request, sorted + start[0], start[1] - start[0],
+    run_alone(pencil, request, sorted + start[0], start[1] - start[0],
               workers > 1 ? 1 : request.workers);
   });
 }

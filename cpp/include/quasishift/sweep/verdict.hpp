@@ -1,6 +1,6 @@
 // Which of the solved shifts are singular to working precision: a relative change of ε in each row
-// of the matrix, or of L, would make them singular. The estimates that the eliminations make on
-// their way clear nearly all shifts, and a solve with random right-hand sides decides the rest.
+// of each matrix, or of its L, would make them singular. The estimates that the eliminations make
+// on their way clear nearly all shifts, and a solve with random right-hand sides decides the rest.
 #pragma once
 
 #include <algorithm>
@@ -12,7 +12,7 @@
 #include "quasishift/factor/cancellation.hpp"
 #include "quasishift/lanes/request.hpp"
 #include "quasishift/sweep/evidence.hpp"
-#include "quasishift/sweep/operand.hpp"
+#include "quasishift/sweep/pencil.hpp"
 
 namespace quasishift::detail {
 
@@ -21,16 +21,15 @@ class Verdict {
  public:
   using Solve = std::function<void(const Request<Scalar>&)>;
 
-  Verdict(const Operand& operand, const VectorRef& weights, const Request<Scalar>& request,
-          Solve solve)
-      : operand_(operand), weights_(weights), request_(request), solve_(std::move(solve)) {}
+  Verdict(const Pencil& pencil, const Request<Scalar>& request, Solve solve)
+      : pencil_(pencil), request_(request), solve_(std::move(solve)) {}
 
   /// Changes the outcome of each such shift from `solved` to `nearly_singular`.
   void give(const Evidence& evidence) {
     for (const double sign : {0.0, 1.0, -1.0}) {
       // A definite matrix only gets better as its shift moves away from the spectrum, so the
       // nearest shift that is clear vouches for all beyond it.
-      const auto distance = [&](Index k) { return sign * std::real(request_.shifts[k]); };
+      const auto distance = [&](Index k) { return sign * std::real(*request_.shifts_of(k)); };
       double clear = kInfinity;
       for (Index k = 0; sign != 0 && k < request_.count; ++k) {
         if (evidence[k].sign == sign && evidence[k].clears()) clear = std::min(clear, distance(k));
@@ -54,12 +53,12 @@ class Verdict {
   /// One right-hand side is too often nearly orthogonal to the vector that matters.
   static constexpr Index kProbes = 3;
 
-  Index rows() const { return operand_.matrix.rows(); }
+  Index rows() const { return pencil_.rows(); }
 
   void decide(const ShiftList& open, bool ordered) {
     const auto count = static_cast<Index>(open.size());
     if (count == 0 || rows() == 0) return;
-    if (scales_.size() == 0) measure();
+    if (scales_.empty()) measure();
     const Index most = std::clamp<Index>(kTrialSize / rows() / kProbes, 1, 16);
     for (Index done = 0; done < count;) {
       const Index size = std::min(ordered && done == 0 ? 1 : most, count - done);
@@ -70,16 +69,47 @@ class Verdict {
   }
 
   /// Row scales D that bring the norm of D⁻¹AD⁻¹, or of D⁻¹L, to 1.
+  static Eigen::VectorXd scales_of(const Operand& operand) {
+    const StructuredMatrix& matrix = operand.matrix;
+    if (!operand.is_symmetric()) {
+      const Parts& parts = matrix.detail_parts();
+      const auto half = [&](const Triangle& one) {
+        return scales_of({StructuredMatrix({parts.diagonal, one, one}), std::nullopt});
+      };
+      return half(parts.lower).cwiseMax(half(parts.upper));
+    }
+    const Eigen::VectorXd scales = operand.signature ? row_lengths(matrix) : row_scales(matrix);
+    return scales * (operand.signature ? scaled_lower_norm(matrix, scales)
+                                       : std::sqrt(scaled_norm(matrix, scales)));
+  }
+
   void measure() {
-    const StructuredMatrix& matrix = operand_.matrix;
-    scales_ = operand_.signature ? row_lengths(matrix) : row_scales(matrix);
-    scales_ *= operand_.signature ? scaled_lower_norm(matrix, scales_)
-                                  : std::sqrt(scaled_norm(matrix, scales_));
+    for (const auto& [operand, multiplier] : pencil_.terms()) {
+      Eigen::VectorXd& scales = scales_.emplace_back(scales_of(operand));
+      if (pencil_.is_simple()) return;
+      // However large its shift, a term puts no rounding errors into rows that it does not have.
+      const Eigen::VectorXd x = probe(rows());
+      Eigen::VectorXd present = (operand.matrix * x).cwiseAbs();
+      if (!operand.signature) present += (operand.matrix.transpose() * x).cwiseAbs();
+      for (Index i = 0; i < rows(); ++i) scales(i) = present(i) == 0 ? 0 : scales(i);
+    }
+  }
+
+  /// The scales of the rows of the whole sum.
+  Eigen::VectorXd scales_at(const Scalar* shifts) const {
+    Eigen::VectorXd all = Eigen::VectorXd::Zero(rows());
+    for (std::size_t k = 0; k < scales_.size(); ++k) {
+      all =
+          all.cwiseMax(std::sqrt(std::abs(pencil_.terms()[k].multiplier.at(shifts))) * scales_[k]);
+    }
+    if (!pencil_.is_simple()) fill_zeros(all);
+    return all;
   }
 
   void run_trial(const Index* chosen, Index count) {
+    const Eigen::VectorXd scales = scales_at(request_.shifts_of(chosen[count / 2]));
     Small<Scalar> b(rows() * kProbes);
-    for (Index i = 0; i < b.size(); ++i) b[i] = scales_(i % rows()) * probe_entry(i);
+    for (Index i = 0; i < b.size(); ++i) b[i] = scales(i % rows()) * probe_entry(i);
     OwnedRequest<Scalar> trial(request_, chosen, count, rows(), kProbes);
     trial.goal = Goal::solve;
     trial.sides = {b.data(), 1, rows(), 0, kProbes};
@@ -87,39 +117,61 @@ class Verdict {
     for (Index k = 0; k < count; ++k) {
       bool clear = trial.outcome[k] == Outcome::solved;
       for (Index c = 0; clear && c < kProbes; ++c) {
-        clear = condition(trial.shifts[k], &b[c * rows()], &trial.at(k, 0, c)) * kEpsilon < 1;
+        clear =
+            condition(trial.shifts_of(k), scales, &b[c * rows()], &trial.at(k, 0, c)) * kEpsilon <
+            1;
       }
       if (!clear) request_.outcome[chosen[k]] = Outcome::nearly_singular;
     }
   }
 
-  /// x leans towards the vector that M = A + αW nearly annihilates. This is how much a relative
-  /// change of the rows can move xᵀMx, over xᵀMx = bᵀx itself.
-  double condition(Scalar shift, const Scalar* b, const Scalar* x) const {
-    double of_matrix = 0;
-    double of_shift = 0;
-    Scalar form = 0;
-    for (Index i = 0; i < rows(); ++i) {
-      of_matrix += std::norm(scales_(i) * x[i]);
-      of_shift += std::norm(std::sqrt(std::abs(shift) * weights_[i]) * x[i]);
-      form += b[i] * x[i];
-    }
-    if (of_matrix == 0) return 1;
-    // The parts along eigenvalues of both signs may cancel in bᵀx, but a random b is seldom this
-    // near to orthogonal to anything else.
-    const double value = std::max(std::abs(form), std::sqrt(of_matrix) / 16);
-    const bool definite_factor =
-        operand_.signature && common_sign(operand_.signature->vector()) != 0;
-    // A change of L moves it by ‖Dx‖·‖Lᵀx‖, and ‖Lᵀx‖² is what the shift leaves of the form.
-    if (definite_factor) of_matrix = std::sqrt(of_matrix) * std::sqrt(of_shift + value);
-    return (of_matrix + of_shift) / value;
+  double squared_length(const Eigen::VectorXd& scales, double root, const Scalar* x) const {
+    double sum = 0;
+    for (Index i = 0; i < rows(); ++i) sum += std::norm(root * scales(i) * x[i]);
+    return sum;
   }
 
-  const Operand& operand_;
-  Weights weights_;
+  /// `root` · ‖Lᵀx‖.
+  double half_product(const StructuredMatrix& lower, double root, const Scalar* x) const {
+    Eigen::MatrixXd parts(rows(), std::is_same_v<Scalar, double> ? 1 : 2);
+    for (Index i = 0; i < rows(); ++i) {
+      parts(i, parts.cols() - 1) = root * std::imag(x[i]);
+      parts(i, 0) = root * std::real(x[i]);
+    }
+    return (lower.transpose() * parts).norm();
+  }
+
+  /// x leans towards the vector that the sum T nearly annihilates. This is how much a relative
+  /// change of the rows can move xᵀTx, over xᵀTx = bᵀx itself.
+  double condition(const Scalar* shifts, const Eigen::VectorXd& scales, const Scalar* b,
+                   const Scalar* x) const {
+    const Weights weights(pencil_.weights());
+    double moved = 0;
+    Scalar form = 0;
+    for (Index i = 0; i < rows(); ++i) {
+      if (pencil_.has_weights())
+        moved += std::norm(std::sqrt(std::abs(*shifts) * weights[i]) * x[i]);
+      form += b[i] * x[i];
+    }
+    const double typical = std::sqrt(squared_length(scales, 1, x));
+    if (typical == 0) return 1;
+    for (std::size_t k = 0; k < scales_.size(); ++k) {
+      const auto& [operand, multiplier] = pencil_.terms()[k];
+      const double root = std::sqrt(std::abs(multiplier.at(shifts)));
+      const double square = squared_length(scales_[k], root, x);
+      // A change of a definite L moves it by ‖Dx‖·‖Lᵀx‖ only.
+      const bool definite = operand.signature && common_sign(operand.signature->vector()) != 0;
+      moved += definite ? std::sqrt(square) * half_product(operand.matrix, root, x) : square;
+    }
+    // The parts along eigenvalues of both signs may cancel in bᵀx, but a random b is seldom this
+    // near to orthogonal to anything else. Without symmetry, bᵀx says nothing of the left vector.
+    return moved / (pencil_.is_symmetric() ? std::max(std::abs(form), typical / 16) : typical);
+  }
+
+  const Pencil& pencil_;
   const Request<Scalar>& request_;
   Solve solve_;
-  Eigen::VectorXd scales_;
+  std::vector<Eigen::VectorXd> scales_;  ///< For each term.
 };
 
 }  // namespace quasishift::detail

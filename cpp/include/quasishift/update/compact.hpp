@@ -1,23 +1,50 @@
 // The shift update of a banded or quasiseparable factor, in the factor's own form.
 #pragma once
 
+#include <algorithm>
+#include <vector>
+
 #include "quasishift/factor/cancellation.hpp"
 #include "quasishift/lanes/recurrence/leftover.hpp"
+#include "quasishift/matrix/joint_basis.hpp"
 #include "quasishift/update/shift_rows.hpp"
 
 namespace quasishift::detail {
+
+/// The rows that an update puts together: those of the Lᵀ of one factor or two, and of a shift.
+struct UpdateRows {
+  /// A factor times root² · sign.
+  struct Source {
+    const Factor* factor;
+    Table q;  ///< In the basis of the update.
+    double root = 1;
+    double sign = 1;
+  };
+
+  std::vector<Source> sources;
+  const ShiftRows& shift;
+  double alpha;  ///< For the error of a breakdown.
+
+  bool shifts_with(double sign) const { return shift.sign() == sign && shift.alpha() != 0; }
+
+  bool has(double sign) const {
+    return shifts_with(sign) || std::any_of(sources.begin(), sources.end(), [&](const Source& one) {
+             return (one.factor->signature().array() == sign * one.sign).any();
+           });
+  }
+};
 
 /// The waiting rows of one sign, and the row into which they gather the current column.
 template <class Row>
 class SignGroup {
  public:
-  SignGroup(double sign, const Factor& factor, const ShiftRows& shift)
-      : pivot(factor.lower().lower_order()),
-        leftover_(factor.lower().lower_order()),
+  SignGroup(double sign, Index order, const UpdateRows& given)
+      : pivot(order),
+        leftover_(order),
         decay_(leftover_.state.size()),
-        shift_(shift),
-        shifted_(shift.sign() == sign && shift.alpha() != 0),
-        used_(shifted_ || (factor.signature().array() == sign).any()) {
+        shift_(given.shift),
+        shifted_(given.shifts_with(sign)),
+        used_(given.has(sign)) {
     leftover_.start(root());
   }
 
@@ -27,7 +54,7 @@ class SignGroup {
     leftover_.open(row, j, root(), pivot);
   }
 
-  /// Takes a row of L₀ᵀ, which it uses up.
+  /// Takes a row of a source, which it uses up.
   void take(OpenRow<double, Row::kOrder>& row, Index order) {
     pivot.take_lead(row, order);
     leftover_.absorb(row.tail);
@@ -54,29 +81,31 @@ class SignGroup {
   bool used_;
 };
 
-/// Triangularizes [L₀ᵀ; √|αW|] column by column. Rows of opposite signs wait apart and meet only in
+/// Triangularizes the rows column by column. Rows of opposite signs wait apart and meet only in
 /// the one hyperbolic rotation that ends each column, so nothing but a true zero pivot can stop it.
-/// `triangle` is that of L₀, in any basis.
-inline void rotate_columns(const Factor& factor, const Triangle& triangle, const ShiftRows& shift,
+/// `triangle` has the p and transitions of the sources.
+inline void rotate_columns(const Triangle& triangle, const UpdateRows& given,
                            FactorColumns& columns) {
   with_rows<kScalarFixed>(triangle, [&](const auto& rows) {
     using Row = typename std::decay_t<decltype(rows)>::Row;
     const Index order = rows.order();
-    SignGroup<Row> plus(1, factor, shift);
-    SignGroup<Row> minus(-1, factor, shift);
+    SignGroup<Row> plus(1, order, given);
+    SignGroup<Row> minus(-1, order, given);
     OpenRow<double, Row::kOrder> incoming(order);
     for (Index j = 0; j < rows.size; ++j) {
       poll_at(j, order);
       plus.open(rows[j], j);
       minus.open(rows[j], j);
-      incoming.lead = factor.lower().diagonal()(j);
-      copy_values(rows[j].q, incoming.tail, order);
-      (factor.signature()(j) > 0 ? plus : minus).take(incoming, order);
+      for (const auto& [factor, q, root, sign] : given.sources) {
+        incoming.lead = root * factor->lower().diagonal()(j);
+        for (Index k = 0; k < order; ++k) incoming.tail[k] = root * q.row(j)[k];
+        (sign * factor->signature()(j) > 0 ? plus : minus).take(incoming, order);
+      }
 
       const MergedRow positive = plus.merged(order);
       const MergedRow negative = minus.merged(order);
       const auto share = [&] { return column_share_left(rows, j, positive.tail, negative.tail); };
-      const double sign = merge_signs(positive, negative, order, share, shift.alpha(), j);
+      const double sign = merge_signs(positive, negative, order, share, given.alpha, j);
       if (sign != 0) {
         const MergedRow& next = sign > 0 ? positive : negative;
         columns.diagonal(j) = next.lead;
@@ -90,23 +119,35 @@ inline void rotate_columns(const Factor& factor, const Triangle& triangle, const
   });
 }
 
-/// The new L shares p and the transitions with L₀, unless their terms would cancel in it. Givens
+/// The new L has the joint basis of the sources, unless their terms would cancel in it. Givens
 /// rotations alone leave those terms no larger than they were.
-inline Factor update_compact(const Factor& factor, const ShiftRows& shift) {
-  const Triangle& given = factor.lower().detail_parts().lower;
-  const auto fill = [&](const Triangle& triangle, FactorColumns& columns) {
-    rotate_columns(factor, triangle, shift, columns);
+inline Factor rotate_together(UpdateRows given) {
+  std::vector<Triangle> own;
+  own.reserve(given.sources.size());
+  for (const auto& source : given.sources)
+    own.push_back(source.factor->lower().detail_parts().lower);
+  const Index n = own[0].size();
+  const std::vector<Triangle> joint = JointBasis(std::move(own)).whole();
+  const auto fill = [&](const std::vector<Triangle>& triangles, FactorColumns& columns) {
+    for (std::size_t k = 0; k < triangles.size(); ++k) given.sources[k].q = triangles[k].q;
+    rotate_columns(triangles[0], given, columns);
   };
-  if ((factor.signature().array() == shift.sign()).all()) {
-    FactorColumns columns(given.size(), given.order());
-    fill(given, columns);
-    return columns.finish(given);
+  if (!given.has(1) || !given.has(-1)) {
+    FactorColumns columns(n, joint[0].order());
+    fill(joint, columns);
+    return columns.finish(joint[0]);
   }
-  return in_sound_basis(given, fill, [&] {
-    Eigen::VectorXd scales = row_lengths(factor.lower());
-    for (Index i = 0; i < scales.size(); ++i) scales(i) += shift.root(i);
+  return in_sound_basis(joint, fill, [&] {
+    Eigen::VectorXd scales =
+        Eigen::VectorXd::NullaryExpr(n, [&](Index i) { return given.shift.root(i); });
+    for (const auto& source : given.sources)
+      scales += source.root * row_lengths(source.factor->lower());
     return scales;
   });
+}
+
+inline Factor update_compact(const Factor& factor, const ShiftRows& shift) {
+  return rotate_together({{{&factor, {}}}, shift, shift.alpha()});
 }
 
 }  // namespace quasishift::detail

@@ -9,7 +9,9 @@
 namespace quasishift::detail {
 
 /// The unevaluated sum high + low, with |low| at most half a unit in the last place of high.
-template <class Real>
+/// `Quick` ones are for hot loops: their operations are inlined, and the error of a sum is small
+/// beside its terms but not beside the sum itself.
+template <class Real, bool Quick = false>
 struct Compensated {
   Real high = 0.0;
   Real low = 0.0;
@@ -31,25 +33,49 @@ struct Compensated {
     return {sum, b - (sum - a)};
   }
 
+  friend QUASISHIFT_INLINE Compensated operator+(const Compensated& a, const Compensated& b) {
+    if constexpr (Quick) {
+      const Compensated highs = exact_sum(a.high, b.high);
+      return ordered_sum(highs.high, highs.low + (a.low + b.low));
+    } else {
+      return called_sum(a, b);
+    }
+  }
+
+  friend QUASISHIFT_INLINE Compensated operator*(const Compensated& a, const Compensated& b) {
+    if constexpr (Quick) {
+      return product(a, b);
+    } else {
+      return called_product(a, b);
+    }
+  }
+
+  friend QUASISHIFT_INLINE Compensated operator-(const Compensated& a) { return {-a.high, -a.low}; }
+  friend QUASISHIFT_INLINE Compensated operator-(const Compensated& a, const Compensated& b) {
+    return a + -b;
+  }
+
+ private:
+  static QUASISHIFT_INLINE Compensated product(const Compensated& a, const Compensated& b) {
+    // An fma with zero, because a compiler may fuse a plain product into the sums that follow.
+    const Real highs = fused(a.high, b.high, Real(0.0));
+    const Real error = fused(a.high, b.high, -highs);
+    return ordered_sum(highs, error + (a.high * b.low + a.low * b.high));
+  }
+
   // Inlined, these two would make up a quarter of all code, for paths that are rarely taken.
-  friend __attribute__((noinline)) Compensated operator+(const Compensated& a,
-                                                         const Compensated& b) {
+  static __attribute__((noinline)) Compensated called_sum(const Compensated& a,
+                                                          const Compensated& b) {
     const Compensated highs = exact_sum(a.high, b.high);
     const Compensated lows = exact_sum(a.low, b.low);
     const Compensated partial = ordered_sum(highs.high, highs.low + lows.high);
     return ordered_sum(partial.high, partial.low + lows.low);
   }
 
-  friend __attribute__((noinline)) Compensated operator*(const Compensated& a,
-                                                         const Compensated& b) {
-    // An fma with zero, because a compiler may fuse a plain product into the sums that follow.
-    const Real product = fused(a.high, b.high, Real(0.0));
-    const Real error = fused(a.high, b.high, -product);
-    return ordered_sum(product, error + (a.high * b.low + a.low * b.high));
+  static __attribute__((noinline)) Compensated called_product(const Compensated& a,
+                                                              const Compensated& b) {
+    return product(a, b);
   }
-
-  friend Compensated operator-(const Compensated& a) { return {-a.high, -a.low}; }
-  friend Compensated operator-(const Compensated& a, const Compensated& b) { return a + -b; }
 };
 
 using DoubleDouble = Compensated<double>;
@@ -59,13 +85,13 @@ template <class Real>
 QUASISHIFT_INLINE Real leading(const Real& a) {
   return a;
 }
-template <class Real>
-QUASISHIFT_INLINE Real leading(const Compensated<Real>& a) {
+template <class Real, bool Quick>
+QUASISHIFT_INLINE Real leading(const Compensated<Real, Quick>& a) {
   return a.high;
 }
 
-template <class Real>
-Real magnitude(const Compensated<Real>& a) {
+template <class Real, bool Quick>
+QUASISHIFT_INLINE Real magnitude(const Compensated<Real, Quick>& a) {
   return magnitude(a.high);
 }
 
@@ -78,6 +104,13 @@ template <class Real>
 Compensated<Real> reciprocal(const Compensated<Real>& a) {
   const Compensated<Real> estimate = reciprocal(a.high);
   return estimate + estimate * (1.0 - a * estimate);
+}
+
+template <class Real>
+QUASISHIFT_INLINE Compensated<Real, true> reciprocal(const Compensated<Real, true>& a) {
+  const Real estimate = lone_reciprocal(a.high);
+  const Real error = fused(-a.low, estimate, fused(-a.high, estimate, Real(1.0)));
+  return {estimate, estimate * error};
 }
 
 inline DoubleDouble inverse_sqrt(const DoubleDouble& a) {

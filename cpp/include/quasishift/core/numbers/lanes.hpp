@@ -180,6 +180,8 @@ struct Lanes {
   QUASISHIFT_LANEWISE(magnitude(const Lanes& a), a.bits(k) & ~native::kSignBit)
   QUASISHIFT_LANEWISE(select(const Lanes& mask, const Lanes& a, const Lanes& b),
                       (mask.bits(k) & a.bits(k)) | (~mask.bits(k) & b.bits(k)))
+  QUASISHIFT_LANEWISE(masked(const Lanes& a, const Lanes& mask), a.bits(k) & mask.bits(k))
+  QUASISHIFT_LANEWISE(flipped(const Lanes& a, const Lanes& bits), a.bits(k) ^ bits.bits(k))
   QUASISHIFT_LANEWISE(with_sign_of(const Lanes& a, const Lanes& positive),
                       (a.bits(k) & native::kSignBit) | positive.bits(k))
   QUASISHIFT_LANEWISE(unit_scale(const Lanes& a),
@@ -196,6 +198,24 @@ struct Lanes {
                       a.bits(k) ^ (rounded.bits(k) << 63U))
   // clang-format on
 #undef QUASISHIFT_LANEWISE
+
+  /// Where `mask` holds, `entry` moves to `taken`, which must equal `top` there, and `top` to
+  /// `entry`.
+  friend QUASISHIFT_INLINE void exchange(const Lanes& mask, const Lanes& top, Lanes& entry,
+                                         Lanes& taken) {
+#if defined(__AVX512F__)
+    taken = select(mask, entry, taken);
+    entry = select(mask, top, entry);
+#else
+#if defined(__AVX__)
+    // GCC would load it twice, and loads are what this waits for.
+    if constexpr (Count == 1) __asm__("" : "+x"(entry.part[0]));
+#endif
+    const Lanes difference = masked(flipped(entry, top), mask);
+    taken = flipped(taken, difference);
+    entry = flipped(entry, difference);
+#endif
+  }
 
   /// Whether a comparison holds in any lane.
   friend QUASISHIFT_INLINE bool any(const Lanes& mask) {
@@ -222,6 +242,12 @@ QUASISHIFT_INLINE T lone_reciprocal(const T& a) {
 template <class T>
 QUASISHIFT_INLINE T select(bool mask, const T& a, const T& b) {
   return mask ? a : b;
+}
+
+template <class Mask, class T>
+QUASISHIFT_INLINE void exchange(const Mask& mask, const T& top, T& entry, T& taken) {
+  taken = select(mask, entry, taken);
+  entry = select(mask, top, entry);
 }
 
 /// The power of two that brings |a| < 2¹⁰²³ into [1, 2); for zero and subnormal numbers, 2¹⁰²³.

@@ -85,6 +85,24 @@ QUASISHIFT_INLINE Complex<Lanes<Count>> select(const Lanes<Count>& mask,
   return {select(mask, a.re, b.re), select(mask, a.im, b.im)};
 }
 
+template <int Count>
+QUASISHIFT_INLINE void exchange(const Lanes<Count>& mask, const Complex<Lanes<Count>>& top,
+                                Complex<Lanes<Count>>& entry, Complex<Lanes<Count>>& taken) {
+  exchange(mask, top.re, entry.re, taken.re);
+  exchange(mask, top.im, entry.im, taken.im);
+}
+
+/// a − b·c, in an order that fuses every product.
+template <class T>
+QUASISHIFT_INLINE T minus_product(const T& a, const T& b, const T& c) {
+  return a - b * c;
+}
+template <class Real>
+QUASISHIFT_INLINE Complex<Real> minus_product(const Complex<Real>& a, const Complex<Real>& b,
+                                              const Complex<Real>& c) {
+  return {(a.re - b.re * c.re) + b.im * c.im, (a.im - b.im * c.re) - b.re * c.im};
+}
+
 /// The type of `magnitude(T)`: one double for each lane of T.
 template <class T>
 using Gauge = decltype(magnitude(std::declval<T>()));

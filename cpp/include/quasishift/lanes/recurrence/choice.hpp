@@ -47,6 +47,15 @@ DefiniteKernels<Dual<Lanes<1>>, double> dual_kernels_of(const Triangle& lower) {
   });
 }
 
+/// Kernels for a sum of factors, with rows of its own in each lane.
+template <class T>
+DefiniteKernels<T> stacked_kernels_of(const Triangle& lower) {
+  return with_rows(lower, [](const auto& rows) {
+    return DefiniteKernels<T>::template of<std::decay_t<decltype(rows)>::kKind, kDynamic,
+                                           Recurrence::stacked>();
+  });
+}
+
 /// Kernels on plain doubles, and those that put right-hand sides in the lanes beside them.
 struct SingleKernels {
   DefiniteKernels<double> rows;

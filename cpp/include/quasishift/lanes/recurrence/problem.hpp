@@ -18,6 +18,7 @@ enum class Recurrence : std::uint8_t {
   direct,     ///< Of A + αW, from the matrix A.
   rotations,  ///< Of A + αW, from a definite factor. The weights are the roots of W.
   stored,     ///< Of a factor itself. The weights are its signature, divided by `sign`.
+  stacked,    ///< Of a sum of definite factors, whose rows come one factor after another.
 };
 
 /// What a lane has seen of its pivots, each taken with the sign that all of them should have. The
@@ -65,7 +66,8 @@ struct RecurrenceLanes {
 struct DefiniteProblem : RowTables {
   Index rows;  ///< Of one system.
   Recurrence recurrence = Recurrence::direct;
-  double sign = 1;  ///< That of a definite factor.
+  double sign = 1;    ///< That of a definite factor.
+  Index factors = 1;  ///< How many are stacked.
   /// The two shifts whose condition is estimated: the nearest to the spectrum on either side.
   std::array<double, 2> estimated{kInfinity, kInfinity};
   bool estimates_all = false;

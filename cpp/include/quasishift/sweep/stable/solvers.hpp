@@ -23,7 +23,7 @@ std::unique_ptr<Elimination<LaneScalar<T>>> make_band_lu(const Spans<Real>& span
 /// other shifts, and must outlive it.
 template <class T, class Real>
 std::unique_ptr<Elimination<LaneScalar<T>>> make_stable(const Spans<Real>& spans) {
-  constexpr int kFixed = kWidthOf<T> > 1 && !kIsDual<T> ? std::min(kLanesFixed, 4) : 0;
+  constexpr int kFixed = kWidthOf<T> > 1 && !kIsDual<T> ? kLanesFixed : 0;
   if (spans.system().is_band()) return make_band_lu<T, Real, kFixed>(spans);
   return make_elimination<GeneratorQr<T, Real>>(spans);
 }

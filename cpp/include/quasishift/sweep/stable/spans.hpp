@@ -5,25 +5,39 @@
 #include <algorithm>
 #include <cmath>
 #include <memory>
+#include <vector>
 
 #include "quasishift/matrix/orthonormal.hpp"
 #include "quasishift/sweep/stable/interleaved.hpp"
 
 namespace quasishift::detail {
 
-/// The rows `begin`…`end − 1` of a system, numbered from 0. A band has κ more, and no basis.
+/// The rows `begin`…`end − 1` of each coupled piece, numbered from 0. A band has κ more, and no
+/// basis.
 template <class Real>
 struct Span {
   Index begin = 0;
   Index end = 0;
-  Triangle lower;
+  std::vector<Triangle> lower;
+  std::vector<Triangle> upper;
   ColumnBasis<Real> basis;
+};
+
+/// What a pivot is small or not against.
+struct PieceSizes {
+  RowMatrix columns;        ///< About the length of each column of each coupled piece.
+  Eigen::VectorXd largest;  ///< The most of that, for every piece.
 };
 
 /// In bytes.
 struct SpanBudget {
   Index each = 4 * kMegabyte;
   Index shared = 384 * kMegabyte;
+
+  /// A pencil has more to store for each row, and gains less from sharing it.
+  static SpanBudget of(const Pencil& pencil) {
+    return pencil.is_simple() ? SpanBudget{} : SpanBudget{4 * kMegabyte, 96 * kMegabyte};
+  }
 };
 
 /// It borrows the system. Once made, it serves any number of threads.
@@ -38,7 +52,7 @@ class Spans {
         count_(std::max<Index>(system.size() - 1, 0) / length_ + 1),
         shared_(std::min(count_, budget.shared / row_bytes() / length_)),
         below_(count_),
-        scales_(Eigen::VectorXd::Zero(system.size())) {
+        sizes_{zeros(system.size(), system.coupled()), Eigen::VectorXd::Zero(system.pieces())} {
     Small<Real> below(system.is_band() ? 0 : system.order() * system.order());
     for (Index k = count_ - 1; k >= 0; --k) {
       below_[k] = below;
@@ -47,12 +61,12 @@ class Spans {
       if (k < shared_.size()) shared_[k] = span;
     }
     if (!system.is_band()) add_rows();
+    add_diagonals();
   }
 
   const Interleaved& system() const { return system_; }
 
-  /// About the length of each column off the diagonal, against which a pivot is small or not.
-  const Eigen::VectorXd& scales() const { return scales_; }
+  const PieceSizes& sizes() const { return sizes_; }
 
   Index index_of(Index row) const { return std::min(row / length_, count_ - 1); }
 
@@ -64,11 +78,11 @@ class Spans {
 
  private:
   Index row_bytes() const {
-    const Index order = system_.order();
+    const Index order = std::max(system_.order(), system_.upper_order());
     const Index transition = system_.is_full() ? order * order : order;
-    const Index generators = system_.is_band() ? order : 2 * order + transition;
-    const Index basis = system_.is_band() ? 0 : 2 * order + transition;
-    return 1 + (system_.augmented() ? 8 * generators : 0) + basis * Index{sizeof(Real)};
+    const Index numbers = system_.coupled() * order + (system_.is_band() ? 0 : order + transition);
+    const Index copies = system_.is_given() ? 0 : system_.is_symmetric() ? 1 : 2;
+    return 1 + numbers * (8 * copies + (system_.is_band() ? 0 : Index{sizeof(Real)}));
   }
 
   Index end_of(Index k) const { return std::min((k + 1) * length_, system_.size()); }
@@ -79,42 +93,68 @@ class Spans {
     span->begin = k * length_;
     span->end = end_of(k);
     const Index ahead = system_.is_band() ? system_.order() : 0;
-    span->lower = system_.lower(span->begin, std::min(span->end + ahead, system_.size()));
-    if (!system_.is_band()) span->basis = ColumnBasis<Real>(span->lower, below);
+    const Index last = std::min(span->end + ahead, system_.size());
+    span->lower = system_.lower(span->begin, last);
+    span->upper = system_.is_symmetric() ? span->lower : system_.upper(span->begin, last);
+    if (!system_.is_band()) {
+      span->basis = ColumnBasis<Real>(span->lower.data(), system_.coupled(), below);
+    }
     return span;
   }
 
   /// Generators give the part below the diagonal; a band gives its largest entry on either side.
   void add_columns(const Span<Real>& span) {
-    const Index order = system_.order();
-    for (Index j = span.begin; j < span.end; ++j) {
-      for (Index k = 0; k < order; ++k) {
-        if (!system_.is_band()) {
-          scales_(j) += magnitude(span.basis.coordinates(j - span.begin)[k]);
-        } else if (j + k + 1 < scales_.size()) {
-          const double size = std::abs(span.lower.q.row(j - span.begin)[k]);
-          scales_(j) = std::max(scales_(j), size);
-          scales_(j + k + 1) = std::max(scales_(j + k + 1), size);
+    RowMatrix& sizes = sizes_.columns;
+    for (Index piece = 0; piece < system_.coupled(); ++piece) {
+      const Table& lower = span.lower.data()[piece].q;
+      const Table& upper = span.upper.data()[piece].q;
+      for (Index j = span.begin; j < span.end; ++j) {
+        const Index local = j - span.begin;
+        for (Index k = 0; k < lower.cols(); ++k) {
+          sizes(j, piece) =
+              system_.is_band()
+                  ? std::max(sizes(j, piece), std::abs(lower.row(local)[k]))
+                  : sizes(j, piece) + magnitude(span.basis.coordinates(local, piece)[k]);
+        }
+        for (Index k = 0; system_.is_band() && k < upper.cols() && j + k + 1 < sizes.rows(); ++k) {
+          double& later = sizes(j + k + 1, piece);
+          later = std::max(later, std::abs(upper.row(local)[k]));
         }
       }
     }
   }
 
-  /// The part above the diagonal, from the product of each row with a random vector.
+  /// The part above the diagonal, from its product with a random vector.
   void add_rows() {
-    Small<double> state(system_.order());
-    Small<double> scratch(system_.order());
+    RowMatrix states = zeros(system_.coupled(), system_.upper_order());
+    Small<double> scratch(system_.upper_order());
     for (Index k = 0; k < count_; ++k) {
       poll();
       const Index begin = k * length_;
-      const Triangle lower =
-          k < shared_.size() ? shared_[k]->lower : system_.lower(begin, end_of(k));
-      with_rows(lower, [&](const auto& rows) {
-        for (Index i = 0; i < rows.size; ++i) {
-          scales_(begin + i) += std::abs(rows[i].observe(state));
-          rows[i].push_forward(state, rows[i].q, probe_entry(begin + i), scratch);
-        }
-      });
+      const auto upper = k < shared_.size() ? shared_[k]->upper : system_.upper(begin, end_of(k));
+      for (Index piece = 0; piece < system_.coupled(); ++piece) {
+        double* const state = states.row(piece).data();
+        with_rows(upper.data()[piece], [&](const auto& rows) {
+          for (Index i = 0; i < rows.size; ++i) {
+            sizes_.columns(begin + i, piece) += std::abs(rows[i].observe(state));
+            rows[i].push_forward(state, rows[i].q, probe_entry(begin + i), scratch);
+          }
+        });
+      }
+    }
+  }
+
+  void add_diagonals() {
+    for (Index piece = 0; piece < system_.pieces(); ++piece) {
+      double largest = 0;
+      for (Index j = 0; j < system_.size(); ++j) {
+        const auto [i, factor] = system_.unknown(j);
+        const bool there = factor < 0 && piece >= system_.factors();
+        double size = there ? std::abs(system_.piece(piece).diagonal[i]) : 0;
+        if (piece < system_.coupled()) size = sizes_.columns(j, piece) += size;
+        largest = std::max(largest, size);
+      }
+      sizes_.largest(piece) = largest;
     }
   }
 
@@ -123,7 +163,7 @@ class Spans {
   Index count_;
   Small<Pointer> shared_;
   Small<Small<Real>> below_;  ///< For each span, the X of its last row.
-  Eigen::VectorXd scales_;
+  PieceSizes sizes_;
 };
 
 /// One thread's way through the spans. It holds the last two, because a block that lies in both is
