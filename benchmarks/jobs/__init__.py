@@ -7,10 +7,10 @@ from collections.abc import Iterator
 
 from harness import Case
 
-from . import applications, bands, factors, generators, processes, smoothing
+from . import applications, bands, factors, generators, pencils, processes, smoothing
 
 
 def cases() -> Iterator[Case]:
     """Yield every job, in the order of the page."""
-    for module in (bands, generators, factors, processes, smoothing, applications):
+    for module in (bands, generators, factors, pencils, processes, smoothing, applications):
         yield from module.cases()
