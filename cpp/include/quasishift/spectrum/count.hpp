@@ -16,8 +16,8 @@ namespace quasishift::detail {
 /// the stationary qd transform. It never subtracts x from a diagonal entry, which would round a
 /// small x in the same way in every row.
 template <class G>
-// NOLINTNEXTLINE(performance-*): a copy stays in registers
 CountLanes<G> count_differences(const RowMatrix& pivots_and_losses, const double* sizes,
+                                // NOLINTNEXTLINE(performance-*): a copy stays in registers
                                 const CountPoints<G> points) {
   CountLanes<G> lanes;
   G change = 0.0;

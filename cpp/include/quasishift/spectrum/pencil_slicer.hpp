@@ -95,7 +95,7 @@ class PencilSlicer {
   }
 
  private:
-  static const Operand& of_size(const Operand& mass, const Operand& operand) {
+  static Operand of_size(const Operand& mass, const Operand& operand) {
     require_rows(mass.matrix.rows(), operand.matrix.rows(), "M");
     return mass;
   }

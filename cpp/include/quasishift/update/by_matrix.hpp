@@ -25,7 +25,7 @@ inline Factor update_by(const Factor& factor, double alpha, const Factor& added,
 /// The factor of a symmetric matrix, if all its pivots have one sign or are zero.
 inline std::optional<Factor> semidefinite_factor(const StructuredMatrix& matrix) {
   try {
-    const Factor found = factor_plainly(matrix);
+    Factor found = factor_plainly(matrix);
     const Eigen::ArrayXd pivots = found.lower().diagonal().array() * found.signature().array();
     if ((pivots >= 0).all() || (pivots <= 0).all()) return found;
   } catch (const BreakdownError&) {
@@ -57,7 +57,7 @@ inline Factor update_by(const Factor& factor, double alpha, const StructuredMatr
   return update_by(factor, alpha, factor_plainly(raised), surplus);
 }
 
-inline const Factor& compact_form(const Factor& factor) { return factor; }
+inline Factor compact_form(const Factor& factor) { return factor; }
 inline Factor compact_form(const OutOfBandFactor& factor) { return to_compact(factor); }
 
 }  // namespace detail

@@ -41,7 +41,9 @@ struct DefinitePencil {
     problem.sign = sign_of(terms[0]);
   }
 
-  static double sign_of(const Term& factor) { return factor.operand.signature->data()[0]; }
+  static double sign_of(const Term& factor) {
+    return factor.operand.signature ? factor.operand.signature->data()[0] : 1;
+  }
 
   /// Whether no factor comes with the sign opposite to that of A.
   bool suits(const double* shifts) const {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <utility>
 
 #include "quasishift/sweep/stable/elimination.hpp"
 
@@ -167,7 +168,7 @@ class BandLu final : public StableElimination<T> {
         of_top = select(chosen_[k], weights[k], of_top);
         (k + 1 < order() ? weights[k + 1] : of_incoming) = select(chosen_[k], of_upper, weights[k]);
       }
-      if (order() > 0) weights[0] = of_top;
+      if (order() > 0) weights[0] = std::move(of_top);
       return of_incoming;
     }
 
