@@ -72,8 +72,7 @@ class PencilSlicer {
     const Resolution resolution{
         of_factor() ? 2 * kEpsilon * unit : unit, relative,
         [this] { return !of_factor() && is_semidefinite(counter_, counter_.first()); }};
-    const Eigen::VectorXd values =
-        find_eigenvalues(counter_, size(), bound, first, end, resolution);
+    Eigen::VectorXd values = find_eigenvalues(counter_, size(), bound, first, end, resolution);
     if (!of_factor()) return values;
     return normalized_.sign * (normalized_.sign * values).cwiseMax(0.0);
   }
