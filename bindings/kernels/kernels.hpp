@@ -16,6 +16,9 @@ extern template LaneKernels<true> lane_kernels_of<true, Recurrence::direct>(cons
 extern template LaneKernels<true> lane_kernels_of<true, Recurrence::rotations>(const Triangle&);
 extern template LaneKernels<true> lane_kernels_of<true, Recurrence::stored>(const Triangle&);
 extern template DefiniteKernels<Lanes<2>> stacked_kernels_of<Lanes<2>>(const Triangle&);
+extern template DefiniteKernels<Lanes<2>, double> downdate_kernels_of<Lanes<2>>(const Triangle&);
+extern template DefiniteKernels<PreciseLanes, double> precise_kernels_of<PreciseLanes>(
+    const Triangle&);
 extern template SingleKernels single_kernels_of<Recurrence::direct>(const Triangle&);
 extern template SingleKernels single_kernels_of<Recurrence::rotations>(const Triangle&);
 extern template SingleKernels single_kernels_of<Recurrence::stored>(const Triangle&);

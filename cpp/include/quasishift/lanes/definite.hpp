@@ -39,7 +39,8 @@ class DefiniteElimination : public BlockedElimination<T> {
   }
 
   LaneReport<double> report(Index lane) const override {
-    LaneReport<double> report = problem_.report(lanes_.watch, lane, estimate_.size() > 0);
+    const double root = lane_of(lanes_.shift, lane) * std::sqrt(problem_.largest_weight);
+    LaneReport<double> report = problem_.report(lanes_.watch, lane, estimate_.size() > 0, root);
     if constexpr (kIsDual<T>) {
       const double slope = lanes_.watch.determinant.log_slope(lane) / seeds_[lane];
       report.trace = problem_.of_factor() ? 0.0 - slope : slope;
@@ -141,8 +142,10 @@ class DefiniteElimination : public BlockedElimination<T> {
   }
 
   SolvedRows<double> solved(Index begin, Index end) override {
+    // Of a number in two parts, the first is read.
+    constexpr Index kNumbers = sizeof(T) / sizeof(double);
     return {begin, end, reinterpret_cast<const double*>(this->record(0) + order() + 1),
-            this->record_size() * kWidthOf<T>, kWidthOf<T>};
+            this->record_size() * kNumbers, kNumbers};
   }
 
   RecurrenceLanes<T> lanes_;

@@ -113,7 +113,7 @@ class Counter final : public Prober {
   void count_precisely(Probe** probes, Index size, double nudge) const override {
     CountPoints<Lanes<1>> at(probes, size);
     at.offset = at.offset + nudge;
-    const auto lanes = run<CountingNumber, 0>(at);
+    const auto lanes = run<PreciseLanes, 0>(at);
     for (Index lane = 0; lane < size; ++lane) {
       const double growth = lanes.precise_growth(lower(), lane);
       lanes.record(*probes[lane], lane, std::abs(nudge) + kEpsilon * kEpsilon * growth);

@@ -152,7 +152,7 @@ class PencilCounter final : public Prober {
   }
 
   void count_precisely(Probe** probes, Index size, double nudge) const override {
-    const auto lanes = run<CountingNumber>(probes, size, nudge);
+    const auto lanes = run<PreciseLanes>(probes, size, nudge);
     for (Index lane = 0; lane < size; ++lane) {
       const double growth = lanes.precise_growth(lower(), lane) / (1 + std::abs(probes[lane]->x));
       lanes.record(*probes[lane], lane, std::abs(nudge) + kEpsilon * kEpsilon * growth);

@@ -36,8 +36,6 @@ struct Probe {
   }
 };
 
-using CountingNumber = Compensated<Lanes<1>, true>;
-
 template <class G>
 struct CountLanes {
   G negative = 0.0;

@@ -1,7 +1,9 @@
 // Sends each shift down the cheapest path that solves it accurately:
 //   1. without pivoting, in lanes, if it is real and leaves the matrix definite;
 //   2. by a backward stable elimination, in lanes, if no pivot there is in doubt;
-//   3. by the same elimination in double-double precision, which decides whether it is singular.
+//   3. in double-double precision: as 1 if it is definite, and else as 2, which then decides
+//   whether
+//      it is singular.
 #pragma once
 
 #include <algorithm>
@@ -54,7 +56,17 @@ void run_indefinite(const Interleaved& system, const Request<Scalar>& request,
     request.outcome[shift] = last_word(report, request.logabsdet[shift]);
     return request.outcome[shift] == Outcome::solved;
   };
-  const ShiftList doubtful = run_stable<Fast, double>(system, packets, shifts, trust);
+  ShiftList doubtful = run_stable<Fast, double>(system, packets, shifts, trust);
+  if constexpr (std::is_same_v<Fast, Lanes<1>>) {
+    const Pencil& pencil = system.pencil();
+    if (!doubtful.empty() && pencil.is_simple() && may_flush && !request.sides.inverts &&
+        request.trace == nullptr) {
+      const std::vector<double> found(request.logabsdet, request.logabsdet + request.count);
+      doubtful =
+          run_definite_precisely(pencil.first(), pencil.weights(), packets, doubtful, evidence);
+      for (const Index k : doubtful) request.logabsdet[k] = found.data()[k];
+    }
+  }
   for (const Index k : run_stable<Precise, DoubleDouble>(system, packets, doubtful, decide)) {
     request.give_up(k, request.outcome[k]);
   }

@@ -79,6 +79,7 @@ struct Compensated {
 };
 
 using DoubleDouble = Compensated<double>;
+using PreciseLanes = Compensated<Lanes<1>, true>;
 
 /// A real number in plain double precision, lane by lane.
 template <class Real>

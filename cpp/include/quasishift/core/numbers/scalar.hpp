@@ -116,6 +116,7 @@ template <int Count>
 QUASISHIFT_INLINE double lane_of(const Lanes<Count>& a, Index lane) {
   return a[lane];
 }
+inline double lane_of(const PreciseLanes& a, Index lane) { return a.high[lane]; }
 template <class Real>
 QUASISHIFT_INLINE std::complex<double> lane_of(const Complex<Real>& a, Index lane) {
   return {lane_of(a.re, lane), lane_of(a.im, lane)};
@@ -130,6 +131,10 @@ inline void set_lane(DoubleDouble& a, Index /*lane*/, double value) { a = value;
 template <int Count>
 void set_lane(Lanes<Count>& a, Index lane, double value) {
   a.set(lane, value);
+}
+inline void set_lane(PreciseLanes& a, Index lane, double value) {
+  a.high.set(lane, value);
+  a.low.set(lane, 0);
 }
 template <class Real>
 void set_lane(Complex<Real>& a, Index lane, std::complex<double> value) {

@@ -47,6 +47,25 @@ DefiniteKernels<Dual<Lanes<1>>, double> dual_kernels_of(const Triangle& lower) {
   });
 }
 
+/// A chain of rotations waits on latency at any order, and gains little from a fixed one.
+template <class T>
+DefiniteKernels<T, double> downdate_kernels_of(const Triangle& lower) {
+  return with_rows<std::min(kLanesFixed, 2)>(lower, [](const auto& rows) {
+    using Rows = std::decay_t<decltype(rows)>;
+    return DefiniteKernels<T, double>::template of<Rows::kKind, Rows::kOrder,
+                                                   Recurrence::downdate>();
+  });
+}
+
+/// The direct recurrence in double-double lanes.
+template <class T>
+DefiniteKernels<T, double> precise_kernels_of(const Triangle& lower) {
+  return with_rows(lower, [](const auto& rows) {
+    return DefiniteKernels<T, double>::template of<std::decay_t<decltype(rows)>::kKind, kDynamic,
+                                                   Recurrence::direct>();
+  });
+}
+
 /// Kernels for a sum of factors, with rows of its own in each lane.
 template <class T>
 DefiniteKernels<T> stacked_kernels_of(const Triangle& lower) {

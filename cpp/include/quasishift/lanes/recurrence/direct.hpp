@@ -20,7 +20,7 @@ class DirectRecurrence {
       : schur_(rows.order),
         diagonal_(rows.diagonal),
         weights_(rows.weights),
-        doubt_(doubtful_share(problem.rows)),
+        doubt_(doubtful_share(problem.rows) * kUnit),
         shift_(lanes.shift),
         sign_(lanes.sign) {}
 
@@ -41,7 +41,8 @@ class DirectRecurrence {
     pivot_ = entry_ - schur_.loss(row);
     // In both passes: its terms are at hand now, and to keep them for `show` costs more.
     if constexpr (kMayCancel) {
-      spread_ = max(magnitude(schur_.spread(row)) - magnitude(entry_) * kMostSpread, spread_);
+      spread_ =
+          max(magnitude(schur_.spread(row)) - magnitude(entry_) * (kMostSpread / kUnit), spread_);
     }
     const T inverse = lone_reciprocal(pivot_);
     schur_.eliminate(row, inverse, z);
@@ -59,6 +60,8 @@ class DirectRecurrence {
   QUASISHIFT_INLINE Gauge<T> row_scale() const { return rough_root(magnitude(entry_)); }
 
  private:
+  /// The rounding errors, as a share of those of double precision; with room to spare.
+  static constexpr double kUnit = std::is_same_v<T, PreciseLanes> ? 0x1p-40 : 1;
   /// In a band, or at order 1, the loss is a single term, which a definite matrix bounds.
   static constexpr bool kMayCancel = Row::kKind != Kind::band && Row::kOrder != 1;
   static constexpr bool kWideBand = Row::kKind == Kind::band && Row::kOrder == kDynamic;

@@ -6,7 +6,7 @@
 #include <utility>
 
 #include "quasishift/lanes/recurrence/direct.hpp"
-#include "quasishift/lanes/recurrence/rotations.hpp"
+#include "quasishift/lanes/recurrence/downdate.hpp"
 #include "quasishift/lanes/recurrence/stacked.hpp"
 
 namespace quasishift::detail {
@@ -114,10 +114,10 @@ class ConditionEstimate {
 };
 
 template <Recurrence Which, class T, class Row>
-using RecurrenceOf =
-    std::tuple_element_t<static_cast<std::size_t>(Which),
-                         std::tuple<DirectRecurrence<T, Row>, RotationRecurrence<T, Row>,
-                                    StoredRecurrence<T, Row>, StackedRecurrence<T, Row>>>;
+using RecurrenceOf = std::tuple_element_t<
+    static_cast<std::size_t>(Which),
+    std::tuple<DirectRecurrence<T, Row>, RotationRecurrence<T, Row>, StoredRecurrence<T, Row>,
+               DowndateRecurrence<T, Row>, StackedRecurrence<T, Row>>>;
 
 /// The factorization. The first right-hand side rides along, in the shadow of its division.
 template <class T, class Row, Recurrence Which, bool MayWatch, class Value = typename Row::Value>

@@ -18,6 +18,7 @@ enum class Recurrence : std::uint8_t {
   direct,     ///< Of A + αW, from the matrix A.
   rotations,  ///< Of A + αW, from a definite factor. The weights are the roots of W.
   stored,     ///< Of a factor itself. The weights are its signature, divided by `sign`.
+  downdate,   ///< As `rotations`, for a shift of the other sign.
   stacked,    ///< Of a sum of definite factors, whose rows come one factor after another.
 };
 
@@ -72,9 +73,10 @@ struct DefiniteProblem : RowTables {
   std::array<double, 2> estimated{kInfinity, kInfinity};
   bool estimates_all = false;
 
+  double largest_weight = 1;  ///< For derivatives and downdates.
+
   // For derivatives only.
   double largest_entry = 0;
-  double largest_weight = 1;
   double negligible_root = 0;
 
   DefiniteProblem(const double* entries, Triangle triangle, const VectorRef& all_weights)
@@ -120,8 +122,10 @@ struct DefiniteProblem : RowTables {
     return least > kSmallestPivot * reach * reach;
   }
 
+  /// For a downdate, `root` is the largest √|αw|.
   template <class T>
-  LaneReport<double> report(const Watch<T>& watch, Index lane, bool estimating) const {
+  LaneReport<double> report(const Watch<T>& watch, Index lane, bool estimating,
+                            double root = 0) const {
     const double largest =
         of_factor() ? 1 / lane_of(watch.margin, lane) : lane_of(watch.scale, lane);
     LaneReport<double> found{false, false, watch.determinant.value(lane)};
@@ -130,7 +134,9 @@ struct DefiniteProblem : RowTables {
                     is_finite(found.determinant.logabsdet);
     if (estimating) found.condition = lane_of(watch.growth, lane);
     if (of_factor()) {
-      found.condition = std::sqrt(found.condition * largest);
+      // Beside an eigenvalue λ, a change of L counts ‖L‖·√λ over the distance.
+      const double beside = recurrence == Recurrence::downdate ? found.condition * root * root : 0;
+      found.condition = std::sqrt(found.condition * largest) * std::sqrt(1 + beside);
       found.determinant = {rows % 2 == 0 ? 1 : sign, 0.0 - found.determinant.logabsdet};
     }
     return found;

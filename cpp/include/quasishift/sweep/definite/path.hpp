@@ -68,6 +68,20 @@ ShiftList run_recurrence(DefiniteProblem& problem, Packets<Real>& packets, Shift
   return shifts.empty() ? shifts : packets.run(shifts, make, accept);
 }
 
+/// Runs shifts on given kernels, and takes those whose condition is estimated below a bound.
+template <class T>
+ShiftList run_with(const DefiniteProblem& problem, const DefiniteKernels<T, double>& kernels,
+                   double most_condition, Packets<double>& packets, const ShiftList& shifts,
+                   Evidence& evidence) {
+  const auto accept = [&](Index shift, const LaneReport<double>& report) {
+    const bool trusted = report.trusted && report.condition < most_condition;
+    if (trusted)
+      evidence[shift] = {report.condition, problem.sign_at(packets.request().shifts[shift])};
+    return trusted;
+  };
+  return packets.run(shifts, [&] { return make_definite(problem, kernels); }, accept);
+}
+
 /// Returns the shifts that it leaves open. A template, so that it is compiled only where it is
 /// used.
 template <class Real>
@@ -88,9 +102,34 @@ ShiftList run_definite(const Operand& operand, const VectorRef& weights, Packets
   ShiftList rest;
   for (const Index k : shifts)
     (packets.request().shifts[k] * sign >= 0 ? same_sign : rest).push_back(k);
-  for (const Index k : run_recurrence<Recurrence::rotations>(problem, packets, same_sign, evidence))
-    rest.push_back(k);
+  same_sign = run_recurrence<Recurrence::rotations>(problem, packets, same_sign, evidence);
+  if (!rest.empty() && packets.request().trace == nullptr) {
+    problem.recurrence = Recurrence::downdate;
+    problem.estimates_all = true;
+    problem.largest_weight = weights.size() > 0 ? largest_magnitude(weights) : 1;
+    constexpr int kVectors =
+        std::is_same_v<Real, double> ? 2 : 1;  // Dependent, so compiled only if used.
+    rest = run_with(problem, downdate_kernels_of<Lanes<kVectors>>(problem.lower),
+                    1 / (kEstimateSlack * kEpsilon), packets, rest, evidence);
+  }
+  rest.insert(rest.end(), same_sign.begin(), same_sign.end());
   return rest;
+}
+
+/// Path 1 again, in double-double lanes, for a matrix whose pivots double precision leaves in
+/// doubt.
+template <class Real>
+ShiftList run_definite_precisely(const Operand& operand, const VectorRef& weights,
+                                 Packets<Real>& packets, const ShiftList& shifts,
+                                 Evidence& evidence) {
+  // Beyond this, rounding errors might hide that it is singular.
+  constexpr double kMostCondition = 0x1p66;
+  DefiniteProblem problem(operand.matrix.diagonal().data(), operand.lower(), weights);
+  if (operand.signature || !problem.is_in_range() || shifts.empty()) return shifts;
+  problem.estimates_all = true;
+  using T = std::conditional_t<std::is_same_v<Real, double>, PreciseLanes, Real>;
+  return run_with(problem, precise_kernels_of<T>(problem.lower), kMostCondition, packets, shifts,
+                  evidence);
 }
 
 }  // namespace quasishift::detail
