@@ -9,10 +9,15 @@ class _TooLargeError(MemoryError, ValueError):
     """It is about memory, and it is also an argument that cannot be served."""
 
 
+def fits(size: int) -> bool:
+    """Whether `size` bytes are at most nine tenths of what this process can ever have."""
+    return size <= ALWAYS_FITS or size <= 0.9 * _core.memory_limit()
+
+
 def require_memory(size: int, what: str, advice: str = "") -> None:
-    """Raise if `size` bytes are more than nine tenths of what this process can ever have."""
-    if size > ALWAYS_FITS and size > 0.9 * (limit := _core.memory_limit()):
+    """Raise unless `size` bytes fit."""
+    if not fits(size):
         raise _TooLargeError(
             f"{what} would need {size / 1e9:,.1f} GB of memory, but this process can have "
-            f"{limit / 1e9:,.1f} GB{advice and '; '}{advice}"
+            f"{_core.memory_limit() / 1e9:,.1f} GB{advice and '; '}{advice}"
         )

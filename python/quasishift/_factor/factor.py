@@ -24,7 +24,8 @@ from .._matrix import storage
 from .._matrix.matrices import Banded, Matrix, Quasiseparable, as_matrix
 from .._matrix.operator import Operator
 from .._matrix.out_of_band import OutOfBand
-from .._matrix.symmetric import symmetric_parts
+from .._matrix.symmetric import is_wide_band, symmetric_parts
+from . import dense
 
 _HALF_THE_DIGITS = 2.0**26
 
@@ -117,6 +118,10 @@ class Factor(Operator):
         return lower._lower_parts if isinstance(lower, OutOfBand) else lower._parts, self._signature
 
     @property
+    def _is_dense(self) -> bool:
+        return not isinstance(self._lower, OutOfBand) and is_wide_band(self._lower._parts)
+
+    @property
     def _size(self) -> int:
         return len(self._signature)
 
@@ -190,6 +195,12 @@ class Factor(Operator):
                 raise ValueError("give weights or M, not both")
             shifted = self._shifted_by(alpha, M, form == "compact")
         elif form == "compact":
+            if self._is_dense and (alpha * self._signature > 0).all():
+                added = abs(alpha) * (diagonal if len(diagonal) else np.ones(self._size))
+                if (full := dense.updated(self._lower._dense(), added)) is not None:
+                    return self._wrap_definite(
+                        self._lower, (_core.band_of_dense(full), self._signature)
+                    )
             if not isinstance(self._lower, OutOfBand):
                 found = config.lanes.shift(self._lower._parts, self._signature, alpha, diagonal)
                 if found is not None:
@@ -227,6 +238,10 @@ class Factor(Operator):
         sides = as_sides("b", b, self._size, finite=False)
 
         def solve(columns: Floats) -> Floats:
+            if self._is_dense and columns.shape[1] >= dense.LEAST_COLUMNS:
+                x = dense.solve(self._lower._parts, self._signature, columns)
+                if x is not None:
+                    return x
             # The lanes decline a b that is not finite, which spares the others a pass over it.
             if not isinstance(self._lower, OutOfBand):
                 x = config.lanes.solve(self._lower._parts, self._signature, columns)
@@ -245,7 +260,9 @@ class Factor(Operator):
         SingularError
             If L has a zero on its diagonal, or the result overflows.
         """
-        return config.lanes.inverse_diagonal(self._lower._parts, self._signature)
+        lower = self._lower._parts
+        found = dense.inverse_diagonal(lower, self._signature) if self._is_dense else None
+        return config.lanes.inverse_diagonal(lower, self._signature) if found is None else found
 
     def slogdet(self) -> SignedLog:
         """Return the sign of det A and the logarithm of its size; ``(0, -inf)`` if singular."""

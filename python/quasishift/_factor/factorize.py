@@ -12,11 +12,19 @@ from .. import _core
 from .._base import config
 from .._base.inputs import as_csr, as_dense
 from .._base.types import Floats, Sparse
-from .._matrix.matrices import Banded, Matrix, as_matrix, require_band_memory
-from .._matrix.symmetric import is_wide, is_wide_band, symmetric_parts
+from .._matrix.bordered import NARROW, bordered_parts
+from .._matrix.matrices import Banded, Matrix, Quasiseparable, as_matrix, require_band_memory
+from .._matrix.symmetric import is_wide, is_wide_band, require_sparse_symmetric, symmetric_parts
 from .factor import Factor
 
 Symmetric: TypeAlias = Matrix | Factor | Sparse | ArrayLike
+
+
+def _bordered(name: str, rows: "csr_array[np.float64]", symmetric: bool) -> Matrix | None:
+    parts = bordered_parts(rows, max(_core.bandwidths(rows)), symmetric)
+    if parts is not None and symmetric:
+        require_sparse_symmetric(name, rows)
+    return None if parts is None else Quasiseparable._wrap(parts)
 
 
 def factor(A: Symmetric) -> Factor:
@@ -25,7 +33,8 @@ def factor(A: Symmetric) -> Factor:
     Parameters
     ----------
     A : Banded, Quasiseparable, sparse matrix or array_like, shape (n, n)
-        Definite or not. A `Factor` is returned as it is.
+        Definite or not. A `Factor` is returned as it is. A sparse band with a few full rows or
+        corners is taken as quasiseparable.
 
     Raises
     ------
@@ -45,7 +54,8 @@ def factor(A: Symmetric) -> Factor:
     """
     if isinstance(A, Factor):
         return A
-    matrix = as_matrix("A", A)
+    matrix = _bordered("A", as_csr("A", A), True) if scipy.sparse.issparse(A) else None
+    matrix = as_matrix("A", A) if matrix is None else matrix
     parts = symmetric_parts("A", matrix._parts)
     if is_wide_band(parts):
         with contextlib.suppress(np.linalg.LinAlgError):
@@ -97,7 +107,15 @@ def factor_gram(T: Matrix | Sparse | ArrayLike) -> Factor:
         return Factor._wrap(T, _core.factor_gram(T._parts))
     if scipy.sparse.issparse(T):
         rows = as_csr("T", T, square=False)
-        require_band_memory("TᵀT", rows.shape[1], _longest_span(rows))
+        span = _longest_span(rows)
+        if rows.shape[0] <= rows.shape[1] and span > NARROW:
+            starts = np.pad(rows.indptr, (0, rows.shape[1] - rows.shape[0]), "edge")
+            square: csr_array[np.float64] = csr_array(
+                (rows.data, rows.indices, starts), (rows.shape[1],) * 2
+            )
+            if (found := _bordered("T", square, False)) is not None and 8 * found.order**2 < span:
+                return factor_gram(found)
+        require_band_memory("TᵀT", rows.shape[1], span)
     else:
         dense = as_dense("T", T, square=False)
         rows = csr_array(dense)

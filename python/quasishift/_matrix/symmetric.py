@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csc_array, csr_array
 
 from .. import _core
 from .._base.inputs import ANY_MATRIX
@@ -27,6 +28,14 @@ def symmetric_parts(name: str, parts: Parts, labels: NDArray[np.integer] | None 
         return parts
     require_no_mismatch(name, _core.find_asymmetry(parts), labels)
     return parts[0], parts[1], parts[1]
+
+
+def require_sparse_symmetric(name: str, matrix: "csr_array[np.float64]") -> None:
+    """Raise unless a checked sparse matrix is symmetric up to rounding errors."""
+    columns = csc_array(matrix, copy=True)
+    columns.sum_duplicates()
+    columns.eliminate_zeros()
+    require_no_mismatch(name, _core.sparse_asymmetry(columns))
 
 
 def require_no_mismatch(

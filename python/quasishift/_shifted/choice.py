@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 from .._base.inputs import require_choice
 from .._base.types import Floats, Numbers
+from .._factor.factor import Factor
+from .._matrix.bordered import NARROW
 from .._matrix.operator import Operator
 from .._matrix.stack import BandedStack
 from .._matrix.symmetric import is_wide_band
@@ -15,7 +17,8 @@ from .dense_lu import DenseTerm
 from .dense_pencil import DensePencilBackend
 from .lanes import LanesBackend
 from .request import Answer, Backend, Goal, Request, Slice
-from .terms import CONSTANT, Term, is_several, terms_of
+from .terms import CONSTANT, Term, arranged, is_several
+from .wide import WideBackend
 
 
 @dataclass
@@ -65,10 +68,10 @@ def _is_wide(term: Term) -> bool:
     )
 
 
-def _backend_of(terms: list[Term]) -> Backend:
+def _backend_of(terms: list[Term], written_out: bool = False) -> Backend:
     first, *added = terms
     lanes = LanesBackend(first.parts, first.signature, tuple(added))
-    if not any(map(_is_wide, terms)):
+    if not (written_out or any(map(_is_wide, terms))):
         return lanes
     if first.signature is not None and not added:
         definite = first.signature.min() == first.signature.max()
@@ -79,9 +82,15 @@ def _backend_of(terms: list[Term]) -> Backend:
 
 
 def _new_backend(named: list[tuple[str, object, int]], general: bool) -> Backend:
-    terms, labels = terms_of(named, general)
-    backend = _backend_of(terms)
-    return backend if labels is None else _ReorderedBackend(backend, labels)
+    given = arranged(named, general)
+    backend: Backend
+    factors = any(isinstance(source.matrix, Factor) for source in given.sources)
+    known = given.by_entries or given.shape.generators
+    if known and not factors and (given.shape.order > NARROW or given.bordered):
+        backend = WideBackend(given, _backend_of)
+    else:
+        backend = _backend_of(given.terms())
+    return backend if given.labels is None else _ReorderedBackend(backend, given.labels)
 
 
 def backend_for(A: object, name: str = "A") -> Backend:
@@ -105,7 +114,7 @@ def pencil_backend(A: object, M: object, assume_a: str = "symmetric") -> Backend
         named = [(f"M[{slot}]", one, slot) for slot, one in enumerate(M)]
     if type(A) is not BandedStack:
         return _new_backend([("A", A, CONSTANT), *named], assume_a == "general")
-    added, _ = terms_of(named, assume_a == "general", A.shape[-1])
+    added = arranged(named, assume_a == "general", A.shape[-1]).terms()
     return LanesBackend(A._parts, None, tuple(added))
 
 

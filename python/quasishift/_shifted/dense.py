@@ -4,15 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 
 from .. import _core
 from .._base.inputs import apply_real
 from .._base.types import Floats, Numbers, Parts, band_triangle
+from .._factor import dense
 from .dense_lu import DenseTerm, run_lu
 from .dense_spectrum import eigenvalues, singular_values
 from .lanes import LanesBackend
 from .request import Answer, Backend, Goal, Outcome, Request, Slice, Systems
+from .whole_spectrum import Tridiagonalized
 
 _EPSILON = float(np.finfo(np.float64).eps)
 #: A reduction costs about as much as this many LU factorizations.
@@ -138,25 +139,12 @@ class DenseBackend(Backend):
                 self._run_lu,
                 lambda b: _run_reduced(b, spectrum, _turn(vectors, b)),
             )
-        size = self.size
-        work = int(lapack.dsytrd_lwork(size, lower=1)[0])
-        packed, diagonal, beside, tau, _ = lapack.dsytrd(self.matrix, lower=1, lwork=work)
-        # With a first reflector that does nothing, these are in the form of a QR factorization.
-        reflectors = np.zeros((size, size), order="F")
-        reflectors[:, 1:] = packed[:, :-1]
-        tau = np.append(0.0, tau)
-
-        def rotate(x: Floats, transposed: bool) -> Floats:
-            if x.size == 0:
-                return x
-            room = 64 * x.shape[1] + 8192
-            return np.asarray(lapack.dormqr("L", "NT"[transposed], reflectors, tau, x, room)[0])
-
-        band = band_triangle(np.append(beside, 0.0)[:, None])
-        tridiagonal = LanesBackend((diagonal, band, band))
+        reduced = Tridiagonalized(self.matrix)
+        band = band_triangle(reduced.beside[:, None])
+        tridiagonal = LanesBackend((reduced.diagonal, band, band))
         doubtful = _near_spectrum(request, tridiagonal)
         return _merged(
-            request, doubtful, self._run_lu, lambda b: _run_reduced(b, tridiagonal, rotate)
+            request, doubtful, self._run_lu, lambda b: _run_reduced(b, tridiagonal, reduced.rotate)
         )
 
     def count(self, points: Floats, workers: int = 0) -> Numbers:
@@ -189,6 +177,10 @@ class DenseFactorBackend(Backend):
     def run(self, request: Request) -> Answer:
         """Answer a request."""
         banded = LanesBackend(self.lower, self.signature)
+        few = len(request.weights) or len(request.shifts) <= 2 * _FEW_SHIFTS
+        plain = request.systems is None and not (request.trace or request.inverts)
+        if few and plain and (answer := self._run_updates(request)) is not None:
+            return answer
         if len(request.weights):
             return banded.run(request)
         if request.systems is not None:
@@ -212,6 +204,35 @@ class DenseFactorBackend(Backend):
         if request.judge:
             answer.outcome[doubtful & ~definite & ~answer.failed] = Outcome.NEARLY_SINGULAR
         return answer
+
+    def _run_updates(self, request: Request) -> Answer | None:
+        """Answer by an update for each shift, if all are definite and far from singular."""
+        sign, size = self.signature[0], self.size
+        if request.shifts.dtype.kind == "c" or (sign * request.shifts < 0).any():
+            return None
+        answer, lower = request.new_answer(np.zeros), _core.to_dense(self.lower)
+        weights = request.weights if len(request.weights) else np.ones(size)
+        sides = np.column_stack([request.b, np.random.default_rng(0).uniform(-2, 2, size)])
+        for k, shift in enumerate(request.shifts):
+            if request.report is not None:
+                request.report(k)
+            with np.errstate(all="ignore"):
+                factor = dense.updated(lower, abs(shift) * weights) if shift else lower
+                if factor is None:
+                    return None
+                x = dense.substitute(factor, self.signature, sides)
+                # The square of the condition number of the factor, and more.
+                if not np.linalg.norm(x[:, -1]) * np.linalg.norm(factor) ** 2 < 2.0**80:
+                    return None
+                x = x[:, :-1]
+                if request.goal == Goal.SUM:
+                    answer.values[0] += request.coefficients[k] * x
+                else:
+                    answer.values[k] = (
+                        x if request.goal == Goal.SOLVE else np.sum(request.b * x, axis=0)
+                    )
+            answer.sign[k], answer.logabsdet[k] = sign**size, 2 * np.log(factor.diagonal()).sum()
+        return answer if np.isfinite(answer.values).all() else None
 
     def count(self, points: Floats, workers: int = 0) -> Numbers:
         """Count among the singular values of L."""

@@ -15,7 +15,7 @@ _COINCIDENCE = 12 * _EPSILON
 #: As ``detail::kUngraded``, for the squared lengths of rows.
 _UNGRADED = 256
 #: Above this share of the norm, the usual reductions leave a value ten digits, and are far faster.
-_SMALL = 2.0**-20
+SMALL = 2.0**-20
 
 
 class Spectrum(NamedTuple):
@@ -33,7 +33,7 @@ class Spectrum(NamedTuple):
 
 
 def _has_small(values: Floats, wanted: slice) -> bool:
-    return bool((np.abs(values[wanted]) < _SMALL * np.abs(values).max()).any())
+    return bool((np.abs(values[wanted]) < SMALL * np.abs(values).max()).any())
 
 
 def _jacobi_svd(matrix: Floats) -> tuple[Floats, Floats, Floats]:

@@ -7,8 +7,10 @@ import numpy as np
 from .._base import config
 from .._base.types import Floats, Numbers, Parts
 from .._matrix.stack import members_of
+from .dense_spectrum import SMALL
 from .request import Answer, Backend, Request, Slice, Systems
 from .terms import CONSTANT, Term
+from .whole_spectrum import WholeSpectrum, suits_lapack
 
 
 @dataclass
@@ -54,7 +56,32 @@ class LanesBackend(Backend):
         return config.lanes.count(self._terms, points, workers)
 
     def eigen(self, wanted: Slice) -> tuple[Floats, Floats]:
-        """Find eigenpairs by multisection and inverse iteration."""
+        """Find eigenpairs by multisection and inverse iteration, or many of them by LAPACK."""
+        first, end = wanted[:2]
+        if self.signature is not None or self.added or wanted.relative:
+            return self._sliced(wanted)
+        for_values = suits_lapack(self.parts, end - first, False)
+        if not (for_values or (wanted.vectors and suits_lapack(self.parts, end - first, True))):
+            return self._sliced(wanted)
+        whole, only_values = WholeSpectrum(self.parts), wanted._replace(vectors=False)
+        values = (
+            self._sharpened(whole.values(), only_values)
+            if for_values
+            else self._sliced(only_values)[0]
+        )
+        return values, whole.vectors(first, end) if wanted.vectors else np.empty((self.size, 0))
+
+    def _sharpened(self, values: Floats, wanted: Slice) -> Floats:
+        """The small eigenvalues of a semidefinite matrix have more digits than LAPACK finds."""
+        (first, end), least = wanted[:2], SMALL * np.abs(values).max()
+        small = first + np.flatnonzero(np.abs(values[first:end]) < least)
+        if len(small) and min(-values[0], values[-1]) < least:
+            values[small] = self._sliced(
+                wanted._replace(first=int(small[0]), end=int(small[-1]) + 1)
+            )[0]
+        return np.sort(values[first:end])
+
+    def _sliced(self, wanted: Slice) -> tuple[Floats, Floats]:
         first, end, vectors, relative, workers, report = wanted
         rows = np.empty((end - first if vectors else 0, self.size))
         return config.lanes.eigen(self._terms, first, end, relative, rows, workers, report), rows.T

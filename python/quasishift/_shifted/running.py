@@ -16,6 +16,7 @@ from .._base.inputs import (
 )
 from .._base.progress import Progress, reporting
 from .._base.types import Floats, Numbers
+from .cost import LOG
 from .executor import run_on
 from .request import NO_COEFFICIENTS, Answer, Backend, Goal, Outcome, Request
 
@@ -27,6 +28,12 @@ def run(
     backend: Backend, request: Request, progress: Progress, executor: Executor | None
 ) -> Answer:
     """Answer a request here or on the executor, and report its progress."""
+    LOG.debug(
+        "%d systems of %d rows go to the %s",
+        len(request.shifts),
+        backend.size,
+        type(backend).__name__,
+    )
     answer = backend.run if executor is None else partial(run_on, executor, backend)
     if not progress:
         return _in_one_type(answer, request)

@@ -85,17 +85,24 @@ def test_a_ring_too_wide_for_memory_is_narrow_once_reordered(rng):
     b = rng.normal(size=n)
     x = qs.solve_shifted(ring, 0.5, b)
     assert_close(ring @ x + 0.5 * x, b, size=1)
+    factor = qs.factor(ring + 0.5 * scipy.sparse.eye_array(n))
+    assert factor.order == 2
+    assert_close(factor.solve(b), x, size=1)
+    difference = (
+        scipy.sparse.eye_array(n)
+        - scipy.sparse.eye_array(n, k=1)
+        - scipy.sparse.eye_array(n, k=1 - n)
+    )
+    assert_close(qs.solve_shifted(qs.factor_gram(difference), 0.5, b), x, size=n**0.5)
     with pytest.raises(MemoryError, match="half-bandwidth 299,999"):
-        qs.factor(ring)
+        qs.Banded(ring)
 
 
 def test_what_cannot_fit_is_refused_with_its_size():
     n = 10**6
     first = scipy.sparse.coo_array((np.ones(n), (np.zeros(n, int), np.arange(n))), shape=(n, n))
-    with pytest.raises(MemoryError, match=r"even after reordering.* GB"):
-        qs.sweep(first + first.T, 1)
     with pytest.raises(MemoryError, match="GB"):
-        qs.factor_gram(first)
+        qs.factor_gram(scipy.sparse.vstack([first, first]))
     with pytest.raises(MemoryError, match=r"8,000\.0 GB.*sweep and sum_shifted"):
         qs.solve_shifted(laplacian(n), np.ones(n), np.ones(n))
 

@@ -196,3 +196,16 @@ def test_bad_subsets(subset):
 def test_a_long_run_of_eigenvalues_a_few_ulps_apart(spacing):
     dense = np.eye(700) + 700 * spacing * EPS / 4 * laplacian(700).toarray()
     check_all(scipy.sparse.csr_array(dense), dense)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_many_eigenpairs_from_lapack_keep_the_small_ones(caplog, order):
+    n, line = 600, laplacian(600)
+    matrix = line if order == 1 else line @ line
+    with caplog.at_level("DEBUG", "quasishift"):
+        values, vectors = qs.eigh(matrix, subset_by_index=(0, 499))
+    assert "chose LAPACK" in caplog.text
+    expected = (2 * np.sin(np.pi * np.arange(1, 501) / (2 * n + 2))) ** (2 * order)
+    assert values == pytest.approx(expected, rel=1e-9, abs=0)
+    assert np.abs(matrix @ vectors - vectors * values).max() <= 1e-13
+    assert np.abs(vectors.T @ vectors - np.eye(500)).max() <= 1e-13
