@@ -21,6 +21,7 @@ def test_hard_family(name):
         pytest.param("pencil_measures", 1679, id="a graded matrix beside a factor"),
         pytest.param("pencil_eigenpairs", 106, id="a graded matrix and a factored mass"),
         pytest.param("pencil_eigenpairs", 375, id="radii that grow with the point"),
+        pytest.param("funm_multiply", 620, id="a kink amid eigenvalues that are noise"),
         pytest.param("pencil_functions", 188, id="a graded mass"),
     ],
 )

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from .._base.types import Floats, Numbers
-from .fitting import Fitter
+from .fitting import Budget, Fitter
 from .known_spectrum import KnownSpectrum
 from .panels import Intervals, NoFitError, Panels, TooRoughError, graded, resolve, scan
 from .rational import Rational
@@ -15,7 +15,7 @@ Function = Callable[[Floats], Numbers]
 
 _EPSILON = float(np.finfo(np.float64).eps)
 _MOST_GAPS = 48
-_MOST_FITS = 3
+_MOST_FITS = 4
 #: Between eigenvalues, f may be this many times as large as at any.
 _OVERSHOOT = 4
 #: Poles keep clear of the panels, so a fit misses a kink by many times what polynomials do. One
@@ -180,7 +180,7 @@ class Approximation:
             return target, graded(panels), size
         raise NoFitError
 
-    def find(self, most_work: float) -> tuple[Rational, float]:
+    def find(self, budget: Budget) -> tuple[Rational, float]:
         """Return the parts of f over a size, and that size. Raises `NoFitError` if it cannot."""
         tolerance = self._tolerance
         for _ in range(_MOST_FITS):
@@ -191,15 +191,15 @@ class Approximation:
                     raise
                 break  # f is quiet enough for rtol, though not for the finer panels.
             blur = _EPSILON * self._spectrum.norm
-            fitter = Fitter(target, panels, self._rtol / 4, blur, most_work=most_work)
+            fitter = Fitter(target, panels, self._rtol / 4, blur, budget=budget)
             fit = fitter.fit()
             # The last digits are beyond any fit, and are lost to the solves in any case.
             floor = min(256 * _EPSILON + 8 * fitter.sensitivity, 1e-11)
             excess = fit.errors.max() / max(self._rtol / 2, floor)
             if excess <= 1 and fitter.is_safe(fit):
                 return fit.rational, size
-            if not self._spectrum.cut(fit.worst_point):
-                if not 1 < excess < _NEAR_MISS or tolerance < self._tolerance:
-                    break
+            if 1 < excess < _NEAR_MISS and tolerance == self._tolerance:
                 tolerance /= _NEAR_MISS
+            elif not self._spectrum.cut(fit.worst_point):
+                break
         raise NoFitError

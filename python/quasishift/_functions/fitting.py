@@ -16,8 +16,21 @@ _EPSILON = float(np.finfo(np.float64).eps)
 _MAGNIFICATION = 32
 #: Bounds on the work: the panels for AAA, and the rows times the squared columns of a fit.
 _MOST_AAA_PANELS = 200
-MOST_WORK = 1e10
+_MOST_WORK = 1e10
 _MOST_ROUNDS = 24
+
+
+@dataclass
+class Budget:
+    """The nanoseconds that a search may still take, by a count of its operations."""
+
+    left: float = np.inf
+
+    def spend(self, cost: float) -> None:
+        """Raise `NoFitError` if it cannot be afforded."""
+        if cost > self.left:
+            raise NoFitError
+        self.left -= cost
 
 
 @dataclass
@@ -52,10 +65,10 @@ class Fitter:
         *,
         lift: float = np.inf,
         slack: float = 1,
-        most_work: float = MOST_WORK,
+        budget: Budget | None = None,
     ) -> None:
         self._functions, self._panels, self._blur, self._lift = functions, panels, blur, lift
-        self._most_work = most_work
+        self._budget = budget or Budget()
         self._grids: dict[int, tuple[Floats, Floats, Floats]] = {}
         points, values, weights = self._grid(25)
         sizes = np.abs(values / weights).max(axis=0)
@@ -82,8 +95,9 @@ class Fitter:
         paired = poles.imag > 0
         columns = 2 + len(poles) + int(paired.sum())
         count = max(12, 2 * columns // len(panels.lows))
-        if count * len(panels.lows) * columns**2 > self._most_work:
+        if count * len(panels.lows) * columns**2 > _MOST_WORK:
             raise NoFitError
+        self._budget.spend(count * len(panels.lows) * columns * (60 + 0.15 * columns) + columns**3)
         points, values, weights = self._grid(count)
         centre = min(max(points[0], 0), points[-1])
         rational = Rational(centre, self._lift, poles, np.empty(0), np.empty(0))
@@ -146,8 +160,15 @@ class Fitter:
         size = np.abs(values[:, function] / weights[:, 0]).max() or 1.0
         tolerance = max(share * self._targets[function] / size, 16 * _EPSILON)
         try:
-            poles = by_aaa(points, values[:, function] / size, spacings, weights[:, 0], tolerance)
-        except np.linalg.LinAlgError:
+            poles = by_aaa(
+                points,
+                values[:, function] / size,
+                spacings,
+                weights[:, 0],
+                tolerance,
+                self._budget.spend,
+            )
+        except (NoFitError, np.linalg.LinAlgError):
             return np.empty(0, complex)
         return poles[np.isfinite(poles)]
 

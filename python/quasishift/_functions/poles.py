@@ -1,5 +1,6 @@
 """Proposes poles for a rational approximation. Of a conjugate pair, only the upper one is given."""
 
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -12,12 +13,18 @@ _MOST_TERMS = 100
 
 
 def by_aaa(
-    points: Floats, values: Floats, spacings: Floats, weights: Floats, tolerance: float
+    points: Floats,
+    values: Floats,
+    spacings: Floats,
+    weights: Floats,
+    tolerance: float,
+    spend: Callable[[float], None],
 ) -> Numbers:
     """Return the poles of ``Σ wⱼfⱼ/(z − zⱼ) / Σ wⱼ/(z − zⱼ)``, by the greedy iteration AAA.
 
     It aims at errors below ``tolerance · weights``, and gives the best that it has met. Rows and
     columns are scaled by the `spacings` of the points, which may so span any number of decades.
+    It tells `spend` the nanoseconds that each step will take.
     """
     unit = np.exp2(np.round(np.log2(spacings).mean()))
     points, roots = points / unit, np.sqrt(spacings / unit)
@@ -27,6 +34,7 @@ def by_aaa(
     errors = np.abs(values - np.median(values)) / weights
     least, best = np.inf, np.ones(1)
     for k in range(most):
+        spend(60e3 + len(points) * k * (4 + 0.15 * k) + 120 * k**2)
         new = int(errors.argmax())
         support.append(new)
         cauchy[:, k] = roots[new] / (points - points[new])
