@@ -7,10 +7,19 @@ from collections.abc import Iterator
 
 from harness import Case
 
-from . import applications, bands, factors, generators, pencils, processes, smoothing
+from . import applications, awkward, bands, factors, generators, pencils, processes, smoothing
 
 
 def cases() -> Iterator[Case]:
     """Yield every job, in the order of the page."""
-    for module in (bands, generators, factors, pencils, processes, smoothing, applications):
+    for module in (
+        bands,
+        generators,
+        factors,
+        pencils,
+        processes,
+        smoothing,
+        applications,
+        awkward,
+    ):
         yield from module.cases()
