@@ -143,7 +143,7 @@ class DefiniteElimination : public BlockedElimination<T> {
 
   SolvedRows<double> solved(Index begin, Index end) override {
     // Of a number in two parts, the first is read.
-    constexpr Index kNumbers = sizeof(T) / sizeof(double);
+    constexpr Index kNumbers = kWidthOf<T> * (std::is_same_v<T, PreciseLanes> ? 2 : 1);
     return {begin, end, reinterpret_cast<const double*>(this->record(0) + order() + 1),
             this->record_size() * kNumbers, kNumbers};
   }
