@@ -29,7 +29,7 @@ class Coefficients {
         const Scalar* const own = shifts + lane * system_.pencil().slots();
         const Scalar whole = piece.multiplier.at(own);
         const double s = lane_of(balance, lane);
-        const bool factor = piece.signature != nullptr;
+        const bool factor = piece.is_factor;
         // The trace of a factor is read from its rows of y, which must not drown beside another's.
         const bool traced = kIsDual<T> && piece.multiplier.slot == system_.traced_slot;
         const double floor = traced ? std::max(s, system_.largest_factor(own)) : s;

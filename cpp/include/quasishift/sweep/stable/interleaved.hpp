@@ -27,14 +27,15 @@ class Interleaved {
   struct Piece {
     Multiplier multiplier;
     Strided<double> diagonal;
-    const double* signature;  ///< Null unless it is a factor.
+    bool is_factor;
+    const double* signature;
     Triangle lower;
     Triangle upper;
     /// For a system with factors: the root of the typical size of a row, and of the largest.
     double typical = 0;
     double largest = 0;
 
-    bool is_coupled() const { return signature != nullptr || lower.order() + upper.order() > 0; }
+    bool is_coupled() const { return is_factor || lower.order() + upper.order() > 0; }
   };
 
   /// A row is that of x at `index` if `factor` is negative, and else that of the y of this piece.
@@ -56,7 +57,7 @@ class Interleaved {
         band_(std::all_of(pieces_.begin(), pieces_.end(), is_band_piece)),
         below_(triangles(&Piece::lower), !band_) {
     for (const Piece& piece : pieces_) {
-      factors_ += piece.signature != nullptr;
+      factors_ += piece.is_factor;
       coupled_ += piece.is_coupled();
     }
     if (!symmetric_ && !band_) above_.emplace(triangles(&Piece::upper), true);
@@ -116,7 +117,7 @@ class Interleaved {
     for (const Piece& one : pieces_) {
       largest = std::max(largest, largest_magnitude(one.lower.q.vector()));
       if (!symmetric_) largest = std::max(largest, largest_magnitude(one.upper.q.vector()));
-      if (one.signature != nullptr) largest = std::max(largest, one.largest);
+      if (one.is_factor) largest = std::max(largest, one.largest);
     }
     return largest;
   }
@@ -131,7 +132,7 @@ class Interleaved {
     for (const Piece& one : pieces_) {
       const double root = std::sqrt(std::abs(one.multiplier.at(shifts)));
       double size = root * one.typical;
-      if (one.signature != nullptr) {
+      if (one.is_factor) {
         const bool may_lead = !resonant_ || one.multiplier.slot == Multiplier::kConstant;
         if (may_lead && size > of_factor) std::swap(size, of_factor);
         size = std::max(size, 0x1p-60 * root * one.largest);
@@ -184,6 +185,7 @@ class Interleaved {
         if (rank != (operand.signature ? 0 : operand.matrix.order() > 0 ? 1 : 2)) continue;
         all.push_back({multiplier,
                        {parts.diagonal.data(), 1},
+                       operand.signature.has_value(),
                        operand.signature ? operand.signature->data() : nullptr,
                        parts.lower,
                        operand.signature ? parts.lower : parts.upper});
@@ -191,7 +193,7 @@ class Interleaved {
     }
     if (pencil_.has_weights()) {
       const Weights weights(pencil_.weights());
-      all.push_back({{0}, {weights.data(), weights.identity() ? 0 : 1}, nullptr, {}, {}});
+      all.push_back({{0}, {weights.data(), weights.identity() ? 0 : 1}, false, nullptr, {}, {}});
     }
     return all;
   }
@@ -220,7 +222,7 @@ class Interleaved {
 
   void measure_pieces() {
     for (Piece& one : pieces_) {
-      const bool factor = one.signature != nullptr;
+      const bool factor = one.is_factor;
       // The size of a factor matters only beside another, or to split its coefficient.
       const bool needed = !factor || factors_ > 1 || one.multiplier.slot != Multiplier::kConstant;
       if (needed) one.typical = factor ? typical_row(one) : std::sqrt(typical_row(one));
