@@ -107,13 +107,15 @@ class _Problem:
         entries = self._operator.nnz if is_sparse(self._operator) else 4 * size * (order + 1)
         product = cost.of_product(size, entries, sides) * (1 + 8 * isinstance(backend, Quotient))
         if (
-            found := self._by_series(2 * cost.of_fractions(size, entries, sides) / product)
+            found := self._by_series(cost.of_fractions(size, entries, sides) / product)
         ) is not None:
             return found
         few = size <= _MOST_EIGENPAIRS
         last_resort = cost.of_all_eigenpairs(size) if few else cost.LONGEST_SERIES
         try:
-            return self._by_fractions(min(max(last_resort / 4, cost.SEARCH), cost.LONGEST_SEARCH))
+            return self._by_fractions(
+                min(max(last_resort / 4, 4 * cost.SEARCH), cost.LONGEST_SEARCH)
+            )
         except (NoFitError, SingularError) as failure:
             rough = isinstance(failure, TooRoughError)
         if (found := self._by_series(last_resort / 4 / product)) is not None:

@@ -16,7 +16,7 @@ _LANES = 4
 #: A step in Python, with its calls of NumPy.
 _STEP = 40e3
 #: A search for poles that goes well.
-SEARCH = 20e6
+SEARCH = 6e6
 #: The longest search, and the longest series, where nothing else would serve.
 LONGEST_SEARCH, LONGEST_SERIES = 4e9, 60e9
 
@@ -90,7 +90,7 @@ def of_systems(shape: Shape, work: Work) -> dict[str, float]:
     if fits(shape.memory):
         costs["structured"] = _structured(shape, work)
     if shape.generators and fits(64 * shape.size**2):
-        costs["dense LAPACK"] = _dense(shape.size, work)
+        costs["dense LAPACK"] = _dense(shape.size, work) + 2 * order * shape.size**2
     if not shape.generators and fits(shape.memory + 64 * shape.size * order):
         factoring = (
             60 + 8 * order + 0.05 * order**2 if work.definite else 80 + 25 * order + 0.2 * order**2

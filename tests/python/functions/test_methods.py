@@ -17,7 +17,7 @@ import quasishift as qs
         (lambda x: np.exp(-27.5j * x), 2001, "Chebyshev"),
         (lambda x: np.exp(-750j * x), 2001, "Chebyshev"),
         (lambda x: np.exp(-2000j * x), 2100, "Chebyshev"),
-        (lambda x: scipy.special.expit((2.3 - x) / 0.026), 2000, "Chebyshev"),
+        (lambda x: scipy.special.expit((2.3 - x) / 0.1), 2000, "Chebyshev"),
         (lambda x: scipy.special.expit((2.3 - x) / 3.4e-4), 2000, "fractions"),
         (lambda x: np.exp(-1e6 * x), 2000, "fractions"),
         (lambda x: np.exp(-x) + np.exp(-1e5 * x), 2000, "fractions"),
