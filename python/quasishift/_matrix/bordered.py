@@ -70,7 +70,10 @@ def _triangle(entries: _Entries, size: int, width: int, lines: list[int]) -> Tri
         own = left & (columns == line if line < size else rows == line - size)
         left &= ~own
         if line < size:
-            q[line, slot], p[rows[own], slot], moves[: line + 1, slot] = 1, values[own], 0
+            # As in all other components, p stays near 1 and q has the size of the matrix.
+            size_of_line = np.ldexp(0.5, np.frexp(np.abs(values[own]).max())[1])
+            q[line, slot], p[rows[own], slot] = size_of_line, values[own] / size_of_line
+            moves[: line + 1, slot] = 0
         else:
             p[line - size, slot], q[columns[own], slot] = 1, values[own]
             moves[line - size :, slot] = 0

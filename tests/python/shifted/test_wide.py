@@ -96,6 +96,15 @@ def test_a_matrix_with_no_narrow_band_is_solved(rng):
         qs.inertia(A)
 
 
+@pytest.mark.parametrize("scale", [1e-300, 1e-150, 1e150, 1e300])
+def test_the_factor_of_a_ring_works_at_any_scale(scale):
+    n = 200
+    corners = scipy.sparse.eye_array(n, k=n - 1) + scipy.sparse.eye_array(n, k=1 - n)
+    factor = qs.factor(scale * (laplacian(n) + scipy.sparse.eye_array(n) - corners))
+    expected = np.sort(3 - 2 * np.cos(2 * np.pi * np.arange(n) / n))
+    assert qs.eigvalsh(factor) / scale == pytest.approx(expected, 1e-13)
+
+
 def test_a_dense_factor_on_lapack(rng):
     factor, dense = random_factor(rng, "band", 120, 119)
     signs, b, w = rng.choice([-1, 1], 120), rng.normal(size=(120, 8)), rng.random(120)
