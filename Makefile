@@ -62,10 +62,11 @@ headers: .venv/tools
 	cd cpp/include && find quasishift -name '*.hpp' | xargs -P 2 -I HEADER $(CXX) -std=c++17 -fsyntax-only \
 		-Wall -Wextra -Werror -I. -isystem "$$eigen/include/eigen3" -include HEADER -x c++ /dev/null
 
+# mypy's choice among SciPy's overloads can vary from run to run, so its hashes are fixed.
 lint: .venv/quasishift .venv/extra-lint
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
-	"$(BIN)/mypy"
+	PYTHONHASHSEED=0 "$(BIN)/mypy"
 	PYTHONPATH=python "$(BIN)/lint-imports" --no-cache
 	"$(BIN)/python" .ci/layers.py
 	"$(BIN)/clang-format" --dry-run --Werror $(CXX_FILES)

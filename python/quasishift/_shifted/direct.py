@@ -128,7 +128,7 @@ class Direct(ABC):
 
 def _exchanges(permutation: Numbers) -> int:
     size = len(permutation)
-    cycles = csr_array((np.ones(size), permutation, np.arange(size + 1)), shape=(size, size))
+    cycles: Any = csr_array((np.ones(size), permutation, np.arange(size + 1)), (size, size))
     return int(size - connected_components(cycles, directed=False)[0])
 
 
