@@ -6,6 +6,7 @@
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 
+#include <cstdint>
 #include <memory>
 #include <tuple>
 #include <utility>
@@ -63,15 +64,20 @@ inline py::object from_table(const Table& table, bool flat = false) {
   return std::move(array);
 }
 
-/// (kind, p, transition, q, reach)
+/// (kind, p, transition, q, reach, blocks)
 inline Triangle to_triangle(const py::tuple& source) {
-  return {static_cast<qs::detail::Kind>(source[0].cast<int>()), to_table(source[1]),
-          to_table(source[2]), to_table(source[3]), source[4].cast<double>()};
+  return {static_cast<qs::detail::Kind>(source[0].cast<int>()),
+          to_table(source[1]),
+          to_table(source[2]),
+          to_table(source[3]),
+          source[4].cast<double>(),
+          {source[5].cast<std::uint64_t>()}};
 }
 
 inline py::tuple from_triangle(const Triangle& triangle) {
   return py::make_tuple(static_cast<int>(triangle.kind), from_table(triangle.p),
-                        from_table(triangle.transition), from_table(triangle.q), triangle.reach);
+                        from_table(triangle.transition), from_table(triangle.q), triangle.reach,
+                        triangle.blocks.starts);
 }
 
 /// (diagonal, lower, upper), where `upper is lower` for a matrix that is symmetric by construction.

@@ -22,8 +22,8 @@ void bind_construction(py::module_& module) {
                const auto copy = [](const Array<>& array) {
                  return qs::detail::copied(array.data(), array.shape(0), array.shape(1));
                };
-               return from_triangle(qs::detail::generator_triangle(
-                   static_cast<qs::detail::Kind>(kind), copy(p), copy(transition), copy(q)));
+               return from_triangle(qs::detail::in_blocks(qs::detail::generator_triangle(
+                   static_cast<qs::detail::Kind>(kind), copy(p), copy(transition), copy(q))));
              });
   module.def("block_triangle", [](const Array<>& within, const Array<>& p,
                                   const Array<>& transition, const Array<>& q) {

@@ -31,8 +31,8 @@ class Kind(IntEnum):
     FULL = 3
 
 
-#: (kind, p, transition, q, reach), as in ``matrix/triangle.hpp``. The arrays are read-only.
-Triangle: TypeAlias = tuple[int, Floats, Floats, Floats, float]
+#: (kind, p, transition, q, reach, blocks), as in ``matrix/triangle.hpp``. The arrays are read-only.
+Triangle: TypeAlias = tuple[int, Floats, Floats, Floats, float, int]
 #: (diagonal, lower, upper transposed). The triangles are one object if the matrix is symmetric.
 Parts: TypeAlias = tuple[Floats, Triangle, Triangle]
 #: (band, beyond) of a lower triangular matrix.
@@ -56,7 +56,7 @@ def frozen(array: Floats) -> Floats:
 def band_triangle(columns: Floats) -> Triangle:
     """Return the band that has ``columns[j]`` below its diagonal entry j."""
     nothing = frozen(np.empty((len(columns), 0)))
-    return int(Kind.BAND), nothing, nothing, frozen(columns), 1.0
+    return int(Kind.BAND), nothing, nothing, frozen(columns), 1.0, 0
 
 
 def symmetric_band(diagonal: Floats, columns: Floats) -> Parts:

@@ -68,7 +68,7 @@ def to_triangle(generators: GeneratorsLike, size: int, *, upper: bool) -> Triang
 
 def from_triangle(triangle: Triangle, *, upper: bool) -> Generators:
     """Return read-only views of the generators, as `to_triangle` takes them."""
-    kind, p, stored, q, _ = _core.as_generators(triangle)
+    kind, p, stored, q, *_ = _core.as_generators(triangle)
     transition = stored if kind == Kind.DIAGONAL else None
     if kind == Kind.FULL:
         full = stored.reshape(len(q), order_of(triangle), order_of(triangle))

@@ -95,11 +95,11 @@ class OutOfBand(Matrix):
         return lower.T if self._transposed else lower
 
     def _scaled(self, scalar: float) -> OutOfBand:
-        kind, p, transition, z, reach = self._beyond
+        kind, p, transition, z, reach, blocks = self._beyond
         if not math.isfinite(scalar * float(np.abs(z).max(initial=0))):
             raise OverflowError("the multiple overflows double precision")
         with np.errstate(under="ignore"):
-            beyond = kind, p, transition, frozen(scalar * z), reach
+            beyond = kind, p, transition, frozen(scalar * z), reach, blocks
         return self._wrap(((scalar * self._band)._parts, beyond), self._transposed)
 
     def __getstate__(self) -> storage.State:

@@ -3,7 +3,8 @@
 Users keep pickles, so every version listed here must stay readable, whether the pickle names its
 class in ``quasishift`` or calls ``quasishift._restore``. Version 1:
 
-- a triangle is ``(kind, p, transition, q)``, laid out as in ``matrix/triangle.hpp``;
+- a triangle is ``(kind, p, transition, q)``, laid out as in ``matrix/triangle.hpp``, with
+  no blocks;
 - `Banded` and `Quasiseparable` have ``diagonal``, ``lower`` and ``upper`` (None if symmetric);
 - `BandedStack` has ``shape``, and the ``diagonal`` and the entries ``below`` it of all members;
 - `OutOfBand` has ``band``, ``beyond`` (a triangle) and ``transposed``;
@@ -41,8 +42,8 @@ def require_readable(state: State) -> None:
 
 
 def store_triangle(triangle: Triangle) -> StoredTriangle:
-    """Return a triangle without what can be computed again."""
-    return triangle[:4]
+    """Return a triangle without what can be computed again, and with whole transitions."""
+    return (_core.as_generators(triangle) if triangle[5] else triangle)[:4]
 
 
 def load_triangle(stored: StoredTriangle) -> Triangle:

@@ -59,10 +59,10 @@ def kernel(rng, t, **options):
 
 
 def smooth_kernel(rng, n):
-    """One or two smooth kernels, with noise down to 1e-13 of their variance."""
+    """A sum of up to five smooth kernels, with noise down to 1e-13 of their variance."""
     t, sigma = times(rng, n), decades(rng, -3, 8)
     matrix = kernel(rng, t, sigma=sigma, diag=sigma**2 * decades(rng, -13, -1))
-    if rng.random() < 0.3:
+    for _ in range(pick(rng, 0, 0, 0, 0, 0, 1, 1, 2, 4)):
         matrix = matrix + kernel(rng, t, sigma=sigma * decades(rng, -4, 0))
     return held(matrix)
 

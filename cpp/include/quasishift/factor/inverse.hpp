@@ -80,7 +80,7 @@ inline LowerPart lower_of_inverse(const StructuredMatrix& matrix) {
     later = of_r.transition.transpose().lazyProduct(moved) + of_r.p.lazyProduct(p.row(i));
   }
   return {std::move(diagonal),
-          generator_triangle(side.kind, std::move(p), side.transition.matrix(), side.q.matrix())};
+          side.order() == 0 ? side : with_ends(side, std::move(p), side.q.matrix())};
 }
 
 /// An estimate of the condition number of M with its columns brought to one length, which is what

@@ -34,10 +34,11 @@ struct RowBlock {
   Strided<Value> transitions;
   const Value* q;
   Strided<Value> weights;
+  BlockPattern blocks;
 
   template <Kind Structure, int K>
   QUASISHIFT_INLINE Rows<Structure, K, Value> as() const {
-    return {{p, transitions.data, q, order}, transitions.stride, size};
+    return {{p, transitions.data, q, order, blocks}, transitions.stride, size};
   }
 };
 
@@ -74,7 +75,8 @@ class RowFeed {
                           table(lower.p),
                           {table(lower.transition), lower.transition.cols()},
                           table(lower.q),
-                          {ones_.data(), 0}};
+                          {ones_.data(), 0},
+                          lower.blocks};
     if (lower.kind == Kind::identity) block.transitions.data = ones_.data();
     if (!tables_.weights.identity()) {
       const Index count = size + tables_.weights_ahead;

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "quasishift/matrix/block_diagonal.hpp"
 #include "quasishift/matrix/structured.hpp"
 
 namespace quasishift {
@@ -15,7 +16,8 @@ inline void require_same_size(Index left, Index right) {
           " rows");
 }
 
-inline RowMatrix side_by_side(const RowMatrix& left, const RowMatrix& right) {
+inline RowMatrix side_by_side(const Eigen::Ref<const RowMatrix>& left,
+                              const Eigen::Ref<const RowMatrix>& right) {
   RowMatrix both(left.rows(), left.cols() + right.cols());
   both.leftCols(left.cols()) = left;
   both.rightCols(right.cols()) = right;
@@ -46,7 +48,19 @@ inline Triangle sum(const Triangle& x, const Triangle& y) {
         identity ? RowMatrix(n, 0) : side_by_side(transition_diagonals(x), transition_diagonals(y)),
         side_by_side(x.q.matrix(), y.q.matrix()));
   }
-  TriangleBuilder builder(n, x.order() + y.order());
+  const Index order = x.order() + y.order();
+  const BlockPattern of_x = find_blocks(x);
+  const BlockPattern of_y = find_blocks(y);
+  if (!of_x.empty() && !of_y.empty() && order >= BlockPattern::kLeastOrder &&
+      order <= BlockPattern::kMostOrder) {
+    RowMatrix transitions = zeros(n, order * BlockPattern::kLargest);
+    write_blocks(x, of_x, 0, transitions);
+    write_blocks(y, of_y, x.order(), transitions);
+    return generator_triangle(Kind::full, side_by_side(x.p.matrix(), y.p.matrix()),
+                              std::move(transitions), side_by_side(x.q.matrix(), y.q.matrix()),
+                              {of_x.starts | of_y.starts << static_cast<unsigned>(x.order())});
+  }
+  TriangleBuilder builder(n, order);
   DenseRow from_x;
   DenseRow from_y;
   for (Index i = 0; i < n; ++i) {
@@ -139,8 +153,8 @@ inline LowerPart lower_of_product(const StructuredMatrix& x, const StructuredMat
   }
   if (x.order() == 0 && right.lower.kind != Kind::band) {
     return {x.diagonal().cwiseProduct(y.diagonal()),
-            generator_triangle(right.lower.kind, x.diagonal().asDiagonal() * right.lower.p.matrix(),
-                               right.lower.transition.matrix(), right.lower.q.matrix())};
+            with_ends(right.lower, x.diagonal().asDiagonal() * right.lower.p.matrix(),
+                      right.lower.q.matrix())};
   }
   return lower_of_product(left, right);
 }

@@ -14,7 +14,8 @@ inline bool same_basis(const Triangle& x, const Triangle& y) {
   const auto same = [](const Table& a, const Table& b) {
     return a.shares(b) || (a.cols() == b.cols() && a.vector() == b.vector());
   };
-  return x.kind == y.kind && same(x.p, y.p) && same(x.transition, y.transition);
+  return x.kind == y.kind && x.blocks.starts == y.blocks.starts && same(x.p, y.p) &&
+         same(x.transition, y.transition);
 }
 
 /// A band in the basis of `other`, which has full transitions, if each of its entries finds a
@@ -107,8 +108,9 @@ class JointBasis {
 
  private:
   void fit_bands() {
-    const auto full = std::find_if(given_.begin(), given_.end(),
-                                   [](const Triangle& one) { return one.kind == Kind::full; });
+    const auto full = std::find_if(given_.begin(), given_.end(), [](const Triangle& one) {
+      return one.kind == Kind::full && one.blocks.empty();
+    });
     for (Triangle& one : given_) {
       if (full == given_.end() || one.kind != Kind::band || one.order() == 0) continue;
       if (auto fitted = fit_band(one, *full)) one = *std::move(fitted);
@@ -133,7 +135,7 @@ class JointBasis {
         for (Index l = 0; l < one.order() && kind_ != Kind::identity; ++l) {
           double* const to = &moves(r, (offsets_[k] + l) * step);
           if (one.kind == Kind::full) {
-            std::copy_n(from + l * one.order(), one.order(), to - l);
+            one.write_transition(begin + r, l, to - l);
           } else {
             *to = one.kind == Kind::identity ? 1 : from[l];
           }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <algorithm>
+#include <numeric>
 #include <utility>
 #include <vector>
 
@@ -14,7 +15,7 @@ namespace quasishift::detail {
 /// Column j of a triangle is Oⱼ qⱼ below the diagonal, where Oⱼ₋₁ = [pⱼᵀ; Oⱼ Aⱼ]. With κ rows of
 /// zeros added at the bottom, Oⱼ = Uⱼ Xⱼ for an orthonormal Uⱼ and a triangular κ×κ Xⱼ, and
 ///     Vⱼᵀ [pⱼᵀ; Xⱼ Aⱼ] = [Xⱼ₋₁; 0].
-/// This keeps each Vⱼ as rotations (κ of them, or κ(κ + 1)/2 for full transitions) and the
+/// This keeps each Vⱼ as rotations (m(m + 1)/2 for each block of size m of the transitions) and the
 /// coordinates Xⱼ qⱼ of each column, all in the precision of `Real`.
 template <class Real>
 class ColumnBasis {
@@ -29,29 +30,33 @@ class ColumnBasis {
   ColumnBasis(const Triangle* triangles, Index pieces, Square&& x)
       : order_(triangles->order()),
         pieces_(pieces),
-        full_(triangles->kind == Kind::full || triangles->kind == Kind::band),
-        count_(full_ ? packed_count(order_) : order_),
+        ends_(block_ends(*triangles)),
+        count_(std::accumulate(ends_.data(), ends_.data() + order_, -packed_count(order_ - 1))),
         planes_(count_),
         rotors_(triangles->size() * count_),
         coordinates_(triangles->size() * pieces * order_) {
-    const Triangle& triangle = *triangles;
     Small<Real> stack((order_ + 1) * order_);
-    DenseRow row;
-    for (Index j = triangle.size() - 1; j >= 0; --j) {
-      row.load(triangle, j);
-      copy_values(row.p, stack, order_);
-      for (Index k = 0; k < order_; ++k) {
-        for (Index piece = 0; piece < pieces; ++piece) {
-          const double* const q = triangles[piece].q.row(j);
-          Real coordinate = 0.0;
-          for (Index l = k; l < order_; ++l) coordinate = coordinate + x[k * order_ + l] * q[l];
-          coordinates_[(j * pieces + piece) * order_ + k] = coordinate;
+    Small<Real> scratch(order_);
+    with_rows(*triangles, [&](const auto& rows) {
+      for (Index j = rows.size - 1; j >= 0; --j) {
+        poll_at(j, order_);
+        std::fill_n(stack.data(), order_, Real(0.0));
+        rows[j].push_backward(stack.data(), Real(1.0), scratch);
+        for (Index k = 0; k < order_; ++k) {
+          for (Index piece = 0; piece < pieces; ++piece) {
+            const double* const q = triangles[piece].q.row(j);
+            Real coordinate = 0.0;
+            for (Index l = k; l < order_; ++l) coordinate = coordinate + x[k * order_ + l] * q[l];
+            coordinates_[(j * pieces + piece) * order_ + k] = coordinate;
+          }
+          Real* const moved = &stack[(k + 1) * order_];
+          copy_values(&x[k * order_], moved, order_);
+          rows[j].push_backward(moved, Real(0.0), scratch);
         }
-        for (Index l = 0; l < order_; ++l) stack[(k + 1) * order_ + l] = moved(x, row, k, l);
+        triangularize(stack, rotors_.data() + j * count_);
+        copy_values(stack, x, order_ * order_);
       }
-      triangularize(stack, rotors_.data() + j * count_);
-      copy_values(stack, x, order_ * order_);
-    }
+    });
   }
 
   Index order() const { return order_; }
@@ -76,18 +81,19 @@ class ColumnBasis {
   }
 
  private:
-  /// (X A)[k,l].
-  Real moved(const Small<Real>& x, const DenseRow& row, Index k, Index l) const {
-    if (!full_) return x[k * order_ + l] * row.transition(l, l);
-    Real sum = 0.0;
-    for (Index m = k; m < order_; ++m) sum = sum + x[k * order_ + m] * row.transition(m, l);
-    return sum;
+  /// For each column of X A, the row at which it ends.
+  static Small<Index> block_ends(const Triangle& triangle) {
+    Small<Index> ends(triangle.order());
+    const bool full = triangle.kind == Kind::full || triangle.kind == Kind::band;
+    for (Index k = 0; k < ends.size(); ++k)
+      ends[k] = full ? triangle.blocks.around(k, ends.size()).end : k + 1;
+    return ends;
   }
 
   void triangularize(Small<Real>& stack, Rotor<Real>* rotors) {
     Index r = 0;
     for (Index column = 0; column < order_; ++column) {
-      for (Index k = full_ ? order_ - 1 : column; k >= column; --k, ++r) {
+      for (Index k = ends_[column] - 1; k >= column; --k, ++r) {
         Real* const top = stack.data() + k * order_;
         Real* const bottom = top + order_;
         planes_[r] = k;
@@ -100,7 +106,7 @@ class ColumnBasis {
 
   Index order_ = 0;
   Index pieces_ = 1;
-  bool full_ = false;
+  Small<Index> ends_;
   Index count_ = 0;
   Small<Index> planes_;
   Small<Rotor<Real>> rotors_;

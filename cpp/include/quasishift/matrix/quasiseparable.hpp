@@ -3,6 +3,7 @@
 
 #include <array>
 
+#include "quasishift/matrix/block_diagonal.hpp"
 #include "quasishift/matrix/structured.hpp"
 
 namespace quasishift {
@@ -50,7 +51,7 @@ inline Triangle triangle_from(const Generators& generators, Index n, bool upper)
   for (Index i = 0; upper && kind == Kind::full && i < n; ++i) {
     Eigen::Map<RowMatrix>(transition.row(i).data(), order, order).transposeInPlace();
   }
-  return generator_triangle(kind, std::move(p), std::move(transition), std::move(q));
+  return in_blocks(generator_triangle(kind, std::move(p), std::move(transition), std::move(q)));
 }
 
 }  // namespace detail

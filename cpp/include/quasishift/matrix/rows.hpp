@@ -10,9 +10,41 @@ namespace quasishift::detail {
 
 enum class Kind : std::uint8_t { band, identity, diagonal, full };
 
+/// The components `first`…`end − 1` of the state.
+struct Extent {
+  Index first;
+  Index end;
+};
+
+/// The blocks of block-diagonal transitions, such as those of a sum. Each row of such a transition
+/// is stored as `kLargest` numbers, from the first column of its block on. With no blocks, a row is
+/// stored whole.
+struct BlockPattern {
+  static constexpr Index kLargest = 3;
+  /// Below this order, the kernels for whole rows are as fast.
+  static constexpr Index kLeastOrder = 5;
+  static constexpr Index kMostOrder = 63;
+
+  /// Bit k is set if a block starts at component k, or if k is the order.
+  std::uint64_t starts = 0;
+
+  QUASISHIFT_INLINE bool empty() const { return starts == 0; }
+
+  /// How many numbers are stored for each row of a transition.
+  QUASISHIFT_INLINE Index pitch(Index order) const { return empty() ? order : kLargest; }
+
+  /// The block that has component k.
+  QUASISHIFT_INLINE Extent around(Index k, Index order) const {
+    if (empty()) return {0, order};
+    const auto place = static_cast<unsigned>(k);
+    return {k - __builtin_clzll(starts << (63 - place)),
+            k + 1 + __builtin_ctzll(starts >> (place + 1))};
+  }
+};
+
 /// `Structure` is band, diagonal or full: identity transitions run as a diagonal of ones.
 /// The order is `K`, or a run-time value if K is kDynamic. An entry is a double, or lanes that each
-/// have a row of their own.
+/// have a row of their own. Only full transitions of a run-time order may have blocks.
 template <Kind Structure, int K, class Entry = double>
 struct Row {
   using Value = Entry;
@@ -23,8 +55,19 @@ struct Row {
   const Value* transition;
   const Value* q;
   Index runtime_order;
+  BlockPattern blocks{};
+
+  static constexpr bool kMayHaveBlocks = Structure == Kind::full && K == kDynamic;
 
   QUASISHIFT_INLINE Index order() const { return K == kDynamic ? runtime_order : K; }
+
+  /// For full transitions: the columns that row k has, and its entry in the first of them.
+  QUASISHIFT_INLINE Extent extent(Index k) const {
+    return kMayHaveBlocks ? blocks.around(k, order()) : Extent{0, order()};
+  }
+  QUASISHIFT_INLINE const Value* entries(Index k) const {
+    return transition + k * (kMayHaveBlocks ? blocks.pitch(order()) : order());
+  }
 
   /// Asks for the first cache line of each generator.
   QUASISHIFT_INLINE void prefetch() const {
@@ -61,8 +104,14 @@ struct Row {
       return k + 1 < order() ? x[k + 1] : T(0.0);
     } else if constexpr (Structure == Kind::diagonal) {
       return T(x[k] * transition[k]);
+    } else if constexpr (kMayHaveBlocks) {
+      const auto [first, end] = extent(k);
+      const Value* const a = entries(k);
+      T sum = x[first] * a[0];
+      for (Index l = first + 1; l < end; ++l) sum = sum + x[l] * a[l - first];
+      return sum;
     } else {
-      return T(dot(transition + k * order(), x));
+      return T(dot(entries(k), x));
     }
   }
 
@@ -94,9 +143,10 @@ struct Row {
     } else {
       QUASISHIFT_UNROLL
       for (Index k = 0, count = order(); k < count; ++k) {
-        T sum = x[0] * transition[k];
+        const auto [first, end] = extent(k);
+        T sum = x[first] * entries(first)[k - first];
         QUASISHIFT_UNROLL
-        for (Index l = 1; l < count; ++l) sum = sum + x[l] * transition[l * count + k];
+        for (Index l = first + 1; l < end; ++l) sum = sum + x[l] * entries(l)[k - first];
         scratch[k] = sum + value * p[k];
       }
       copy_values(scratch, x, order());
@@ -130,7 +180,7 @@ struct Rows {
       return {nullptr, nullptr, first.q + i * order(), order()};
     } else {
       return {first.p + i * order(), first.transition + i * transition_stride,
-              first.q + i * order(), order()};
+              first.q + i * order(), order(), first.blocks};
     }
   }
 };

@@ -18,8 +18,7 @@ inline constexpr double kUngraded = 256;
 inline Triangle scaled(const Triangle& triangle, const VectorRef& rows, const VectorRef& columns) {
   RowMatrix q = columns.asDiagonal() * triangle.q.matrix();
   if (triangle.kind != Kind::band) {
-    return generator_triangle(triangle.kind, rows.asDiagonal() * triangle.p.matrix(),
-                              triangle.transition.matrix(), std::move(q));
+    return with_ends(triangle, rows.asDiagonal() * triangle.p.matrix(), std::move(q));
   }
   for (Index j = 0; j < q.rows(); ++j) {
     for (Index k = 0; k < q.cols() && j + k + 1 < q.rows(); ++k) q(j, k) *= rows(j + k + 1);

@@ -15,7 +15,8 @@
 namespace quasishift::detail {
 
 /// With n rows and order κ, q is n×κ. A band has nothing else. Otherwise κ > 0, p is n×κ, and
-/// `transition` is n×0 (identity), n×κ (diagonal) or n×κ² (full, row by row).
+/// `transition` is n×0 (identity), n×κ (diagonal) or n×κ² (full, row by row), or as
+/// `blocks` says.
 /// Entries that no M[i,j] depends on (p₀, A₀, Aₙ₋₁, qₙ₋₁, the corner of a band) are zero.
 struct Triangle {
   Kind kind = Kind::band;
@@ -25,6 +26,7 @@ struct Triangle {
   /// About the largest entry of any pᵢᵀ Aᵢ₋₁ ⋯ Aⱼ₊₁: how much a later row can magnify what a state
   /// loses to underflow.
   double reach = 1;
+  BlockPattern blocks{};
 
   Index size() const { return q.rows(); }
   Index order() const { return q.cols(); }
@@ -34,14 +36,21 @@ struct Triangle {
            transition.shares(other.transition);
   }
 
+  /// Writes row k of the full transition i over zeros.
+  void write_transition(Index i, Index k, double* row) const {
+    const auto [first, end] = blocks.around(k, order());
+    std::copy_n(transition.row(i) + k * blocks.pitch(order()), end - first, row + first);
+  }
+
   /// The rows `begin`…`end − 1`, which share the data.
   Triangle part(Index begin, Index end) const {
-    return {kind, p.part(begin, end), transition.part(begin, end), q.part(begin, end), reach};
+    return {kind,  p.part(begin, end), transition.part(begin, end), q.part(begin, end), reach,
+            blocks};
   }
 
   /// The same p and transitions with another q.
   Triangle with_q(RowMatrix columns) const {
-    return {kind, p, transition, Table(std::move(columns)), reach};
+    return {kind, p, transition, Table(std::move(columns)), reach, blocks};
   }
 };
 
@@ -58,9 +67,10 @@ class RowSource {
   template <Kind Structure, int K = kDynamic>
   Rows<Structure, K> as() const {
     const double* transition = ones_.size() > 0 ? ones_.data() : triangle_.transition.data();
-    return {{triangle_.p.data(), transition, triangle_.q.data(), triangle_.order()},
-            triangle_.transition.cols(),
-            triangle_.size()};
+    return {
+        {triangle_.p.data(), transition, triangle_.q.data(), triangle_.order(), triangle_.blocks},
+        triangle_.transition.cols(),
+        triangle_.size()};
   }
 
   /// Returns `visit(rows)`, with rows of a compile-time order if that is from 1 to `MaxFixed`.
@@ -77,7 +87,8 @@ class RowSource {
     if constexpr (MaxFixed < (Structure == Kind::full ? 2 : 1)) {
       return visit(as<Structure>());
     } else {
-      if (triangle_.order() == MaxFixed) return visit(as<Structure, MaxFixed>());
+      if (triangle_.order() == MaxFixed && triangle_.blocks.empty())
+        return visit(as<Structure, MaxFixed>());
       return visit_as<Structure, MaxFixed - 1>(visit);
     }
   }
@@ -128,7 +139,8 @@ inline void clear_row(RowMatrix& values, Index i) {
 }
 
 /// A triangle from its generators, whose unused rows may hold anything.
-inline Triangle generator_triangle(Kind kind, RowMatrix p, RowMatrix transition, RowMatrix q) {
+inline Triangle generator_triangle(Kind kind, RowMatrix p, RowMatrix transition, RowMatrix q,
+                                   BlockPattern blocks = {}) {
   const Index n = q.rows();
   if (q.cols() == 0) return empty_triangle(n);
   clear_row(p, 0);
@@ -137,6 +149,17 @@ inline Triangle generator_triangle(Kind kind, RowMatrix p, RowMatrix transition,
   clear_row(q, n - 1);
   if (kind == Kind::full && q.cols() == 1) kind = Kind::diagonal;
   Triangle triangle{kind, Table(std::move(p)), Table(std::move(transition)), Table(std::move(q))};
+  triangle.blocks = blocks;
+  triangle.reach = measure_reach(triangle);
+  return triangle;
+}
+
+/// The same transitions between other p and q.
+inline Triangle with_ends(Triangle triangle, RowMatrix p, RowMatrix q) {
+  clear_row(p, 0);
+  clear_row(q, q.rows() - 1);
+  triangle.p = Table(std::move(p));
+  triangle.q = Table(std::move(q));
   triangle.reach = measure_reach(triangle);
   return triangle;
 }
@@ -164,7 +187,7 @@ struct DenseRow {
     } else if (triangle.kind == Kind::diagonal) {
       transition.diagonal() = triangle.transition.matrix().row(i);
     } else {
-      transition = Eigen::Map<const RowMatrix>(triangle.transition.row(i), order, order);
+      for (Index k = 0; k < order; ++k) triangle.write_transition(i, k, &transition(k, 0));
     }
   }
 };
@@ -199,9 +222,9 @@ class TriangleBuilder {
   RowMatrix q_;
 };
 
-/// The same triangle with explicit generators, if it is a band of positive order.
+/// The same triangle with its generators written out, if it is a band or has blocks.
 inline Triangle as_generators(const Triangle& triangle) {
-  if (triangle.kind != Kind::band) return triangle;
+  if (triangle.kind != Kind::band && triangle.blocks.empty()) return triangle;
   TriangleBuilder builder(triangle.size(), triangle.order());
   DenseRow row;
   for (Index i = 0; i < triangle.size(); ++i) {

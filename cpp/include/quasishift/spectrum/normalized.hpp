@@ -113,8 +113,7 @@ struct Normalized {
 
   Triangle rebalanced(const Triangle& lower) const {
     const double move = norm_scale(lower.reach);
-    const Triangle moved = generator_triangle(lower.kind, move * lower.p.matrix(),
-                                              lower.transition.matrix(), lower.q.matrix() / move);
+    const Triangle moved = with_ends(lower, move * lower.p.matrix(), lower.q.matrix() / move);
     return scale * largest_magnitude(moved.q.vector()) < 0x1p100 ? moved : orthonormal_form(lower);
   }
 };

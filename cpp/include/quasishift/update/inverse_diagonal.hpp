@@ -59,14 +59,17 @@ class InverseSquares final : public BlockRunner {
     const T* transition = transition_.data();
     for (Index k = 0; k < order_; ++k) z_[k] = inverse * rows.q[j * order_ + k];
     if constexpr (Structure == Kind::full) {
-      for (Index k = 0; k < order_ * order_; ++k) {
-        transition_[k] = (&rows.transitions[j])[k % order_ * order_ + k / order_];
+      const auto row = rows.template as<Kind::full, kDynamic>()[j];
+      for (Index k = 0; k < order_; ++k) {
+        const auto [first, end] = row.extent(k);
+        T* const transposed = &transition_[k * rows.blocks.pitch(order_)];
+        for (Index l = first; l < end; ++l) transposed[l - first] = row.entries(l)[k - first];
       }
     } else if (!band_) {
       transition = &rows.transitions[j];
     }
     const auto own = [&](Index /*row*/) { return inverse * rows.weights[j]; };
-    waiting_.open({z_.data(), transition, nullptr, order_}, j, own, pivot_);
+    waiting_.open({z_.data(), transition, nullptr, order_, rows.blocks}, j, own, pivot_);
     squares_[j] = pivot_.lead * pivot_.lead;
     if (!band_) {
       for (Index k = 0; k < order_; ++k)

@@ -1,6 +1,8 @@
 // The Givens half of the compact update: rows of one sign that are waiting for their column.
 #pragma once
 
+#include <algorithm>
+
 #include "quasishift/matrix/rows.hpp"
 #include "quasishift/rotation/givens.hpp"
 
@@ -121,19 +123,42 @@ class Leftover {
     }
   }
 
-  /// Y Aᵀ is full: each of its rows gives up its lead and goes into a triangle that starts empty.
+  /// From the last block up, likewise.
   QUASISHIFT_INLINE void open_full(const Row& row, Open& pivot) {
     copy_values(state, moved_, packed_count(order()));
-    for (Index k = 0; k < order(); ++k) {
+    if constexpr (Row::kMayHaveBlocks) {
+      for (Index end = order(); end > 0; end = row.extent(end - 1).first) {
+        open_block(row, row.extent(end - 1), pivot);
+      }
+    } else {
+      open_block(row, {0, order()}, pivot);
+    }
+  }
+
+  /// In a block Y Aᵀ is full: each row gives up its lead and goes into a triangle that starts
+  /// empty.
+  QUASISHIFT_INLINE void open_block(const Row& row, Extent block, Open& pivot) {
+    for (Index k = block.first; k < block.end; ++k) {
       spare_.lead = row_dot(moved_, k, row.p);
       QUASISHIFT_UNROLL
       for (Index l = 0, count = order(); l < count; ++l) {
-        spare_.tail[l] = row_dot(moved_, k, row.transition + l * order());
+        spare_.tail[l] = l < block.first ? T(0.0) : moved_entry(row, k, l);
       }
       pivot.take_lead(spare_, order());
-      for (Index l = 0; l < k; ++l) absorb_at(l, spare_.tail);
+      for (Index l = block.first; l < k; ++l) absorb_at(l, spare_.tail);
       for (Index l = k; l < order(); ++l) state[at(k, l)] = spare_.tail[l];
     }
+  }
+
+  /// (Y Aᵀ)[k,l], for an l in the block of k or after it.
+  QUASISHIFT_INLINE T moved_entry(const Row& row, Index k, Index l) const {
+    const auto [first, end] = row.extent(l);
+    const Index start = std::max(first, k);
+    T sum = moved_[at(k, start)] * row.entries(l)[start - first];
+    QUASISHIFT_UNROLL
+    for (Index m = start + 1; m < end; ++m)
+      sum = sum + moved_[at(k, m)] * row.entries(l)[m - first];
+    return sum;
   }
 
   Index order_;

@@ -11,7 +11,8 @@ inline constexpr double kMostSpread = 64;
 
 /// The rows already eliminated act on the rest through one symmetric κ×κ matrix S. At row i,
 ///     u = S p,   d = aᵢᵢ + α wᵢ − pᵀu,   v = q − A u,   z = v / d,   S ← A S Aᵀ + v zᵀ,
-/// and column i of L has the generator z in place of q. O(κ²) a row; O(κ³) with full transitions.
+/// and column i of L has the generator z in place of q. O(κ²) a row; O(κ³) with full transitions
+/// that have no blocks.
 template <class T, class Row>
 class Schur {
  public:
@@ -54,6 +55,9 @@ class Schur {
     for (Index k = 0; k < order; ++k) {
       v_[k] = row.q[k] - column_loss(row, k);
       z[k] = v_[k] * inverse;
+    }
+    if constexpr (Row::kMayHaveBlocks) {
+      if (!row.blocks.empty()) return update_in_blocks(row, &z[0]);
     }
     if constexpr (Row::kKind == Kind::full) {
       QUASISHIFT_UNROLL
@@ -152,6 +156,63 @@ class Schur {
         second[l] = v_second * z_column + (second[l] * a_second) * a_column;
       }
       second[k + 1] = plus_congruence(row, k + 1, k + 1, v_second * z[k + 1]);
+    }
+  }
+
+  /// S ← A S Aᵀ + v zᵀ, for a block-diagonal A.
+  void update_in_blocks(const Row& row, const T* z) {
+    static_assert(BlockPattern::kLargest == 3);
+    for (Index first = 0, end = 0; first < row.order(); first = end) {
+      end = row.extent(first).end;
+      if (end - first == 1) update_block<1>(row, first, z);
+      if (end - first == 2) update_block<2>(row, first, z);
+      if (end - first == 3) update_block<3>(row, first, z);
+    }
+  }
+
+  /// Moves the rows and the columns of one block. The blocks before it have moved their columns,
+  /// so its rows are then finished.
+  template <int Size>
+  QUASISHIFT_INLINE void update_block(const Row& row, Index first, const T* z) {
+    Small<typename Row::Value, Size * Size> entries(Size * Size);
+    Small<T, Size> v(Size);
+    Small<T*, Size> rows(Size);
+    QUASISHIFT_UNROLL
+    for (Index k = 0; k < Size; ++k) {
+      copy_values(row.transition + (first + k) * BlockPattern::kLargest, &entries[k * Size], Size);
+      v[k] = v_[first + k];
+      rows[k] = &state[at(first + k, 0)];
+    }
+    const detail::Row<Kind::full, Size, typename Row::Value> block{nullptr, &entries[0], nullptr,
+                                                                   Size};
+    Small<T, Size> x(Size);
+    for (Index l = 0; l < first; ++l) {
+      const T z_column = z[l];  // NOLINT(performance-*): a copy stays in registers
+      QUASISHIFT_UNROLL
+      for (Index k = 0; k < Size; ++k) x[k] = rows[k][l];
+      QUASISHIFT_UNROLL
+      for (Index k = 0; k < Size; ++k) rows[k][l] = block.moved(x, k) + v[k] * z_column;
+    }
+    Small<T, Size * Size> half(Size * Size);
+    QUASISHIFT_UNROLL
+    for (Index l = 0; l < Size; ++l) {
+      QUASISHIFT_UNROLL
+      for (Index k = 0; k < Size; ++k) x[k] = k < l ? rows[l][first + k] : rows[k][first + l];
+      QUASISHIFT_UNROLL
+      for (Index k = 0; k < Size; ++k) half[k * Size + l] = block.moved(x, k);
+    }
+    QUASISHIFT_UNROLL
+    for (Index k = 0; k < Size; ++k) {
+      QUASISHIFT_UNROLL
+      for (Index l = 0; l <= k; ++l)
+        rows[k][first + l] = block.moved(&half[k * Size], l) + v[k] * z[first + l];
+    }
+    T* below = rows[Size - 1] + first;
+    for (Index k = first + Size, order = row.order(); k < order; ++k) {
+      below += k;
+      x.load(below);
+      QUASISHIFT_UNROLL
+      for (Index l = 0; l < Size; ++l) below[l] = block.moved(x, l);
     }
   }
 

@@ -104,7 +104,8 @@ class PencilElimination final : public DefiniteElimination<T> {
             p,
             {joint.kind == Kind::identity ? ones_.data() : transitions, joint.transition.cols()},
             q,
-            {ones_.data(), 0}};
+            {ones_.data(), 0},
+            joint.blocks};
   }
 
   /// Writes the sum of the multiples of `count` values of each term; of factors, each multiple.

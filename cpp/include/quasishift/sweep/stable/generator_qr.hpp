@@ -26,7 +26,9 @@ class EitherRow : public Row<Kind::diagonal, kDynamic> {
   }
 
  private:
-  detail::Row<Kind::full, kDynamic> as_full() const { return {p, transition, q, runtime_order}; }
+  detail::Row<Kind::full, kDynamic> as_full() const {
+    return {p, transition, q, runtime_order, blocks};
+  }
 
   bool full_;
 };

@@ -319,7 +319,7 @@ class Interleaved {
         if (turn > 0 || given.kind == Kind::identity) {
           transition(r, k * step) = 1;
         } else if (full) {
-          std::copy_n(given.transition.row(i) + k * last, last, &transition(r, k * order));
+          given.write_transition(i, k, &transition(r, k * order));
         } else {
           transition(r, k) = given.transition.row(i)[k];
         }
