@@ -103,6 +103,7 @@ class Segments {
       }
     }
     memory_ = std::max<Index>(memory_, 1);
+    tighten();
     return true;
   }
 
@@ -110,6 +111,7 @@ class Segments {
   void forgets_as(const Segments& other, BlockRunner& single) {
     run_in_order(single, 1);
     memory_ = other.memory_;
+    tolerated_ = other.tolerated_;
   }
 
   /// After either of the two above. `asked` is as for `choose_workers`, and a row takes `cost`.
@@ -142,7 +144,7 @@ class Segments {
   /// States this close, entry by entry, have met.
   static constexpr double kMet = 8 * kEpsilon;
   /// The recurrence's own rounding errors may keep them this far apart for good. Then they have met
-  /// once they have had the time to come as close as they can.
+  /// once they have had the time to come as close as they can. The pilot finds how close that is.
   static constexpr double kNear = 1024 * kEpsilon;
   /// Lanes pay if a state is forgotten within this part of a segment.
   static constexpr Index kSegmentShare = 3;
@@ -153,6 +155,7 @@ class Segments {
   struct Mark {
     bool stored = false;   ///< There is a state after this block.
     bool follows = false;  ///< It comes from the state that is now stored before it.
+    double gap = -1;       ///< How far from the state after it a lane has met that, if one has.
   };
 
   /// A lane's way through the blocks.
@@ -163,11 +166,11 @@ class Segments {
     Index near = 0;      ///< After how many of them it first came near.
     double distance = 1;
 
-    bool meets(double found) {
+    bool meets(double found, double tolerated) {
       distance = found;
       ++compared;
       if (near == 0 && distance <= kNear) near = compared;
-      return distance <= kMet || (distance <= kNear && compared > near + near / 4);
+      return distance <= kMet || (distance <= tolerated && compared > near + near / 4);
     }
   };
 
@@ -205,7 +208,9 @@ class Segments {
     /// A stored state that is met stays, so that the blocks after it still follow exactly.
     void keep(Cursor& cursor, const double* found) {
       double* const stored = all_.after(cursor.block);
-      const bool met = found != stored && cursor.meets(all_.distance(found, stored, sizes_.data()));
+      const bool met = found != stored &&
+                       cursor.meets(all_.distance(found, stored, sizes_.data()), all_.tolerated_);
+      if (met) all_.marks_[cursor.block].gap = cursor.distance;
       const Index first = met ? all_.compared_ : 0;
       if (found != stored) std::copy(found + first, found + all_.size_, stored + first);
       all_.marks_[cursor.block].stored = true;
@@ -238,6 +243,22 @@ class Segments {
       largest = std::max(largest, share < 1 ? share : 1);
     }
     return largest;
+  }
+
+  /// States also come to rest apart where the rows stop forgetting, and their gap would then be a
+  /// residual of the solution. So no more is tolerated than rounding errors leave at most places.
+  void tighten() {
+    std::vector<double> gaps;
+    for (Index block = 0; block < count_; ++block) {
+      if (marks_[block].gap >= 0) gaps.push_back(marks_[block].gap);
+    }
+    if (gaps.empty()) return;
+    std::sort(gaps.begin(), gaps.end());
+    const double usual = gaps[(gaps.size() - 1) / 2];
+    tolerated_ = usual <= kMet ? 3 * kMet : std::min(8 * usual, kNear);
+    for (Index block = 0; block < count_; ++block) {
+      if (marks_[block].gap > tolerated_) marks_[block].follows = false;
+    }
   }
 
   /// The largest, but for the `spared` worst.
@@ -281,6 +302,7 @@ class Segments {
   Index size_;
   NaturalSizes natural_;
   Index memory_ = 0;  ///< How many blocks it takes to forget.
+  double tolerated_ = kNear;
   RowMatrix states_;
   Small<Mark> marks_;
 };
