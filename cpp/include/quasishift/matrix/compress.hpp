@@ -7,6 +7,7 @@
 
 #include "quasishift/matrix/banded.hpp"
 #include "quasishift/matrix/orthonormal.hpp"
+#include "quasishift/matrix/staged_truncation.hpp"
 #include "quasishift/matrix/structured.hpp"
 #include "quasishift/matrix/truncation.hpp"
 
@@ -50,13 +51,24 @@ class ColumnSource {
 class Reduction {
  public:
   Reduction(const Triangle& triangle, double scale)
-      : source_(triangle, scale), scale_(scale), result_(triangle) {}
+      : given_(triangle), source_(triangle, scale), scale_(scale), result_(triangle) {}
 
-  /// No lower order can be within `tolerance`.
-  Index least_order(double tolerance) {
-    if (source_.order() == 0) return 0;
-    return truncate(source_, {std::max(tolerance, 8 * kEpsilon), source_.order()}, nullptr, 1)
-        .order;
+  /// Takes the order below which nothing can be within `tolerance`, if that is low or clear.
+  void start(double tolerance) {
+    if (source_.order() == 0) return;
+    Truncation rule{std::max(tolerance, 8 * kEpsilon), source_.order()};
+    if (is_dense()) {
+      const Index order = truncate(source_, {rule.threshold, rule.order, kHigh}, nullptr, 1).order;
+      if (order < kHigh) return reduce_to(order);
+      if (reduce_in_stages(tolerance / 2, true)) return;
+    }
+    reduce_to(truncate(source_, rule, nullptr, 1).order);
+    exact_ = true;
+  }
+
+  void refine(double tolerance) {
+    if (exact_ || !is_dense() || result_.order() + 1 < kHigh) return reduce_to(result_.order() + 1);
+    reduce_in_stages(std::min(tolerance, error_) / 2, false);
   }
 
   void reduce_to(Index order) {
@@ -70,10 +82,31 @@ class Reduction {
   double error() const { return error_; }
 
  private:
+  /// From this order on, a dense triangle is cut in stages.
+  static constexpr Index kHigh = 16;
+
+  bool is_dense() const { return given_.kind == Kind::band && 2 * given_.order() >= given_.size(); }
+
+  /// If it `may_decline`, it returns false where the least order is clear, and stages miss it.
+  bool reduce_in_stages(double allowed, bool may_decline) {
+    for (double threshold = std::max(allowed / 2, 2 * kEpsilon);;) {
+      const StagedTruncation staged(given_, scale_, threshold);
+      if (may_decline && staged.wastes_order()) return false;
+      error_ = threshold <= 2 * kEpsilon ? 0 : 1.1 * staged.error();
+      if (error_ <= allowed) {
+        result_ = staged.generators();
+        return true;
+      }
+      threshold = std::max(threshold * 0.75 * allowed / error_, 2 * kEpsilon);
+    }
+  }
+
+  Triangle given_;
   ColumnSource source_;
   double scale_;
   Triangle result_;
   double error_ = 0;
+  bool exact_ = false;  ///< Whether it cuts at every column, however high the order.
 };
 
 inline double estimate_distance(const StructuredMatrix& a, const StructuredMatrix& b) {
@@ -95,7 +128,7 @@ inline StructuredMatrix compress(const StructuredMatrix& matrix, double rtol = 1
   const double tolerance = rtol * norm * scale;
   std::vector<detail::Reduction> sides{{matrix.detail_parts().lower, scale}};
   if (!detail::mirrored(matrix)) sides.emplace_back(matrix.detail_parts().upper, scale);
-  for (detail::Reduction& side : sides) side.reduce_to(side.least_order(tolerance));
+  for (detail::Reduction& side : sides) side.start(tolerance);
 
   // What each row drops adds up along the matrix, and may call for a higher order.
   for (;;) {
@@ -104,12 +137,12 @@ inline StructuredMatrix compress(const StructuredMatrix& matrix, double rtol = 1
     StructuredMatrix near = detail::assemble(matrix.diagonal(), lower.result(), upper.result());
     if (lower.error() + upper.error() <= tolerance) return near;
     if (1.1 * scale * detail::estimate_distance(matrix, near) <= tolerance) return near;
-    detail::Reduction& worse = lower.error() >= upper.error() ? lower : upper;
-    worse.reduce_to(worse.result().order() + 1);
+    (lower.error() >= upper.error() ? lower : upper).refine(tolerance);
   }
 }
 
-/// The same for a square dense matrix, in O(n²κ²) for the order κ that it finds.
+/// The same for a square dense matrix, in O(n²κ²) for the order κ that it finds. From order 16 on,
+/// where noise leaves no gap in the singular values, that may be above the least.
 inline StructuredMatrix from_dense(const MatrixRef& matrix, double rtol = 1e-14) {
   return compress(Banded(matrix), rtol);
 }

@@ -6,6 +6,7 @@
 #include <Eigen/SVD>
 #include <algorithm>
 #include <cmath>
+#include <limits>
 
 #include "quasishift/core/numbers/double_double.hpp"
 #include "quasishift/matrix/triangle.hpp"
@@ -17,6 +18,7 @@ namespace quasishift::detail {
 struct Truncation {
   double threshold;
   Index order;
+  Index enough = std::numeric_limits<Index>::max();  ///< The pass ends when it has kept this rank.
 };
 
 /// Makes nearly orthonormal columns as orthonormal as rounding allows. An SVD leaves them off by a
@@ -79,7 +81,7 @@ Truncated truncate(Source& source, Truncation rule, TriangleBuilder* builder, do
   Eigen::MatrixXd kept(source.order(), 0);
   Eigen::MatrixXd block;
   Eigen::VectorXd p;
-  for (Index j = 0; j < source.size(); ++j) {
+  for (Index j = 0; j < source.size() && result.order < rule.enough; ++j) {
     poll();
     source.extend(j, kept, p, block);
     const Eigen::MatrixXd basis = row_space(block, rule, dropped);
