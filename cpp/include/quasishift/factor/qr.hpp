@@ -61,18 +61,16 @@ inline StructuredQr structured_qr(const StructuredMatrix& matrix, bool with_q) {
       above.load(parts.upper, j);
       r.place(j, above, lower);
       r.q(j) = window.row(lower).segment(1, lower + upper);
-      folded(0) = entry;
-      copy_values(basis.coordinates(j), folded.data() + 1, lower);
-      basis.fold(j, folded.data());
-      r.p(j).head(lower) = folded.head(lower);
+      copy_values(basis.coordinates(j), r.p(j).data(), lower);
+      basis.fold(j, entry, r.p(j).data());
       for (Index k = 0; k <= lower; ++k) {
         folded.setUnit(k);
-        basis.fold(j, folded.data());
+        basis.fold(j, folded(0), folded.data() + 1);
         if (k == 0) {
           r.transition(j).bottomLeftCorner(upper, lower) =
-              above.q.lazyProduct(folded.head(lower).transpose());
+              above.q.lazyProduct(folded.tail(lower).transpose());
         } else {
-          r.transition(j).row(k - 1).head(lower) = folded.head(lower);
+          r.transition(j).row(k - 1).head(lower) = folded.tail(lower);
         }
       }
     }

@@ -32,7 +32,6 @@ class ColumnBasis {
         pieces_(pieces),
         ends_(block_ends(*triangles)),
         count_(std::accumulate(ends_.data(), ends_.data() + order_, -packed_count(order_ - 1))),
-        planes_(count_),
         rotors_(triangles->size() * count_),
         coordinates_(triangles->size() * pieces * order_) {
     Small<Real> stack((order_ + 1) * order_);
@@ -66,18 +65,41 @@ class ColumnBasis {
     return coordinates_.data() + (j * pieces_ + piece) * order_;
   }
 
-  /// v ← Vⱼᵀ v, for κ + 1 values: from row j and the basis below it to the basis from row j on.
-  template <class T>
-  QUASISHIFT_INLINE void fold(Index j, T* v) const {
-    const Rotor<Real>* rotors = rotors_.data() + j * count_;
-    for (Index r = 0; r < count_; ++r) rotors[r].apply(v[planes_[r]], v[planes_[r] + 1]);
+  /// From row j, which has `head`, and the κ coordinates v in the basis below it, to those in the
+  /// basis from row j on: the first κ values of Vⱼᵀ [head; v]. K is κ, or kDynamic.
+  template <int K = kDynamic, class T>
+  QUASISHIFT_INLINE void fold(Index j, T head, T* v) const {
+    const Index order = K == kDynamic ? order_ : K;
+    const Rotor<Real>* rotor = rotors_.data() + j * count_;
+    QUASISHIFT_UNROLL
+    for (Index column = 0; column < order; ++column) {
+      for (Index k = ends_[column] - 1; k > column; --k) (rotor++)->apply(v[k - 1], v[k]);
+      T next = v[column];
+      (rotor++)->apply(head, next);
+      v[column] = head;
+      head = next;
+    }
   }
 
-  /// v ← Vⱼ v.
-  template <class T>
-  QUASISHIFT_INLINE void unfold(Index j, T* v) const {
-    const Rotor<Real>* rotors = rotors_.data() + j * count_;
-    for (Index r = count_ - 1; r >= 0; --r) rotors[r].undo(v[planes_[r]], v[planes_[r] + 1]);
+  /// The other way: Vⱼ [v; last] is what it returns, and then the new v.
+  template <int K = kDynamic, class T>
+  QUASISHIFT_INLINE T unfold(Index j, T* v, T last) const {
+    const Index order = K == kDynamic ? order_ : K;
+    const Rotor<Real>* rotor = rotors_.data() + (j + 1) * count_;
+    QUASISHIFT_UNROLL
+    for (Index column = order - 1; column >= 0; --column) {
+      T next = v[column];
+      (--rotor)->undo(next, last);
+      v[column] = last;
+      last = next;
+      const Index end = ends_[column];
+      QUASISHIFT_UNROLL_SHORT
+      for (Index k = column + 1; k < order; ++k) {
+        if (k >= end) break;
+        (--rotor)->undo(v[k - 1], v[k]);
+      }
+    }
+    return last;
   }
 
  private:
@@ -96,7 +118,6 @@ class ColumnBasis {
       for (Index k = ends_[column] - 1; k >= column; --k, ++r) {
         Real* const top = stack.data() + k * order_;
         Real* const bottom = top + order_;
-        planes_[r] = k;
         rotors[r] = annihilate(top[column], bottom[column]);
         bottom[column] = 0.0;
         for (Index l = column + 1; l < order_; ++l) rotors[r].apply(top[l], bottom[l]);
@@ -108,7 +129,6 @@ class ColumnBasis {
   Index pieces_ = 1;
   Small<Index> ends_;
   Index count_ = 0;
-  Small<Index> planes_;
   Small<Rotor<Real>> rotors_;
   Small<Real> coordinates_;
 };
@@ -121,13 +141,12 @@ inline std::vector<Triangle> orthonormal_forms(std::vector<Triangle> triangles) 
   const auto pieces = static_cast<Index>(triangles.size());
   const ColumnBasis<double> basis(triangles.data(), pieces, Small<double>(order * order));
   TriangleBuilder builder(n, order);
-  Eigen::VectorXd column(order + 1);
+  Small<double> column(order);
   for (Index j = 0; j < n; ++j) {
     for (Index k = 0; k < order; ++k) {
-      column.setUnit(k);
-      basis.unfold(j, column.data());
-      builder.p(j)(k) = column(0);
-      builder.transition(j).col(k) = column.tail(order);
+      for (Index l = 0; l < order; ++l) column[l] = l == k ? 1 : 0;
+      builder.p(j)(k) = basis.unfold(j, column.data(), 0.0);
+      for (Index l = 0; l < order; ++l) builder.transition(j)(l, k) = column[l];
     }
   }
   const Triangle pattern = builder.finish();

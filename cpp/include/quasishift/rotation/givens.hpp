@@ -81,7 +81,38 @@ QUASISHIFT_INLINE Rotor<T> annihilate(T& lead, const T& other) {
   }
 }
 
-/// The same for real lanes that carry their derivatives in log α. No angle of a definite update
+/// One `annihilate` after another, into the same lead. Lanes sum the squares first, so that no root
+/// waits for the one before.
+template <class T>
+class Gatherer {
+ public:
+  QUASISHIFT_INLINE explicit Gatherer(const T& lead) : lead_(lead) {
+    if constexpr (kWidthOf<T> > 1) {
+      lead_ = lead + T(with_sign_of(real_part(lead), kNudge));
+      square_ = squared_modulus(lead_);
+    }
+  }
+
+  QUASISHIFT_INLINE const T& value() const { return lead_; }
+
+  QUASISHIFT_INLINE Rotor<T> take(const T& other) {
+    if constexpr (kWidthOf<T> > 1) {
+      square_ = square_ + squared_modulus(other);
+      const Gauge<T> inverse = inverse_sqrt(square_);
+      const Rotor<T> rotor{conjugate(lead_) * inverse, conjugate(other) * inverse};
+      lead_ = T(square_ * inverse);
+      return rotor;
+    } else {
+      return annihilate(lead_, other);
+    }
+  }
+
+ private:
+  T lead_;
+  Gauge<T> square_ = 0.0;
+};
+
+/// `annihilate` for real lanes that carry their derivatives in log α. No angle of a definite update
 /// turns faster than about 1 in log α; a faster one comes from two leads that are rounding errors,
 /// and would spread their noise over whole rows.
 template <int Count>

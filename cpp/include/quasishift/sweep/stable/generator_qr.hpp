@@ -10,24 +10,27 @@ namespace quasishift::detail {
 
 /// A row whose kind of transition is chosen at run time. Little of a QR step depends on that, and
 /// the step is then compiled once and not twice.
-class EitherRow : public Row<Kind::diagonal, kDynamic> {
+template <int K>
+class EitherRow : public Row<Kind::diagonal, K> {
+  using Diagonal = Row<Kind::diagonal, K>;
+
  public:
-  EitherRow(const RowSource& source, Index i)
-      : Row(source.as<Kind::diagonal>()[i]), full_(source.kind() == Kind::full) {}
+  QUASISHIFT_INLINE EitherRow(const Diagonal& row, Kind kind)
+      : Diagonal(row), full_(K != 1 && kind == Kind::full) {}
 
   template <class... Arguments>
   QUASISHIFT_INLINE void push_forward(Arguments&&... arguments) const {
-    full_ ? as_full().push_forward(arguments...) : Row::push_forward(arguments...);
+    full_ ? as_full().push_forward(arguments...) : Diagonal::push_forward(arguments...);
   }
 
   template <class... Arguments>
   QUASISHIFT_INLINE void push_backward(Arguments&&... arguments) const {
-    full_ ? as_full().push_backward(arguments...) : Row::push_backward(arguments...);
+    full_ ? as_full().push_backward(arguments...) : Diagonal::push_backward(arguments...);
   }
 
  private:
-  detail::Row<Kind::full, kDynamic> as_full() const {
-    return {p, transition, q, runtime_order, blocks};
+  QUASISHIFT_INLINE Row<Kind::full, K> as_full() const {
+    return {this->p, this->transition, this->q, this->runtime_order, this->blocks};
   }
 
   bool full_;
@@ -35,8 +38,9 @@ class EitherRow : public Row<Kind::diagonal, kDynamic> {
 
 /// The state is a `QrWindow`, and a record is a row of R with its right-hand sides. For the
 /// diagonal of the inverse those are κ + 1 that start anew at every row, and so show what the row
-/// does to each of the κ values that wait in the window, and to its own entry of b.
-template <class T, class Real>
+/// does to each of the κ values that wait in the window, and to its own entry of b. K is both
+/// orders, or kDynamic.
+template <class T, class Real, int K = kDynamic>
 class GeneratorQr final : public StableElimination<T> {
  public:
   explicit GeneratorQr(const Spans<Real>& spans)
@@ -46,24 +50,35 @@ class GeneratorQr final : public StableElimination<T> {
         beside_(upper_order()),
         scratch_(upper_order()) {}
 
+  /// The system of a factor is sound only once its solution has set its balance.
+  bool has_quadratic() const override { return !kIsDual<T> && !this->system().augmented(); }
+
+  LaneScalar<T> quadratic(Index lane, Index column) const override {
+    return lane_of(ahead_[(column + 1) * (stride() + 1) + stride()], lane);
+  }
+
  private:
   using Unknown = Interleaved::Unknown;
 
-  Index order() const { return this->system().order(); }
-  Index upper_order() const { return this->system().upper_order(); }
-  Index stride() const { return 1 + order() + upper_order(); }
+  QUASISHIFT_INLINE Index order() const { return K == kDynamic ? this->system().order() : K; }
+  QUASISHIFT_INLINE Index upper_order() const {
+    return K == kDynamic ? this->system().upper_order() : K;
+  }
+  QUASISHIFT_INLINE Index stride() const { return 1 + order() + upper_order(); }
   Index columns() const { return this->inverting() ? order() + 1 : this->side_count(); }
 
-  QrWindow<T, Real> window(const Span<Real>& span) const {
+  QrWindow<T, Real, K> window(const Span<Real>& span) const {
     return {span.basis, upper_order(), columns()};
   }
 
   /// It holds until the next call.
-  Crossing<T> crossing(const Span<Real>& span, Index local, Unknown at) {
+  QUASISHIFT_INLINE Crossing<T> crossing(const Span<Real>& span, Index local, Unknown at) {
     const T* const of_column = this->coefficients().of_column(at);
     const T* const of_row = this->coefficients().of_row(at);
-    const auto add = [&](Small<T>& sum, Index piece, const T& coefficient, const auto* values) {
-      for (Index k = 0; k < sum.size(); ++k) {
+    const auto add = [&](Small<T, K>& sum, Index piece, const T& coefficient,
+                         const auto* values) QUASISHIFT_INLINE_LAMBDA {
+      QUASISHIFT_UNROLL
+      for (Index k = 0, count = sum.size(); k < count; ++k) {
         sum[k] = piece == 0 ? coefficient * values[k] : sum[k] + coefficient * values[k];
       }
     };
@@ -71,14 +86,16 @@ class GeneratorQr final : public StableElimination<T> {
       add(below_, piece, of_column[piece], span.basis.coordinates(local, piece));
       add(beside_, piece, of_row[piece], span.upper.data()[piece].q.row(local));
     }
-    return {this->coefficients().diagonal(at), below_.data(), beside_.data()};
+    return {this->coefficients().diagonal(at), &below_[0], &beside_[0]};
   }
 
   void start(bool solving) override {
-    const QrWindow<T, Real> qr = window(spans_.at(0));
+    const QrWindow<T, Real, K> qr = window(spans_.at(0));
     this->plan(qr.size(), qr.length() + (this->inverting() ? order() * columns() + 1 : 0), solving);
     qr.start(this->state());
-    ahead_ = Small<T>(stride());
+    recording_ = solving;
+    forms_ = !solving && has_quadratic() ? columns() : 0;
+    ahead_ = Small<T>((1 + forms_) * (stride() + 1));
   }
 
   void advance(Index begin, Index end) override {
@@ -87,25 +104,37 @@ class GeneratorQr final : public StableElimination<T> {
     for (Index j = begin; j < end;) {
       const Span<Real>& span = spans_.at(j);
       const RowSource source(span.upper[0]);
-      QrWindow<T, Real> qr = window(span);
+      const auto rows = source.as<Kind::diagonal, K>();
+      QrWindow<T, Real, K> qr = window(span);
       const auto sides_of = [&](Index k) { return this->state() + k * qr.length() + stride(); };
-      for (; j < std::min(end, span.end); ++j) {
+      for (const Index last = std::min(end, span.end); j < last; ++j) {
         const Index local = j - span.begin;
+        const EitherRow<K> upper(rows[local], source.kind());
         const Unknown unknown = this->system().unknown(j);
         const Crossing<T> at = crossing(span, local, unknown);
         for (Index k = 0; k < waiting; ++k) {
           for (Index c = 0; c <= waiting; ++c) sides_of(k)[c] = T(c == k ? 1.0 : 0.0);
         }
-        const T* const row =
-            qr.step(this->state(), local, at, EitherRow(source, local), [&](Index c) {
-              return inverting ? T(c == waiting ? 1.0 : 0.0) : this->side(unknown, c);
-            });
-        T* record = std::copy_n(row, qr.length(), this->record(j - begin));
-        for (Index k = 0; k < waiting; ++k) record = std::copy_n(sides_of(k), columns(), record);
+        const auto side = [&](Index c) QUASISHIFT_INLINE_LAMBDA {
+          return inverting ? T(c == waiting ? 1.0 : 0.0) : this->side(unknown, c);
+        };
+        const T* const row = qr.step(this->state(), local, at, upper, side);
+        if (recording_) {
+          T* record = std::copy_n(row, qr.length(), this->record(j - begin));
+          for (Index k = 0; k < waiting; ++k) record = std::copy_n(sides_of(k), columns(), record);
+        }
         if (!this->watching()) continue;
-        qr.move(ahead_.data(), local, at, EitherRow(source, local), 0);
-        const T w = this->estimate(ahead_[0], reciprocal(row[0]), this->watch(j, row[0], 1.0));
-        for (Index k = 1; k < stride(); ++k) ahead_[k] = ahead_[k] + w * row[k];
+        // Substitutions with Rᵀ: for the estimate, and for bᵀR⁻¹Qᴴb.
+        const T inverse = reciprocal(row[0]);
+        for (Index c = -1; c < forms_; ++c) {
+          T* const ahead = &ahead_[(c + 1) * (stride() + 1)];
+          const T share = qr.move(ahead, local, at, upper, 0);
+          const T w = c < 0 ? this->estimate(ahead[0], inverse, this->watch(j, row[0], 1.0))
+                            : (side(c) - ahead[0]) * inverse;
+          QUASISHIFT_UNROLL
+          for (Index k = 1, count = stride(); k < count; ++k) ahead[k] = ahead[k] + w * row[k];
+          if (c >= 0) ahead[stride()] = ahead[stride()] + (share * side(c) + w * row[stride() + c]);
+        }
       }
     }
   }
@@ -133,28 +162,31 @@ class GeneratorQr final : public StableElimination<T> {
   void back_substitute(const Span<Real>& span, Index begin, Index end) {
     const Index order = this->order();
     const RowSource source(span.upper[0]);
+    const auto rows = source.as<Kind::diagonal, K>();
     for (Index j = end - 1; j >= std::max(begin, span.begin); --j) {
       T* const record = this->record(j - begin);
       const Index local = j - span.begin;
-      const EitherRow row(source, local);
+      const EitherRow<K> row(rows[local], source.kind());
       const Unknown unknown = this->system().unknown(j);
       const Crossing<T> at = crossing(span, local, unknown);
       const T inverse = reciprocal(record[0]);
       if (this->inverting()) mix_states(record + stride() + columns());
       for (Index c = 0; c < columns(); ++c) {
-        T* const folded = later_.data() + c * stride();
-        T* const sigma = folded + 1;
+        T* const sigma = later_.data() + c * stride() + 1;
         T* const eta = sigma + order;
         T sum = record[stride() + c];
-        for (Index k = 1; k < stride(); ++k) sum = sum - record[k] * folded[k];
+        QUASISHIFT_UNROLL
+        for (Index k = 1, count = stride(); k < count; ++k) sum = sum - record[k] * sigma[k - 1];
         const T x = record[stride() + c] = sum * inverse;
 
-        folded[0] = at.diagonal * x;
-        if (!this->inverting()) folded[0] = folded[0] - this->side(unknown, c);
-        for (Index k = 0; k < upper_order(); ++k) folded[0] = folded[0] + eta[k] * at.beside[k];
+        T head = at.diagonal * x;
+        if (!this->inverting()) head = head - this->side(unknown, c);
+        QUASISHIFT_UNROLL
+        for (Index k = 0, count = upper_order(); k < count; ++k)
+          head = head + eta[k] * at.beside[k];
+        QUASISHIFT_UNROLL
         for (Index k = 0; k < order; ++k) sigma[k] = sigma[k] + x * at.below[k];
-        span.basis.fold(local, folded);
-        std::copy_backward(folded, folded + order, sigma + order);
+        span.basis.template fold<K>(local, head, sigma);
         row.push_backward(eta, x, scratch_);
       }
       if (this->inverting()) record[this->record_size() - 1] = record[stride() + order];
@@ -176,13 +208,15 @@ class GeneratorQr final : public StableElimination<T> {
   }
 
   SpanCursor<Real> spans_;
-  Small<T> below_;
-  Small<T> beside_;
-  Small<T> scratch_;
+  Small<T, K> below_;
+  Small<T, K> beside_;
+  Small<T, K> scratch_;
+  bool recording_ = false;
+  Index forms_ = 0;  ///< How many quadratic forms the forward pass finds.
   /// For each right-hand side: one spare value, σ and η.
   Small<T> later_;
   Small<T> mixed_;
-  /// The rows of R so far, combined by the estimate.
+  /// The rows of R so far, combined by the estimate and by each form. The form itself comes last.
   Small<T> ahead_;
 };
 
