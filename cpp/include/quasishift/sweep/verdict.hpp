@@ -60,11 +60,34 @@ class Verdict {
     if (count == 0 || rows() == 0) return;
     if (scales_.empty()) measure();
     const Index most = std::clamp<Index>(kTrialSize / rows() / kProbes, 1, 16);
-    for (Index done = 0; done < count;) {
-      const Index size = std::min(ordered && done == 0 ? 1 : most, count - done);
-      run_trial(open.data() + done, size);
-      done += size;
-      if (ordered && request_.outcome[open.data()[done - 1]] == Outcome::solved) return;
+    if (ordered) return bisect(open, std::min<Index>(most, kNativeWidth));
+    for (Index done = 0; done < count; done += most) {
+      run_trial(open.data() + done, std::min(most, count - done));
+    }
+  }
+
+  /// For definite shifts in the order of their distance, of which some first ones are singular.
+  /// Mostly none is, so the nearest goes first, and alone.
+  void bisect(const ShiftList& open, Index most) {
+    Index begin = 0;
+    for (auto end = static_cast<Index>(open.size()); begin < end;) {
+      const Index size = begin == 0 ? 1 : std::min(most, end - begin);
+      ShiftList places;
+      ShiftList chosen;
+      for (Index k = 1; k <= size; ++k) {
+        const Index span = end - begin;
+        places.push_back(begin == 0 ? 0 : begin + (most == 1 ? span / 2 : k * span / size - 1));
+        chosen.push_back(open.data()[places.back()]);
+      }
+      run_trial(chosen.data(), size);
+      for (const Index place : places) {
+        if (request_.outcome[open.data()[place]] == Outcome::solved) {
+          end = place;
+          break;
+        }
+        for (; begin <= place; ++begin)
+          request_.outcome[open.data()[begin]] = Outcome::nearly_singular;
+      }
     }
   }
 
