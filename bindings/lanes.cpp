@@ -25,9 +25,9 @@ Scalar* place_of(const py::handle& array) {
   }()
 
 /// Fills `answer` for `given`. They are the `Answer` and the `Request` of the Python package, whose
-/// fields are read by name.
+/// fields are read by name. Returns how many systems path 2 and path 3 have answered.
 template <class Scalar>
-void run_in(std::vector<qs::detail::Term> terms, py::handle given, py::handle answer) {
+py::tuple run_in(std::vector<qs::detail::Term> terms, py::handle given, py::handle answer) {
   const auto weights = to_array(QUASISHIFT_FIELD(given, "weights"));
   const auto shifts = to_array<Scalar>(QUASISHIFT_FIELD(given, "shifts"));
   const auto coefficients = to_array<Scalar>(QUASISHIFT_FIELD(given, "coefficients"));
@@ -66,12 +66,15 @@ void run_in(std::vector<qs::detail::Term> terms, py::handle given, py::handle an
   }
   const py::object report = QUASISHIFT_FIELD(given, "report");
   const qs::detail::Pencil pencil(std::move(terms), to_vector(weights));
+  qs::detail::Tally tally;
+  request.tally = &tally;
   without_gil([&] { qs::detail::run_systems(pencil, request); }, report);
+  return py::make_tuple(tally.stable.load(), tally.precise.load());
 }
 
-void run(const py::tuple& terms, py::handle request, py::handle answer) {
+py::tuple run(const py::tuple& terms, py::handle request, py::handle answer) {
   const bool real = Output<double>::check_(QUASISHIFT_FIELD(answer, "sign"));
-  (real ? run_in<double> : run_in<std::complex<double>>)(to_terms(terms), request, answer);
+  return (real ? run_in<double> : run_in<std::complex<double>>)(to_terms(terms), request, answer);
 }
 
 }  // namespace

@@ -3,12 +3,13 @@
 #pragma once
 
 #include "quasishift/lanes/recurrence/choice.hpp"
+#include "quasishift/lanes/recurrence/complex.hpp"
 #include "quasishift/sweep/stable/solvers.hpp"
 
 namespace quasishift::detail {
 
-using RealElimination = std::unique_ptr<Elimination<double>>;
-using ComplexElimination = std::unique_ptr<Elimination<std::complex<double>>>;
+using RealSolver = std::unique_ptr<Elimination<double>>;
+using ComplexSolver = std::unique_ptr<Elimination<std::complex<double>>>;
 
 extern template LaneKernels<false> lane_kernels_of<false, Recurrence::direct>(const Triangle&);
 extern template LaneKernels<false> lane_kernels_of<false, Recurrence::rotations>(const Triangle&);
@@ -19,6 +20,7 @@ extern template DefiniteKernels<Lanes<2>> stacked_kernels_of<Lanes<2>>(const Tri
 extern template DefiniteKernels<Lanes<2>, double> downdate_kernels_of<Lanes<2>>(const Triangle&);
 extern template DefiniteKernels<PreciseLanes, double> precise_kernels_of<PreciseLanes>(
     const Triangle&);
+extern template ComplexKernels<Lanes<1>> complex_kernels_of<Lanes<1>>(const Triangle&);
 extern template SingleKernels single_kernels_of<Recurrence::direct>(const Triangle&);
 extern template SingleKernels single_kernels_of<Recurrence::rotations>(const Triangle&);
 extern template SingleKernels single_kernels_of<Recurrence::stored>(const Triangle&);
@@ -27,14 +29,13 @@ extern template DefiniteKernels<Dual<Lanes<1>>, double> dual_kernels_of<Recurren
 extern template DefiniteKernels<Dual<Lanes<1>>, double> dual_kernels_of<Recurrence::rotations>(
     const Triangle&);
 
-extern template RealElimination make_stable<Lanes<1>>(const Spans<double>&);
-extern template RealElimination make_stable<DoubleDouble>(const Spans<DoubleDouble>&);
-extern template RealElimination make_stable<Dual<Lanes<1>>>(const Spans<double>&);
-extern template RealElimination make_stable<Dual<DoubleDouble>>(const Spans<DoubleDouble>&);
-extern template ComplexElimination make_stable<Complex<Lanes<1>>>(const Spans<double>&);
-extern template ComplexElimination make_stable<Complex<DoubleDouble>>(const Spans<DoubleDouble>&);
-extern template ComplexElimination make_stable<Dual<Complex<Lanes<1>>>>(const Spans<double>&);
-extern template ComplexElimination make_stable<Dual<Complex<DoubleDouble>>>(
-    const Spans<DoubleDouble>&);
+extern template RealSolver make_stable<Lanes<1>>(const Spans<double>&);
+extern template RealSolver make_stable<DoubleDouble>(const Spans<DoubleDouble>&);
+extern template RealSolver make_stable<Dual<Lanes<1>>>(const Spans<double>&);
+extern template RealSolver make_stable<Dual<DoubleDouble>>(const Spans<DoubleDouble>&);
+extern template ComplexSolver make_stable<Complex<Lanes<1>>>(const Spans<double>&);
+extern template ComplexSolver make_stable<Complex<DoubleDouble>>(const Spans<DoubleDouble>&);
+extern template ComplexSolver make_stable<Dual<Complex<Lanes<1>>>>(const Spans<double>&);
+extern template ComplexSolver make_stable<Dual<Complex<DoubleDouble>>>(const Spans<DoubleDouble>&);
 
 }  // namespace quasishift::detail

@@ -22,7 +22,9 @@ class _Lanes(Protocol):
 
     width: int
 
-    def run(self, terms: tuple[object, ...], request: object, answer: object, /) -> None: ...
+    def run(
+        self, terms: tuple[object, ...], request: object, answer: object, /
+    ) -> tuple[int, int]: ...
     def count(self, terms: tuple[object, ...], points: Floats, workers: int, /) -> Numbers: ...
 
     def eigen(

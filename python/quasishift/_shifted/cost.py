@@ -143,3 +143,14 @@ def cheapest(what: str, costs: dict[str, float]) -> str:
         expected = ", ".join(f"{one} {cost / 1e6:.3g} ms" for one, cost in costs.items())
         LOG.debug("%s: chose %s; expected %s", what, name, expected)
     return name
+
+
+def log_paths(systems: int, pivoted: int, precise: int) -> None:
+    """Log how many systems took each path of the lanes."""
+    LOG.debug(
+        "lanes: %d systems needed no pivoting; %d were pivoted, being indefinite or cancelling; "
+        "%d took double-double, as a pivot was in doubt",
+        systems - pivoted - precise,
+        pivoted,
+        precise,
+    )

@@ -7,6 +7,7 @@ import numpy as np
 from .._base import config
 from .._base.types import Floats, Numbers, Parts
 from .._matrix.stack import members_of
+from . import cost
 from .dense_spectrum import SMALL
 from .request import Answer, Backend, Request, Slice, Systems
 from .terms import CONSTANT, Term
@@ -39,7 +40,8 @@ class LanesBackend(Backend):
     def run(self, request: Request) -> Answer:
         """Answer a request."""
         answer = request.new_answer()
-        config.lanes.run(self._terms, request, answer)
+        pivoted, precise = config.lanes.run(self._terms, request, answer)
+        cost.log_paths(len(request.shifts), pivoted, precise)
         return answer
 
     def trimmed(self, request: Request) -> tuple[Backend, Request]:

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <cstdint>
 #include <memory>
 #include <type_traits>
 
@@ -19,6 +20,9 @@ namespace quasishift::detail {
 inline constexpr double kSmallestPivot = 0x1p-600;
 inline constexpr double kLargestPivot = 0x1p600;
 inline constexpr double kLargestSide = 0x1p128;
+
+/// The most memory for what all shifts share beside the matrix itself.
+inline constexpr Index kSharedBytes = 384 * kMegabyte;
 
 /// A pivot below this share of the terms that it came from may be nothing but rounding errors.
 inline double doubtful_share(Index rows) {
@@ -125,6 +129,13 @@ class Sink {
   virtual Destination<Scalar> destination(Index /*lane*/) const { return {}; }
 };
 
+/// Why path 1 does not trust a matrix that it may yet solve at a second try.
+enum class Flaw : std::uint8_t {
+  other,
+  cancellation,  ///< It is definite, but the terms in its pivots cancel.
+  doubt,         ///< No pivot has the wrong sign by more than rounding errors could explain.
+};
+
 template <class Scalar>
 struct LaneReport {
   bool trusted = false;     ///< The determinant and the solutions of this lane are accurate.
@@ -134,6 +145,7 @@ struct LaneReport {
   /// A rough condition number, after LINPACK: the growth in a substitution whose right-hand side
   /// takes, at each row, the sign that makes it grow. Infinite if it was not estimated.
   double condition = kInfinity;
+  Flaw flaw = Flaw::other;
 };
 
 /// Solves `width()` shifted systems at once. One object serves one thread, packet after packet.

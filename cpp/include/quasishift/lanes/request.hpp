@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <atomic>
 #include <cstdint>
 
 #include "quasishift/lanes/elimination.hpp"
@@ -15,6 +16,12 @@ enum class Outcome : std::uint8_t {
   singular,
   overflow,         ///< The matrix may be nonsingular, but a result is out of range.
   nearly_singular,  ///< Solved, but singular to working precision.
+};
+
+/// How many systems path 2 and path 3 have answered.
+struct Tally {
+  std::atomic<std::size_t> stable{0};
+  std::atomic<std::size_t> precise{0};
 };
 
 /// Inputs and outputs are borrowed. There is one `outcome`, `sign` and `logabsdet` for each system.
@@ -32,6 +39,7 @@ struct Request {
   Index workers = 0;  ///< 0 leaves the choice to the driver.
 
   bool judge = false;  ///< Whether to tell `nearly_singular` from `solved`.
+  Tally* tally = nullptr;
   Outcome* outcome = nullptr;
   Scalar* sign = nullptr;
   double* logabsdet = nullptr;

@@ -162,6 +162,12 @@ struct Row {
   }
 };
 
+/// A row with a q of its own in each lane.
+template <class Row, class T>
+struct SummedRow : Row {
+  const Small<T, Row::kOrder>& q;
+};
+
 /// All the rows of a triangle. It borrows the triangle's arrays.
 template <Kind Structure, int K, class Value = double>
 struct Rows {

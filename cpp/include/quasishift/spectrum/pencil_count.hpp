@@ -89,12 +89,6 @@ class PencilCounter final : public Prober {
   }
 
  private:
-  /// A row with a q of its own in each lane.
-  template <class Row, class T>
-  struct SummedRow : Row {
-    const Small<T, Row::kOrder>& q;
-  };
-
   const Triangle& lower() const { return joint_[0]; }
 
   template <class T, class RowsType>

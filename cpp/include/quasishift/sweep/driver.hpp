@@ -1,9 +1,9 @@
 // Sends each shift down the cheapest path that solves it accurately:
-//   1. without pivoting, in lanes, if it is real and leaves the matrix definite;
+//   1. without pivoting, in lanes, if it leaves the matrix definite, or is complex and nothing
+//   grows;
 //   2. by a backward stable elimination, in lanes, if no pivot there is in doubt;
 //   3. in double-double precision: as 1 if it is definite, and else as 2, which then decides
-//   whether
-//      it is singular.
+//      whether it is singular.
 #pragma once
 
 #include <algorithm>
@@ -14,6 +14,7 @@
 #include <vector>
 
 #include "quasishift/lanes/packets.hpp"
+#include "quasishift/sweep/definite/complex_path.hpp"
 #include "quasishift/sweep/definite/pencil_path.hpp"
 #include "quasishift/sweep/stable/solvers.hpp"
 #include "quasishift/sweep/verdict.hpp"
@@ -32,9 +33,12 @@ ShiftList run_stable(const Interleaved& system, Packets<LaneScalar<T>>& packets,
 /// A pivot that is tiny even in double-double precision is real if double precision found the same
 /// determinant, and is rounding error around zero if it shrank with the rounding errors.
 template <class Scalar>
-Outcome last_word(const LaneReport<Scalar>& precise, double earlier_logabsdet) {
+Outcome last_word(const LaneReport<Scalar>& precise, double earlier_logabsdet, bool rotated) {
   const double logabsdet = precise.determinant.logabsdet;
-  if (precise.trusted || std::abs(logabsdet - earlier_logabsdet) < 0.5) {
+  // Rotations in double precision can leave a product of two rounding errors, which is as small as
+  // one of double-double. At that size the two may agree by chance.
+  const bool by_chance = rotated && precise.condition > 0x1p98 && precise.condition < 0x1p118;
+  if (precise.trusted || (std::abs(logabsdet - earlier_logabsdet) < 0.5 && !by_chance)) {
     return is_finite(precise.trace) ? Outcome::solved : Outcome::overflow;
   }
   return precise.zero_pivot || logabsdet < kInfinity ? Outcome::singular : Outcome::overflow;
@@ -47,26 +51,42 @@ void run_indefinite(const Interleaved& system, const Request<Scalar>& request,
   const bool may_flush = system.largest_generator() < kLargestPivot;
   const FlushCheck flush(system.pencil());
   const auto trust = [&](Index shift, const LaneReport<Scalar>& report) {
-    evidence[shift] = {report.condition};
+    evidence[shift] = {report.condition, 0, evidence[shift].flaw};
     return report.trusted && may_flush && flush.passes(request.shifts_of(shift)) &&
            is_finite(report.trace);
   };
   const auto decide = [&](Index shift, const LaneReport<Scalar>& report) {
     evidence[shift] = {};
-    request.outcome[shift] = last_word(report, request.logabsdet[shift]);
+    request.outcome[shift] = last_word(report, request.logabsdet[shift], !system.is_band());
     return request.outcome[shift] == Outcome::solved;
   };
-  ShiftList doubtful = run_stable<Fast, double>(system, packets, shifts, trust);
-  if constexpr (std::is_same_v<Fast, Lanes<1>>) {
-    const Pencil& pencil = system.pencil();
-    if (!doubtful.empty() && pencil.is_simple() && may_flush && !request.sides.inverts &&
-        request.trace == nullptr) {
-      const std::vector<double> found(request.logabsdet, request.logabsdet + request.count);
-      doubtful =
-          run_definite_precisely(pencil.first(), pencil.weights(), packets, doubtful, evidence);
-      for (const Index k : doubtful) request.logabsdet[k] = found.data()[k];
+  // A matrix that was all but definite on path 1 would only be in doubt on path 2 as well.
+  const auto try_definite = [&]([[maybe_unused]] ShiftList& open, [[maybe_unused]] bool in_doubt) {
+    if constexpr (std::is_same_v<Fast, Lanes<1>>) {
+      const Pencil& pencil = system.pencil();
+      if (!pencil.is_simple() || !may_flush || request.sides.inverts || request.trace != nullptr)
+        return;
+      try_some(
+          open, [&](Index k) { return (evidence[k].flaw == Flaw::doubt) == in_doubt; },
+          [&](const ShiftList& chosen) {
+            const std::vector<double> found(request.logabsdet, request.logabsdet + request.count);
+            ShiftList rest =
+                run_definite_precisely(pencil.first(), pencil.weights(), packets, chosen, evidence);
+            for (const Index k : rest) request.logabsdet[k] = found.data()[k];
+            return rest;
+          });
     }
+  };
+  ShiftList doubtful = shifts;
+  try_definite(doubtful, true);
+  const std::size_t tried = doubtful.size();
+  doubtful = run_stable<Fast, double>(system, packets, doubtful, trust);
+  const std::size_t pivoted = tried - doubtful.size();
+  if (request.tally != nullptr) {
+    request.tally->stable += pivoted;
+    request.tally->precise += shifts.size() - pivoted;
   }
+  try_definite(doubtful, false);
   for (const Index k : run_stable<Precise, DoubleDouble>(system, packets, doubtful, decide)) {
     request.give_up(k, request.outcome[k]);
   }
@@ -96,11 +116,13 @@ Evidence run_paths(const Pencil& pencil, const Request<Scalar>& request) {
       open.push_back(k);
     }
   }
-  if constexpr (std::is_same_v<Scalar, double>) {
-    if (!open.empty() && !request.sides.inverts) {
+  if (!open.empty() && !request.sides.inverts) {
+    if constexpr (std::is_same_v<Scalar, double>) {
       open = pencil.is_simple()
                  ? run_definite(pencil.first(), pencil.weights(), packets, open, evidence)
                  : run_definite_pencil(pencil, packets, open, evidence);
+    } else {
+      run_unpivoted(pencil, packets, open, evidence);
     }
   }
   if (open.empty()) return evidence;
@@ -121,10 +143,12 @@ Evidence run_paths(const Pencil& pencil, const Request<Scalar>& request) {
   const auto failed = [&](Index k) { return request.outcome[k] != Outcome::solved; };
   Request<Scalar> traces = request;
   traces.sides.count = 0;
+  if (request.sides.count > 0) traces.tally = nullptr;
   Packets<Scalar> trace_packets(traces, pencil.rows(), pencil.order());
   for (; system.traced_slot < request.slots; ++system.traced_slot, ++traces.trace) {
     open.erase(std::remove_if(open.begin(), open.end(), failed), open.end());
     run_indefinite<Dual<Fast>, Dual<Precise>>(system, traces, trace_packets, open, evidence);
+    traces.tally = nullptr;
   }
   return evidence;
 }

@@ -25,6 +25,7 @@ void run_alone(const Pencil& pencil, const Request<Scalar>& request, const Index
   alone.sides.data += place.side;
   alone.workers = workers;
   alone.judge = request.judge;
+  alone.tally = request.tally;
   Small<Scalar> traces(request.trace != nullptr ? count * request.slots : 0);
   alone.trace = traces.data();
   std::vector<Term> terms = pencil.terms();

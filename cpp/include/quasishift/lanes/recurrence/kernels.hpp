@@ -36,10 +36,10 @@ struct SideState {
 };
 
 /// y = L⁻¹b, one row at a time, on a copy of the state that can stay in registers.
-template <class T, class Row>
+template <class T, class Row, class Entry = typename Row::Value>
 class ForwardSubstitution {
  public:
-  using Side = SideState<T, typename Row::Value>;
+  using Side = SideState<T, Entry>;
 
   QUASISHIFT_INLINE ForwardSubstitution(const Side& side, Index order)
       : side_(side.side), state_(order), scratch_(order) {
@@ -49,7 +49,7 @@ class ForwardSubstitution {
   /// Returns yᵢ/dᵢ.
   template <class Vector>
   QUASISHIFT_INLINE T step(const Row& row, Index i, const Vector& z, const T& inverse) {
-    const T y = side_[i] - row.observe(state_);
+    const T y = T(side_[i]) - row.observe(state_);
     row.push_forward(state_, z, y, scratch_);
     const T scaled = y * inverse;
     quadratic_ = quadratic_ + y * scaled;
@@ -63,7 +63,7 @@ class ForwardSubstitution {
 
  private:
   T quadratic_ = 0.0;
-  Strided<typename Row::Value> side_;
+  Strided<Entry> side_;
   Small<T, Row::kOrder> state_;
   Small<T, Row::kOrder> scratch_;
 };
@@ -178,12 +178,12 @@ void factor_block(const DefiniteBlock<T, Value> block, const DefiniteProblem& pr
 }
 
 /// A further right-hand side, from the records.
-template <class T, class Row, class Value = typename Row::Value>
-void forward_block(const DefiniteBlock<T, Value> block, const SideState<T, Value>& side) {
+template <class T, class Row, class Value = typename Row::Value, class Entry = Value>
+void forward_block(const DefiniteBlock<T, Value> block, const SideState<T, Entry>& side) {
   const auto rows = block.rows.template as<Row::kKind, Row::kOrder>();
   const Index order = rows.order();
   const Index place = order + 1 + side.column;
-  ForwardSubstitution<T, Row> forward(side, order);
+  ForwardSubstitution<T, Row, Entry> forward(side, order);
   T* record = block.records;
   for (Index i = 0; i < rows.size; ++i, record += block.stride) {
     record[place] = forward.step(rows[i], i, record, record[order]);

@@ -129,9 +129,12 @@ struct DefiniteProblem : RowTables {
     const double largest =
         of_factor() ? 1 / lane_of(watch.margin, lane) : lane_of(watch.scale, lane);
     LaneReport<double> found{false, false, watch.determinant.value(lane)};
-    found.trusted = has_margin(watch, lane) && largest < kLargestPivot &&
-                    lane_of(watch.spread, lane) <= largest &&
-                    is_finite(found.determinant.logabsdet);
+    const bool definite = has_margin(watch, lane) && largest < kLargestPivot &&
+                          is_finite(found.determinant.logabsdet);
+    found.trusted = definite && lane_of(watch.spread, lane) <= largest;
+    if (!found.trusted && !of_factor() && lane_of(watch.margin, lane) > -0x1p-30 * largest) {
+      found.flaw = definite ? Flaw::cancellation : Flaw::doubt;
+    }
     if (estimating) found.condition = lane_of(watch.growth, lane);
     if (of_factor()) {
       // Beside an eigenvalue λ, a change of L counts ‖L‖·√λ over the distance.

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "quasishift/lanes/one_at_a_time.hpp"
+#include "quasishift/matrix/orthonormal.hpp"
 #include "quasishift/sweep/evidence.hpp"
 #include "quasishift/sweep/operand.hpp"
 
@@ -49,6 +50,7 @@ ShiftList run_recurrence(DefiniteProblem& problem, Packets<Real>& packets, Shift
   const auto accept = [&](Index shift, const LaneReport<double>& report) {
     const bool trusted = report.trusted && is_finite(report.trace);
     if (trusted) evidence[shift] = {report.condition, problem.sign_at(request.shifts[shift])};
+    evidence[shift].flaw = report.flaw;
     return trusted;
   };
   const Index sides = request.sides.count;
@@ -66,6 +68,27 @@ ShiftList run_recurrence(DefiniteProblem& problem, Packets<Real>& packets, Shift
     return make_definite(problem, lane_kernels_of<false, Which>(problem.lower));
   };
   return shifts.empty() ? shifts : packets.run(shifts, make, accept);
+}
+
+/// Shifts whose terms cancel run again in the orthonormal basis. That has full transitions, which
+/// at high orders cost more than path 2 does with diagonal ones.
+template <class Real>
+ShiftList run_direct(DefiniteProblem& problem, Packets<Real>& packets, const ShiftList& shifts,
+                     Evidence& evidence) {
+  const auto run = [&](const ShiftList& some) {
+    return run_recurrence<Recurrence::direct>(problem, packets, some, evidence);
+  };
+  ShiftList open = run(shifts);
+  const Index order = problem.order();
+  const bool cheap = order <= 12 || problem.lower.transition.cols() == order * order;
+  if (!cheap || 16 * problem.rows * order * (order + 2) > kSharedBytes) return open;
+  try_some(
+      open, [&](Index k) { return evidence[k].flaw == Flaw::cancellation; },
+      [&](const ShiftList& cancelling) {
+        problem.lower = orthonormal_form(problem.lower);
+        return run(cancelling);
+      });
+  return open;
 }
 
 /// Runs shifts on given kernels, and takes those whose condition is estimated below a bound.
@@ -91,8 +114,7 @@ ShiftList run_definite(const Operand& operand, const VectorRef& weights, Packets
                           weights);
   if (!problem.is_in_range()) return shifts;
   if (packets.request().trace != nullptr) prepare_derivatives(problem, operand, weights);
-  if (!operand.signature)
-    return run_recurrence<Recurrence::direct>(problem, packets, shifts, evidence);
+  if (!operand.signature) return run_direct(problem, packets, shifts, evidence);
 
   const double sign = common_sign(operand.signature->vector());
   if (sign == 0) return shifts;

@@ -7,6 +7,7 @@
 #include <memory>
 #include <vector>
 
+#include "quasishift/lanes/elimination.hpp"
 #include "quasishift/matrix/orthonormal.hpp"
 #include "quasishift/sweep/stable/interleaved.hpp"
 
@@ -32,7 +33,7 @@ struct PieceSizes {
 /// In bytes.
 struct SpanBudget {
   Index each = 4 * kMegabyte;
-  Index shared = 384 * kMegabyte;
+  Index shared = kSharedBytes;
 
   /// A pencil has more to store for each row, and gains less from sharing it.
   static SpanBudget of(const Pencil& pencil) {
