@@ -140,3 +140,27 @@ def test_from_dense_of_full_rank(rng, n):
     assert matrix.order == n // 2
     assert_close(matrix.toarray(), dense)
     assert qs.from_dense(scipy.sparse.eye_array(n)).order == 0
+
+
+@pytest.mark.parametrize("rtol", [1e-14, 1e-9, 0])
+@pytest.mark.parametrize("source", ["inverse", "worse inverse", "decaying", "random"])
+def test_from_dense_with_high_ranks(rng, source, rtol):
+    t = np.cumsum(rng.uniform(0.5, 1.5, 200))
+    decaying = np.linalg.qr(rng.normal(size=(200, 200)))[0] * 0.7 ** np.arange(200)
+    dense = {
+        "inverse": np.linalg.inv(qs.kernels.matern32(t, scale=30, diag=1e-4).toarray()),
+        "worse inverse": np.linalg.inv(qs.kernels.exponential(t, scale=1e4).toarray()),
+        "decaying": decaying @ decaying.T,
+        "random": rng.normal(size=(200, 200)),
+    }[source]
+    size, found = np.linalg.norm(dense, 2), qs.from_dense(dense, rtol=rtol)
+    assert np.linalg.norm(found.toarray() - dense, 2) <= (rtol + np.sqrt(200) * 2.0**-52) * size
+    blocks = dense[100:, :100], dense[:100, 100:]
+    ranks = [np.sum(np.linalg.svdvals(block) > rtol / 16 * size) for block in blocks]
+    assert found.order <= min(1.25 * max(ranks) + 2, 100)
+
+
+@pytest.mark.parametrize("rank", [15, 16, 17, 33])
+def test_from_dense_finds_a_high_rank_that_is_exact(rng, rank):
+    left, right = rng.normal(size=(2, 120, rank))
+    assert qs.from_dense(left @ right.T + np.eye(120)).order == rank

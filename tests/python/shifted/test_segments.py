@@ -159,3 +159,14 @@ def test_many_right_hand_sides_of_a_factor(rng, kind, definite, columns):
         factor = qs.Factor(lower, np.ones(n) if definite else rng.choice([-1, 1], n))
         b = rng.normal(size=(n, columns)) * np.logspace(-200, 200, columns)
         assert (np.abs(factor @ factor.solve(b) - b) <= 1e-11 * np.abs(b).max(axis=0)).all()
+
+
+@pytest.mark.parametrize("seed", [8, 38, 44])
+def test_no_seam_where_the_rows_stop_forgetting(seed):
+    """With these seeds two lanes are some hundred ε apart when their rows stop forgetting."""
+    rng = np.random.default_rng(seed)
+    long = long_matrix(rng, ROWS, "band", 8, "in part")
+    b, weights = rng.normal(size=ROWS), 1.0 * (rng.random(ROWS) < 0.7)
+    for matrix in (long.matrix, qs.factor(long.matrix)):
+        x = qs.solve_shifted(matrix, long.least, b, weights=weights)
+        assert residual(long, long.least, x, b, weights) <= THRESHOLD * EPS

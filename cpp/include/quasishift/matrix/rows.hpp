@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cstdint>
+#include <type_traits>
 
 #include "quasishift/core/small.hpp"
 
@@ -119,6 +120,9 @@ struct Row {
   template <class Vector, class Input, class T, class Scratch>
   QUASISHIFT_INLINE void push_forward(Vector&& x, const Input& input, const T& value,
                                       Scratch& scratch) const {
+    if constexpr (kMayHaveBlocks) {
+      if (!blocks.empty()) return push_blocks(&x[0], input, value);
+    }
     if constexpr (Structure == Kind::full) {
       QUASISHIFT_UNROLL
       for (Index k = 0, count = order(); k < count; ++k)
@@ -151,6 +155,43 @@ struct Row {
       }
       copy_values(scratch, x, order());
     }
+  }
+
+  /// Calls `visit(first, size)` for each block, with a size that is a constant.
+  template <class Visit>
+  QUASISHIFT_INLINE void for_blocks(const Visit& visit) const {
+    static_assert(BlockPattern::kLargest == 3);
+    Index first = 0;
+    for (std::uint64_t later = blocks.starts >> 1U; later != 0;) {
+      const auto size = 1 + static_cast<unsigned>(__builtin_ctzll(later));
+      if (size == 2) {
+        visit(first, std::integral_constant<int, 2>());
+      } else if (size == 3) {
+        visit(first, std::integral_constant<int, 3>());
+      } else {
+        visit(first, std::integral_constant<int, 1>());
+      }
+      first += size;
+      later >>= size;
+    }
+  }
+
+  /// `push_forward`, for transitions that have blocks.
+  template <class State, class Input, class T>
+  void push_blocks(State* x, const Input& input, const T value) const {
+    for_blocks([&](Index first, auto size) QUASISHIFT_INLINE_LAMBDA {
+      constexpr int kSize = decltype(size)::value;
+      Small<State, kSize> old(kSize);
+      old.load(x + first);
+      QUASISHIFT_UNROLL
+      for (Index k = 0; k < kSize; ++k) {
+        const Value* const a = transition + (first + k) * BlockPattern::kLargest;
+        State sum = value * input[first + k];
+        QUASISHIFT_UNROLL
+        for (Index l = 0; l < kSize; ++l) sum = sum + old[l] * a[l];
+        x[first + k] = sum;
+      }
+    });
   }
 
   /// start − xᵀw. The first entry comes last because, in a band, it is the one to be waited for.

@@ -115,7 +115,11 @@ class StructuredMatrix {
   Eigen::MatrixXd to_dense() const {
     Eigen::MatrixXd dense = diagonal().asDiagonal();
     detail::scatter(parts_.lower, dense);
-    detail::scatter(parts_.upper, dense.transpose());
+    if (parts_.lower.kind != detail::Kind::band && parts_.upper.shares(parts_.lower)) {
+      for (Index j = 1; j < rows(); ++j) dense.col(j).head(j) = dense.row(j).head(j);
+    } else {
+      detail::scatter(parts_.upper, dense.transpose());
+    }
     return dense;
   }
 

@@ -50,14 +50,14 @@ class Schur {
   /// Finishes the row, given 1/d, and writes z.
   template <class Vector>
   QUASISHIFT_INLINE void eliminate(const Row& row, const T& inverse, Vector& z) {
+    if constexpr (Row::kMayHaveBlocks) {
+      if (!row.blocks.empty()) return eliminate_in_blocks(row, inverse, &z[0]);
+    }
     const Index order = row.order();
     QUASISHIFT_UNROLL
     for (Index k = 0; k < order; ++k) {
       v_[k] = row.q[k] - column_loss(row, k);
       z[k] = v_[k] * inverse;
-    }
-    if constexpr (Row::kMayHaveBlocks) {
-      if (!row.blocks.empty()) return update_in_blocks(row, &z[0]);
     }
     if constexpr (Row::kKind == Kind::full) {
       QUASISHIFT_UNROLL
@@ -159,33 +159,33 @@ class Schur {
     }
   }
 
-  /// S ← A S Aᵀ + v zᵀ, for a block-diagonal A.
-  void update_in_blocks(const Row& row, const T* z) {
-    static_assert(BlockPattern::kLargest == 3);
-    for (Index first = 0, end = 0; first < row.order(); first = end) {
-      end = row.extent(first).end;
-      if (end - first == 1) update_block<1>(row, first, z);
-      if (end - first == 2) update_block<2>(row, first, z);
-      if (end - first == 3) update_block<3>(row, first, z);
-    }
+  void eliminate_in_blocks(const Row& row, const T inverse, T* z) {
+    row.for_blocks([&](Index first, auto size) QUASISHIFT_INLINE_LAMBDA {
+      eliminate_block<decltype(size)::value>(row, first, inverse, z);
+    });
   }
 
-  /// Moves the rows and the columns of one block. The blocks before it have moved their columns,
-  /// so its rows are then finished.
+  /// Moves the rows and the columns of S that one block has. The blocks before it have moved their
+  /// columns, so its rows are then finished.
   template <int Size>
-  QUASISHIFT_INLINE void update_block(const Row& row, Index first, const T* z) {
+  QUASISHIFT_INLINE void eliminate_block(const Row& row, Index first, const T& inverse, T* z) {
     Small<typename Row::Value, Size * Size> entries(Size * Size);
     Small<T, Size> v(Size);
     Small<T*, Size> rows(Size);
     QUASISHIFT_UNROLL
     for (Index k = 0; k < Size; ++k) {
       copy_values(row.transition + (first + k) * BlockPattern::kLargest, &entries[k * Size], Size);
-      v[k] = v_[first + k];
       rows[k] = &state[at(first + k, 0)];
     }
     const detail::Row<Kind::full, Size, typename Row::Value> block{nullptr, &entries[0], nullptr,
                                                                    Size};
     Small<T, Size> x(Size);
+    x.load(&u_[first]);
+    QUASISHIFT_UNROLL
+    for (Index k = 0; k < Size; ++k) {
+      v[k] = row.q[first + k] - block.moved(x, k);
+      z[first + k] = v[k] * inverse;
+    }
     for (Index l = 0; l < first; ++l) {
       const T z_column = z[l];  // NOLINT(performance-*): a copy stays in registers
       QUASISHIFT_UNROLL
