@@ -18,7 +18,7 @@ from .approximation import Approximation, Function, at_eigenvalues
 from .fitting import Budget
 from .known_spectrum import KnownSpectrum, all_eigenpairs, as_operator, exact_eigenvalues
 from .panels import NoFitError, TooRoughError
-from .polynomial import find_series
+from .polynomial import propose_series
 from .quotient import Quotient, equilibrated
 
 #: Up to this many rows, all eigenpairs take seconds at most, and serve where no fit does.
@@ -76,9 +76,15 @@ class _Problem:
         modes += duals.T @ (b - vectors @ modes)  # The vectors are only nearly orthogonal.
         return np.asarray(vectors @ (at_eigenvalues(self._f, values)[:, None] * modes))
 
-    def _by_series(self, most: float) -> Numbers | None:
-        series = find_series(self._f, self._spectrum, self._rtol, int(min(most, _MOST_TERMS)))
-        if series is None:
+    def _by_series(self, budget: float, product: float) -> Numbers | None:
+        """Where a series would serve, so do eigenpairs, and for few rows they may cost less."""
+        most = int(min(budget / product, _MOST_TERMS))
+        if (series := propose_series(self._f, self._spectrum, self._rtol, most)) is None:
+            return None
+        size, price = self._backend.size, cost.of_series(len(series.coefficients), product)
+        if size <= _FEW_EIGENPAIRS and price > max(cost.of_all_eigenpairs(size), cost.SEARCH / 2):
+            return self._by_eigenpairs()
+        if not series.fits(self._f):
             return None
         cost.LOG.debug("funm_multiply: a Chebyshev series of %d terms", len(series.coefficients))
         scales = np.ldexp(1.0, np.frexp(np.abs(self._b).max(axis=0))[1].clip(-1000, 1000))
@@ -106,9 +112,7 @@ class _Problem:
         order = getattr(self._operator, "order", 4)
         entries = self._operator.nnz if is_sparse(self._operator) else 4 * size * (order + 1)
         product = cost.of_product(size, entries, sides) * (1 + 8 * isinstance(backend, Quotient))
-        if (
-            found := self._by_series(cost.of_fractions(size, entries, sides) / product)
-        ) is not None:
+        if (found := self._by_series(cost.of_fractions(size, entries, sides), product)) is not None:
             return found
         few = size <= _MOST_EIGENPAIRS
         last_resort = cost.of_all_eigenpairs(size) if few else cost.LONGEST_SERIES
@@ -118,7 +122,7 @@ class _Problem:
             )
         except (NoFitError, SingularError) as failure:
             rough = isinstance(failure, TooRoughError)
-        if (found := self._by_series(last_resort / 4 / product)) is not None:
+        if (found := self._by_series(last_resort / 4, product)) is not None:
             return found
         if rough and size > _FEW_EIGENPAIRS:
             raise ConvergenceError(

@@ -17,10 +17,16 @@ _LEAST_POINTS = 4096
 
 
 class Series:
-    """A Chebyshev series on ``centre ± radius``."""
+    """A Chebyshev series from `low` to `high`."""
 
-    def __init__(self, coefficients: Numbers, centre: float, radius: float) -> None:
-        self.coefficients, self._centre, self._radius = coefficients, centre, radius
+    def __init__(self, coefficients: Numbers, low: float, high: float, allowed: float) -> None:
+        self.coefficients, self._ends, self._allowed = coefficients, (low, high), allowed
+        self._centre, self._radius = low / 2 + high / 2, high / 2 - low / 2
+
+    def fits(self, f: Function) -> bool:
+        """Whether it is within the error allowed at the points that check a rational fit."""
+        witnesses = scan([self._ends])
+        return bool(np.abs(self(witnesses) - f(witnesses)).max() <= self._allowed)
 
     def __call__(self, points: Floats) -> Numbers:
         """Return its values."""
@@ -38,8 +44,8 @@ class Series:
         return np.asarray(total)
 
 
-def find_series(f: Function, spectrum: KnownSpectrum, rtol: float, most: int) -> Series | None:
-    """Return a series of up to `most` terms within ``rtol·‖f(A)‖`` of f, if there is one."""
+def propose_series(f: Function, spectrum: KnownSpectrum, rtol: float, most: int) -> Series | None:
+    """Return a series of up to `most` terms that seems within ``rtol·‖f(A)‖`` of f, if any."""
     low, high = spectrum.eigenvalues[[0, -1]]
     centre, radius = low / 2 + high / 2, high / 2 - low / 2
     # Rounding errors of ε‖A‖ in the ends and in the products must be small beside the interval.
@@ -67,6 +73,4 @@ def find_series(f: Function, spectrum: KnownSpectrum, rtol: float, most: int) ->
     )
     if length > most or length * _EPSILON * largest > rtol * size / 4:
         return None
-    series, witnesses = Series(coefficients[:length], centre, radius), scan([(low, high)])
-    error = np.abs(series(witnesses) - f(witnesses)).max()
-    return series if error <= rtol * size / 4 else None
+    return Series(coefficients[:length], low, high, rtol * size / 4)

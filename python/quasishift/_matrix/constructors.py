@@ -59,7 +59,8 @@ def from_dense(M: ArrayLike | Sparse, *, rtol: float = 1e-14) -> Quasiseparable:
     ----------
     M : array_like, shape (n, n)
     rtol : float
-        The error allowed, relative to the 2-norm of M. Rounding errors come on top.
+        The error allowed, relative to the 2-norm of M. Rounding errors come on top. Noise above
+        it makes the order high, and from 16 on that may then be above the least.
 
     Examples
     --------

@@ -58,8 +58,17 @@ class Work(NamedTuple):
     inverse: bool
 
 
+def of_dense(size: int, systems: int, of_factor: bool = False) -> dict[str, float]:
+    """Return the costs of the two ways to take the shifts of a dense matrix, or a dense factor."""
+    each = (20 + 0.03 * size) * size**2
+    return {
+        "a factorization each": systems * each,
+        "one reduction": (8.5 if of_factor else 4.5) * each,
+    }
+
+
 def _dense(size: int, work: Work) -> float:
-    factorizations = min(work.systems, 5) * (20 + (0.03 + 0.06 * work.inverse) * size) * size**2
+    factorizations = min(of_dense(size, work.systems).values()) * (1 + 1.5 * work.inverse)
     solves = work.systems * (work.sides + 1) * size**2
     return 20 * _STEP + 30 * size**2 + (1 + work.complex) * (factorizations + solves)
 
@@ -71,7 +80,7 @@ def _structured(shape: Shape, work: Work) -> float:
     substitution = (2 + order) * work.sides
     if work.definite and not work.inverse:
         return size * work.systems * (10 + 0.12 * order**2 + substitution)
-    each = 20 + (15 * order + 8 * order**2 if shape.generators else 2.2 * order**2) + substitution
+    each = 20 + (15 * order + 4 * order**2 if shape.generators else 2.2 * order**2) + substitution
     lanes = _LANES * math.ceil(work.systems / _LANES)
     return size * lanes * arithmetic * each * (1 + 2 * work.inverse)
 
@@ -112,7 +121,7 @@ def of_eigenpairs(shape: Shape, count: int, vectors: bool) -> dict[str, float]:
         each += 100 + 30 * order**2 * (1 + 8 * shape.generators) + 0.1 * count
     costs = {"lanes": float(size * count * each)}
     # The lanes have the smaller errors, which is worth a moment.
-    if costs["lanes"] < 20e6:
+    if costs["lanes"] < 3e6:
         return costs
     if tridiagonal and (not vectors or fits(24 * size**2)):
         costs["LAPACK"] = 4 * _STEP + size**2 * (60 if vectors else 25)
@@ -129,6 +138,11 @@ def of_all_eigenpairs(size: int) -> float:
 def of_product(size: int, entries: int, sides: int) -> float:
     """Return the cost of a step of a Chebyshev series."""
     return _STEP / 4 + sides * (entries + 6 * size)
+
+
+def of_series(terms: int, product: float) -> float:
+    """Return the cost of checking a Chebyshev series and of applying it."""
+    return terms * (product + _STEP / 2)
 
 
 def of_fractions(size: int, entries: int, sides: int) -> float:

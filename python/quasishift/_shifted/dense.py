@@ -9,6 +9,7 @@ from .. import _core
 from .._base.inputs import apply_real
 from .._base.types import Floats, Numbers, Parts, band_triangle
 from .._factor import dense
+from . import cost
 from .dense_lu import DenseTerm, run_lu
 from .dense_spectrum import eigenvalues, singular_values
 from .lanes import LanesBackend
@@ -16,8 +17,15 @@ from .request import Answer, Backend, Goal, Outcome, Request, Slice, Systems
 from .whole_spectrum import Tridiagonalized
 
 _EPSILON = float(np.finfo(np.float64).eps)
-#: A reduction costs about as much as this many LU factorizations.
-_FEW_SHIFTS = 4
+
+
+def _one_by_one(request: Request, size: int, *, of_factor: bool) -> bool:
+    """Whether each system is to be factored. No reduction keeps weights diagonal."""
+    count = len(request.shifts)
+    costs = cost.of_dense(size, count, of_factor)
+    if len(request.weights):
+        del costs["one reduction"]
+    return cost.cheapest(f"{count} dense systems of {size} rows", costs) != "one reduction"
 
 
 def _merged(
@@ -126,7 +134,7 @@ class DenseBackend(Backend):
         """Answer a request."""
         if request.systems is not None:
             return run_apart(request, request.systems, self.run)
-        if len(request.weights) or len(request.shifts) <= _FEW_SHIFTS:
+        if _one_by_one(request, self.size, of_factor=False):
             return self._run_lu(request)
         if request.inverts:
             values, vectors = np.linalg.eigh(self.matrix)
@@ -177,7 +185,7 @@ class DenseFactorBackend(Backend):
     def run(self, request: Request) -> Answer:
         """Answer a request."""
         banded = LanesBackend(self.lower, self.signature)
-        few = len(request.weights) or len(request.shifts) <= 2 * _FEW_SHIFTS
+        few = _one_by_one(request, self.size, of_factor=True)
         plain = request.systems is None and not (request.trace or request.inverts)
         if few and plain and (answer := self._run_updates(request)) is not None:
             return answer

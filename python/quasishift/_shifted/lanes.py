@@ -13,6 +13,9 @@ from .request import Answer, Backend, Request, Slice, Systems
 from .terms import CONSTANT, Term
 from .whole_spectrum import WholeSpectrum, suits_lapack
 
+#: Up to this many rows it costs a moment to make `eigh` give the very values of `eigvalsh`.
+_SAME_VALUES = 768
+
 
 @dataclass
 class LanesBackend(Backend):
@@ -62,16 +65,15 @@ class LanesBackend(Backend):
         first, end = wanted[:2]
         if self.signature is not None or self.added or wanted.relative:
             return self._sliced(wanted)
-        for_values = suits_lapack(self.parts, end - first, False)
-        if not (for_values or (wanted.vectors and suits_lapack(self.parts, end - first, True))):
+        if not any(suits_lapack(self.parts, end - first, v) for v in {False, wanted.vectors}):
             return self._sliced(wanted)
         whole, only_values = WholeSpectrum(self.parts), wanted._replace(vectors=False)
-        values = (
-            self._sharpened(whole.values(), only_values)
-            if for_values
-            else self._sliced(only_values)[0]
-        )
-        return values, whole.vectors(first, end) if wanted.vectors else np.empty((self.size, 0))
+        if not wanted.vectors:
+            return self._sharpened(whole.values(), wanted), np.empty((self.size, 0))
+        values, vectors = whole.pairs(first, end)
+        if self.size > _SAME_VALUES:
+            return self._sharpened(values, only_values), vectors
+        return self.eigen(only_values)[0], vectors
 
     def _sharpened(self, values: Floats, wanted: Slice) -> Floats:
         """The small eigenvalues of a semidefinite matrix have more digits than LAPACK finds."""

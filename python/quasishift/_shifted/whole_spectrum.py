@@ -62,7 +62,7 @@ class Tridiagonalized:
 
 
 class WholeSpectrum:
-    """That of a symmetric matrix. Its values are the same whether or not vectors are asked for."""
+    """That of a symmetric matrix."""
 
     def __init__(self, parts: Parts) -> None:
         shape = shape_of(parts)
@@ -78,8 +78,8 @@ class WholeSpectrum:
             raise ConvergenceError("the QL iteration for the eigenvalues did not converge")
         return np.asarray(values)
 
-    def vectors(self, first: int, end: int) -> Floats:
-        """Return some eigenvectors, by divide and conquer, which keeps clusters orthogonal."""
+    def pairs(self, first: int, end: int) -> tuple[Floats, Floats]:
+        """Return all values and some vectors. Divide and conquer keeps clusters orthogonal."""
         stevd: Any = getattr(lapack, "dstevd", None)  # Older releases of SciPy lack it.
         found = None if stevd is None else stevd(self._diagonal, self._beside[:-1])
         if found is None or found[2]:
@@ -87,4 +87,4 @@ class WholeSpectrum:
         columns: Floats = (
             found[1] if end - first == len(found[1]) else found[1][:, first:end].copy("F")
         )
-        return columns if self._reduced is None else self._reduced.rotate(columns, False)
+        return found[0], columns if self._reduced is None else self._reduced.rotate(columns, False)
