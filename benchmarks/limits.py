@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import neighbours
 import numpy as np
 from harness import Array, seconds
 from problems import SHIFTS, SIZE, exponentials, random_band
@@ -79,6 +80,7 @@ def _subnormals(rounds: int) -> Figures:
 
 #: Each takes the number of rounds, and `tables.limit` lays out its figures.
 TABLES: dict[str, Callable[[int], Figures]] = {
+    "neighbours": neighbours.figures,
     "lengths": _lengths,
     "workspace": _workspace,
     "subnormals": _subnormals,

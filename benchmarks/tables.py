@@ -60,6 +60,10 @@ def headlines(measurements: Iterable[Measurement]) -> str:
 
 #: For each table of `limits`: the title of its names, and the title and format of each figure.
 _LIMITS: dict[str, tuple[str, dict[str, Callable[[float], str]]]] = {
+    "neighbours": (
+        "Input; its neighbour",
+        {"Time": duration, "Neighbour": duration, "Slower by": ratio},
+    ),
     "lengths": ("n", {"`sweep`": duration, "`solve_shifted`": duration}),
     "workspace": ("Solve", {"Workspace": _megabytes, "Time for a row": duration}),
     "subnormals": ("Call", {"A unit vector over ones": ratio}),

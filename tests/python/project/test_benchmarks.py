@@ -26,7 +26,12 @@ RECORD = Record(
         Measurement("kernels", "Narrow", "κ = 4", 5e-4, {"quick": 4.8e-4}, work=100_000),
         Measurement("threads", "Crowded", "κ = 4", 2.0, {"one thread": 1.0}),
     ],
-    {"lengths": {"1,000": [3e-9, 1e-8]}, "workspace": {}, "subnormals": {"`@`": [1.04]}},
+    {
+        "lengths": {"1,000": [3e-9, 1e-8]},
+        "neighbours": {},
+        "workspace": {},
+        "subnormals": {"`@`": [1.04]},
+    },
 )
 
 

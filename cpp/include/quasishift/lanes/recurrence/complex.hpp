@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <complex>
+#include <utility>
 
 #include "quasishift/lanes/recurrence/kernels.hpp"
 
@@ -126,7 +127,7 @@ void factor_complex(const DefiniteBlock<Complex<G>, double> block, ComplexLanes<
   schur.state.store(state);
   growth.state().store(lanes.growth.data());
   forward.store(side);
-  lanes.watch = watch;
+  lanes.watch = std::move(watch);
 }
 
 template <class G>
