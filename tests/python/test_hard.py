@@ -27,3 +27,8 @@ def test_hard_family(name):
 )
 def test_rare_case(name, seed):
     run_case(name, seed)
+
+
+def test_compression_leaves_no_state_that_grows_unseen():
+    """Times repeat in the last rows, where the ranks fall and a pivot is nothing but the noise."""
+    run_case("graded_factors", 471)

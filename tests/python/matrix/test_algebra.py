@@ -164,3 +164,12 @@ def test_from_dense_with_high_ranks(rng, source, rtol):
 def test_from_dense_finds_a_high_rank_that_is_exact(rng, rank):
     left, right = rng.normal(size=(2, 120, rank))
     assert qs.from_dense(left @ right.T + np.eye(120)).order == rank
+
+
+def test_compression_gives_the_orthonormal_basis(rng):
+    t = np.cumsum(rng.exponential(size=60))
+    K = 1e30 * (qs.kernels.matern52(t, scale=1) + qs.kernels.matern32(t, scale=3))
+    for found in (K.compress(), qs.from_dense(K.toarray())):
+        p, transitions, _ = (one[6:-6] for one in found.lower)
+        gramians = p[:, :, None] * p[:, None] + transitions.mT @ transitions
+        assert np.abs(gramians - np.eye(5)).max() < 1e-14

@@ -76,7 +76,9 @@ def test_complex_shifts_of_graded_rows_at_any_scale(rng, kind, power):
 @pytest.mark.parametrize("quality", [0.4999, 0.5001, None])
 def test_generators_that_only_cancel_take_a_better_basis(rng, paths, quality):
     t, noise = np.cumsum(rng.uniform(0.5, 1.5, 400)), np.geomspace(1e-4, 1, 9)
-    K = qs.kernels.matern32(t, scale=30).compress()
+    # A compressed matrix has a sound basis, but its mirror image in the antidiagonal does not.
+    p, transitions, q = qs.kernels.matern32(t, scale=30).compress().lower
+    K = qs.Quasiseparable(np.ones(400), (q[::-1], transitions[::-1].mT, p[::-1]))
     if quality:
         K = qs.from_celerite(celerite2.terms.SHOTerm(sigma=1, w0=0.1, Q=quality), t)
     b = rng.normal(size=400)

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 #include <vector>
 
 #include "quasishift/matrix/banded.hpp"
@@ -13,6 +14,28 @@
 
 namespace quasishift {
 namespace detail {
+
+/// The mirror image of a triangle in the antidiagonal.
+inline Triangle reversed(const Triangle& triangle) {
+  const Index n = triangle.size();
+  if (triangle.kind == Kind::band) {
+    RowMatrix columns = zeros(n, triangle.order());
+    for (Index j = 0; j < n; ++j) {
+      poll_at(j, triangle.order());
+      for (Index k = 0; k < triangle.order() && j + k + 1 < n; ++k)
+        columns(j, k) = triangle.q.row(n - 2 - j - k)[k];
+    }
+    return band_triangle(std::move(columns));
+  }
+  TriangleBuilder builder(n, triangle.order());
+  DenseRow row;
+  for (Index i = 0; i < n; ++i) {
+    row.load(triangle, i);
+    builder.place(i, row, 0);
+  }
+  builder.reverse();
+  return builder.finish();
+}
 
 /// The columns of `scale` times a triangle, for `truncate`: the entries of a band, such as the one
 /// that holds a whole dense triangle, or else the coordinates of the orthonormal form.
@@ -48,21 +71,23 @@ class ColumnSource {
 };
 
 /// One triangle and its current approximation. Errors are those of the matrix times `scale`.
+/// It truncates the mirror image, which leaves the result in the `orthonormal_form`. In the other
+/// direction a state could grow where no row sees it, and cancel unnoticed in a factorization.
 class Reduction {
  public:
   Reduction(const Triangle& triangle, double scale)
-      : given_(triangle), source_(triangle, scale), scale_(scale), result_(triangle) {}
+      : given_(reversed(triangle)), source_(given_, scale), scale_(scale), result_(triangle) {}
 
   /// Takes the order below which nothing can be within `tolerance`, if that is low or clear.
   void start(double tolerance) {
     if (source_.order() == 0) return;
     Truncation rule{std::max(tolerance, 8 * kEpsilon), source_.order()};
     if (is_dense()) {
-      const Index order = truncate(source_, {rule.threshold, rule.order, kHigh}, nullptr, 1).order;
+      const Index order = truncate(source_, {rule.threshold, rule.order, kHigh}, nullptr).order;
       if (order < kHigh) return reduce_to(order);
       if (reduce_in_stages(tolerance / 2, true)) return;
     }
-    reduce_to(truncate(source_, rule, nullptr, 1).order);
+    reduce_to(truncate(source_, rule, nullptr).order);
     exact_ = true;
   }
 
@@ -74,7 +99,8 @@ class Reduction {
   void reduce_to(Index order) {
     if (source_.order() == 0) return;
     TriangleBuilder builder(source_.size(), order);
-    error_ = truncate(source_, {0, order}, &builder, 1 / scale_).error;
+    error_ = truncate(source_, {0, order}, &builder).error;
+    builder.reverse(1 / scale_);
     result_ = builder.finish();
   }
 
@@ -94,7 +120,9 @@ class Reduction {
       if (may_decline && staged.wastes_order()) return false;
       error_ = threshold <= 2 * kEpsilon ? 0 : 1.1 * staged.error();
       if (error_ <= allowed) {
-        result_ = staged.generators();
+        TriangleBuilder builder = staged.generators();
+        builder.reverse(1 / scale_);
+        result_ = builder.finish();
         return true;
       }
       threshold = std::max(threshold * 0.75 * allowed / error_, 2 * kEpsilon);

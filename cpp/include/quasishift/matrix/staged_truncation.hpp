@@ -14,7 +14,7 @@ namespace quasishift::detail {
 class StagedTruncation {
  public:
   StagedTruncation(const Triangle& band, double scale, double threshold)
-      : band_(band), scale_(scale), steps_(static_cast<std::size_t>(band.size())) {
+      : band_(band), steps_(static_cast<std::size_t>(band.size())) {
     const Index n = band.size();
     // M[j+1:, :j+1] is the last rows of the first `rank` columns of this, times orthonormal rows.
     Eigen::MatrixXd kept = Eigen::MatrixXd::Zero(n, n);
@@ -54,7 +54,7 @@ class StagedTruncation {
   /// Whether the ranks are well defined, and the order is higher than any of them.
   bool wastes_order() const { return has_gap_ && rank_ + 1 < order_; }
 
-  Triangle generators() const {
+  TriangleBuilder generators() const {
     TriangleBuilder builder(band_.size(), order_);
     for (Index j = 0, before = 0; j + 1 < band_.size(); ++j) {
       poll();
@@ -63,14 +63,14 @@ class StagedTruncation {
       builder.p(j + 1).head(after) = step.next;
       if (step.basis.rows() == 0) {
         builder.transition(j).diagonal().head(before).setOnes();
-        builder.q(j)(before) = 1 / scale_;
+        builder.q(j)(before) = 1;
       } else {
         builder.transition(j).topLeftCorner(after, before) = step.basis.topRows(before).transpose();
-        builder.q(j).head(after) = step.basis.row(before) / scale_;
+        builder.q(j).head(after) = step.basis.row(before);
       }
       before = after;
     }
-    return builder.finish();
+    return builder;
   }
 
  private:
@@ -99,7 +99,6 @@ class StagedTruncation {
   }
 
   const Triangle& band_;
-  double scale_;
   std::vector<Step> steps_;
   Index order_ = 0;
   Index rank_ = 0;  ///< The most that a cut has kept.

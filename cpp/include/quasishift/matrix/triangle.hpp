@@ -212,6 +212,21 @@ class TriangleBuilder {
     transition(i).block(first, first, order, order) = row.transition;
   }
 
+  /// Makes these the generators of the mirror image in the antidiagonal, with the new q times
+  /// `factor`.
+  void reverse(double factor = 1) {
+    const Index n = q_.rows();
+    p_.swap(q_);
+    q_ *= factor;
+    for (Index i = 0; i < n; ++i) {
+      poll_at(i, q_.cols());
+      transition(i).transposeInPlace();
+      for (RowMatrix* table : {&p_, &transition_, &q_}) {
+        if (2 * i >= n) table->row(i).swap(table->row(n - 1 - i));
+      }
+    }
+  }
+
   Triangle finish() {
     return generator_triangle(Kind::full, std::move(p_), std::move(transition_), std::move(q_));
   }

@@ -73,9 +73,9 @@ struct Truncated {
 
 /// The block M[j+1:, :j+1] is kept as G·(orthonormal rows). `source.extend(j, G, p, block)` gives
 /// row j of G as p, and the rest of G beside column j as `block`, in any orthonormal basis of the
-/// rows. The generators go to `builder`, if there is one, with q multiplied by `unscale`.
+/// rows. The generators go to `builder`, if there is one.
 template <class Source>
-Truncated truncate(Source& source, Truncation rule, TriangleBuilder* builder, double unscale) {
+Truncated truncate(Source& source, Truncation rule, TriangleBuilder* builder) {
   Truncated result;
   double dropped = 0;
   Eigen::MatrixXd kept(source.order(), 0);
@@ -90,7 +90,7 @@ Truncated truncate(Source& source, Truncation rule, TriangleBuilder* builder, do
     if (builder != nullptr) {
       builder->p(j).head(before) = p;
       builder->transition(j).topLeftCorner(after, before) = basis.topRows(before).transpose();
-      builder->q(j).head(after) = unscale * basis.row(before);
+      builder->q(j).head(after) = basis.row(before);
     }
     kept = block * basis;
     result.order = std::max(result.order, after);
