@@ -21,14 +21,10 @@ def test_hard_family(name):
         pytest.param("pencil_measures", 1679, id="a graded matrix beside a factor"),
         pytest.param("pencil_eigenpairs", 106, id="a graded matrix and a factored mass"),
         pytest.param("pencil_eigenpairs", 375, id="radii that grow with the point"),
+        pytest.param("pencil_eigenpairs", 3506, id="a damping that rounding loses"),
         pytest.param("funm_multiply", 620, id="a kink amid eigenvalues that are noise"),
         pytest.param("pencil_functions", 188, id="a graded mass"),
     ],
 )
 def test_rare_case(name, seed):
     run_case(name, seed)
-
-
-def test_compression_leaves_no_state_that_grows_unseen():
-    """Times repeat in the last rows, where the ranks fall and a pivot is nothing but the noise."""
-    run_case("graded_factors", 471)

@@ -151,3 +151,12 @@ def test_smoothing_of_order_six(lam):
     _, _, expected = penalty_problem(6, 2_000, 1 / lam)
     values = qs.smooth(noisy_curve(2_000), lam, order=6).values
     assert norm(values - expected) <= 10 * EPS * 2**6 * np.sqrt(lam) * norm(expected)
+
+
+def test_compression_leaves_no_state_that_grows_unseen():
+    """Times repeat in the last rows, where the ranks fall and a pivot is nothing but the noise."""
+    t = [0.96, 1.15, 2.2, 2.81, 4.53, 4.7, 6.2, 6.82, 6.84, 7.45, 7.52, 7.52, 8.08, 8.08, 8.53, 10]
+    K = qs.kernels.sho(t, omega=1.3, quality=0.9, diag=1e-11)
+    K = K + qs.kernels.matern52(t, scale=81, sigma=0.03)
+    for A in (K.compress(), qs.from_dense(K.toarray())):
+        assert norm(qs.factor(A).toarray() - A.toarray()) <= 30 * EPS * norm(A.toarray())

@@ -62,7 +62,7 @@ def smooth_kernel(rng, n):
     """A sum of up to five smooth kernels, with noise down to 1e-13 of their variance."""
     t, sigma = times(rng, n), decades(rng, -3, 8)
     matrix = kernel(rng, t, sigma=sigma, diag=sigma**2 * decades(rng, -13, -1))
-    for _ in range(pick(rng, 0, 0, 0, 0, 0, 1, 1, 2, 4)):
+    for _ in range(np.sum(rng.random() < np.array([0.3, 0.06, 0.04, 0.02]))):
         matrix = matrix + kernel(rng, t, sigma=sigma * decades(rng, -4, 0))
     return held(matrix)
 

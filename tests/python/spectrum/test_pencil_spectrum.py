@@ -109,3 +109,15 @@ def test_heat_in_linear_elements(n):
         largest = np.abs(f(np.array([0, 12 / h**2]))).max()
         found = qs.funm_multiply(f, K, modes @ [1, 1j], M=M)
         assert norm(found - modes @ (f(values) * [1, 1j])) <= 1e-9 * largest * norm(modes)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_null_vectors_in_empty_rows_and_in_full_ones(seed):
+    """A few loose springs, on a mass that couples all rows."""
+    rng, n = np.random.default_rng(seed), 31
+    links = np.diff(np.eye(n), axis=0) * (rng.random(n - 1) < 0.3)[:, None]
+    K = qs.Banded(links.T @ (10 ** rng.uniform(-2, 2, (n - 1, 1)) * links))
+    M = qs.kernels.exponential(np.arange(n), scale=1, diag=rng.random(n))
+    values, vectors = qs.eigh(K, M=M)
+    assert np.abs(vectors.T @ (M @ vectors) - np.eye(n)).max() <= 1e-10
+    assert np.abs(K @ vectors - M @ vectors * values).max() <= 1e-11 * values.max()

@@ -59,9 +59,10 @@ class InverseIteration {
   void run(Eigen::Ref<Eigen::MatrixXd> vectors) const {
     constexpr int kMostSteps = 12;
     const Index n = vectors.rows();
-    for (Index k = 0; k < vectors.cols(); ++k) {
+    const auto start = [&](Index k) {
       for (Index i = 0; i < n; ++i) vectors(i, k) = start_entry(i + n * k);
-    }
+    };
+    for (Index k = 0; k < vectors.cols(); ++k) start(k);
     // The size of the rows that each vector lies in, which its errors are in proportion to.
     Eigen::VectorXd sizes = values_.unaryExpr([&](double value) {
       const double own = normalized_.sign == 0 ? std::abs(value) : std::sqrt(std::abs(value));
@@ -75,6 +76,13 @@ class InverseIteration {
       // parts.
       filter(vectors, (step < 2 ? 32 : 4) * kEpsilon, sizes, slack);
       if (normalized_.graded()) sizes = sizes_of(vectors);
+      for (Index k = 0; k < vectors.cols(); ++k) {
+        // A τ that suits small rows can vanish in the rounding of large ones, and leave a zero
+        // pivot.
+        if (vectors.col(k).allFinite()) continue;
+        start(k);
+        sizes(k) = 1;
+      }
       // Vectors are orthogonal by themselves to about ε/gap, once they have converged.
       orthonormalize(vectors, step == 0 ? 1e-11 : 3e-5, sizes, slack);
       if (step == 0) continue;
