@@ -80,6 +80,12 @@ void for_each_symmetric(const Visit& visit) {
       }
     }
   }
+  qs::Generators blocks = random_generators(13, 6, 2);
+  const auto block_of = [](Index k) { return k < 3 ? 0 : k < 4 ? 1 : 2; };
+  for (Index k = 0; k < 36; ++k) {
+    if (block_of(k / 6) != block_of(k % 6)) blocks.transition.col(k).setZero();
+  }
+  visit(qs::Quasiseparable(random(13, 1), blocks));
 }
 
 }  // namespace tests

@@ -45,6 +45,15 @@ void algebra(const qs::StructuredMatrix& matrix) {
   check(close(MatrixXd(dense * inverse), MatrixXd::Identity(n, n), condition * condition));
 }
 
+void noise_is_cut_in_stages() {
+  const MatrixXd dense = MatrixXd::Identity(80, 80) + 1e-9 * random(80, 80);
+  for (const double rtol : {0.0, 4e-9}) {
+    const qs::StructuredMatrix found = qs::from_dense(dense, rtol);
+    check(found.order() >= 16 && found.order() <= 40);
+    check((found.to_dense() - dense).norm() <= 9 * rtol + 1e-13);
+  }
+}
+
 void misuse() {
   const auto rejected = [](const auto& call) { return throws<std::invalid_argument>(call); };
   qs::Generators generators = random_generators(4, 2, 1);
@@ -82,6 +91,7 @@ void matrix_suite() {
   blocks();
   entries_follow_the_definition();
   for_each_symmetric(algebra);
+  noise_is_cut_in_stages();
   misuse();
 }
 
