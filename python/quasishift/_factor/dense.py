@@ -1,5 +1,7 @@
 """A factor whose L is nearly full, on BLAS and LAPACK. None leaves a case to the recurrences."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.linalg import blas, lapack
 
@@ -8,6 +10,8 @@ from .._base.types import Floats, Parts
 
 #: With fewer columns, writing L out costs more than it saves.
 LEAST_COLUMNS = 6
+#: Up to this condition number a formed product loses less than a digit more than its factor.
+_MOST_CONDITION = 64
 
 
 def _in_range(values: Floats) -> bool:
@@ -45,10 +49,51 @@ def inverse_diagonal(lower: Parts, signature: Floats) -> Floats | None:
     return diagonal if np.isfinite(diagonal).all() else None
 
 
-def updated(lower: Floats, added: Floats) -> Floats | None:
-    """Return the factor of ``L Lᵀ + diag(added)``, by a QR factorization of two triangles."""
+def _largest_eigenvalue(apply: Callable[[Floats], Floats], size: int) -> float:
+    """Estimate it by three steps of the power method."""
+    x, length = np.random.default_rng(0).normal(size=size), np.sqrt(size)
+    for _ in range(3):
+        x = apply(x / length)
+        length = np.linalg.norm(x)
+    return float(length)
+
+
+def _is_well_conditioned(lower: Floats, added: Floats) -> bool:
+    """Whether ``L Lᵀ + diag(added)`` is, at a size that is far from overflow and underflow."""
+
+    def times(x: Floats) -> Floats:
+        return np.asarray(blas.dtrmv(lower, blas.dtrmv(lower, x, lower=1, trans=1), lower=1))
+
+    def divided(x: Floats) -> Floats:
+        return np.asarray(blas.dtrsv(lower, blas.dtrsv(lower, x, lower=1), lower=1, trans=1))
+
+    with np.errstate(all="ignore"):
+        largest = _largest_eigenvalue(times, len(lower)) + added.max()
+        needed = largest / _MOST_CONDITION - added.min()
+        if not 2.0**-200 < largest < 2.0**200 or needed > lower.diagonal().min() ** 2:
+            return False
+        return bool(needed <= 0 or needed * _largest_eigenvalue(divided, len(lower)) <= 1)
+
+
+def _by_cholesky(lower: Floats, added: Floats) -> Floats | None:
+    # LAPACK multiplies out U Uᵀ but not L Lᵀ, so the rows and columns are reversed for it.
+    reversed_product = lapack.dlauum(np.array(lower[::-1, ::-1], order="F"), overwrite_c=1)[0]
+    product = np.array(reversed_product[::-1, ::-1], order="F")
+    product[np.diag_indices(len(lower))] += added
+    found, failed = lapack.dpotrf(product, lower=1, clean=0, overwrite_a=1)
+    return None if failed else np.asarray(found)
+
+
+def _by_reflections(lower: Floats, added: Floats) -> Floats:
     size = len(lower)
     upper = lapack.dtpqrt(size, min(size, 32), lower.T, np.diag(np.sqrt(added)).T, overwrite_b=1)[0]
     upper *= np.where(upper.diagonal() < 0, -1.0, 1.0)[:, None]
-    found = np.asfortranarray(upper.T)
+    return np.asfortranarray(upper.T)
+
+
+def updated(lower: Floats, added: Floats) -> Floats | None:
+    """Return the factor of ``L Lᵀ + diag(added)``, which is formed only if that costs no digit."""
+    found = _by_cholesky(lower, added) if _is_well_conditioned(lower, added) else None
+    if found is None:
+        found = _by_reflections(lower, added)
     return found if _is_regular(found.diagonal()) and np.isfinite(found).all() else None

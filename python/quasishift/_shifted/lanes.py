@@ -71,7 +71,7 @@ class LanesBackend(Backend):
         if not wanted.vectors:
             return self._sharpened(whole.values(), wanted), np.empty((self.size, 0))
         values, vectors = whole.pairs(first, end)
-        if self.size > _SAME_VALUES:
+        if not wanted.matching or self.size > _SAME_VALUES:
             return self._sharpened(values, only_values), vectors
         return self.eigen(only_values)[0], vectors
 
@@ -86,6 +86,6 @@ class LanesBackend(Backend):
         return np.sort(values[first:end])
 
     def _sliced(self, wanted: Slice) -> tuple[Floats, Floats]:
-        first, end, vectors, relative, workers, report = wanted
+        first, end, vectors, relative, workers, report, _ = wanted
         rows = np.empty((end - first if vectors else 0, self.size))
         return config.lanes.eigen(self._terms, first, end, relative, rows, workers, report), rows.T

@@ -128,6 +128,8 @@ class Slice(NamedTuple):
     relative: float = 0
     workers: int = 0
     report: Report = None
+    #: Whether to prefer the very values that a slice without vectors gives.
+    matching: bool = False
 
 
 class Backend(ABC):

@@ -101,7 +101,7 @@ def _eigen(
         advice = "subset_by_index or subset_by_value asks for fewer"
         require_memory(8 * backend.size * (end - first), f"{end - first:,} eigenvectors", advice)
     with reporting(progress, end - first, "eigenvalue") as report:
-        values, columns = backend.eigen(Slice(first, end, vectors, 0, workers, report))
+        values, columns = backend.eigen(Slice(first, end, vectors, 0, workers, report, True))
     if by_value is not None:
         values = values.clip(np.nextafter(ends[0], ends[1]), ends[1])
     return values, columns

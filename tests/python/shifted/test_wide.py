@@ -168,3 +168,15 @@ def test_doubtful_definite_pivots_are_settled_in_more_digits(simd, kind):
     logs = np.log(n + shifts) + (n - 1) * np.log(shifts)
     assert qs.sweep(A, shifts).logabsdet == pytest.approx(logs, 1e-13)
     assert qs.sweep(A, 0).sign == 0
+
+
+@pytest.mark.parametrize("least", [1, 0.2, 1e-3, 1e-7])
+@pytest.mark.parametrize("alpha", [1e-18, 1e-6, 1])
+def test_a_dense_shift_keeps_one_small_singular_value(rng, least, alpha):
+
+    vectors, values = np.linalg.qr(rng.normal(size=(150, 150)))[0], np.r_[np.ones(149), least]
+    lower = np.linalg.qr(values[:, None] * vectors.T, mode="r").T
+    F = qs.Factor(lower * np.sign(lower.diagonal()))
+    expected = np.log(values**2 + alpha).sum()
+    for found in (F.shift(alpha).slogdet(), qs.sweep(F, alpha)):
+        assert abs(found.logabsdet - expected) <= 2e-15 * (150 + 1 / np.sqrt(least**2 + alpha))
