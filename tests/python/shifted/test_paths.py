@@ -117,3 +117,25 @@ def test_many_shifts_warn_as_each_does_alone():
     assert 2 < sum(alone) < 21
     (message,) = warned(shifts)
     assert message.count("e-1") + int(re.search(r"(\d+) more", message)[1]) == sum(alone)
+
+
+@pytest.mark.parametrize("order", [0, 1, 2, 3, 4, 7])
+@pytest.mark.parametrize("source", ["random", "smooth"])
+def test_greens_functions_of_a_band(rng, paths, order, source):
+    A, dense = random_symmetric(rng, "band", 150, order)
+    if source == "smooth":
+        rows = np.diff(np.eye(150), order, axis=0)
+        A, dense = qs.Banded(rows.T @ rows), rows.T @ rows
+    values, vectors = np.linalg.eigh(dense)
+    size = np.abs(values).max()
+    shifts = np.add.outer(-values[[0, 3, 75, 149]], 1j * size * np.logspace(-9, 0, 10)).ravel()
+    inverses = 1 / (values + shifts[:, None])
+    errors = np.abs(qs.inverse_diagonal(A, shifts) - inverses @ vectors.T**2).max(axis=1)
+    assert paths()[0] >= 4
+    assert (errors <= 30 * EPS * (size + np.abs(shifts)) * np.abs(inverses).max(axis=1) ** 2).all()
+
+
+def test_greens_function_of_a_long_chain(paths):
+    found = qs.inverse_diagonal(laplacian(20_000), -1 + 0.1j)[200:-200]
+    assert paths() == (1, 0, 0)
+    np.testing.assert_allclose(found, 1 / np.sqrt((1 + 0.1j) ** 2 - 4), rtol=1e-8)

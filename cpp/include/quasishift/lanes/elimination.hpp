@@ -58,7 +58,7 @@ struct Sides {
   /// In place of `data`, a real vector for each lane. Only the stable eliminations take these.
   const double* const* per_lane = nullptr;
   /// Whether the one column stands for those of the identity, and its solution for the diagonal of
-  /// the inverse. Its entries are zeros. Only the stable eliminations take this, too.
+  /// the inverse. Its entries are zeros. Only the stable and the complex eliminations take this.
   bool inverts = false;
 
   QUASISHIFT_INLINE const Scalar& operator()(Index i, Index c) const {

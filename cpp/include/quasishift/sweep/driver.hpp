@@ -116,14 +116,14 @@ Evidence run_paths(const Pencil& pencil, const Request<Scalar>& request) {
       open.push_back(k);
     }
   }
-  if (!open.empty() && !request.sides.inverts) {
-    if constexpr (std::is_same_v<Scalar, double>) {
+  if constexpr (std::is_same_v<Scalar, double>) {
+    if (!open.empty() && !request.sides.inverts) {
       open = pencil.is_simple()
                  ? run_definite(pencil.first(), pencil.weights(), packets, open, evidence)
                  : run_definite_pencil(pencil, packets, open, evidence);
-    } else {
-      run_unpivoted(pencil, packets, open, evidence);
     }
+  } else {
+    run_unpivoted(pencil, packets, open, evidence);
   }
   if (open.empty()) return evidence;
   if (!request.sides.all_finite(pencil.rows())) {

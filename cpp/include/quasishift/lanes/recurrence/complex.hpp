@@ -130,6 +130,34 @@ void factor_complex(const DefiniteBlock<Complex<G>, double> block, ComplexLanes<
   lanes.watch = std::move(watch);
 }
 
+/// The diagonal of Z = (L D Lᵀ)⁻¹ for a band, in place of a solution, by Takahashi's recurrence.
+/// `corner` is the lower triangle of the κ×κ block of Z that follows the row, and `column` has room
+/// for κ values.
+template <class T, int K>
+void invert_band(const DefiniteBlock<T, double> block, T* corner, T* column) {
+  const Index order = K == kDynamic ? block.rows.order : K;
+  const auto at = [&](Index k, Index l) QUASISHIFT_INLINE_LAMBDA -> T& {
+    return corner[packed_count(std::max(k, l)) + std::min(k, l)];
+  };
+  for (Index i = block.rows.size - 1; i >= 0; --i) {
+    if constexpr (K == kDynamic) poll_at(i, order);
+    T* const z = block.records + i * block.stride;
+    T diagonal = z[order];
+    for (Index k = 0; k < order; ++k) {
+      T sum = 0.0;
+      QUASISHIFT_UNROLL
+      for (Index l = 0; l < order; ++l) sum = minus_product(sum, at(k, l), z[l]);
+      column[k] = sum;
+      diagonal = minus_product(diagonal, sum, z[k]);
+    }
+    for (Index k = order - 1; k >= 0; --k) {
+      for (Index l = 1; l <= k; ++l) at(k, l) = at(k - 1, l - 1);
+      at(k, 0) = k == 0 ? diagonal : column[k - 1];
+    }
+    z[order + 1] = diagonal;
+  }
+}
+
 template <class G>
 struct ComplexKernels {
   using T = Complex<G>;
@@ -138,6 +166,7 @@ struct ComplexKernels {
   void (*factor)(Block, ComplexLanes<G>&, T*, const ComplexSide<G>&);
   void (*forward)(Block, const ComplexSide<G>&);
   void (*backward)(Block, Index, T*);
+  void (*invert)(Block, T*, T*);  ///< For a band only.
 };
 
 template <class G>
@@ -146,7 +175,7 @@ ComplexKernels<G> complex_kernels_of(const Triangle& lower) {
     using Row = typename std::decay_t<decltype(rows)>::Row;
     return ComplexKernels<G>{factor_complex<G, Row>,
                              forward_block<Complex<G>, Row, double, std::complex<double>>,
-                             backward_block<Complex<G>, Row>};
+                             backward_block<Complex<G>, Row>, invert_band<Complex<G>, Row::kOrder>};
   });
 }
 

@@ -52,7 +52,7 @@ class ComplexElimination final : public BlockedElimination<Complex<G>> {
   }
 
   void solve(Sink<Scalar>& sink) override {
-    back_ = Small<T>(sides_.count * order_);
+    back_ = Small<T>(sides_.count * order_ + (sides_.inverts ? packed_count(order_) : 0));
     watching_ = false;
     sink.begin(sides_);
     this->backward_pass(sink);
@@ -80,6 +80,8 @@ class ComplexElimination final : public BlockedElimination<Complex<G>> {
   }
 
   void substitute(Index begin, Index end) override {
+    if (sides_.inverts && begin < end)
+      return kernels_.invert(block_, back_.data() + order_, back_.data());
     for (Index c = 0; c < sides_.count && begin < end; ++c) {
       kernels_.backward(block_, c, back_.data() + c * order_);
     }
@@ -120,6 +122,7 @@ void run_unpivoted(const Pencil& pencil, Packets<Scalar>& packets, ShiftList& op
   const Operand& operand = pencil.first();
   const Triangle& lower = operand.lower();
   if (!pencil.is_simple() || operand.signature || request.trace != nullptr ||
+      (request.sides.inverts && lower.kind != Kind::band) ||
       !(lower.reach > 1 / kFar && lower.reach < kFar)) {
     return;
   }
