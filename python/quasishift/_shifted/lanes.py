@@ -14,7 +14,7 @@ from .terms import CONSTANT, Term
 from .whole_spectrum import WholeSpectrum, suits_lapack
 
 #: Up to this many rows it costs a moment to make `eigh` give the very values of `eigvalsh`.
-_SAME_VALUES = 768
+_SAME_VALUES = 1024
 
 
 @dataclass

@@ -57,7 +57,7 @@ def graded_spectra(rng):
         base = modest(rng, n)
         flips = np.where(rng.random(n) < pick(rng, 0, 0.5), -4 * norm(base.dense), 0)
         hard = held(scaled(base.matrix + qs.Banded(np.diag(flips)), grades(rng, n)))
-    expected = np.array(exact.eigsy(exact.matrix(hard.dense), eigvals_only=True), float)
+    expected = np.array(exact.eigsy(exact.matrix(hard.dense), eigvals_only=True), float).ravel()
     condition = np.linalg.cond(equilibrated(hard.dense, np.abs(hard.dense.diagonal())))
     factored = expected[0] > 0 and rng.random() < 0.4
     check_graded(
