@@ -5,21 +5,21 @@ import time
 import traceback
 from concurrent.futures import ProcessPoolExecutor
 
-from hard.registry import all_checks, run_case, seeds_for
+from hard.registry import LEAST_JUDGED, run_case, seeds_for
 
 BLOCK = 100
 
 
 def run_block(name, seeds):
-    all_checks()
-    failures, start = [], time.process_time()
+    failures, judged, start = [], 0, time.process_time()
     for seed in seeds:
         try:
-            run_case(name, seed)
+            judged += run_case(name, seed)
         except Exception as error:
+            judged += 1
             line = traceback.extract_tb(error.__traceback__)[1]
             failures.append(f"{name} --first {seed}, line {line.lineno}: {error!r:.300}")
-    return failures, time.process_time() - start
+    return failures, judged, time.process_time() - start
 
 
 def main():
@@ -36,12 +36,15 @@ def main():
             seeds = range(arguments.first, arguments.first + count)
             blocks = [seeds[k : k + BLOCK] for k in range(0, count, BLOCK)]
             results = list(pool.map(run_block, [name] * len(blocks), blocks))
-            failures = [failure for some, _ in results for failure in some]
-            each = 1e3 * sum(seconds for _, seconds in results) / count
-            summary = f"{name}: {count} cases of {each:.1f} ms, {len(failures)} failed"
+            found, judged, seconds = zip(*results, strict=True)
+            failures = [failure for some in found for failure in some]
+            if sum(judged) < LEAST_JUDGED * count:
+                failures.insert(0, f"{name} has judged under {LEAST_JUDGED:.0%} of its cases")
+            summary = f"{name}: {count} cases of {1e3 * sum(seconds) / count:.1f} ms"
+            summary += f", {sum(judged)} judged, {len(failures)} failed"
             print(summary, *failures[:10], sep="\n  ", flush=True)
             failed += len(failures)
-    print(f"{sum(counts.values()) - failed} passed, {failed} failed")
+    print(f"{sum(counts.values())} cases, {failed} failures")
     raise SystemExit(failed > 0)
 
 

@@ -1,5 +1,6 @@
 """The list of checks, and how a name and a seed make a case."""
 
+import functools
 import importlib
 import pkgutil
 import warnings
@@ -16,10 +17,16 @@ class Check(NamedTuple):
 
 
 _CHECKS = {}
+#: A check that judges a smaller part of its cases draws the wrong problems, and fails.
+LEAST_JUDGED = 0.9
 
 
 def check(share):
-    """Register a check. It gets its `share` of all cases, so a slow one should ask for little."""
+    """Register a check. It gets its `share` of all cases, so a slow one should ask for little.
+
+    It returns whether it has judged its case: held an answer to a bound that a wrong one would
+    miss. So a bare `return` counts against it.
+    """
 
     def register(function):
         _CHECKS[function.__name__] = Check(function, share)
@@ -28,6 +35,7 @@ def check(share):
     return register
 
 
+@functools.cache
 def all_checks():
     for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
         if module.name.startswith("check_"):
@@ -43,7 +51,8 @@ def seeds_for(cases, match=""):
 
 
 def run_case(name, seed):
-    """A warning that the check does not expect is a failure."""
+    """Return whether the case was judged. A warning that the check does not expect is a failure."""
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        _CHECKS[name].function(np.random.default_rng([zlib.crc32(name.encode()), seed]))
+        rng = np.random.default_rng([zlib.crc32(name.encode()), seed])
+        return bool(all_checks()[name].function(rng))
