@@ -1,9 +1,13 @@
 // Raises the library's C++ exceptions as their Python counterparts.
 #pragma once
 
+#include <cmath>
 #include <exception>
+#include <new>
+#include <string>
 
 #include "convert.hpp"
+#include "quasishift/core/memory.hpp"
 
 namespace bindings {
 
@@ -23,6 +27,13 @@ inline void translate(std::exception_ptr thrown) {
     raise_as("SingularError", error.what(), error.shift().real());
   } catch (const qs::ConvergenceError& error) {
     raise_as("ConvergenceError", error.what());
+  } catch (const qs::detail::TooLarge& error) {
+    py::set_error(PyExc_MemoryError, error.what());
+  } catch (const std::bad_alloc&) {
+    const std::string text =
+        qs::detail::message("the call has run out of memory, of which this process can have ",
+                            std::floor(qs::detail::memory_limit() / 1e6), " MB");
+    py::set_error(PyExc_MemoryError, text.c_str());
   }
 }
 

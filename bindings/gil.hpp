@@ -5,6 +5,7 @@
 
 #include <chrono>
 #include <thread>
+#include <type_traits>
 
 #include "quasishift/core/monitor.hpp"
 
@@ -71,14 +72,34 @@ class ReleasedGil {
   PyThreadState* state_ = PyEval_SaveThread();
 };
 
+/// Only long work has anything to tell, so a short call pays nothing for this.
+__attribute__((noinline)) inline void log_route(const quasishift::detail::Route& route) {
+  if (route.segments == 0 && route.retries == 0) return;
+  const auto logger = pybind11::module_::import("logging").attr("getLogger")("quasishift");
+  logger.attr("debug")("route: %d segments, which left %d rows in order; %d retries in more digits",
+                       route.segments.load(), route.rows_in_order.load(), route.retries.load());
+}
+
 /// Returns `work()`, which must not touch Python objects. Ctrl-C stops it, and `progress`, unless
 /// that is None, hears how many shifts or eigenvalues are done.
 template <class Work>
 auto without_gil(const Work& work, const pybind11::handle& progress = Py_None) {
-  const ReleasedGil released;
-  const quasishift::Monitor monitor(
-      [&released, progress](quasishift::Index done) { released.report(progress, done); });
-  return work();
+  quasishift::detail::Route route;
+  const auto watched = [&] {
+    const ReleasedGil released;
+    quasishift::Monitor monitor(
+        [&released, progress](quasishift::Index done) { released.report(progress, done); });
+    monitor.detail_record(route);
+    return work();
+  };
+  if constexpr (std::is_void_v<decltype(work())>) {
+    watched();
+    log_route(route);
+  } else {
+    auto result = watched();
+    log_route(route);
+    return result;
+  }
 }
 
 }  // namespace bindings

@@ -1,6 +1,8 @@
+import logging
 import os
 import zlib
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -21,6 +23,26 @@ def rng(request):
 def simd(request, monkeypatch):
     """Runs the test on every instruction set that this machine has."""
     monkeypatch.setattr(_config, "lanes", _config.load_lanes(request.param))
+
+
+class Route(NamedTuple):
+    segments: int
+    rows_in_order: int
+    retries: int
+
+
+@pytest.fixture
+def route(caplog):
+    """Makes a call, and returns the way that it has gone, as the log tells it."""
+    caplog.set_level(logging.DEBUG, "quasishift")
+
+    def of(call):
+        caplog.clear()
+        call()
+        told = [one.args for one in caplog.records if one.msg.startswith("route:")]
+        return Route(*np.sum([(0, 0, 0), *told], axis=0).tolist())
+
+    return of
 
 
 @pytest.fixture(scope="session")

@@ -23,6 +23,13 @@ inline thread_local Monitor* current_monitor = nullptr;
 /// Ends the work of a thread after another one has failed.
 struct Abandoned : std::exception {};
 
+/// Which way the work of a call has gone, summed over all its recurrences.
+struct Route {
+  std::atomic<Index> segments{0};
+  std::atomic<Index> rows_in_order{0};  ///< Those that segments have left to run one by one.
+  std::atomic<Index> retries{0};        ///< Of a process or a smooth, in more digits.
+};
+
 }  // namespace detail
 
 /// While a Monitor lives, long work started on its thread calls `report(done)` on that same thread
@@ -37,7 +44,7 @@ class Monitor {
   Monitor(const Monitor&) = delete;
   Monitor& operator=(const Monitor&) = delete;
 
-  /// Internal, as are the other two.
+  /// Internal, as are the others.
   void detail_poll() {
     if (std::this_thread::get_id() != owner_) {
       if (abandoned_) throw detail::Abandoned();
@@ -49,6 +56,8 @@ class Monitor {
   }
   void detail_add(Index count) { done_ += count; }
   void detail_abandon(bool abandoned) { abandoned_ = abandoned; }
+  void detail_record(detail::Route& route) { route_ = &route; }
+  detail::Route* detail_route() const { return route_; }
 
  private:
   using Clock = std::chrono::steady_clock;
@@ -60,6 +69,7 @@ class Monitor {
   Clock::time_point next_ = Clock::now() + kInterval;
   std::atomic<Index> done_{0};
   std::atomic<bool> abandoned_{false};
+  detail::Route* route_ = nullptr;
 };
 
 namespace detail {
@@ -76,6 +86,11 @@ inline void poll_at(Index row, Index order = 0) {
 
 inline void count_done(Index count) {
   if (current_monitor != nullptr) current_monitor->detail_add(count);
+}
+
+inline void count_on_route(std::atomic<Index> Route::* what, Index count) {
+  Route* const route = current_monitor != nullptr ? current_monitor->detail_route() : nullptr;
+  if (route != nullptr) route->*what += count;
 }
 
 }  // namespace detail

@@ -4,6 +4,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 
 #include "quasishift/core/bulk.hpp"
 #include "quasishift/core/parallel.hpp"
@@ -23,8 +24,14 @@ Outcome run_alone(const Request& request, const Member& member) {
 /// Takes the outcome in double precision, and tries again with more digits where that failed.
 template <class = void>
 void settle(const Request& request, const Member& member, Outcome outcome) {
-  if (outcome > Outcome::invalid) outcome = run_alone<DoubleDouble>(request, member);
-  if (outcome > Outcome::invalid) outcome = run_alone<Wide>(request, member);
+  const auto retries = [&] {
+    const bool open = outcome == Outcome::singular || outcome == Outcome::overflow;
+    if (open) count_on_route(&Route::retries, 1);
+    return open;
+  };
+  if (outcome > Outcome::invalid && lacks_variance(request, member)) outcome = Outcome::no_variance;
+  if (retries()) outcome = run_alone<DoubleDouble>(request, member);
+  if (retries()) outcome = run_alone<Wide>(request, member);
   *member.outcome = outcome;
   count_done(1);
   if (outcome == Outcome::found) return;
@@ -99,10 +106,10 @@ void run(const Request& request) {
   });
   for (Index k = packed; k < request.count; ++k) {
     const Member member = request.member(k);
-    settle(request, member,
-           !is_valid(request, member) ? Outcome::invalid
-           : segmented                ? run_in_segments(request, member)
-                                      : run_alone<double>(request, member));
+    std::optional<Outcome> outcome;
+    if (!is_valid(request, member)) outcome = Outcome::invalid;
+    if (!outcome && segmented) outcome = run_in_segments(request, member);
+    settle(request, member, outcome ? *outcome : run_alone<double>(request, member));
   }
 }
 

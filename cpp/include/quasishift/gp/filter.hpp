@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "quasishift/core/determinant.hpp"
+#include "quasishift/core/numbers/wide.hpp"
 #include "quasishift/gp/feed.hpp"
 #include "quasishift/gp/layout.hpp"
 
@@ -12,7 +13,8 @@ namespace quasishift::detail::gp {
 /// What the rows add up to. A pivot is the variance of a row given those before it.
 ///
 /// The rounding errors in a pivot are those of the variances that were subtracted on the way to
-/// it, which may be far larger. The ratio is its *loss*.
+/// it, which may be far larger. The ratio is its *loss*. They carry over to the row's *share* of
+/// the quadratic form, which is near 1 only if the data are like the kernel.
 template <class T>
 struct Sums {
   Determinant<T> determinant;
@@ -20,6 +22,8 @@ struct Sums {
   Gauge<T> seen = 0.0;
   Gauge<T> loss = 0.0;
   Gauge<T> most_loss = 0.0;
+  Gauge<T> most_share = 0.0;
+  Gauge<T> error = 0.0;  ///< That of `quadratic`.
 
   /// Takes a row, whose parts have variances that sum to `level` before it is seen. `recent` is the
   /// variance whose rounding errors the state still holds.
@@ -27,12 +31,15 @@ struct Sums {
                              const T& innovation, const T& noise, const T& level, T& recent) {
     const T unseen = T(1.0 - is_seen);
     determinant.multiply(pivot * T(is_seen) + unseen);
-    quadratic = quadratic + innovation * (innovation * inverse);
+    const T share = innovation * (innovation * inverse);
+    quadratic = quadratic + share;
     seen = seen + is_seen;
     recent = max(recent, level);
     const Gauge<T> own = magnitude(recent * inverse);
     loss = loss + own;
     most_loss = max(most_loss, own);
+    most_share = max(most_share, leading(share));
+    error = error + leading(share) * (own * kUnitOf<T>);
     // A row damps old errors as it damps the variance; but no more than this, as it sees one state.
     recent = recent * max(noise * inverse + unseen, T(0.25));
   }

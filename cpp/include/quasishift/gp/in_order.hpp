@@ -62,6 +62,8 @@ class InOrder {
         request.goal == Goal::likelihood ? 1024 / kWidth : 512 / kWidth / (1 + state / 8);
     blocks.length = std::min(std::max({cached, root / 4, Index{16}}), request.rows + 15) / 16 * 16;
     blocks.length = std::max<Index>(blocks.length, 16);
+    require_workspace<T>(request, blocks.length,
+                         request.goal == Goal::likelihood ? 0 : blocks.count());
     return blocks;
   }
 

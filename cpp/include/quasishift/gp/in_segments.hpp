@@ -3,6 +3,7 @@
 
 #include <cstring>
 #include <memory>
+#include <optional>
 
 #include "quasishift/gp/walker.hpp"
 #include "quasishift/lanes/segments.hpp"
@@ -68,25 +69,45 @@ class BlockWalker final : public BlockRunner {
   const Segments* filtered_ = nullptr;
 };
 
-/// An entry of a covariance, or of a mean, counts against the deviations of its states.
-inline Segments::NaturalSizes natural_sizes(Index order) {
-  return [order](const double* state, double* sizes) {
+/// How far some of the data are from their mean, in their prior deviations, up to 1.
+inline double data_size(const Request& request, const Member& member) {
+  constexpr Index kStride = 13;
+  double variance = prior_variance(request.model, member, nullptr);
+  for (const Index place : request.model.whites())
+    variance += std::pow(member.parameters[place], 2);
+  double size = 0;
+  for (Index k = 0; k < request.rows && size < 1; k += kStride) {
+    const double own =
+        std::abs(member.y[k] - member.mean[k]) / std::sqrt(variance + member.noise[k]);
+    if (own > size) size = own;
+  }
+  return std::min(size, 1.0);
+}
+
+/// An entry of a covariance counts against the deviations of its states. One of a mean is linear in
+/// the data, and so counts against its deviation times their `data_size`.
+inline Segments::NaturalSizes natural_sizes(Index order, double data) {
+  return [order, data](const double* state, double* sizes) {
     double* const deviations = sizes + packed_count(order);
     for (Index i = 0; i < order; ++i) {
       deviations[i] = std::sqrt(std::abs(state[packed_count(i) + i]));
       for (Index j = 0; j <= i; ++j) sizes[packed_count(i) + j] = deviations[i] * deviations[j];
     }
+    for (Index i = 0; i < order; ++i) deviations[i] *= data;
   };
 }
 
-/// Returns the outcome, as `InOrder<double>` would.
+/// Returns the outcome, as `InOrder<double>` would, unless there is no room for segments.
 template <class = void>
-Outcome run_in_segments(const Request& request, const Member& member) {
+std::optional<Outcome> run_in_segments(const Request& request, const Member& member) {
   const Index order = request.model.order();
   const Index compared = packed_count(order) + order;
   Blocks blocks(request.rows, 4, compared, Vector::kWidth);
   blocks.length = (blocks.length + 15) / 16 * 16;
+  if (!Segments::has_room(blocks, Vector::kWidth)) return std::nullopt;
   const Index cost = 8 * compared + 40 * request.model.parts();
+  require_workspace<Vector>(request, blocks.length, 0);
+  require_workspace<double>(request, blocks.length, 2 * blocks.count());
   const Segments* filtered = nullptr;
   const MakeRunner make = [&] {
     auto runner = std::make_unique<BlockWalker<Vector>>(request, member, blocks);
@@ -97,14 +118,15 @@ Outcome run_in_segments(const Request& request, const Member& member) {
   BlockWalker<Vector> wide(request, member, blocks);
   const Index size = single.state_size();
 
-  Segments forward(blocks, compared, size + single.kTallySize, natural_sizes(order));
+  const Segments::NaturalSizes natural = natural_sizes(order, data_size(request, member));
+  Segments forward(blocks, compared, size + single.kTallySize, natural);
   const bool forgets = forward.forgets(single, wide);
   if (forgets) forward.run_in_lanes(wide, make, request.workers, cost);
   forward.run_in_order(single, blocks.count());
   Tally tally;
   for (Index block = 1; block <= blocks.count(); ++block) {
     const double* const own = forward.before(block) + size;
-    tally.add({own[0], own[1], own[2], own[3], own[4]});
+    tally.add({own[0], own[1], own[2], own[3], own[4], own[5], own[6]});
   }
   if (!kept_digits(request, member, tally, kEpsilon)) return Outcome::singular;
 
@@ -113,7 +135,7 @@ Outcome run_in_segments(const Request& request, const Member& member) {
     filtered = &forward;
     single.turn(filtered);
     wide.turn(filtered);
-    Segments backward(blocks, compared, single.adjoint_size(), natural_sizes(order));
+    Segments backward(blocks, compared, single.adjoint_size(), natural);
     if (forgets) {
       backward.forgets_as(forward, single);
       backward.run_in_lanes(wide, make, request.workers, 3 * cost);

@@ -23,7 +23,8 @@ struct Prediction {
 };
 
 /// NaN in y stands for a missing value. Calls throw std::invalid_argument for bad input,
-/// SingularError if the covariance is singular, and std::overflow_error for a result out of range.
+/// SingularError if the covariance is singular, and std::overflow_error for a result out of range,
+/// as that of a variance of zero is.
 /// `workers` is the most threads to use, or 0 for as many as pay.
 class GaussianProcess {
  public:
@@ -133,6 +134,8 @@ class GaussianProcess {
     detail::gp::run({goal, kernel_.detail_model(), y.size(), 1, [&](Index /*k*/) { return member; },
                      false, nullptr, workers});
     if (outcome == Outcome::singular) throw SingularError(0, "the covariance is singular");
+    if (outcome == Outcome::no_variance)
+      throw std::overflow_error("the covariance is singular, as every sigma and a diag are zero");
     if (outcome == Outcome::overflow)
       throw std::overflow_error("the result overflows double precision");
     return found;

@@ -19,7 +19,8 @@ enum class Goal : std::uint8_t {
   spectrum,    ///< The spectral density, for the frequencies in `times`.
 };
 
-enum class Outcome : std::uint8_t { found, invalid, singular, overflow };
+/// With `no_variance` the covariance is singular because it has a zero on its diagonal.
+enum class Outcome : std::uint8_t { found, invalid, singular, overflow, no_variance };
 
 /// One process with its data. Outputs that are not wanted are null. Unless its outcome is `found`,
 /// its value is −∞ and all else is zero.

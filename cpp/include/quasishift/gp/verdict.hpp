@@ -16,6 +16,8 @@ struct Tally {
   double seen = 0;
   double loss = 0;
   double most_loss = 0;
+  double most_share = 0;
+  double error = 0;
 
   void add(const Tally& other) {
     log_determinant += other.log_determinant;
@@ -23,6 +25,8 @@ struct Tally {
     seen += other.seen;
     loss += other.loss;
     most_loss = std::max(most_loss, other.most_loss);
+    most_share = std::max(most_share, other.most_share);
+    error += other.error;
   }
 
   double likelihood() const {
@@ -55,13 +59,35 @@ inline double least_noise(const Request& request, const Member& member) {
   return least;
 }
 
+/// Whether an observation has no variance at all, from the kernel or from noise.
+inline bool lacks_variance(const Request& request, const Member& member) {
+  const Model& model = request.model;
+  for (Index k = 0; k < model.parts(); ++k) {
+    if (constants_of(model.part(k), member.parameters).sigma > 0) return false;
+  }
+  for (const Index place : model.whites()) {
+    if (member.parameters[place] > 0) return false;
+  }
+  for (Index k = 0; k < request.rows; ++k) {
+    if (is_finite(member.y[k]) && member.noise[k] == 0) return true;
+  }
+  return false;
+}
+
 /// The rounding errors of a row act as a change in its noise. A pair of close times gives a slope,
 /// which later rows extrapolate, and then they count for up to the square root of their loss again;
-/// but never for more than the signal over the noise. A likelihood is a sum, and forgives more.
+/// but never for more than the signal over the noise. A likelihood is a sum, and forgives more:
+/// as many times as it exceeds the share of the row that has most of it.
 inline bool kept_digits(const Request& request, const Member& member, const Tally& tally,
                         double unit) {
-  const double allowed =
-      (request.goal == Goal::likelihood ? 0x1p-31 * tally.seen : kWorstError) / unit;
+  constexpr double kUsualShare = 4;
+  double allowed = request.goal == Goal::likelihood ? kInfinity : kWorstError / unit;
+  const double size = tally.seen + std::abs(tally.likelihood());
+  if (request.goal <= Goal::gradient && is_finite(size)) {
+    if (tally.error > 0x1p-31 * size) return false;
+    const double rows = std::min(tally.seen, size / (1 + tally.most_share / kUsualShare));
+    allowed = std::min(allowed, 0x1p-31 * rows / unit);
+  }
   return tally.is_sound(unit) &&
          (tally.most_loss * std::sqrt(tally.most_loss) <= allowed ||
           prior_variance(request.model, member, nullptr) < allowed * least_noise(request, member));
@@ -76,12 +102,26 @@ inline bool kept_variances(const Request& request, const Member& member, double 
          least_noise(request, member) == 0;
 }
 
+/// A posterior mean goes through the data over their variance, which must not underflow.
+inline bool kept_range(const Request& request, const Member& member, double unit) {
+  if (request.goal <= Goal::gradient || unit == kUnitOf<Wide>) return true;
+  const double least = 0x1p-800 * std::max(prior_variance(request.model, member, nullptr), 1.0);
+  bool any = false;
+  for (Index k = 0; k < request.rows; ++k) {
+    const double residual = std::abs(member.y[k] - member.mean[k]);
+    if (residual >= least) return true;
+    any = any || residual > 0;
+  }
+  return !any;
+}
+
 /// Writes a member's value and gradient, and returns its outcome. `slopes(k)` is what the adjoint
 /// summed, and `rest` is finite if all the other results are.
 template <class Slopes>
 Outcome conclude(const Request& request, const Member& member, const Tally& tally, double unit,
                  const Slopes& slopes, double rest) {
-  if (!kept_variances(request, member, unit)) return Outcome::singular;
+  if (!kept_variances(request, member, unit) || !kept_range(request, member, unit))
+    return Outcome::singular;
   const Model& model = request.model;
   *member.value = tally.likelihood();
   if (request.goal == Goal::gradient) {

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <optional>
 
+#include "quasishift/core/memory.hpp"
 #include "quasishift/core/monitor.hpp"
 #include "quasishift/gp/adjoint.hpp"
 #include "quasishift/gp/verdict.hpp"
@@ -27,6 +28,15 @@ Recurrences<T> recurrences_for(const Model& model, Goal goal) {
   }
   return {filter_rows<T, Pairs>,
           goal == Goal::gradient ? adjoint_rows<T, Pairs, true> : adjoint_rows<T, Pairs, false>};
+}
+
+/// Throws unless a walker for blocks of `length` rows fits in memory, with so many `kept` states.
+template <class T>
+void require_workspace(const Request& request, Index length, Index kept) {
+  const Index states = 2 + kept + (request.goal == Goal::gradient ? length : 0);
+  require_memory(states * Index{sizeof(T) / sizeof(double)},
+                 packed_count(request.model.order() + 1), "the workspace for this kernel",
+                 "it grows with the square of the number of terms");
 }
 
 template <class T>
@@ -86,6 +96,7 @@ class Walker {
     pass_.feed.read_data(starts, count);
     for (Index begin = 0; begin < count; begin += tile_) {
       const Index rows = std::min(tile_, count - begin);
+      if (request_.model.order() > kSlowOrder) poll();
       pass_.feed.tabulate(begin, rows, false);
       if constexpr (std::is_same_v<T, double>) {
         if (wide_) {
@@ -110,11 +121,19 @@ class Walker {
   }
 
   static Tally tally(const Sums<T>& sums, Index lane) {
-    return {sums.determinant.value(lane).logabsdet, lane_of(sums.quadratic, lane),
-            lane_of(sums.seen, lane), lane_of(sums.loss, lane), lane_of(sums.most_loss, lane)};
+    return {sums.determinant.value(lane).logabsdet,
+            lane_of(sums.quadratic, lane),
+            lane_of(sums.seen, lane),
+            lane_of(sums.loss, lane),
+            lane_of(sums.most_loss, lane),
+            lane_of(sums.most_share, lane),
+            lane_of(sums.error, lane)};
   }
 
  private:
+  /// Beyond this, a block takes too long to wait for with Ctrl-C.
+  static constexpr Index kSlowOrder = 64;
+
   /// As many rows as leave their table in the nearest cache.
   static Index tile_for(const Model& model, Index length) {
     constexpr Index kCachedVectors = 12288 / sizeof(Vector);

@@ -60,14 +60,19 @@ class Segments {
 
   /// A state is `size` numbers. The first `compared` decide what follows; the others do not.
   Segments(Blocks blocks, Index compared, Index size, NaturalSizes natural = nullptr)
-      : count_(blocks.count()),
-        length_(blocks.length),
+      : blocks_(blocks),
+        count_(blocks.count()),
         compared_(compared),
         size_(size),
         natural_(std::move(natural)),
         states_(count_ + 1, size),
         marks_(count_ + 1) {
     std::fill_n(states_.data(), size, 0.0);
+  }
+
+  /// Whether there are enough blocks for segments in `width` lanes. A large state makes them few.
+  static bool has_room(Blocks blocks, Index width) {
+    return blocks.count() - 2 >= 2 * kSegmentShare * width;
   }
 
   /// The state before a block; for the block after the last, the final one.
@@ -78,8 +83,8 @@ class Segments {
   bool forgets(BlockRunner& single, BlockRunner& wide) {
     run_in_order(single, 1);
     const Index width = wide.width();
+    if (!has_room(blocks_, width)) return false;
     const Index allowed = inner() / width / kSegmentShare;
-    if (allowed < 2) return false;
     Walk walk(*this, wide, count_ - 1);
     std::vector<Cursor> leaders;
     std::vector<Cursor> followers;
@@ -117,16 +122,19 @@ class Segments {
   /// After either of the two above. `asked` is as for `choose_workers`, and a row takes `cost`.
   void run_in_lanes(BlockRunner& wide, const MakeRunner& make, Index asked, Index cost) {
     const Index width = wide.width();
-    const Index least = std::max(kMemoriesInSegment * memory_, kLeastSegmentRows / length_);
+    const Index least = std::max(kMemoriesInSegment * memory_, kLeastSegmentRows / blocks_.length);
     Index tasks = 1;
     while (2 * tasks * width * least <= inner()) tasks *= 2;
-    const Index workers = choose_workers(asked, tasks, inner() * length_ / tasks / width * cost);
+    const Index workers =
+        choose_workers(asked, tasks, inner() * blocks_.length / tasks / width * cost);
     Small<std::unique_ptr<BlockRunner>> runners(workers);
     parallel_for(tasks, workers, [&](Index task, Index worker) {
       if (worker > 0 && !runners[worker]) runners[worker] = make();
       run_task(worker > 0 ? *runners[worker] : wide, task * width, tasks * width);
     });
     for (Index task = 1; task < tasks; ++task) marks_[start(task, tasks)].follows = false;
+    count_on_route(&Route::segments, tasks * width);
+    segmented_ = true;
   }
 
   /// Runs, in order, every block before `end` that does not yet follow from the one before it.
@@ -137,6 +145,7 @@ class Segments {
       if (marks_[block].follows) continue;
       if (cursor.empty()) cursor.push_back({block, false});
       walk.step(cursor);
+      if (segmented_) count_on_route(&Route::rows_in_order, blocks_.length);
     }
   }
 
@@ -296,13 +305,14 @@ class Segments {
     for (Index steps = 0; steps < most && cursors.size() > 1; ++steps) walk.step(cursors);
   }
 
+  Blocks blocks_;
   Index count_;
-  Index length_;
   Index compared_;
   Index size_;
   NaturalSizes natural_;
   Index memory_ = 0;  ///< How many blocks it takes to forget.
   double tolerated_ = kNear;
+  bool segmented_ = false;
   RowMatrix states_;
   Small<Mark> marks_;
 };

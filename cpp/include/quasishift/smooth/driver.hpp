@@ -52,11 +52,16 @@ Fit settled(const Request& request, const Surveyed& series, Softness softness, F
   const bool determinant = !write && request.criterion == Criterion::reml;
   const double need = write ? 1 : 0x1p-10;
   const Grid& grid = request.grid;
-  if (fit.kept_digits(need * kEpsilon)) return fit;
+  const auto kept = [&](double unit) {
+    const bool enough = fit.kept_digits(need * unit);
+    if (!enough) count_on_route(&Route::retries, 1);
+    return enough;
+  };
+  if (kept(kEpsilon)) return fit;
   fit = run_alone<DoubleDouble>(grid, series, softness, write, determinant);
-  if (fit.kept_digits(need * kUnitOf<DoubleDouble>)) return fit;
+  if (kept(kUnitOf<DoubleDouble>)) return fit;
   fit = run_alone<Wide>(grid, series, softness, write, determinant);
-  if (fit.kept_digits(need * kUnitOf<Wide>)) return fit;
+  if (kept(kUnitOf<Wide>)) return fit;
   return run_alone<WideOf<72>>(grid, series, softness, write, determinant);
 }
 

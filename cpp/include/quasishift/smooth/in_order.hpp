@@ -87,6 +87,7 @@ class InOrder {
     Blocks blocks(grid.rows(), 1, 0, 1);
     blocks.length = std::min(
         std::max(cached, 8 * static_cast<Index>(std::sqrt(grid.rows()) / 8 + 1)), grid.rows());
+    require_workspace<T>(grid, blocks.length, blocks.count() + 2);
     return blocks;
   }
 

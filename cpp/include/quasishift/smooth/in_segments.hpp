@@ -95,6 +95,8 @@ std::optional<Fit> run_in_segments(const Request& request, const Surveyed& serie
   const Index size = state_size(grid.order());
   const Blocks blocks(grid.rows(), record_size(grid.order(), grid.is_spline()), size,
                       Vector::kWidth);
+  if (!Segments::has_room(blocks, Vector::kWidth)) return std::nullopt;
+  require_workspace<Vector>(grid, blocks.length, 3 + 2 * blocks.count() / Vector::kWidth);
   Segments backward(blocks, size, size, natural_sizes(grid.order(), false));
   const Segments* costs = nullptr;
   const MakeRunner make = [&] {

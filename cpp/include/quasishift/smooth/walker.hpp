@@ -3,10 +3,19 @@
 
 #include <algorithm>
 
+#include "quasishift/core/memory.hpp"
 #include "quasishift/smooth/reader.hpp"
 #include "quasishift/smooth/recurrence.hpp"
 
 namespace quasishift::detail::smoothing {
+
+/// Throws unless a walker for blocks of `length` rows fits in memory, with so many `kept` states.
+template <class T>
+void require_workspace(const Grid& grid, Index length, Index kept) {
+  const Index order = grid.order();
+  require_memory((kept * (order + 3) / 2 + 3 * length) * Index{sizeof(T) / sizeof(double)}, order,
+                 "the workspace for this order", "it grows with the square of the order");
+}
 
 template <class T>
 class Walker {
