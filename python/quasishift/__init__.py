@@ -18,6 +18,7 @@ from ._matrix.matrices import Banded, Quasiseparable
 from ._matrix.out_of_band import OutOfBand
 from ._matrix.stack import BandedStack
 from ._shifted.calls import SweepResult, inverse_diagonal, solve_shifted, sum_shifted, sweep
+from ._smooth import spline as _spline
 from ._smooth.calls import SmoothResult, SplineResult, smooth, smoothing_spline
 from ._spectrum.calls import eigh, eigvalsh, inertia
 
@@ -66,5 +67,5 @@ __all__ = [
     "sweep",
 ]
 
-_restore = _public.restore
+_restore, _dated_spline = _public.restore, _spline.dated_spline
 _public.publish(globals(), __all__)

@@ -41,6 +41,15 @@ def _require_no_unit(name: str, index: _Index, value: object) -> None:
                 )
 
 
+def _marks_missing(value: object, array: Numbers) -> bool:
+    """Whether pandas holds missing entries as such, which `array` has as objects or as NaN."""
+    if array.dtype.kind not in "Of" or not callable(_own(value, "isna")):
+        return False
+    dtypes = [_own(value, "dtype")] if array.ndim < 2 else getattr(value, "dtypes", ())
+    markers = (type(getattr(dtype, "na_value", None)).__name__ for dtype in dtypes)
+    return array.dtype.kind == "O" or "NAType" in markers
+
+
 def _stripped(name: str, index: _Index, value: Any, masks: _Masks) -> Any:  # noqa: ANN401
     """Return `value` as plain arrays, lists and scalars, and add its masks to `masks`."""
     if type(value) in _PLAIN or len(index) > _MOST_AXES:
@@ -52,6 +61,9 @@ def _stripped(name: str, index: _Index, value: Any, masks: _Masks) -> Any:  # no
             return value
         return [_stripped(name, (*index, k), entry, masks) for k, entry in enumerate(value)]
 
+    if type(value).__name__ == "NAType":  # pandas
+        masks.append((index, np.asarray(True)))
+        return 0.0
     _require_no_unit(name, index, value)
     if _own(value, "magnitude") is not None and _own(value, "units") is not None:  # pint
         return _stripped(name, index, value.magnitude, masks)
@@ -62,7 +74,7 @@ def _stripped(name: str, index: _Index, value: Any, masks: _Masks) -> Any:  # no
     if _own(value, "__array__") is None:
         return value
     array = np.asanyarray(value)
-    if array.dtype.kind == "O" and callable(_own(value, "isna")):  # pandas
+    if _marks_missing(value, array):
         masks.append((index, np.asarray(value.isna())))
         array = np.where(masks[-1][1], 0, array)
     for holder in (value,) if array is value else (value, array):

@@ -10,8 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from .errors import warn
 from .inputs import as_array, as_real, require_not_negative
 from .types import Floats, Numbers
+
+#: Positions that rounding has moved by more than this part of a typical step give a warning.
+ROUNDED_STEP = 0.01
 
 
 def _fraction(number: Any) -> Fraction:  # noqa: ANN401
@@ -24,10 +28,42 @@ def _fractions(positions: Numbers) -> Numbers:
     return np.array(list(map(_fraction, positions.flat)), object).reshape(positions.shape)
 
 
-def as_exact(name: str, value: object) -> Numbers:
-    """Return a finite real array, of 64-bit integers, floats or fractions, with no digit lost."""
+def typical_step(steps: Floats) -> float:
+    """Return the median of the positive steps, or 0 if there is none."""
+    positive = steps[steps > 0]
+    return float(np.median(positive)) if positive.size else 0.0
+
+
+def _warn_if_rounded(name: str, given: Numbers, among: Numbers) -> None:
+    """Positions in a short type of float may have lost digits before they came here."""
+    steps = np.diff(np.sort(np.atleast_1d(among).astype(np.float64)))
+    with np.errstate(over="ignore"):
+        spacings = np.spacing(np.abs(given)).astype(np.float64)
+    coarse = spacings / 2 > ROUNDED_STEP * (typical_step(steps) or 1)
+    if not (steps.size and coarse.any()):
+        return
+    # Whole numbers and even grids show that they are exact: rounding would fill the last bits.
+    even = among is given and (steps == steps.flat[0]).all()
+    if (among is not given or steps.all()) and (
+        even or not (given[coarse] / spacings[coarse] % 4).any()
+    ):
+        return
+    warn(
+        f"{name} is {given.dtype.name}, which rounds it by up to {spacings.max() / 2:.2g}, beside "
+        f"a typical step of {typical_step(steps):.2g}; load it as float64",
+        UserWarning,
+    )
+
+
+def as_exact(name: str, value: object, among: Numbers | None = None) -> Numbers:
+    """Return a finite real array, of 64-bit integers, floats or fractions, with no digit lost.
+
+    It warns if digits seem to have been lost already, beside its own steps or those of `among`.
+    """
     given = as_array(name, value)
     rounded = as_real(name, given)
+    if given.dtype.kind == "f" and given.itemsize < 8:
+        _warn_if_rounded(name, given, given if among is None else among)
     if given.dtype.kind == "O":
         return _fractions(given)
     if given.dtype.kind in "iu":

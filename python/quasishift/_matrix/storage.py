@@ -12,7 +12,9 @@ class in ``quasishift`` or calls ``quasishift._restore``. Version 1:
 - `IncompleteFactor` has ``starts``, ``rows`` and ``values`` (L in CSC form, each column led by its
   diagonal entry), ``signature`` and ``diagonal_shift``;
 - a term of `gp` has its parameters by their names, a `gp.Sum` has ``terms``, and a
-  `gp.GaussianProcess` has ``kernel``, ``t``, ``diag`` and ``mean``.
+  `gp.GaussianProcess` has ``kernel``, ``t``, ``diag``, ``mean`` and perhaps ``converged``;
+- a `SplineResult` has its fields, and perhaps ``end_slopes``; without those it has no ``version``.
+  A spline over dates is a call of ``quasishift._dated_spline``.
 """
 
 import pickle

@@ -1,7 +1,7 @@
 """The Whittaker smoother and the cubic smoothing spline."""
 
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
 import numpy as np
@@ -12,9 +12,10 @@ from .._base.batch import Means
 from .._base.inputs import as_count, as_real, require_choice, require_not_negative
 from .._base.progress import Progress
 from .._base.types import Floats
+from .._matrix.storage import State, make_state, require_readable
 from .inputs import Positions, Table, as_line
 from .running import CRITERIA, Job, judge
-from .spline import as_bspline, knots_of
+from .spline import as_bspline, evaluated, knots_of
 
 _CHOOSE = np.array(np.nan)
 
@@ -45,13 +46,33 @@ class SmoothResult:
 
 @dataclass(frozen=True, eq=False)
 class SplineResult(SmoothResult):
-    """What `smoothing_spline` found: a `SmoothResult`, and the `spline`, which a call evaluates."""
+    """What `smoothing_spline` found: a `SmoothResult` that can be called.
 
+    Attributes
+    ----------
+    spline : scipy.interpolate.BSpline
+        The same function between the first and the last x. Beyond them it continues its cubics, as
+        in SciPy. If x held dates or durations, it takes those as well as days.
+    """
+
+    # Not a field, so that the fields stay what a caller makes a result from.
+    __slots__ = ("_end_slopes",)
     spline: BSpline = field(repr=False)
 
     def __call__(self, x: ArrayLike, nu: int = 0) -> Floats:
-        """Return the spline at `x`, or its derivative of order `nu`."""
-        return np.asarray(self.spline(as_real("x", x), nu))
+        """Return the spline at `x`, or its derivative of order `nu`.
+
+        Beyond the data it is a line, as the minimizer is. Dates and durations count in days.
+        """
+        return evaluated(self.spline, getattr(self, "_end_slopes", None), x, as_count("nu", nu, 0))
+
+    def __getstate__(self) -> State:
+        return make_state(**vars(self), end_slopes=getattr(self, "_end_slopes", None))
+
+    def __setstate__(self, state: State) -> None:
+        require_readable({"version": 1} | state)
+        vars(self).update({one.name: state[one.name] for one in fields(self)})
+        object.__setattr__(self, "_end_slopes", state.get("end_slopes"))
 
 
 def _as_lambdas(lam: object, table: Table, spline: bool) -> Floats:
@@ -126,7 +147,7 @@ def smooth(
     x : array_like, shape (n,), optional
         Positions, in any order and possibly repeated; dates count in days. D then takes divided
         differences, ``D_d = diff(D_{d−1}) / (x[d:] − x[:-d])``. On a grid of step h these are the
-        plain ones over ``order! · h**order``, so `lam` has another scale.
+        plain ones over ``order! · h**order``, so `lam` has another scale, even for ``arange(n)``.
     weights : array_like, shape (n,) or that of y, optional
         Not negative. They may be missing where y is.
     axis : int
@@ -143,6 +164,8 @@ def smooth(
     ------
     ValueError
         If y is one series, and has values at fewer than `order` points.
+    MemoryError
+        With the size, if the order is so high that its workspace cannot fit.
 
     Warns
     -----
@@ -177,15 +200,18 @@ def smoothing_spline(
 
     This is the spline of `scipy.interpolate.make_smoothing_spline`. The arguments, the accuracy,
     the errors and the warnings are those of `smooth`; but `lam` may be zero, which interpolates.
-    For dates, the spline takes days since 1970.
+    Dates count in days since 1970, and those with a zone in UTC.
 
     Examples
     --------
-    >>> qs.smoothing_spline([3, 0, 1, 1], [6, 0, 1, 3], 1e20).spline([2, 4])
+    >>> qs.smoothing_spline([3, 0, 1, 1], [6, 0, 1, 3], 1e20)([2, 4])
     array([4., 8.])
     """
     table, job = Table(y, weights, axis), _job(2, True, criterion)
     line = as_line(x, table.size)
     knots = knots_of(line)
     result, values, slopes = _run(table, line, lam, job, Means(workers, progress, executor))
-    return SplineResult(**vars(result), spline=as_bspline(line, knots, values, slopes, table.axis))
+    spline, end_slopes = as_bspline(line, knots, values, slopes, table.axis)
+    found = SplineResult(**vars(result), spline=spline)
+    object.__setattr__(found, "_end_slopes", end_slopes)
+    return found

@@ -1,37 +1,31 @@
 """Tables of series and their positions, as users have them. A table is never copied whole."""
 
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base.batch import Shape
 from .._base.containers import place_of, split_mask
-from .._base.inputs import as_array, as_count, as_real, require_finite, require_not_negative
+from .._base.dates import Kind, as_ticks
+from .._base.inputs import as_array, as_count, as_real, require_not_negative
 from .._base.times import as_positions, distances
 from .._base.types import Floats, Numbers
-
-_DAY = np.timedelta64(1, "D")
 
 
 class Positions(NamedTuple):
     """`points` ascend, in multiples of `unit`. `places` sorts the rows, unless they are sorted."""
 
     points: Numbers
-    unit: float
+    unit: Fraction
+    kind: Kind | None
     steps: Floats
     places: Numbers | None
 
 
 def as_line(x: object, size: int) -> Positions:
     """Sort the positions. Dates and durations count in days."""
-    dated = getattr(getattr(x, "dtype", None), "tz", None) is not None
-    given, unit = np.asarray(x, "datetime64[ns]") if dated else as_array("x", x), 1.0
-    if given.dtype.kind in "mM":
-        require_finite("x", np.where(np.isnat(given), np.nan, 0))
-        if np.datetime_data(given.dtype)[0] in "YM":
-            given = given.astype(f"{given.dtype.kind}8[D]")
-        name, count = np.datetime_data(given.dtype)
-        given, unit = given.astype(np.int64), float(np.timedelta64(count, name) / _DAY)  # type: ignore[call-overload]
+    given, unit, kind = as_ticks("x", x)
     points, places = as_positions("x", given, size), None
     if np.count_nonzero(points[1:] < points[:-1]):
         places = np.argsort(points, kind="stable")
@@ -39,7 +33,7 @@ def as_line(x: object, size: int) -> Positions:
     steps = distances(points[1:], points[:-1])
     if not np.isfinite(steps).all():
         raise ValueError("x has a step beyond double precision; rescale it")
-    return Positions(points, unit, steps if unit == 1 else steps * unit, places)
+    return Positions(points, unit, kind, steps if unit == 1 else steps * float(unit), places)
 
 
 def _as_table(name: str, value: object) -> tuple[Numbers, Numbers | None]:

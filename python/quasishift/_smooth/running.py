@@ -54,6 +54,9 @@ class Job(NamedTuple):
 
     def __call__(self, shape: Shape, inputs: Inputs, workers: int, report: Report) -> Outputs:
         """Return the values, a spline's slopes, the rows (lam, gcv, dof), and the outcomes."""
+        if inputs[0].ndim <= len(shape):  # A batch of one has lost its axes on the way here.
+            y, masked, *rest = inputs
+            inputs = y[None], masked, *rest
         y = inputs[0]
         require_memory(8 * y.size * (1 + self.spline), f"a result of shape {y.shape}")
         values = np.empty_like(y, np.float64, shape=shape + y.shape[-1:])

@@ -314,3 +314,23 @@ def test_a_cube_is_not_copied(dtype):
         assert peak() - before - result.values.nbytes <= 130e6
     """
     subprocess.run([sys.executable, "-c", program], check=True)
+
+
+@pytest.mark.parametrize("shape", [(), (1,), (1, 1)])
+def test_one_series_on_an_executor(rng, shape):
+    y = np.ma.masked_greater(rng.normal(size=(30, *shape)), 1)
+    with ThreadPoolExecutor(2) as pool:
+        np.testing.assert_equal(vars(qs.smooth(y, 1.0, executor=pool)), vars(qs.smooth(y, 1.0)))
+
+
+def test_an_order_that_cannot_fit_is_refused_with_its_size():
+    with pytest.raises(MemoryError, match=r"for this order would need \d+ MB"):
+        qs.smooth(np.ones(10**6), 1.0, order=50_000)
+
+
+@pytest.mark.parametrize("order", [1, 2, 3])
+def test_a_long_series_runs_in_segments_if_it_forgets(rng, simd, route, order):
+    y = rng.normal(size=50_000)
+    taken = route(lambda: qs.smooth(y, 10.0, order=order))
+    assert (taken.segments >= 4, taken.rows_in_order < 5000, taken.retries) == (True, True, 0)
+    assert route(lambda: qs.smooth(y, 1e20, order=order)).segments == 0
