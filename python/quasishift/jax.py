@@ -18,11 +18,12 @@ except ModuleNotFoundError as error:
 
 from . import gp
 from ._base.batch import batch_shape
-from ._base.inputs import as_real, require_finite, require_not_negative
-from ._base.times import as_exact, distances
+from ._base.inputs import require_finite, require_not_negative
+from ._base.times import distances
 from ._base.types import Numbers
+from .gp._inputs import Missing, as_data, as_times, for_rows, warn_of_column
 from .gp._kernel import Term, as_kernel, is_traced
-from .gp._rows import Rows, as_data
+from .gp._rows import Rows
 from .gp._running import Answer, Goal, Job
 
 __all__ = ["log_likelihood"]
@@ -54,11 +55,8 @@ class _Call(NamedTuple):
             raise ValueError(
                 "y must not be NaN; a masked array that is not traced has missing values"
             )
-        wrong = (
-            np.isinf(y).any(-1)
-            | ~((diag >= 0) & (diag < np.inf)).all(-1)
-            | ~np.isfinite(mean).all(-1)
-        )
+        usable = (diag >= 0) & (diag < np.inf) & np.isfinite(mean) & ~np.isinf(y)
+        wrong = ~(usable | np.isnan(y)).all(-1)
         if wrong.any():
             parameters = np.where(wrong[..., None], np.nan, parameters)
         rows, shape = Rows(t), batch_shape(kernel=parameters, t=t, y=y, diag=diag, mean=mean)
@@ -93,7 +91,7 @@ _called.defjvp(_with_tangent, symbolic_zeros=True)
 _compiled = jax.jit(_called, static_argnums=0)
 
 
-def _as_times(t: _Array) -> _Array:
+def _as_times(t: _Array) -> tuple[_Array, Missing | None]:
     kind = np.dtype(getattr(t, "dtype", float) if isinstance(t, np.ndarray | jax.Array) else float)
     if (kind.kind == "f" and kind.itemsize < 8) or not jax.config.jax_enable_x64:
         raise TypeError(
@@ -102,20 +100,24 @@ def _as_times(t: _Array) -> _Array:
             "the program, and load the times as float64"
         )
     if is_traced(t):
-        return t
-    times = as_exact("t", t)
+        return t, None
+    times, missing = as_times(t)
     if times.dtype.kind == "O" or times.itemsize > 8:
-        return distances(times, times.min(-1, keepdims=True)) if times.size else times.astype(float)
-    return times
-
-
-def _for_rows(name: str, value: _Array, size: int) -> _Array:
-    array = value if is_traced(value) else as_real(name, value)
-    if array.shape[-1:] not in ((), (1,), (size,)):
-        raise ValueError(
-            f"{name} must be a number or have shape (..., {size}), but has shape {array.shape}"
+        times = (
+            distances(times, times.min(-1, keepdims=True)) if times.size else times.astype(float)
         )
-    return array
+    return times, missing
+
+
+def _for_rows(name: str, value: _Array, size: int) -> tuple[_Array, Missing | None]:
+    if not is_traced(value):
+        array, missing = for_rows(name, value, size)
+        return np.nan_to_num(array), missing
+    if value.shape[-1:] not in ((), (1,), (size,)):
+        raise ValueError(
+            f"{name} must be a number or have shape (..., {size}), but has shape {value.shape}"
+        )
+    return value, None
 
 
 def log_likelihood(
@@ -132,18 +134,22 @@ def log_likelihood(
     TypeError
         If `t` is float32, or JAX's double precision is off.
     """
-    times, parameters = _as_times(t), as_kernel("k", k).parameters
+    (times, no_time), parameters = _as_times(t), as_kernel("k", k).parameters
     if times.ndim == 0:
         raise ValueError("t must have shape (..., n), but is a single number")
     size = times.shape[-1]
+    if size == 1 and times.size > 1:
+        warn_of_column("t", times.shape, "series of one point")
     data = y if is_traced(y) else as_data(y, size)
     if data.shape[-1:] != (size,):
         raise ValueError(f"y must have shape (..., {size}), but has shape {data.shape}")
-    diag, mean = _for_rows("diag", diag, size), _for_rows("mean", mean, size)
+    (diag, no_diag), (mean, no_mean) = _for_rows("diag", diag, size), _for_rows("mean", mean, size)
     if not is_traced(diag):
         require_not_negative("diag", diag)
     given = {"k": parameters, "t": times, "y": data, "diag": diag, "mean": mean}
     axes = len(batch_shape(**given)) + 1
+    for missing in filter(None, (no_time, no_diag, no_mean)):
+        missing.require_unobserved(np.zeros(size) if is_traced(y) else data)
     arrays = []
     for name, array in given.items():
         if jnp.iscomplexobj(array):

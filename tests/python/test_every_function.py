@@ -83,7 +83,7 @@ CALLS = {
         {"y": V**2, "x": V, "weights": V},
     ),
     "GaussianProcess": (
-        lambda y, **k: qs.gp.GaussianProcess(qs.gp.Matern32(scale=2), **k).predict(y),
+        lambda y, **k: qs.gp.GaussianProcess(qs.gp.Matern32(scale=2), **k).predict(y, mean=0),
         {"t": V[::-1], "y": V**2, "diag": V, "mean": V},
     ),
 }

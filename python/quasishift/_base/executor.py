@@ -11,7 +11,7 @@ from .progress import Report
 _Part = TypeVar("_Part")
 
 #: A multiple of every number of lanes, so that no chunk but the last leaves any idle.
-_LANES = 16
+LANES = 16
 
 
 class _Stop:
@@ -55,9 +55,9 @@ def run_chunks(
     There are at most `workers` chunks, unless that is 0. What `task` returns must pickle.
     """
     executor, chunks = _with_size(executor)
-    size = _LANES * max(-(-count // (_LANES * (workers or chunks))), 1)
+    size = LANES * max(-(-count // (LANES * (workers or chunks))), 1)
     # No chunk is left with a few systems, which would take another path and round differently.
-    starts = range(0, max(count - _LANES + 1, min(count, 1)), size)
+    starts = range(0, max(count - LANES + 1, min(count, 1)), size)
     pending, stop, done = {}, _Stop(), 0
     try:
         for ends in pairwise([*starts, count]):

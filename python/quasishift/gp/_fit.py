@@ -1,131 +1,116 @@
-"""The climb to a maximum of the likelihood."""
+"""The search for a maximum of each member's likelihood, and the warning where there is none."""
 
 import math
 import numbers
 from collections.abc import Iterable, Sequence
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-import scipy.optimize
 
-from .._base.batch import Inputs, Means, Outputs, Shape, first_failed, members
+from .._base.batch import Inputs, Means, Outputs, Shape, members
 from .._base.errors import warn
+from .._base.executor import LANES
 from .._base.progress import Report
 from .._base.types import Floats, Numbers
+from ._climb import Summit, climb, tolerance
+from ._kernel import Kernel
 from ._rows import is_constant
-from ._running import Answer, Goal, Job
+from ._running import MAY_VANISH, Job
+from ._starts import Starts, Variable
+from ._surface import Surface
 
-#: L-BFGS-B starts again, in fresh units, up to so many times.
-_ROUNDS = 30
-_STEPS = 200
-#: At a maximum, no step of one standard error, or one factor of e, has a greater slope.
-_FLAT = 1e-3
-#: The step in a logarithm that measures the curvature.
-_PROBE = 1e-6
-#: The logarithms of the common factors that are tried on the sigmas.
-_LEVELS = np.append(0, np.outer([1.25, 2.5, 4, 6, 9, 13, 18], [-1, 1]))
+#: A member that has no maximum looks for new starts up to so many times, while they gain.
+_SEARCHES = 4
+#: So many members climb in step, unless they have more rows than this in all.
+_MEMBERS, _ROWS = 2048, 2**21
+#: How many members a warning lists for each cause.
+_MOST_NAMED = 8
 
 
-class _Climb:
-    """One member. Its variables are the logarithms of the free parameters, and then the mean."""
+class Fitted(NamedTuple):
+    """Arrays that begin with the batch shape. `flat` has an entry for each free parameter."""
 
-    def __init__(self, job: Job, free: Numbers, inputs: Inputs, workers: int) -> None:
-        self.job, self.inputs, self.workers = job, inputs, workers
-        self.free, self.with_mean = free[:-1], bool(free[-1])
+    parameters: Floats
+    mean: Floats
+    converged: Numbers
+    flat: Numbers
+    observed: Numbers
 
-    def parameters(self, x: Floats) -> Floats:
-        values: Floats = np.tile(self.inputs[0], (*x.shape[:-1], 1))
-        values[..., self.free] = np.exp(x[..., : self.free.sum()])
-        return values
 
-    def answer(self, goal: Goal, x: Floats, y: Floats) -> Answer:
-        _, times, _, noise, mean = self.inputs
-        given = self.parameters(x), times, y, noise, x[..., -1:] if self.with_mean else mean
-        return Answer(*self.job._replace(goal=goal)(x.shape[:-1], given, self.workers, None))
+def _best_summits(surface: Surface, variables: Sequence[Variable], terms: int) -> Summit:
+    starts, who = Starts(surface, variables, terms), np.arange(surface.count)
+    may_vanish = np.array(
+        [one.name in MAY_VANISH for one in variables] + [False] * surface.with_mean
+    )
+    best = climb(surface, who, starts.levelled(who, surface.start()), may_vanish)
+    for _ in range(_SEARCHES if variables else 0):
+        if len(who):
+            who, points = starts.proposed(who, Summit(*(one[who] for one in best)))
+        if not len(who):
+            break
+        found = climb(surface, who, points, may_vanish)
+        # Of two points that are as good as equal, a true maximum wins, and else the earlier.
+        margin = tolerance(found.value)
+        merit = found.value + 2 * margin * found.converged
+        order = np.lexsort((-merit, who))
+        tops = order[np.unique(who[order], return_index=True)[1]]
+        held = best.value[who] + 2 * margin * best.converged[who]
+        better = tops[(merit > held + margin)[tops]]
+        for whole, part in zip(best, found, strict=True):
+            whole[who[better]] = part[better]
+        who = who[better][~found.converged[better] | (terms > 1)]
+    return best
 
-    def at(self, x: Floats, y: Floats | None = None) -> tuple[Floats, Floats]:
-        """Return the log-likelihoods at one point or at rows of them, and their slopes."""
-        found = self.answer(Goal.GRADIENT, x, self.inputs[2] if y is None else y)
-        slopes = np.nan_to_num(found.gradient * self.parameters(x))[..., self.free]
-        if self.with_mean:
-            slopes = np.concatenate([slopes, -found.first.sum(-1, keepdims=True)], -1)
-        return found.value, slopes
 
-    def centre(self, x: Floats) -> float:
-        """Move the mean to its best value, and return its standard error."""
-        precision = float(self.at(np.append(x[:-1], 0), self.inputs[2] * 0 + 1)[1][-1])
-        if not 0 < precision < math.inf:
-            return 0.0
-        x[-1] += self.at(x)[1][-1] / precision
-        return 1 / math.sqrt(precision)
+class _Fit(NamedTuple):
+    """The `Work` that gives the fields of a `Fitted`."""
 
-    def units(self, x: Floats) -> Floats:
-        """Return about the standard errors, which may differ by many orders of magnitude."""
-        of_mean = [self.centre(x)] if self.with_mean else []
-        count = self.free.sum()
-        slopes = self.at(x + _PROBE * np.eye(count + 1, len(x), -1))[1][:, :count]
-        bends = np.abs(slopes[1:].diagonal() - slopes[0]) / _PROBE
-        return np.append(np.fmax(bends, 1) ** -0.5, of_mean)
+    job: Job
+    free: Numbers
+    variables: Sequence[Variable]
+    terms: int
 
-    def level(self, x: Floats, sigmas: Numbers) -> None:
-        """Scale all free sigmas alike. From a poor level, one term would take the others' share."""
-        if self.with_mean:
-            self.centre(x)
-        moves = np.outer(_LEVELS, np.append(sigmas[self.free], [0] * self.with_mean))
-        x += moves[self.answer(Goal.LIKELIHOOD, x + moves, self.inputs[2]).value.argmax()]
+    def __call__(self, shape: Shape, inputs: Inputs, workers: int, report: Report) -> Outputs:
+        count, rows = math.prod(shape), max(inputs[1].shape[-1], 1)
+        length = min(_MEMBERS, max(_ROWS // rows // LANES, 1) * LANES)
+        whole = Fitted(
+            np.empty((count, len(self.free) - 1)),
+            np.empty((count, 1)),
+            np.empty(count, bool),
+            np.empty((count, len(self.variables)), bool),
+            np.empty(count, bool),
+        )
+        done = 0
+        for places in np.array_split(np.arange(count), max(count // length, 1)) if count else ():
+            own = [members(values, shape, places) for values in inputs]
+            tick = (lambda: None) if report is None else partial(report, done)
+            with np.errstate(all="ignore"):
+                found = self._in_step(Surface(self.job, self.free, len(places), own, workers, tick))
+            for all_members, part in zip(whole, found, strict=True):
+                all_members[places] = part
+            done += len(places)
+        return [one.reshape(shape + one.shape[1:]) for one in whole]
 
-    def descent(self, z: Floats, x: Floats, units: Floats, base: float) -> tuple[float, Floats]:
-        value, slopes = self.at(x + units * z)
-        # A line search backs away from a large number, but ends at an infinite one.
-        return min(base - float(value), 1e10 * (1 + abs(base))), -units * slopes
-
-    def run(self, sigmas: Numbers) -> tuple[Floats, bool]:
-        """Return the variables, and whether they are at a maximum."""
-        x = np.append(np.log(self.inputs[0][self.free]), self.inputs[4] if self.with_mean else [])
-        self.level(x, sigmas)
-        for _ in range(_ROUNDS if len(x) else 0):
-            units, base = self.units(x), float(self.at(x)[0])
-            options: Any = {"maxiter": _STEPS, "ftol": 1e-13, "gtol": _FLAT / 100, "maxcor": 30}
-            found = scipy.optimize.minimize(
-                self.descent, 0 * x, (x, units, base), method="L-BFGS-B", jac=True, options=options
+    def _in_step(self, surface: Surface) -> Fitted:
+        who, observed = np.arange(surface.count), surface.scales.observed
+        if not self.free.any():
+            x = surface.start()
+            return Fitted(
+                surface.parameters(who, x), np.zeros(1), np.ones(1, bool), x > 0, observed
             )
-            gain = float(self.at(x + units * found.x)[0]) - base
-            if gain > 0:
-                x = x + units * found.x
-            if not gain > _FLAT**2:
-                value, slopes = self.at(x)
-                # Rounding errors hide a gain, half a slope squared, of a few ε of the value.
-                flat = max(_FLAT, 1e-6 * math.sqrt(abs(base)))
-                return x, bool(np.isfinite(value) and np.abs(units * slopes).max() <= flat)
-        return x, len(x) == 0
-
-
-def _fit(
-    job: Job,
-    free: Numbers,
-    sigmas: Numbers,
-    shape: Shape,
-    inputs: Inputs,
-    workers: int,
-    report: Report,
-) -> Outputs:
-    parameters = np.empty(shape + inputs[0].shape[-1:])
-    means, arrived = np.empty((*shape, 1)), np.empty(shape, bool)
-    for place, index in enumerate(np.ndindex(shape)):
-        climb = _Climb(job, free, [members(values, shape, place) for values in inputs], workers)
-        with np.errstate(all="ignore"):
-            x, arrived[index] = climb.run(sigmas)
-            parameters[index], means[index] = climb.parameters(x), x[-1] if len(x) else 0
-        if report is not None:
-            report(place + 1)
-    return parameters, means, arrived
+        best = _best_summits(surface, self.variables, self.terms)
+        parameters = np.where(observed[:, None], surface.parameters(who, best.x), surface.given)
+        flat = best.flat[:, : surface.logs]
+        return Fitted(parameters, surface.means(best.x), best.converged, flat, observed)
 
 
 def _free(names: Sequence[str], fixed: Iterable[str | int] | str) -> Numbers:
     """Return which of the parameters, and then the mean, are to be fitted."""
     known = [*names, "mean"]
     free = np.ones(len(known), bool)
+    if not isinstance(fixed, Iterable | numbers.Integral):
+        raise TypeError(f"fixed must be names or places of parameters, but is {fixed!r}")
     for entry in [fixed] if isinstance(fixed, str | numbers.Integral) else fixed:
         chosen = [
             entry in (name, name.rpartition(".")[2])
@@ -139,28 +124,55 @@ def _free(names: Sequence[str], fixed: Iterable[str | int] | str) -> Numbers:
     return free
 
 
+def _listed(chosen: Numbers) -> str:
+    if not chosen.ndim:
+        return ""
+    places = [tuple(one) if len(one) > 1 else one[0] for one in np.argwhere(chosen).tolist()]
+    others = f", and {len(places) - _MOST_NAMED} more" if len(places) > _MOST_NAMED else ""
+    return f" ({', '.join(f'index {one}' for one in places[:_MOST_NAMED])}{others})"
+
+
+def _warn_of_failures(found: Fitted, names: Sequence[str]) -> None:
+    failed = ~found.converged
+    flat = failed & found.observed & found.flat.any(-1)
+    which = ", ".join(np.array(names, str)[found.flat[flat].any(0)])
+    causes = {
+        "every value of y is masked": failed & ~found.observed,
+        f"the likelihood is flat in {which}, which the data do not determine": flat,
+        "the likelihood may grow without bound, as it does for data without noise": (
+            failed & found.observed & ~flat
+        ),
+    }
+    said = "; ".join(cause + _listed(chosen) for cause, chosen in causes.items() if chosen.any())
+    advice = ", and its `converged` tells every member" if failed.ndim else ""
+    warn(
+        f"the fit has not converged: {said}. The result is the best point found{advice}",
+        RuntimeWarning,
+    )
+
+
 def fit_members(
     job: Job,
-    names: Sequence[str],
+    kernel: Kernel,
     fixed: Iterable[str | int] | str,
     shape: Shape,
     inputs: Inputs,
     means: Means,
-) -> tuple[Floats, Floats | None]:
-    """Return the best parameters of each member, and its mean unless that is to stay."""
-    free = _free(names, fixed)
+) -> tuple[Floats, Floats | None, Numbers]:
+    """Return each member's best parameters, its mean unless that is to stay, and its verdict."""
+    free = _free(kernel.names, fixed)
     free[-1] &= is_constant(inputs[4])
-    for k in np.flatnonzero(free[:-1]).tolist():
+    places = np.flatnonzero(free[:-1]).tolist()
+    for k in places:
         if not inputs[0][..., k].all():
             raise ValueError(
-                f"{names[k]} is zero, and has no logarithm; start it higher, or name it in fixed"
+                f"{kernel.names[k]} is zero, and has no logarithm; start it higher, or name it in "
+                "fixed"
             )
-    sigmas = np.array([name.endswith("sigma") for name in names])
-    parameters, mean, arrived = means.run(partial(_fit, job, free, sigmas), shape, inputs)
-    if not arrived.all():
-        warn(
-            f"the fit has not converged{first_failed(~arrived)[1]}: the likelihood may grow "
-            "without bound, as it does for data without noise. This is the best point found",
-            RuntimeWarning,
-        )
-    return parameters, (mean if shape else mean[0]) if free[-1] else None
+    every = [Variable(name, k, x.names) for k, x in enumerate(kernel.terms) for name in x.names]
+    terms = len({one.term for one in every if not one.is_noise})
+    found = Fitted(*means.run(_Fit(job, free, [every[k] for k in places], terms), shape, inputs))
+    if not found.converged.all():
+        _warn_of_failures(found, [kernel.names[k] for k in places])
+    mean = (found.mean if shape else found.mean[0]) if free[-1] else None
+    return found.parameters, mean, found.converged

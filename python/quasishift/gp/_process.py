@@ -1,27 +1,25 @@
 """A Gaussian process at given times."""
 
-import math
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.batch import Inputs, Means, Shape, batch_shape
-from .._base.errors import allowing_underflow
-from .._base.inputs import as_count, as_real, require_not_negative
-from .._base.memory import require_memory
+from .._base.errors import allowing_underflow, warn
+from .._base.inputs import require_not_negative
 from .._base.progress import Progress
-from .._base.times import as_exact
-from .._base.types import Floats, Numbers, frozen
+from .._base.types import Floats, Numbers
 from .._matrix.storage import State, make_state, require_readable
+from ._draws import as_size, draw, update
 from ._fit import fit_members
+from ._inputs import Missing, as_data, as_times, for_rows, hidden, warn_of_column
 from ._kernel import Kernel, as_kernel
-from ._rows import Rows, as_data, is_constant
+from ._rows import Rows, is_constant
 from ._running import Answer, Goal, Job, raise_for
-from ._terms import White
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,22 +41,23 @@ class Gradient:
     diag: Floats
 
 
-def _for_rows(name: str, value: object, size: int) -> Any:  # noqa: ANN401
-    """Return a float, or a read-only copy of shape (..., size) or (..., 1)."""
-    if type(value) is float and math.isfinite(value):
-        return value
-    array = as_real(name, value)
-    if array.shape[-1:] not in ((), (1,), (size,)):
-        raise ValueError(
-            f"{name} must be a number or have shape (..., {size}), but has shape {array.shape}; "
-            "a number for each member of a batch takes a last axis of length 1"
-        )
-    return frozen(array) if array.ndim else float(array)
+class _Query(NamedTuple):
+    """The data with missing values at the times asked for, and how results there are returned."""
 
+    rows: Rows
+    shape: Shape
+    inputs: Inputs
+    #: The last axis of a result, if it has one.
+    tail: Shape
+    mean: Any
+    missing: tuple[Missing | None, ...]
 
-def _as_size(size: object) -> Shape:
-    counts = () if size is None else size if isinstance(size, tuple | list) else (size,)
-    return tuple(as_count("size", count, 0) for count in counts)
+    def result(self, values: Floats, *, is_mean: bool = True) -> Any:  # noqa: ANN401
+        """Take values for all rows, which it may change."""
+        wanted = self.rows.wanted(values)
+        if is_mean and self.mean is not None:
+            update(np.add, wanted, self.mean)
+        return hidden(wanted, *self.missing).reshape(wanted.shape[:-1] + self.tail)[()]
 
 
 class GaussianProcess:
@@ -73,16 +72,22 @@ class GaussianProcess:
     ----------
     kernel : Kernel
     t : array_like, shape (..., n)
-        Times, in any order. They may repeat, and must be finite where y is masked too.
+        Times, in any order. They may repeat, and may be masked where y is.
     diag : float or array_like, shape (..., n) or (..., 1)
         The variance of the noise.
     mean : float or array_like, shape (..., n) or (..., 1)
+        Like `diag`, it may be NaN or masked at points where y is masked.
 
     Raises
     ------
     ValueError, SingularError, OverflowError
         From the methods, with the index of the first member that has a parameter out of range, a
         singular covariance, or a result beyond double precision.
+
+    Warns
+    -----
+    UserWarning
+        If an argument looks like a column of one series, or float32 has rounded the times.
 
     Examples
     --------
@@ -94,16 +99,26 @@ class GaussianProcess:
     def __init__(
         self, kernel: Kernel, t: ArrayLike, *, diag: ArrayLike = 0.0, mean: ArrayLike = 0.0
     ) -> None:
+        self._take(kernel, as_times(t), diag, mean)
+        if self._t.shape[-1] == 1 and self._t.size > 1:
+            warn_of_column("t", self._t.shape, "series of one point")
+
+    def _take(
+        self, kernel: Kernel, times: tuple[Numbers, Missing | None], diag: object, mean: object
+    ) -> None:
         self._kernel = as_kernel("kernel", kernel)
-        self._t = as_exact("t", t).copy()
+        self._t, self._no_time = times[0].copy(), times[1]
         self._t.flags.writeable = False
         if self._t.ndim == 0:
             raise ValueError("t must have shape (..., n), but is a single number")
-        self._diag = _for_rows("diag", diag, self._t.shape[-1])
+        self._diag, no_diag = for_rows("diag", diag, self._t.shape[-1])
         if type(self._diag) is not float or self._diag < 0:
-            require_not_negative("diag", np.asarray(self._diag))
-        self._mean = _for_rows("mean", mean, self._t.shape[-1])
+            known = np.nan_to_num(self._diag) if no_diag else np.asarray(self._diag)
+            require_not_negative("diag", known)
+        self._mean, no_mean = for_rows("mean", mean, self._t.shape[-1])
+        self._missing = [one for one in (self._no_time, no_diag, no_mean) if one]
         self._rows = Rows(self._t)
+        self._converged: Any = None
 
     @property
     def kernel(self) -> Kernel:
@@ -113,7 +128,9 @@ class GaussianProcess:
     @property
     def t(self) -> Numbers:
         """The times, in the order in which they were given."""
-        return self._t
+        if self._no_time is None:
+            return self._t
+        return np.ma.array(self._t, mask=self._no_time.places.copy())
 
     @property
     def diag(self) -> Any:  # noqa: ANN401
@@ -124,6 +141,11 @@ class GaussianProcess:
     def mean(self) -> Any:  # noqa: ANN401
         """The mean."""
         return self._mean
+
+    @property
+    def converged(self) -> Any:  # noqa: ANN401
+        """From `fit`, whether each member is at a maximum, of the batch shape. Else None."""
+        return None if self._converged is None else np.array(self._converged)[()]
 
     def log_likelihood(
         self,
@@ -166,6 +188,7 @@ class GaussianProcess:
         *,
         return_var: bool = False,
         kernel: Kernel | None = None,
+        mean: ArrayLike | None = None,
         workers: int | None = None,
         progress: Progress = None,
         executor: Executor | None = None,
@@ -179,18 +202,23 @@ class GaussianProcess:
             In any order. By default the times of the data, missing ones included.
         return_var : bool
         kernel : Kernel, optional
-            Some of the process's own terms, to predict only their share. Without it, a constant
-            `mean` is included.
+            Some of the process's own terms, to predict only their share.
+        mean : float or array_like, shape (..., m) or (..., 1), optional
+            The mean to add at those times. By default it is the process's own if that is a
+            constant, and none if `kernel` is given.
+
+        Warns
+        -----
+        UserWarning
+            If the process has a mean for each point, which is left out, and `mean` is not given.
         """
         picked = None if kernel is None else self._kernel._picked(kernel)
-        rows, shape, inputs, tail = self._merged(y, t)
-        job = Job(Goal.VARIANCE if return_var else Goal.MEAN, self._kinds, rows.steps, picked)
-        found = self._kernel._answer(job, shape, inputs, Means(workers, progress, executor))
-        mean = rows.wanted(found.first)
-        if kernel is None and is_constant(self._mean):
-            mean += self._mean
-        mean = mean.reshape(shape + tail)[()]
-        return (mean, rows.wanted(found.second).reshape(shape + tail)[()]) if return_var else mean
+        query = self._query(y, t, mean, with_own_mean=kernel is None)
+        job = Job(Goal.VARIANCE if return_var else Goal.MEAN, self._kinds, query.rows.steps, picked)
+        means = Means(workers, progress, executor)
+        found = self._kernel._answer(job, query.shape, query.inputs, means)
+        centre = query.result(found.first)
+        return (centre, query.result(found.second, is_mean=False)) if return_var else centre
 
     @allowing_underflow
     def sample(
@@ -205,8 +233,10 @@ class GaussianProcess:
         """Return draws from the prior, noise included, of shape ``size + batch + (n,)``."""
         shape, inputs = self._prepared(self._rows, None)
         means = Means(workers, progress, executor)
-        signal, noise = self._draw(_as_size(size) + shape, inputs, self._rows, rng, means)
-        return self._rows.wanted(signal + noise + inputs[4])
+        noisy = draw(self._kernel, self._rows.steps, as_size(size) + shape, inputs, rng, means)[1]
+        update(np.add, noisy, inputs[4])
+        draws: Floats = hidden(self._rows.wanted(noisy), *self._missing)
+        return draws
 
     @allowing_underflow
     def sample_posterior(
@@ -216,22 +246,26 @@ class GaussianProcess:
         size: int | tuple[int, ...] | None = None,
         *,
         rng: np.random.Generator | int | None = None,
+        mean: ArrayLike | None = None,
         workers: int | None = None,
         progress: Progress = None,
         executor: Executor | None = None,
     ) -> Floats:
         """Return draws of what `predict` predicts, of shape ``size + batch + (m,)``."""
-        rows, shape, inputs, tail = self._merged(y, t)
-        parameters, times, data, *rest = inputs
-        shape = _as_size(size) + shape
+        query = self._query(y, t, mean)
+        parameters, times, data, *rest = query.inputs
+        shape, steps = as_size(size) + query.shape, query.rows.steps
         # A draw from the prior, corrected by the prediction from what it misses.
-        signal, noise = self._draw(shape, inputs, rows, rng, Means(workers, None, executor))
-        missed = parameters, times, data - signal - noise, *rest
-        job, means = Job(Goal.MEAN, self._kinds, rows.steps), Means(workers, progress, executor)
-        draws = rows.wanted(signal + self._kernel._answer(job, shape, missed, means).first)
-        if is_constant(self._mean):
-            draws += self._mean
-        return draws.reshape(shape + tail)[()]
+        silently = Means(workers, None, executor)
+        signal, noisy = draw(self._kernel, steps, shape, query.inputs, rng, silently)
+        update(lambda own, given, out: np.subtract(given, own, out=out), noisy, data)
+        job, means = Job(Goal.MEAN, self._kinds, steps), Means(workers, progress, executor)
+        correction = self._kernel._answer(
+            job, shape, (parameters, times, noisy, *rest), means
+        ).first
+        update(np.add, signal, correction)
+        draws: Floats = query.result(signal)
+        return draws
 
     @allowing_underflow
     def fit(
@@ -243,11 +277,11 @@ class GaussianProcess:
         progress: Progress = None,
         executor: Executor | None = None,
     ) -> "GaussianProcess":
-        """Return a process at the parameters and constant mean of the greatest likelihood nearby.
+        """Return a process at a maximum of the likelihood, in the parameters and a constant mean.
 
-        SciPy's L-BFGS-B climbs in the logarithms, from this process's parameters. Each member of a
-        batch climbs alone, so a batch of starts looks for several maxima. A `mean` with a value for
-        each point stays as it is.
+        Each member climbs from its own parameters, and keeps a maximum that these point to; so a
+        batch of starts looks for several. Otherwise it also climbs from starts at the scales of its
+        data, and keeps the best. A `mean` with a value for each point stays as it is.
 
         Parameters
         ----------
@@ -259,27 +293,34 @@ class GaussianProcess:
         Warns
         -----
         RuntimeWarning
-            If a member has not reached a maximum.
+            If a member has not reached a maximum: a point from which the likelihood falls in every
+            direction. It gives the cause, and `converged` has the verdict on each member.
         """
         shape, inputs = self._prepared(self._rows, as_data(y, self._t.shape[-1]))
         job = Job(Goal.LIKELIHOOD, self._kinds, self._rows.steps)
         self._kernel._answer(job, shape, inputs, Means(workers))
         means = Means(workers, progress, executor)
-        parameters, mean = fit_members(job, self._kernel.names, fixed, shape, inputs, means)
-        kernel = self._kernel.with_parameters(parameters)
-        mean = self._mean if mean is None else mean
-        return GaussianProcess(kernel, self._t, diag=self._diag, mean=mean)
+        parameters, mean, converged = fit_members(job, self._kernel, fixed, shape, inputs, means)
+        best = object.__new__(GaussianProcess)
+        kernel, mean = (
+            self._kernel.with_parameters(parameters),
+            self._mean if mean is None else mean,
+        )
+        best._take(kernel, (self._t, self._no_time), self._diag, mean)
+        best._converged = converged
+        return best
 
     def __repr__(self) -> str:
         return f"<GaussianProcess at times of shape {self._t.shape}: {self._kernel!r}>"
 
     def __getstate__(self) -> State:
-        return make_state(kernel=self._kernel, t=self._t, diag=self._diag, mean=self._mean)
+        given = {"kernel": self._kernel, "t": self.t, "diag": self._diag, "mean": self._mean}
+        return make_state(**given, converged=self._converged)
 
     def __setstate__(self, state: State) -> None:
         require_readable(state)
-        options = {"diag": state["diag"], "mean": state["mean"]}
-        GaussianProcess.__init__(self, state["kernel"], state["t"], **options)
+        self._take(state["kernel"], as_times(state["t"]), state["diag"], state["mean"])
+        self._converged = state.get("converged")
 
     @property
     def _kinds(self) -> bytes:
@@ -289,6 +330,13 @@ class GaussianProcess:
         """Return the batch shape and the inputs of a `Job`."""
         parameters = self._kernel.parameters
         shape = batch_shape(kernel=parameters, t=rows.times, y=y, diag=self._diag, mean=self._mean)
+        if y is not None:
+            for missing in self._missing:
+                missing.require_unobserved(y)
+        if shape == self._t.shape != (1,) and not batch_shape(k=parameters, t=rows.times, y=y):
+            name = "diag" if np.ndim(self._diag) > 1 else "mean"
+            if is_constant(getattr(self, name)):
+                warn_of_column(name, (*shape, 1), f"members, each with one {name} for all points")
         data = 0.0 if y is None else rows.sort(y, np.nan)
         return shape, (parameters, rows.times, data, rows.sort(self._diag), rows.sort(self._mean))
 
@@ -299,32 +347,22 @@ class GaussianProcess:
             raise_for(found.outcome, self._kernel.names, inputs[0], "; quiet=True gives −∞ there")
         return found
 
-    def _merged(self, y: object, t: object) -> tuple[Rows, Shape, Inputs, Shape]:
-        """Return the rows with missing values at `t`, and the last axis of a result, if any."""
-        rows, tail = self._rows, self._t.shape[-1:]
+    def _query(self, y: object, t: object, mean: object, *, with_own_mean: bool = True) -> _Query:
+        rows, tail, no_time, no_mean = self._rows, self._t.shape[-1:], self._no_time, None
         if t is not None:
-            more = as_exact("t", t)
+            more, no_time = as_times(t, self._t)
             batch_shape(**{"the process's t": self._t, "t": more})
             rows, tail = Rows(self._t, np.atleast_1d(more)), more.shape[-1:]
-        return rows, *self._prepared(rows, as_data(y, self._t.shape[-1])), tail
-
-    def _draw(
-        self,
-        shape: Shape,
-        inputs: Inputs,
-        rows: Rows,
-        rng: np.random.Generator | int | None,
-        means: Means,
-    ) -> tuple[Floats, Floats]:
-        """Return a draw of the signal for each member, and one of the noise."""
-        parameters, times, _, diag, _ = inputs
-        random, size, order = np.random.default_rng(rng), times.shape[-1], self._kernel._order
-        require_memory(8 * math.prod(shape) * size * (order + 3), f"{math.prod(shape)} draws")
-        drive = parameters, times, random.standard_normal((*shape, size * order)), 0.0, 0.0
-        job = Job(Goal.DRAW, self._kinds, rows.steps)
-        signal = self._kernel._answer(job, shape, drive, means).first
-        deviation = np.sqrt(diag)
-        for term in self._kernel.terms:
-            if isinstance(term, White):
-                deviation = np.hypot(deviation, term.parameters)
-        return signal, deviation * random.standard_normal((*shape, size))
+        shape, inputs = self._prepared(rows, as_data(y, self._t.shape[-1]))
+        if mean is not None:
+            mean, no_mean = for_rows("mean", mean, tail[0] if tail else 1)
+            shape = batch_shape(**{"the process and y": np.empty((*shape, 0)), "mean": mean})
+        elif with_own_mean and is_constant(self._mean):
+            mean = self._mean
+        elif with_own_mean and self._mean.any():
+            warn(
+                "the process has a mean for each point, which this result leaves out; pass as "
+                "mean= the one to add at the times asked for, or 0",
+                UserWarning,
+            )
+        return _Query(rows, shape, inputs, tail, mean, (no_time, no_mean))

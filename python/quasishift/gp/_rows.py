@@ -1,28 +1,16 @@
 """The rows of a process in the order of their times, with further times among them."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from .._base.batch import Shape
-from .._base.containers import split_mask
-from .._base.inputs import as_real
 from .._base.times import alike, steps_of
 from .._base.types import Floats, Numbers
 
-
-def as_data(y: object, size: int) -> Floats:
-    """Return y with NaN where it is masked. It may have no NaN of its own."""
-    array, masked = split_mask("y", y)
-    if masked is not None and array.dtype.kind in "biufcO":
-        array = np.where(masked, 0, array)
-    try:
-        values = as_real("y", array)
-    except ValueError as error:
-        raise ValueError(f"{error}; to leave out a value, mask it, as with numpy.ma") from None
-    if values.shape[-1:] != (size,):
-        raise ValueError(f"y must have shape (..., {size}), but has shape {values.shape}")
-    return values if masked is None else np.where(masked, np.nan, values)
+#: NumPy hears no Ctrl-C inside an operation, so it is given about this many numbers at a time.
+SLAB = 2**21
 
 
 def is_constant(values: Any) -> bool:  # noqa: ANN401
@@ -31,11 +19,17 @@ def is_constant(values: Any) -> bool:  # noqa: ANN401
 
 
 def _taken(values: Numbers, places: Numbers) -> Numbers:
-    if places.ndim == 1:
+    if places.ndim == 1 and values.size <= SLAB:
         return values.take(places, axis=-1)
     axes = max(values.ndim, places.ndim)
     values, places = (x.reshape((1,) * (axes - x.ndim) + x.shape) for x in (values, places))
-    return np.take_along_axis(values, places, -1)
+    shape = np.broadcast_shapes(values.shape[:-1], places.shape[:-1])
+    taken = np.empty(shape + places.shape[-1:], values.dtype)
+    length = max(SLAB // max(math.prod(shape), 1), 1)
+    for start in range(0, places.shape[-1], length):
+        slab = ..., slice(start, start + length)
+        taken[slab] = np.take_along_axis(values, places[slab], -1)
+    return taken
 
 
 def _joined(first: Numbers, second: Numbers) -> Numbers:

@@ -27,9 +27,15 @@ class Goal(IntEnum):
     SPECTRUM = 6
 
 
-_INVALID, _SINGULAR = 1, 2
+_INVALID, _SINGULAR, _NO_VARIANCE = 1, 2, 4
+#: The parameters that may be zero.
+MAY_VANISH = "sigma", "dQ", "f"
 #: For each goal, how many numbers it gives for a row.
 _PER_ROW = 0, 2, 1, 2, 1, 1, 1
+
+
+class _NoVarianceError(SingularError, OverflowError):
+    """The covariance has a zero on its diagonal, so the density is also beyond all bounds."""
 
 
 class Answer(NamedTuple):
@@ -71,7 +77,7 @@ def complaint(names: Sequence[str], values: Floats) -> str | None:
     for name, value in zip(names, values.tolist(), strict=True):
         if not math.isfinite(value):
             return f"{name} must be finite, but is {value}"
-        if name.rpartition(".")[2] in ("sigma", "dQ", "f"):
+        if name.rpartition(".")[2] in MAY_VANISH:
             if value < 0:
                 return f"{name} must not be negative, but is {value}"
         elif value <= 0:
@@ -88,4 +94,7 @@ def raise_for(outcome: Numbers, names: Sequence[str], parameters: Floats, advice
     if outcome[index] == _SINGULAR:
         cause = "the covariance is singular, as it is at repeated times without noise"
         raise SingularError(f"{cause}{place}; give a positive diag{advice}", 0.0, index)
+    if outcome[index] == _NO_VARIANCE:
+        cause = "the covariance is singular, as every sigma and a point's diag are zero"
+        raise _NoVarianceError(f"{cause}{place}; give a positive diag{advice}", 0.0, index)
     raise OverflowError(f"the result overflows double precision{place}{advice}")

@@ -5,6 +5,7 @@ import pickle
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import mpmath
@@ -148,10 +149,20 @@ def test_single_terms_are_predicted(rng):
         process.predict(y, kernel=TERMS[0])
 
 
-def test_a_mean_for_each_point_is_left_out_of_predictions(rng):
+def test_a_mean_for_each_point_is_left_out_of_predictions_with_a_warning(rng):
     t, y, diag = messy(rng, 20)
     process = gp.GaussianProcess(TERMS[1], t, diag=diag, mean=np.sin(t))
-    close(process.predict(y, t[3]), dense(TERMS[1], t, y - np.sin(t), diag, t[3:4])[1][0])
+    expected = dense(TERMS[1], t, y - np.sin(t), diag, t)[1]
+    with pytest.warns(UserWarning, match="pass as mean="):
+        close(process.predict(y, t[3]), expected[3])
+    with pytest.warns(UserWarning, match="pass as mean="):
+        without = process.sample_posterior(y, rng=1)
+    close(process.predict(y, mean=np.sin(t)), expected + np.sin(t))
+    close(process.predict(y, kernel=TERMS[1]), expected)
+    close(process.sample_posterior(y, rng=1, mean=np.sin(t)), without + np.sin(t))
+    close(process.predict(y, mean=[[1], [2]]), expected + np.c_[[1, 2]])
+    with pytest.raises(ValueError, match=r"mean must be a number or have shape \(..., 3\)"):
+        process.predict(y, t[:3], mean=np.sin(t))
 
 
 @pytest.mark.parametrize("kernel", [*TERMS[:4], TERMS[5], KERNELS[-1]], ids=range(6))
@@ -327,3 +338,32 @@ def test_extreme_parameters_never_give_nan(rng):
         value, slopes = process.value_and_grad(y, quiet=True)
         assert np.all(value < np.inf)
         assert all(np.isfinite(x).all() for x in vars(slopes).values())
+
+
+@pytest.mark.parametrize(("n", "noise"), [(1000, 1e-9), (100_000, 1e-12)])
+def test_one_row_that_carries_the_whole_likelihood(simd, n, noise):
+    t, y = 1000.0 * np.arange(n), np.zeros(n)
+    t[1], y[:2] = 0, (1, -1)
+    logs = np.log(noise * (2 + noise)) + (n - 2) * np.log1p(noise) + n * np.log(2 * np.pi)
+    process = gp.GaussianProcess(gp.Exponential(scale=1), t, diag=noise)
+    found = np.r_[process.log_likelihood(y), process.value_and_grad([y] * 4)[0]]
+    np.testing.assert_allclose(found, -1 / noise - logs / 2, rtol=1e-12)
+
+
+@pytest.mark.parametrize("power", [-30, -300, -1000])
+def test_predictions_are_linear_in_data_of_any_size(simd, power):
+    process, y = gp.GaussianProcess(gp.Matern52(scale=5), np.arange(4096), diag=0.1), np.ones(4096)
+    close(process.predict(y * 2.0**power) / 2.0**power, process.predict(y), 1e-12)
+
+
+@pytest.mark.parametrize("kernel", [TERMS[2], TERMS[7], TERMS[3] + TERMS[1]], ids=range(3))
+def test_a_long_series_runs_in_segments_and_in_doubles(rng, simd, route, kernel):
+    t = np.cumsum(rng.exponential(size=50_000))
+    process = gp.GaussianProcess(kernel, t, diag=0.01)
+    y = process.sample(rng=rng)
+    for call in (process.log_likelihood, process.value_and_grad, process.predict):
+        for data in (y, y * 1e-9):
+            taken = route(partial(call, data))
+            assert (taken.segments >= 2, taken.rows_in_order < 5000, taken.retries) == (1, 1, 0)
+    assert route(lambda: process.log_likelihood([y] * 4)).segments == 0
+    assert route(lambda: gp.GaussianProcess(kernel, t, diag=1e-20).log_likelihood(y)).retries

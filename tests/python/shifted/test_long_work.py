@@ -62,6 +62,7 @@ def test_progress_is_heard_along_the_way_and_can_stop_the_work(workers):
         "qs.sweep(band, np.full(10**6, 99), workers=3)",
         "qs.sweep(band, np.zeros(10**6), workers=1)",
         "qs.eigvalsh(band)",
+        "qs.gp.GaussianProcess(qs.gp.Matern32(scale=[1] * 10**5), range(9999)).fit(range(9999))",
         "qs.from_dense(np.random.default_rng(0).random((3000, 3000)))",
         "qs.sweep(np.ones((400, 400)), np.arange(1, 10**6), weights=np.ones(400))",
     ],
