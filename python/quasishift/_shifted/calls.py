@@ -23,7 +23,7 @@ from .._base.types import Floats, Numbers
 from .._factor.factorize import Symmetric
 from .._matrix.stack import NOT_FOR_STACKS, BandedStack
 from .choice import pencil_backend
-from .request import Answer, Goal, Outcome, Request
+from .request import Goal, Outcome, Request
 from .running import raise_for, run, warn_of_nearly_singular
 from .systems import Call, as_shifts
 
@@ -51,15 +51,6 @@ class SweepResult:
     trace: Numbers | None
 
 
-def _any_trouble(answer: Answer, sides: Numbers) -> bool:
-    """Whether a shift was not plainly solved. Raises if that is the fault of b."""
-    # Outcome.SOLVED is 0, and on a small problem a NumPy reduction takes longer than this.
-    failed = bool(answer.outcome.tobytes().strip(b"\0"))
-    if failed:
-        require_finite("b", sides)
-    return failed
-
-
 def _solutions(
     call: Call, on_singular: str, progress: Progress, executor: Executor | None
 ) -> Numbers:
@@ -69,8 +60,9 @@ def _solutions(
     if (size := count * math.prod(call.side_shape) * itemsize) > ALWAYS_FITS:
         advice = "sweep and sum_shifted do not store them"
         require_memory(size, f"the solutions for {count:,} shifts", advice)
-    answer = run(call.backend, request, progress, executor)
-    if _any_trouble(answer, call.sides):
+    answer = run(call.backend, request, call.given, progress, executor)
+    if answer.any_trouble:
+        require_finite("b", call.sides)
         failed = answer.failed
         if on_singular == "raise":
             advice = '; on_singular="nan" returns the other solutions'
@@ -138,7 +130,7 @@ def solve_shifted(
     Raises
     ------
     SingularError
-        If a system is singular, or its solution overflows. It gives the index.
+        If a system is singular, or it or its solution overflows. It gives the index.
 
     Warns
     -----
@@ -223,7 +215,7 @@ def sweep(
     Raises
     ------
     SingularError
-        If a result overflows.
+        If a shifted matrix or a result overflows.
 
     Warns
     -----
@@ -238,9 +230,10 @@ def sweep(
     """
     call = Call(Goal.MEASURE, A, shifts, b, weights, each, workers, M, assume_a, bool(trace))
     request, shape = call.request, call.shape
-    answer = run(call.backend, request, progress, executor)
-    if _any_trouble(answer, call.sides):
-        raise_for(answer.outcome == Outcome.OVERFLOW, request, answer, shape)
+    answer = run(call.backend, request, call.given, progress, executor)
+    if answer.any_trouble:
+        require_finite("b", call.sides)
+        raise_for(answer.failed & (answer.outcome != Outcome.SINGULAR), request, answer, shape)
         answer.values[answer.outcome == Outcome.SINGULAR] = np.nan
         if trace:
             answer.trace[answer.outcome == Outcome.SINGULAR] = np.nan
@@ -318,7 +311,7 @@ def sum_shifted(
         threads,
         judge=True,
     )
-    answer = run(backend, request, progress, executor)
+    answer = run(backend, request, (A, M), progress, executor)
     raise_for(answer.failed, request, answer, shape)
     warn_of_nearly_singular(request, answer, shape)
     if not np.isfinite(answer.values).all():

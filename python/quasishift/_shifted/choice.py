@@ -1,6 +1,7 @@
 """Chooses how the many-shift functions treat each kind of matrix."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,10 +13,12 @@ from .._matrix.bordered import NARROW
 from .._matrix.operator import Operator
 from .._matrix.stack import BandedStack
 from .._matrix.symmetric import is_wide_band
+from .cost import is_worth_apart
 from .dense import DenseBackend, DenseFactorBackend
 from .dense_lu import DenseTerm
 from .dense_pencil import DensePencilBackend
 from .lanes import LanesBackend
+from .members import MembersBackend
 from .request import Answer, Backend, Goal, Request, Slice
 from .terms import CONSTANT, Term, arranged, is_several
 from .wide import WideBackend
@@ -106,16 +109,22 @@ def backend_for(A: object, name: str = "A") -> Backend:
 
 def pencil_backend(A: object, M: object, assume_a: str = "symmetric") -> Backend:
     """Return the back end for A, or for a stack, with no M, one, or several."""
-    if M is None and assume_a == "symmetric":
-        return LanesBackend(A._parts) if type(A) is BandedStack else backend_for(A)
+    if M is None and type(A) is not BandedStack and assume_a == "symmetric":
+        return backend_for(A)
     require_choice("assume_a", assume_a, ("symmetric", "general"))
     named: list[tuple[str, object, int]] = [] if M is None else [("M", M, 0)]
     if is_several(M):
         named = [(f"M[{slot}]", one, slot) for slot, one in enumerate(M)]
     if type(A) is not BandedStack:
         return _new_backend([("A", A, CONSTANT), *named], assume_a == "general")
-    added = arranged(named, assume_a == "general", A.shape[-1]).terms()
-    return LanesBackend(A._parts, None, tuple(added))
+    if M is None:
+        return LanesBackend(A._parts)
+    size = A.shape[-1]
+    given = arranged(named, assume_a == "general", size)
+    if len(A._parts[0]) and given.shape.order > NARROW and is_worth_apart(given.shape):
+        alone = partial(pencil_backend, M=M, assume_a=assume_a)
+        return MembersBackend(A._parts, size, alone, any(one.imaginary for one in given.sources))
+    return LanesBackend(A._parts, None, tuple(given.terms()))
 
 
 def spectrum_backend(A: object, M: object) -> Backend:

@@ -140,6 +140,14 @@ def of_product(size: int, entries: int, sides: int) -> float:
     return _STEP / 4 + sides * (entries + 6 * size)
 
 
+def is_worth_apart(shape: Shape) -> bool:
+    """Whether each member of a stack should have its own back end, for an M of this shape.
+
+    Alone it may be reordered, or go to LAPACK or SuperLU; but choosing that takes some steps.
+    """
+    return shape.size * shape.order**2 > 10 * _STEP
+
+
 def of_series(terms: int, product: float) -> float:
     """Return the cost of checking a Chebyshev series and of applying it."""
     return terms * (product + _STEP / 2)

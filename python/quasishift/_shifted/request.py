@@ -31,6 +31,8 @@ class Outcome(IntEnum):
     OVERFLOW = 2
     #: Solved, but singular to working precision.
     NEARLY_SINGULAR = 3
+    #: No back end gives this; `mark_overflows` does.
+    MATRIX_OVERFLOW = 4
 
 
 class Systems(NamedTuple):
@@ -114,9 +116,17 @@ class Answer(NamedTuple):
     trace: Numbers
 
     @property
+    def any_trouble(self) -> bool:
+        """Whether a shift was not plainly solved."""
+        # Outcome.SOLVED is 0, and on a small problem a NumPy reduction takes longer than this.
+        return bool(self.outcome.tobytes().strip(b"\0"))
+
+    @property
     def failed(self) -> Numbers:
         """Which shifts have no result."""
-        return np.asarray((self.outcome == Outcome.SINGULAR) | (self.outcome == Outcome.OVERFLOW))
+        return np.asarray(
+            (self.outcome != Outcome.SOLVED) & (self.outcome != Outcome.NEARLY_SINGULAR)
+        )
 
 
 class Slice(NamedTuple):

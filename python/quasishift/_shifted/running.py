@@ -18,27 +18,41 @@ from .._base.progress import Progress, reporting
 from .._base.types import Floats, Numbers
 from .cost import LOG
 from .executor import run_on
+from .overflow import mark_overflows
 from .request import NO_COEFFICIENTS, Answer, Backend, Goal, Outcome, Request
 
 #: How many shifts a warning lists.
 _MOST_NAMED = 8
+_CAUSES = {
+    Outcome.SINGULAR: "the shifted matrix is singular",
+    Outcome.OVERFLOW: "the result overflows",
+    Outcome.MATRIX_OVERFLOW: "A + αW or A + αM overflows",
+}
 
 
 def run(
-    backend: Backend, request: Request, progress: Progress, executor: Executor | None
+    backend: Backend,
+    request: Request,
+    given: tuple[object, object],
+    progress: Progress,
+    executor: Executor | None,
 ) -> Answer:
-    """Answer a request here or on the executor, and report its progress."""
+    """Answer a request for the `given` A and M, here or on the executor, and report progress."""
     LOG.debug(
         "%d systems of %d rows go to the %s",
         len(request.shifts),
         backend.size,
         type(backend).__name__,
     )
-    answer = backend.run if executor is None else partial(run_on, executor, backend)
+    method = backend.run if executor is None else partial(run_on, executor, backend)
     if not progress:
-        return _in_one_type(answer, request)
-    with reporting(progress, len(request.shifts), "shift") as report:
-        return _in_one_type(answer, request._replace(report=report))
+        answer = _in_one_type(method, request)
+    else:
+        with reporting(progress, len(request.shifts), "shift") as report:
+            answer = _in_one_type(method, request._replace(report=report))
+    if answer.any_trouble or given[1] is not None or len(request.weights):
+        mark_overflows(request, answer, *given)
+    return answer
 
 
 def _in_one_type(run: Callable[[Request], Answer], request: Request) -> Answer:
@@ -86,8 +100,7 @@ def raise_for(
         return
     first = int(np.argmax(failed))
     shift = _shift_at(request, first)
-    singular = answer.outcome[first] == Outcome.SINGULAR
-    cause = "the shifted matrix is singular" if singular else "the result overflows"
+    cause = _CAUSES[answer.outcome[first]]
     others = f", and {failed.sum() - 1} more" if failed.sum() > 1 else ""
     message = f"{cause} at shift {shift!r} ({_named(first, shape)}{others}){advice}"
     raise SingularError(message, shift, _place(first, shape))

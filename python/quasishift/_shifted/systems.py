@@ -70,7 +70,7 @@ class Call:
     the right-hand side of one system.
     """
 
-    __slots__ = ("backend", "request", "shape", "side_shape", "sides")
+    __slots__ = ("backend", "given", "request", "shape", "side_shape", "sides")
     backend: Backend
     side_shape: tuple[int, ...]
 
@@ -88,7 +88,7 @@ class Call:
         trace: bool = False,
         inverts: bool = False,
     ) -> None:
-        self.backend = pencil_backend(A, M, assume_a)
+        self.given, self.backend = (A, M), pencil_backend(A, M, assume_a)
         if type(A) is BandedStack:
             members, size = A.shape[:-2], A.shape[-1]
         else:

@@ -142,3 +142,25 @@ def test_a_result_out_of_range_is_an_error():
         qs.sweep([[1.0]], 0, [1e300])
     with pytest.raises(OverflowError):
         qs.sum_shifted([[1.0]], [0], [1e300], [1e300])
+
+
+@pytest.mark.parametrize("shift", [1e308, 1e308j])
+@pytest.mark.parametrize("kind", ["band", "generators", "factor", "stack"])
+def test_a_shifted_matrix_that_overflows_is_named_as_such(kind, shift):
+    n, band = 40, qs.from_banded([np.ones(40), np.full(40, 3)])
+    A = {
+        "band": band,
+        "generators": qs.kernels.matern32(np.arange(n), scale=2),
+        "factor": qs.factor(band),
+        "stack": qs.from_banded(np.ones((1, 1, n))),
+    }[kind]
+    b = np.full(n, 1e300)
+    for options in ({"M": 1e10 * np.eye(n)}, {"weights": np.full(n, 1e10)}):
+        for call in (qs.solve_shifted, qs.sweep):
+            with pytest.raises(qs.SingularError, match=r"αM overflows at shift 1e\+308"):
+                call(A, [shift], b, **options)
+        x = qs.solve_shifted(A, [shift, 1e290], b, on_singular="nan", **options)
+        assert np.isnan(x[0]).all()
+        np.testing.assert_allclose(x[1], 1, rtol=1e-14)
+    with pytest.raises(qs.SingularError, match="the result overflows"):
+        qs.solve_shifted([[1e-300]], 1e-300, [1e300], M=[[2]])

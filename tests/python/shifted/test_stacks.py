@@ -267,3 +267,25 @@ def test_bad_input_names_its_place(rng):
     for call in (qs.factor, qs.eigvalsh, lambda A: qs.sum_shifted(A, [1], [1], ones[0])):
         with pytest.raises(TypeError, match="solve_shifted and sweep take a BandedStack"):
             call(stack)
+
+
+def test_a_stack_may_be_called_general():
+    stack = qs.from_banded(np.ones((1, 1, 2)))
+    assert qs.solve_shifted(stack, 0, [1, 1], assume_a="general").tolist() == [[1, 1]]
+    with pytest.raises(ValueError, match="assume_a must be"):
+        qs.solve_shifted(stack, 0, [1, 1], assume_a="any")
+
+
+@pytest.mark.parametrize("each", [False, True])
+def test_with_a_wide_mass_each_member_goes_as_it_would_alone(rng, caplog, each):
+    n = 4000
+    far = scipy.sparse.eye_array(n, k=n // 2)
+    diagonals, b = rng.uniform(3, 4, (3, n)), rng.normal(size=(3, n) if each else n)
+    shifts = np.array([[1], [0.5j]])
+    with caplog.at_level("DEBUG", "quasishift"):
+        x = qs.solve_shifted(
+            qs.from_banded(diagonals[:, None]), shifts, b, M=far + far.T, each=each
+        )
+    assert "MembersBackend" in caplog.text
+    applied = diagonals * x + shifts[..., None] * np.roll(x, n // 2, axis=-1)
+    assert np.abs(applied - b).max() <= 1e-14
