@@ -1,15 +1,17 @@
 """A quick sample of the hard families."""
 
 import pytest
-from hard.registry import run_case, seeds_for
+from hard.registry import LEAST_JUDGED, run_case, seeds_for
 
 SAMPLE = seeds_for(1500)
 
 
 @pytest.mark.parametrize("name", SAMPLE)
 def test_hard_family(name):
-    for seed in range(SAMPLE[name]):
-        run_case(name, seed)
+    count = max(SAMPLE[name], 10)
+    judged = sum(run_case(name, seed) for seed in range(count))
+    print(f"{name} has judged {judged} of {count} cases")
+    assert judged >= LEAST_JUDGED * count
 
 
 @pytest.mark.parametrize(
@@ -27,4 +29,4 @@ def test_hard_family(name):
     ],
 )
 def test_rare_case(name, seed):
-    run_case(name, seed)
+    assert run_case(name, seed)

@@ -34,3 +34,4 @@ def borders(rng):
     rows = general[: pick(rng, n, n - 2)]
     gram = qs.factor_gram(scipy.sparse.csr_array(rows))
     assert norm(gram.toarray() - rows.T @ rows) <= THRESHOLD * n * EPS * norm(rows) ** 2
+    return True

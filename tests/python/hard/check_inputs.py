@@ -7,7 +7,7 @@ from celerite2 import terms
 from reference import EPS, THRESHOLD, grid_laplacian, norm
 
 import quasishift as qs
-from hard.families import decades, graded, grades, outliers, pick, stiffness, times
+from hard.families import SHARP, decades, graded, grades, outliers, pick, stiffness, times
 from hard.registry import check
 
 exact = mpmath.mp.clone()
@@ -32,7 +32,7 @@ def hard_times(rng, n):
 
 def check_entries(rng, matrix, t, noise, covariance):
     """`covariance(lag)` gives the value, and how far it moves with relative errors in its data."""
-    dense, n = matrix.toarray(), len(t)
+    dense, n, judged = matrix.toarray(), len(t), False
     near = rng.integers(n - 1, size=3)
     for j, i in [(0, 0), *zip(near, near + 1, strict=True), *np.sort(rng.integers(n, size=(4, 2)))]:
         value, sensitivity = covariance(exact.mpf(t[i].item()) - exact.mpf(t[j].item()))
@@ -40,6 +40,8 @@ def check_entries(rng, matrix, t, noise, covariance):
         bound = THRESHOLD * EPS * (sensitivity * np.sqrt(i - j + 1) + extra)
         assert abs(dense[i, j] - value - extra) <= bound
         assert abs(dense[j, i] - value - extra) <= bound
+        judged |= i != j and bound < SHARP * dense.diagonal().max()
+    return judged
 
 
 @check(2)
@@ -54,7 +56,7 @@ def matern_entries(rng):
         return sigma**2 * sum([1, x, x * x / 3][: order + 1]) * exact.exp(-x), sigma**2
 
     make = (qs.kernels.exponential, qs.kernels.matern32, qs.kernels.matern52)[order]
-    check_entries(rng, make(t, scale=scale, sigma=sigma, diag=noise), t, noise, covariance)
+    return check_entries(rng, make(t, scale=scale, sigma=sigma, diag=noise), t, noise, covariance)
 
 
 @check(2)
@@ -74,7 +76,7 @@ def oscillator_entries(rng):
         return sigma**2 * value.real, sigma**2 * (1 + x * exact.exp(-damping * x))
 
     matrix = qs.kernels.sho(t, omega=omega, quality=quality, sigma=sigma)
-    check_entries(rng, matrix, t, np.zeros(n), covariance)
+    return check_entries(rng, matrix, t, np.zeros(n), covariance)
 
 
 @check(2)
@@ -105,7 +107,7 @@ def celerite_entries(rng):
         return value, sensitivity
 
     noise = decades(rng, -12, 2, n)
-    check_entries(rng, qs.from_celerite(term, t, noise), t, noise, covariance)
+    return check_entries(rng, qs.from_celerite(term, t, noise), t, noise, covariance)
 
 
 @check(1)
@@ -121,6 +123,7 @@ def band_storage(rng):
     assert (matrix.toarray() == dense).all()
     x = rng.normal(size=n)
     assert (abs(matrix @ x - dense @ x) <= THRESHOLD * EPS * (abs(dense) @ abs(x))).all()
+    return True
 
 
 def sparse_definite(rng):
@@ -157,6 +160,7 @@ def incomplete_factors(rng):
         x = factor.solve(b)
         bound = THRESHOLD * len(b) * EPS * (abs(lower) @ (abs(lower.T) @ abs(x)))
         assert (abs(lower @ (factor.signature * (lower.T @ x)) - b) <= bound).all()
+    return True
 
 
 @check(1)
@@ -169,11 +173,12 @@ def incomplete_shifts(rng):
     alpha = sign * decades(rng, -20, 20)
     shifted = qs.IncompleteFactor(lower, np.full(n, sign)).shift(alpha, weights=w)
     assert_factors(shifted, sign * lower @ lower.T + np.diag(alpha * w), np.ones((n, n), bool))
+    return True
 
 
 @check(2)
 def conjugate_gradients(rng):
-    """`converged` is true only of a small residual, and is true where CG cannot fail."""
+    """`converged` says whether the residual is small, and is true where CG cannot fail."""
     dense = sparse_definite(rng)
     n, size, rtol = len(dense), norm(dense), decades(rng, -13, -3)
     alpha = pick(rng, 0, 1, 1, 1, -1) * size * decades(rng, -18, 1)
@@ -191,6 +196,8 @@ def conjugate_gradients(rng):
     residual = norm(b - dense @ x - alpha * x)
     rounding = THRESHOLD * EPS * norm(sizes @ abs(x) + abs(alpha * x))
     assert residual <= (rtol if result.converged else 1) * norm(b) + rounding
+    assert result.converged or residual >= rtol * norm(b) - rounding
     values = np.linalg.eigvalsh(dense) + alpha
     if values[0] * min(rtol, 1e-8) > THRESHOLD * n * EPS * (size + abs(alpha)):
         assert result.converged
+    return rounding < SHARP * norm(b)

@@ -28,6 +28,7 @@ def long_systems(rng):
     allowed = THRESHOLD * EPS * (long.size + shift) / long.least
     assert abs(found.quadratic / expected.quadratic[0] - 1) <= allowed + n * EPS
     assert abs(found.logabsdet - expected.logabsdet[0]) <= allowed + THRESHOLD * n * EPS
+    return True
 
 
 @check(2)
@@ -50,3 +51,4 @@ def stacks(rng):
         doubtful |= near
         assert (near and np.isnan(x).all()) or norm(shifted @ x - side) <= error * norm(x)
     assert doubtful or not caught
+    return not np.isnan(solutions).all()

@@ -7,7 +7,7 @@ import scipy.sparse
 from reference import EPS, THRESHOLD, norm
 
 import quasishift as qs
-from hard.families import accuracy_warnings, decades, pick
+from hard.families import SHARP, accuracy_warnings, cleared, decades, pick
 from hard.pencils import any_mass, any_term, block_matrix, factored, penalty
 from hard.registry import check
 
@@ -37,14 +37,25 @@ class Pencil:
             self.shifts[0] = 0
             if abs(corner) > 1e-3 * self.sizes[0] and rng.random() < 0.7:
                 self.shifts[0, 0] = -(self.first.dense[0, 0] / corner).real
-        self.arguments = self.first.matrix, self.shifts if added else self.shifts[:, 0]
+
+    def system(self, shifts):
+        """The sum, and the backward error that it is allowed."""
+        size = self.first.terms + np.abs(shifts) @ self.sizes
+        total = self.first.dense + np.tensordot(shifts, self.added, 1)
+        return total, THRESHOLD * self.n * EPS * size
 
     def systems(self):
-        """Each sum, and the backward error that it is allowed."""
-        for shifts in self.shifts:
-            size = self.first.terms + np.abs(shifts) @ self.sizes
-            total = self.first.dense + np.tensordot(shifts, self.added, 1)
-            yield total, THRESHOLD * self.n * EPS * size
+        return map(self.system, self.shifts)
+
+    def add_cleared(self):
+        """Add the system beside the first at which bounds on forward errors begin to tell."""
+        step = self.system(self.shifts[0])[1] / np.where(self.sizes > 0, self.sizes, np.inf)
+        if (shifts := cleared(self.shifts[0], step, self.system)) is not None:
+            self.shifts = np.vstack([self.shifts, shifts])
+
+    @property
+    def arguments(self):
+        return self.first.matrix, self.shifts if self.options["M"] else self.shifts[:, 0]
 
 
 @check(8)
@@ -59,12 +70,14 @@ def pencil_solves(rng):
         doubtful |= near
         assert (near and np.isnan(x).all()) or norm(matrix @ x - b) <= error / pencil.n * norm(x)
     assert doubtful or not caught
+    return not np.isnan(solutions).all()
 
 
 @check(8)
 def pencil_measures(rng):
     pencil = Pencil(rng)
-    b, n = rng.normal(size=pencil.n), pencil.n
+    b, n, judged = rng.normal(size=pencil.n), pencil.n, False
+    pencil.add_cleared()
     with accuracy_warnings():
         found = qs.sweep(*pencil.arguments, b, trace=rng.random() < 0.5, **pencil.options)
         diagonals = qs.inverse_diagonal(*pencil.arguments, on_singular="nan", **pencil.options)
@@ -76,6 +89,7 @@ def pencil_measures(rng):
         allowed = 2 * error * (1 / values).sum()
         assert abs(found.logabsdet[k] - logabsdet) <= allowed + 4 * EPS * n * abs(logabsdet)
         assert abs(found.sign[k] - sign) <= allowed
+        judged |= allowed < SHARP
         allowed = 2 * error * norm(inverse @ b) * norm(b @ inverse)
         assert abs(found.quadratic[k] - b @ inverse @ b) <= allowed
         assert np.abs(diagonals[k] - inverse.diagonal()).max() <= 2 * error / values[-1] ** 2
@@ -84,6 +98,7 @@ def pencil_measures(rng):
             assert (
                 np.abs(found.trace[k] - traces) <= 2 * error * pencil.sizes * np.sum(values**-2.0)
             ).all()
+    return judged
 
 
 @check(5)
@@ -98,10 +113,11 @@ def pencil_updates(rng):
     except qs.BreakdownError:
         least = min(np.linalg.svdvals(total[:k, :k])[-1] for k in range(1, n))
         assert least <= THRESHOLD * n * EPS * size
-        return
+        return True
     size += norm(found.L.toarray()) ** 2
     assert norm(found.toarray() - total) <= THRESHOLD * n * EPS * size
     assert found.order <= first.matrix.order + added.matrix.order
+    return THRESHOLD * n * EPS * size < SHARP * norm(total)
 
 
 def unit_diagonal(first, mass):
@@ -126,6 +142,7 @@ def pencil_eigenpairs(rng):
     counts = qs.inertia(first.matrix, -middles[clear], M=mass.matrix)
     assert counts.negative.tolist() == (np.flatnonzero(clear) + 1).tolist()
     assert not counts.zero.any()
+    return errors.max() <= SHARP * np.abs(expected).max()
 
 
 @check(0.2)
@@ -143,6 +160,7 @@ def pencil_functions(rng):
     modes = vectors.T @ mass.dense
     found = qs.funm_multiply(f, first.matrix, b, M=mass.matrix)
     assert norm(modes @ found - f(values) * (modes @ b)) <= 1e-9 * norm(modes @ b)
+    return True
 
 
 @check(2)
@@ -165,3 +183,4 @@ def blocks(rng):
     b = rng.normal(size=len(dense))
     x = qs.solve_shifted(matrix, 1j, b, M=added)
     assert norm((dense + 1j * mass) @ x - b) <= 1e-14 * norm(dense + 1j * mass) * norm(x)
+    return True

@@ -4,7 +4,7 @@ import mpmath
 import numpy as np
 from reference import EPS, THRESHOLD
 
-from hard.families import decades, pick
+from hard.families import SHARP, decades, pick
 from hard.processes import KINDS, exact_posterior, random_kernel
 from hard.registry import check
 from quasishift import gp
@@ -51,7 +51,7 @@ def in_a_batch(rng, kernel):
     return kernel.with_parameters(factors * kernel.parameters)
 
 
-@check(1)
+@check(2)
 def process_likelihoods(rng):
     kernel, t, y, diag = problem(rng)
     with mpmath.workdps(DIGITS):
@@ -60,9 +60,10 @@ def process_likelihoods(rng):
         )
     found = gp.GaussianProcess(in_a_batch(rng, kernel), t, diag=diag).log_likelihood(y)[-1]
     assert abs(found - exact[0]) <= 1e-9 * (len(t) + abs(exact[0])) + THRESHOLD * moved[0]
+    return THRESHOLD * moved[0] < SHARP * (len(t) + abs(exact[0]))
 
 
-@check(0.4)
+@check(0.8)
 def process_predictions(rng):
     kernel, t, y, diag = problem(rng)
     at = np.array([t[0] - 1, rng.uniform(t[0], t[-1]), pick(rng, *t)])
@@ -74,9 +75,10 @@ def process_predictions(rng):
     found = np.array(process.predict(y, at, return_var=True))[:, -1]
     allowed = np.array([1e-8 * (np.abs(mean) + np.abs(y).max()), 1e-7 * variance])
     assert np.all(np.abs(found - [mean, variance]) <= allowed + THRESHOLD * moved)
+    return np.all(THRESHOLD * moved < SHARP * allowed / [[1e-8], [1e-7]])
 
 
-@check(0.15)
+@check(0.3)
 def process_gradients(rng):
     kernel, t, y, diag = problem(rng)
 
@@ -94,3 +96,29 @@ def process_gradients(rng):
     size = len(t) + abs(value[-1]) + np.abs(exact).max()
     errors = np.abs(found.parameters[-1] * kernel.parameters - exact)
     assert np.all(errors <= 1e-8 * size + THRESHOLD * moved)
+    return np.all(THRESHOLD * moved < SHARP * size)
+
+
+@check(1.5)
+def process_outliers(rng):
+    """A few points that carry the whole likelihood of a long series, whose others are far apart."""
+    kinds = [pick(rng, *KINDS[:5]) for _ in range(pick(rng, 1, 1, 2))]
+    kernel = random_kernel(kinds, lambda name: decades(rng, -0.5, 0.5))
+    n, count = int(decades(rng, 1.5, 4.3)), int(rng.integers(2, 6))
+    close = np.cumsum(pick(rng, 0, 1) * decades(rng, -9, 0, count) * (rng.random(count) < 0.7))
+    wild, diag = rng.normal(size=count) * decades(rng, -2, 2), decades(rng, -16, -4)
+    before = rng.integers(n - count)
+    t = np.r_[-1e4 * np.arange(before, 0, -1), close, 1e4 * np.arange(1, n - count - before + 1)]
+    y = np.r_[np.zeros(before), wild, np.zeros(n - count - before)]
+
+    def likelihood(values, wild):
+        alone = exact_posterior(kernel, [0], [0], diag, (), values)[0]
+        return [exact_posterior(kernel, close, wild, diag, (), values)[0] + (n - count) * alone]
+
+    with mpmath.workdps(60):
+        (exact,), (moved,) = with_condition(rng, likelihood, kernel, wild)
+    process = gp.GaussianProcess(kernel, t, diag=diag)
+    data = np.tile(y, (pick(rng, 1, 1, 4), 1))
+    found = process.log_likelihood(data) if rng.random() < 0.7 else process.value_and_grad(data)[0]
+    assert np.abs(found - exact).max() <= 1e-9 * (n + abs(exact)) + THRESHOLD * moved
+    return THRESHOLD * moved < SHARP * (n + abs(exact))

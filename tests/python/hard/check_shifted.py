@@ -6,8 +6,10 @@ from reference import EPS, THRESHOLD, norm
 import quasishift as qs
 from hard.check_matrices import definite
 from hard.families import (
+    SHARP,
     accuracy_warnings,
     any_hard,
+    cleared,
     decades,
     equilibrated,
     held,
@@ -44,6 +46,12 @@ def error_of(hard, alpha, w):
     return THRESHOLD * len(hard.dense) * EPS * size
 
 
+def cleared_shift(hard, alpha, w):
+    way = 1j if np.iscomplexobj(alpha) else np.sign(np.trace(hard.dense))
+    step = way * error_of(hard, alpha, w) / (1 if w is None else w.max() or 1)
+    return cleared(alpha, step, lambda x: (shifted(hard.dense, x, w), error_of(hard, x, w)))
+
+
 @check(12)
 def solves(rng):
     hard = operand(rng)
@@ -59,6 +67,7 @@ def solves(rng):
         doubtful |= near
         assert (near and np.isnan(x).all()) or norm(matrix @ x - b) <= error * norm(x)
     assert doubtful or not caught
+    return not np.isnan(solutions).all()
 
 
 @check(10)
@@ -66,7 +75,12 @@ def sweeps(rng):
     hard = operand(rng)
     n = len(hard.dense)
     shifts, w = hard_shifts(rng, hard.dense, pick(rng, 1, 5)), weights(rng, n)
-    b, diagonal = rng.normal(size=n), np.ones(n) if w is None else w
+    b, edge = rng.normal(size=n), cleared_shift(hard, shifts[0], w)
+    if edge is None:
+        # The weights miss the null space of the matrix, so that every shift leaves it singular.
+        w = w + 1e-6 * (w.max() or 1)
+        edge = cleared_shift(hard, shifts[0], w)
+    shifts, diagonal, judged = np.append(shifts, edge), np.ones(n) if w is None else w, False
     with accuracy_warnings():
         found = qs.sweep(hard.matrix, shifts, b, weights=w, trace=rng.random() < 0.5)
     for k, alpha in enumerate(shifts):
@@ -78,10 +92,12 @@ def sweeps(rng):
         allowed = 2 * error * (1 / values).sum()
         assert abs(found.logabsdet[k] - logabsdet) <= allowed + 4 * EPS * n * abs(logabsdet)
         assert abs(found.sign[k] - sign) <= allowed
+        judged |= allowed < SHARP
         assert abs(found.quadratic[k] - b @ inverse @ b) <= 2 * error * norm(inverse @ b) ** 2
         if found.trace is not None:
             allowed = 2 * error * np.linalg.norm(inverse * np.sqrt(diagonal)) ** 2
             assert abs(found.trace[k] - inverse.diagonal() @ diagonal) <= allowed
+    return judged
 
 
 @check(3)
@@ -92,27 +108,37 @@ def sums(rng):
     with accuracy_warnings() as of_solve:
         solutions = qs.solve_shifted(hard.matrix, shifts, b, on_singular="nan")
     if np.isnan(solutions).any():
-        return
+        solved = ~np.isnan(solutions).any(axis=1)
+        shifts, coefficients = shifts[solved], coefficients[solved]
+        with accuracy_warnings() as of_solve:
+            solutions = qs.solve_shifted(hard.matrix, shifts, b)
     with accuracy_warnings() as of_sum:
         total = qs.sum_shifted(hard.matrix, shifts, coefficients, b)
     assert [str(one.message) for one in of_sum] == [str(one.message) for one in of_solve]
     terms = np.abs(coefficients) @ np.abs(solutions)
     assert (np.abs(total - coefficients @ solutions) <= THRESHOLD * EPS * terms).all()
+    return len(shifts) > 0
 
 
 @check(5)
 def verdicts(rng):
     """Smooth kernels around the noise at which the last digit goes, with rows of any scale."""
-    n = int(rng.integers(10, 100))
-    t, sigma = times(rng, n) * decades(rng, -18, -2), decades(rng, -5, 8)
-    hard = held(kernel(rng, t, sigma=sigma))
-    alpha = pick(rng, 1, 1, -1, 1j) * sigma**2 * decades(rng, -20, -8)
-    matrix = shifted(hard.dense, alpha, None)
-    values = np.linalg.svdvals(equilibrated(matrix, hard.dense.diagonal()))
+    while True:
+        n = int(rng.integers(10, 100))
+        t, sigma = (
+            times(rng, n) * decades(rng, *pick(rng, (-18, -2), (-19, -16))),
+            decades(rng, -5, 8),
+        )
+        hard = held(kernel(rng, t, sigma=sigma))
+        alpha = pick(rng, 1, 1, -1, 1j) * sigma**2 * decades(rng, -20, -8)
+        matrix = shifted(hard.dense, alpha, None)
+        values = np.linalg.svdvals(equilibrated(matrix, hard.dense.diagonal()))
+        sound = values[-1] > 64 * EPS * values[0]
+        # Times this close leave all but a few eigenvalues far below the shift.
+        lost = t[-1] < 1e-15 and abs(alpha) < EPS * n * sigma**2 / 64
+        if sound or lost:
+            break
     with accuracy_warnings() as caught:
         found = qs.sweep(hard.matrix, alpha, rng.normal(size=n))
-    if values[-1] > 64 * EPS * values[0]:
-        assert not caught
-    # Times this close leave all but a few eigenvalues far below the shift.
-    if t[-1] < 1e-15 and abs(alpha) < EPS * n * sigma**2 / 64:
-        assert caught or found.sign == 0
+    assert not caught if sound else caught or found.sign == 0
+    return True

@@ -64,3 +64,4 @@ def smooths(rng):
     of_values, of_dof = errors(rng)
     assert of_values <= 1e-11
     assert of_dof <= 1e-8
+    return True

@@ -148,6 +148,22 @@ def weights(rng, n):
     return pick(rng, None, None, 1.0 * (rng.random(n) < 0.6), grades(rng, n) ** 2)
 
 
+#: A bound on a logarithm or on a relative error judges only if it is below this.
+SHARP = 0.1
+
+
+def cleared(shift, step, system):
+    """The nearest shift, by growing steps, at which a backward error leaves a sharp bound, or None.
+
+    `system(shift)` gives the matrix and that error.
+    """
+    for power in range(40):
+        matrix, error = system(shift + step * 4.0**power)
+        if 2 * error * np.sum(1 / np.linalg.svdvals(matrix).clip(error / 2 or 1e-300)) < SHARP:
+            return shift + step * 4.0**power
+    return None
+
+
 @contextlib.contextmanager
 def accuracy_warnings():
     """Yield a list that collects the LinAlgWarnings. Other warnings stay errors."""
