@@ -7,8 +7,9 @@ import argparse
 from pathlib import Path
 
 import numpy as np
-from _columns import read_table
+from _columns import Format, add_format_options
 from _common import Floats, parsed, save
+from _spectra import Layout, table_in
 from matplotlib.figure import Figure
 
 import quasishift as qs
@@ -54,25 +55,23 @@ def made_up(count: int, size: int = 1047) -> tuple[Floats, Floats]:
     )
 
 
-def table_in(path: Path) -> tuple[Floats, Floats]:
-    """Return the first row of a file, and the others."""
-    whole = read_table(path)
-    table = whole.columns(range(len(whole.faults)))
-    if len(table) < 2 or not np.isfinite(table).all():
-        raise ValueError("it must have wavenumbers, then a spectrum a row, and no empty cell")
-    if not (np.all(np.diff(table[0]) > 0) or np.all(np.diff(table[0]) < 0)):
-        raise ValueError("its first row must hold the wavenumbers, in ascending or falling order")
-    return table[0], table[1:]
-
-
 def main() -> None:
     """Draw some spectra with their baselines, and without them."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("file", nargs="?", type=Path, help="wavenumbers, then a spectrum a row")
+    parser.add_argument("file", nargs="?", type=Path, help="wavenumbers and spectra, as text")
     parser.add_argument("--lam", type=float, default=1e5, help="the stiffness; default: 1e5")
+    parser.add_argument("--rows", action="store_true", help="wavenumbers, then a spectrum a row")
+    column = "a name, or a number from 1"
+    parser.add_argument("--wavenumbers", metavar="COLUMN", help=column)
+    parser.add_argument("--spectra", metavar="COLUMN", nargs="+", default=[], help=column)
+    add_format_options(parser)
     arguments = parsed(parser)
+    layout = Layout(arguments.rows, arguments.wavenumbers, arguments.spectra)
+    given = Format(arguments.skip, arguments.decimal, arguments.missing)
     try:
-        x, spectra = made_up(200) if arguments.file is None else table_in(arguments.file)
+        x, spectra = (
+            made_up(200) if arguments.file is None else table_in(arguments.file, layout, given)
+        )
         found = baselines(spectra, arguments.lam)
     except (OSError, ValueError) as failure:
         raise SystemExit(f"{arguments.file or 'baselines'}: {failure}") from None

@@ -1,74 +1,154 @@
 """Find the rotation period of a star from its light curve: one that is made up, or your own."""
 
 import argparse
-import re
+import warnings
 from pathlib import Path
 
 import numpy as np
+import scipy.fft
 import scipy.signal
-from _columns import read_table
+from _columns import Format, add_format_options
 from _common import Floats, parsed, save
+from _light_curve import Choice, LightCurve, light_curve
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from quasishift import gp
 
-_NAMES = r"time|jd|date|^t$", r"^(?!.*(err|sig|unc)).*(flux|mag|vel|^y$)", r"err|sig|unc"
+#: A gain in the log-likelihood that one more oscillator seldom gets from noise.
+CLEARLY = 5.0
 
 
-def made_up() -> tuple[Floats, Floats, Floats]:
+def made_up() -> LightCurve:
     """Return 60 days of a star with a period of 4.3, with a gap."""
     rng = np.random.default_rng(3)
     t = np.r_[np.arange(0, 27, 1 / 24), np.arange(33, 60, 1 / 24)] + 2_460_000
     star = gp.Rotation(sigma=2e-3, period=4.3, Q0=4, dQ=12, f=0.4)
     error = np.full(len(t), 6e-4)
-    return t, gp.GaussianProcess(star, t, diag=error**2, mean=1).sample(rng=rng), error
+    y = gp.GaussianProcess(star, t, diag=error**2, mean=1).sample(rng=rng)
+    return LightCurve(t, y, error, np.full(len(t), ""))
 
 
-def light_curve(path: Path) -> tuple[Floats, Floats, Floats]:
-    """Return the times, fluxes and errors of the complete rows of a file."""
-    table = read_table(path)
-    names = table.names
-    found = [
-        next((k for k, name in enumerate(names) if re.search(wanted, name, re.IGNORECASE)), None)
-        for wanted in _NAMES
-    ]
-    named = None not in found[:2]
-    columns = [k for k in found if k is not None] if named else list(range(len(table.faults)))[:3]
-    rows = table.columns(columns)
-    rows = rows[np.isfinite(rows).all(axis=1)]
-    if len(columns) < 2 or len(rows) < 10 or not np.ptp(rows[:, :2], axis=0).all():
-        raise ValueError("a fit needs at least 10 complete rows, whose times and fluxes vary")
-    used = ", ".join(names[k] if names else f"column {k + 1}" for k in columns)
-    print(f"Took {len(rows)} of {len(table.rows)} rows, with time, flux and any error from {used}")
-    return rows[:, 0], rows[:, 1], rows[:, 2] if len(columns) > 2 else np.zeros(len(rows))
+def cadence_of(t: Floats) -> float:
+    """Return the usual step between times."""
+    return float(np.median(np.diff(np.unique(t))))
+
+
+def strongest_periods(t: Floats, y: Floats) -> Floats:
+    """Return the two highest peaks of a periodogram, since nightly times give each an alias."""
+    cadence, span = cadence_of(t), np.ptp(t)
+    step = max(cadence / 32, span / 2**18)
+    places = np.rint((t - t.min()) / step).astype(int)
+    size = scipy.fft.next_fast_len(8 * int(places.max()))
+    power = np.abs(scipy.fft.rfft(np.bincount(places, y - y.mean()), size)).astype(float)
+    window = abs(scipy.fft.rfft(np.bincount(places), size))
+    frequencies = scipy.fft.rfftfreq(size, step)
+    # Times that repeat at some frequency cannot tell those above half of it from those below.
+    repeats = frequencies[(window > 0.97 * len(t)) & (frequencies > 4 / span)]
+    power[(frequencies < 2 / span) | (frequencies > repeats.min(initial=4 / cadence) / 2)] = 0
+    return np.asarray(1 / frequencies[highest(power, 2)])
+
+
+def highest(values: Floats, count: int) -> NDArray[np.intp]:
+    """Return the places of the highest peaks, which may be at the ends."""
+    peaks = scipy.signal.find_peaks(np.r_[-np.inf, values, -np.inf])[0] - 1
+    return peaks[np.argsort(-values[peaks])[:count]]
+
+
+def starts(t: Floats, y: Floats, error: Floats) -> gp.Kernel:
+    """Return a batch of kernels from which to climb.
+
+    Spots that come and go make broad peaks: the best three among 256 periods, tried at once. A
+    steady signal makes a narrow one, which may be at the period or at half of it.
+    """
+    jitter = gp.White(sigma=np.diff(y[np.argsort(t)]).std() / 2)
+    periods = np.geomspace(4 * cadence_of(t), np.ptp(t) / 2, 256)
+    broad = gp.Rotation(sigma=y.std(), period=periods, Q0=2, dQ=5, f=0.5) + jitter
+    scan = gp.GaussianProcess(broad, t, diag=error**2, mean=y.mean()).log_likelihood(y)
+    steady = strongest_periods(t, y)[:, None] * [1, 2]
+    narrow = gp.Rotation(sigma=y.std(), period=steady, Q0=np.ptp(t) / steady, dQ=5, f=[0.1, 3])
+    rows = [broad.parameters[highest(scan, 3)], *(narrow + jitter).parameters]
+    return broad.with_parameters(np.vstack(rows))
+
+
+def climbed(process: gp.GaussianProcess, y: Floats) -> tuple[gp.GaussianProcess, bool]:
+    """Return the fit, and whether it is at a maximum. A steady signal has none: its Q is ∞."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RuntimeWarning)
+        found = process.fit(y)
+    return found, not any(issubclass(warning.category, RuntimeWarning) for warning in caught)
 
 
 def fitted(t: Floats, y: Floats, error: Floats) -> gp.GaussianProcess:
-    """Try 256 periods at once, and climb from the best four peaks among them."""
-    periods = np.geomspace(4 * np.median(np.diff(np.unique(t))), np.ptp(t) / 2, 256)
-    jitter = np.diff(y[np.argsort(t)]).std() / 2
-    kernel = gp.Rotation(sigma=y.std(), period=periods, Q0=2, dQ=5, f=0.5) + gp.White(sigma=jitter)
-    scan = gp.GaussianProcess(kernel, t, diag=error**2, mean=y.mean()).log_likelihood(y)
-    peaks = scipy.signal.find_peaks(np.r_[-np.inf, scan, -np.inf])[0] - 1
-    starts = kernel.with_parameters(kernel.parameters[peaks[np.argsort(-scan[peaks])[:4]]])
-    fits = gp.GaussianProcess(starts, t, diag=error**2).fit(y)
-    best = fits.log_likelihood(y).argmax()
-    kernel = kernel.with_parameters(fits.kernel.parameters[best])
+    """Return the best of the climbs, and print any other period that is nearly as good.
+
+    A sinusoid of period P fits as well with the first oscillator at P as with the first at 2P,
+    silent, and the second at P. So a fit whose second is the stronger must be clearly better.
+    So must one under two steps of time, which is likely to be the alias of a longer period.
+    """
+    fits = climbed(gp.GaussianProcess(starts(t, y, error), t, diag=error**2), y)[0]
+    found = dict(zip(fits.kernel.names, fits.kernel.parameters.T, strict=True))
+    periods = found["0.period"]
+    doubts = np.sum([found["0.f"] > 1, periods < 2 * cadence_of(t)], axis=0)
+    scores = fits.log_likelihood(y, quiet=True) - CLEARLY * doubts
+    best = scores.argmax()
+    rivals = (scores > scores[best] - CLEARLY / 2) & (abs(periods / periods[best] - 1) > 0.1)
+    if rivals.any():
+        rival = periods[rivals][scores[rivals].argmax()]
+        print(f"A period of {rival:.4g} fits nearly as well as {periods[best]:.4g}")
+    kernel = fits.kernel.with_parameters(fits.kernel.parameters[best])
     return gp.GaussianProcess(kernel, t, diag=error**2, mean=fits.mean[best, 0])
+
+
+def levels(process: gp.GaussianProcess, y: Floats, members: Floats) -> Floats:
+    """Return the likeliest level of each instrument. A row of `members` is 1 at its points."""
+    centred = gp.GaussianProcess(process.kernel, process.t, diag=process.diag)
+    weights = -centred.value_and_grad(members)[1].y  # the slope in y is −K⁻¹y
+    return np.asarray(np.linalg.solve(weights @ members.T, weights @ y))
+
+
+def analysed(curve: LightCurve) -> tuple[gp.GaussianProcess, Floats]:
+    """Return the fit, and the values at the level of the first instrument. Print what is found."""
+    t, y, error, instruments = curve
+    labels = list(dict.fromkeys(instruments.tolist()))
+    members = np.array([instruments == label for label in labels], float)
+    level = members @ y / members.sum(axis=1)
+    process = fitted(t, y - (level - level[0]) @ members, error)
+    level = levels(process, y, members)
+    y = y - (level - level[0]) @ members
+    # A logarithm that has run far may have left its parameter at 0.
+    kernel = process.kernel.with_parameters(process.kernel.parameters.clip(1e-150))
+    process, arrived = climbed(gp.GaussianProcess(kernel, t, diag=error**2, mean=level[0]), y)
+
+    for label, offset in zip(labels[1:], level[1:] - level[0], strict=True):
+        print(f"Instrument {label!r} lies {offset:+.5g} from {labels[0]!r}")
+    found = dict(zip(process.kernel.names, process.kernel.parameters, strict=True))
+    print(f"The period is {found['0.period']:.4g}, and the amplitude {found['0.sigma']:.3g}")
+    if found["0.period"] > np.ptp(t) / 2:
+        print("The data span under two such periods, so this is a trend rather than a rotation")
+    if not arrived:
+        print("The likelihood has no clear maximum, as for a steady signal or none: see the figure")
+    return process, y
 
 
 def main() -> None:
     """Draw the data, the prediction with its band, and the spectrum."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", nargs="?", type=Path, help="columns of time, flux and maybe error")
+    for role in Choice._fields:
+        text = "a name, or a number from 1" + ", or none" * (role in ("error", "instrument"))
+        parser.add_argument(f"--{role}", metavar="COLUMN", help=text)
+    add_format_options(parser)
     arguments = parsed(parser)
+    choice = Choice(arguments.time, arguments.value, arguments.error, arguments.instrument)
+    given = Format(arguments.skip, arguments.decimal, arguments.missing)
     try:
-        t, y, error = made_up() if arguments.file is None else light_curve(arguments.file)
-    except (OSError, ValueError) as failure:
+        data = made_up() if arguments.file is None else light_curve(arguments.file, choice, given)
+        process, y = analysed(data)
+    except (OSError, OverflowError, ValueError, np.linalg.LinAlgError) as failure:
         raise SystemExit(f"{arguments.file}: {failure}") from None
-    process = fitted(t, y, error)
+    t, error = data.t, data.error
     found = dict(zip(process.kernel.names, process.kernel.parameters, strict=True))
-    print(f"The period is {found['0.period']:.4g}, and the amplitude {found['0.sigma']:.3g}")
 
     at = np.linspace(t.min(), t.max(), 4000)
     mean, variance = process.predict(y, at, return_var=True)
