@@ -75,14 +75,19 @@ def _split(text: str, separator: str) -> list[str]:
 
 
 def _separator(texts: list[str]) -> str:
-    """Return the separator that leaves the most digits in cells that are numbers."""
+    """Return the mark that leaves the most digits in numbers, unless spaces part numbers too."""
+    sample = texts[len(texts) // 2 :][:5]
+
+    def cells(separator: str) -> list[str]:
+        return [x for text in sample if separator in text for x in _split(text, separator)]
 
     def digits(separator: str) -> int:
-        rows = [_split(text, separator) for text in texts[len(texts) // 2 :][:5]]
-        cells = [cell for row in rows if len(row) > 1 for cell in row if is_numeric(cell)]
-        return sum(map(str.isdigit, "".join(cells)))
+        return sum(map(str.isdigit, "".join(filter(is_numeric, cells(separator)))))
 
-    return max(";\t|, ", key=digits)
+    best = max(";\t|,", key=digits)
+    words = [cell.split() for cell in cells(best) if cell and not is_numeric(cell)]
+    spaced = not digits(best) or any(all(map(is_numeric, parts)) for parts in words)
+    return " " if spaced and digits(" ") > digits(best) else best
 
 
 def read_lines(path: Path, skip: int = 0) -> tuple[list[Line], str]:

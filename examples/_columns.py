@@ -14,7 +14,7 @@ from _cells import Line, as_number, decimal_mark, is_missing, is_numeric, marks_
 from _common import Floats
 from _names import INDEX, likeness
 
-_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average|avg|median|std|stdev)\W*", re.I)
+_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average|avg|median)\W*", re.I)
 _NINES = re.compile(r"-?99+([.,](9+0*|0*))?")
 
 
@@ -68,6 +68,13 @@ class Table:
             f"{option} {wanted} names no single column of {self.title(*range(len(self.names)))}; "
             f"pass a name, or a number from 1 to {len(self.names)}"
         )
+
+    def only(self, columns: list[int], role: str, hint: str = "") -> int:
+        """Return the one column that may have a role, or ask for the option of that name."""
+        if len(columns) != 1:
+            among = f"any of {self.title(*columns)} may be" if columns else "no column seems to be"
+            raise ValueError(f"{among} the {role}; pass --{role} with a name or a number{hint}")
+        return columns[0]
 
     def has_numbers(self, column: int) -> bool:
         """Whether any cell of a column is a number or a date."""
@@ -170,7 +177,7 @@ def _width(rows: list[Line]) -> int:
     width = max(_filled(row.cells) for row in rows if len(row.cells) == usual)
     for row in rows:
         if len(row.cells) < width or _filled(row.cells) > usual:
-            hint = "look for a missing cell, or a separator within a number, as for thousands"
+            hint = "look for a missing cell, a line break in a cell, or a thousands separator"
             skip = f", or pass --skip {row.number} if it is a title" if row is rows[0] else ""
             raise ValueError(
                 f"line {row.number} has {len(row.cells)} columns, and most have {usual}: "

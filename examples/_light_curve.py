@@ -8,6 +8,7 @@ import numpy as np
 from _cells import as_days, is_missing
 from _columns import Format, Table, ends_in_total, read_table
 from _common import Floats
+from _instruments import instrument_column, instrument_labels
 from _names import INSTRUMENT, TIME, VALUE, best_named, error_of, key, likeness
 from numpy.typing import NDArray
 
@@ -37,13 +38,6 @@ def _is_known(name: str) -> bool:
     return error_of(name) is not None or any(likeness(name, x) for x in (TIME, VALUE, INSTRUMENT))
 
 
-def _only(table: Table, columns: list[int], role: str, hint: str = "") -> int:
-    if len(columns) != 1:
-        among = f"any of {table.title(*columns)} may be" if columns else "no column seems to be"
-        raise ValueError(f"{among} the {role}; pass --{role} with a name or a number{hint}")
-    return columns[0]
-
-
 def _owners(table: Table, error: int, columns: list[int]) -> list[int]:
     """Return the columns that an error may belong to: errvel to mnvel, and ferr to flux."""
     stem, keys = error_of(table.names[error]) or "", {k: key(table.names[k]) for k in columns}
@@ -62,7 +56,7 @@ def _by_name(table: Table, free: list[int], given: dict[str, int | None]) -> lis
         numbers = [k for k in plain if not _has_dates(table, k)]
         others = [k for k in range(len(names)) if k not in given.values()]
         timely = best_named(names, numbers, TIME) or best_named(names, others, TIME)
-        time = _only(table, timely or [k for k in plain if not _is_known(names[k])], "time")
+        time = table.only(timely or [k for k in plain if not _is_known(names[k])], "time")
     plain = [k for k in plain if k != time and not likeness(names[k], f"{TIME}|{INSTRUMENT}")]
     value = given.get("value")
     quantities = [time, *plain] if value is None else [time, value, *plain]
@@ -70,7 +64,7 @@ def _by_name(table: Table, free: list[int], given: dict[str, int | None]) -> lis
     if value is None:
         values = best_named(names, plain, VALUE)
         measured = [k for k in values if [k] in owners.values()]
-        value = _only(table, measured or values or plain, "value")
+        value = table.only(measured or values or plain, "value")
     if "error" in given:
         return [time, value, given["error"]]
     own = [k for k in errors if owners[k] == [value] or not (owners[k] or error_of(names[k]))]
@@ -80,7 +74,7 @@ def _by_name(table: Table, free: list[int], given: dict[str, int | None]) -> lis
             f"{table.title(*doubtful)} may not be the error of {table.title(value)}; "
             "pass --error with a name, a number or none"
         )
-    return [time, value, _only(table, own, "error", ", or none") if own else None]
+    return [time, value, table.only(own, "error", ", or none") if own else None]
 
 
 def _by_place(table: Table, free: list[int], given: dict[str, int | None]) -> list[int | None]:
@@ -109,7 +103,7 @@ def _has_dates(table: Table, column: int) -> bool:
 
 def _times(table: Table, column: int) -> Floats:
     """Return a column of numbers as it is, and one of dates in days."""
-    if not _has_dates(table, column):
+    if table.has_numbers(column) and not _has_dates(table, column):
         return table.measurements([column])[:, 0]
     days = [np.nan if is_missing(cell) else as_days(cell) for cell in table.cells(column)]
     if None in days:
@@ -121,44 +115,18 @@ def _in_order(values: Floats) -> bool:
     return bool((np.diff(values) >= 0).all() or (np.diff(values) <= 0).all())
 
 
-def _doubt(rows: Floats, choice: Choice) -> str:
+def _doubt(rows: Floats, choice: Choice, index_may_be_time: bool) -> str:
     """Return why columns that the user has not named cannot be what they were taken for."""
     t, y, error = rows.T
     if choice.time is None and len(np.unique(t)) < 10:
         return "there are fewer than 10 different times"
+    if choice.time is None and index_may_be_time and not _in_order(t):
+        return "the times are out of order"
     if None in choice[:2] and _in_order(y):
         return "the values are in order, as times would be"
     if choice.error is None and np.median(error) > 5 * y.std():
         return "the errors are far greater than the scatter"
     return ""
-
-
-def _splits(labels: NDArray[np.str_], y: Floats) -> bool:
-    """Whether a few labels mark rows whose levels differ by more than their scatter."""
-    _, group, sizes = np.unique(labels, return_inverse=True, return_counts=True)
-    if not 1 < len(sizes) <= min(12, len(y) / 3):
-        return False
-    levels = np.bincount(group, y) / sizes
-    gaps = np.abs(levels - levels[sizes.argmax()])
-    return bool((gaps > (y - levels[group]).std() * (1 + 6 / np.sqrt(sizes))).any())
-
-
-def _instrument(table: Table, spare: dict[int, NDArray[np.str_]], y: Floats) -> int | None:
-    """Return the column that is named so or, without names, the one column of a few words."""
-    spare = {k: labels for k, labels in spare.items() if len(set(labels)) > 1}
-    words = [k for k in spare if not table.has_numbers(k) and len(set(spare[k])) <= len(y) / 10]
-    named = best_named(table.names, list(spare), INSTRUMENT) if any(table.names) else words
-    found = _only(table, named, "instrument", ", or none") if named else None
-    if found is not None:
-        group = np.unique(spare.pop(found), return_inverse=True)[1]
-        y = y - (np.bincount(group, y) / np.bincount(group))[group]
-    for k, labels in spare.items():
-        if _splits(labels, y):
-            raise ValueError(
-                f"the level of the values changes with {table.title(k)}; pass --instrument {k + 1} "
-                "to fit an offset for each of its labels, or --instrument none"
-            )
-    return found
 
 
 def light_curve(path: Path, choice: Choice, given: Format) -> LightCurve:
@@ -195,15 +163,21 @@ def light_curve(path: Path, choice: Choice, given: Format) -> LightCurve:
             f"a fit needs at least 10 complete rows, whose times and values vary, but has "
             f"{len(rows)} with {taken}"
         )
-    if doubt := _doubt(rows, choice):
+    unnamed = not likeness(table.names[columns[0]], TIME)
+    if doubt := _doubt(rows, choice, unnamed and columns[0] > 0 and table.is_index(0)):
         raise ValueError(f"with {taken}, {doubt}; {_PASS}")
 
     spare = {k: np.array(table.cells(k))[complete] for k in everything if k not in columns}
-    source = named["instrument"] if "instrument" in named else _instrument(table, spare, rows[:, 1])
-    labels = [""] * len(table.rows) if source is None else table.cells(source)
+    source = (
+        named["instrument"]
+        if "instrument" in named
+        else instrument_column(table, spare, rows[:, 1])
+    )
+    labels = np.full(len(table.rows), "")
     if source is not None:
+        labels = instrument_labels(table, source, told="instrument" in named)
         taken += f", the instrument from {table.title(source)}"
     print(f"Took {len(rows)} of {len(table.rows)} rows, with {taken}")
     if not complete.all():
         print(f"The first with a value missing is line {table.rows[complete.argmin()].number}")
-    return LightCurve(rows[:, 0], rows[:, 1], rows[:, 2], np.array(labels)[complete])
+    return LightCurve(rows[:, 0], rows[:, 1], rows[:, 2], labels[complete])

@@ -46,10 +46,12 @@ def _disorder(x: Floats) -> int:
 
 def _may_be_axis(cells: list[str], decimal: str) -> bool:
     """Whether enough numbers are in order. A few faults are let by, to be named later."""
-    numbers = [as_number(cell, decimal or ".", thousands=True) for cell in cells]
-    steps = np.diff([x for x in numbers if x is not None])
-    agreeing = int(max(np.sum(steps > 0), np.sum(steps < 0)))
-    return len(steps) + 1 >= _FEWEST and agreeing > 0.98 * len(steps)
+    for mark in decimal or ".,":
+        numbers = [as_number(cell, mark, thousands=True) for cell in cells]
+        steps = np.diff([x for x in numbers if x is not None])
+        if len(steps) + 1 >= _FEWEST and max(sum(steps > 0), sum(steps < 0)) > 0.98 * len(steps):
+            return True
+    return False
 
 
 def _complete(table: Table, values: Floats, columns: list[int]) -> Floats:
@@ -70,7 +72,9 @@ def _from_rows(table: Table, told: bool) -> tuple[Floats, Floats]:
             return True
         if is_numeric(head):
             return k == 0 and len(below.rows) > 2 and below.counts(k)
-        index = not head and k == 0 and (told or below.is_index(k))
+        # Whole numbers beside a spectrum of counts may be counts that have lost their wavenumber.
+        apart = below.is_index(k) and not all(map(str.isdecimal, below.cells(1)))
+        index = not head and k == 0 and (told or apart or below.counts(k))
         return index or _is_word(head) or not below.has_numbers(k)
 
     columns = [k for k in range(len(table.names)) if any(table.cells(k))]

@@ -84,12 +84,12 @@ def fitted(t: Floats, y: Floats, error: Floats) -> gp.GaussianProcess:
 
     A sinusoid of period P fits as well with the first oscillator at P as with the first at 2P,
     silent, and the second at P. So a fit whose second is the stronger must be clearly better.
-    So must one under two steps of time, which is likely to be the alias of a longer period.
+    So must one whose stronger oscillator takes under two steps of time, as an alias would.
     """
     fits = climbed(gp.GaussianProcess(starts(t, y, error), t, diag=error**2), y)[0]
     found = dict(zip(fits.kernel.names, fits.kernel.parameters.T, strict=True))
-    periods = found["0.period"]
-    doubts = np.sum([found["0.f"] > 1, periods < 2 * cadence_of(t)], axis=0)
+    periods, harmonic = found["0.period"], found["0.f"] > 1
+    doubts = np.sum([harmonic, periods / (1 + harmonic) < 2 * cadence_of(t)], axis=0)
     scores = fits.log_likelihood(y, quiet=True) - CLEARLY * doubts
     best = scores.argmax()
     rivals = (scores > scores[best] - CLEARLY / 2) & (abs(periods / periods[best] - 1) > 0.1)

@@ -64,6 +64,7 @@ CURVES = {
     "spaces": "# A star\n" + PLAIN.replace(",", "   ").replace("\n", " K2\r\n"),
     "german": "Star;;\n\nBJD;Flux;Error\n" + PLAIN.replace(",", ";").replace(".", ",") + ";;\n",
     "spaces and decimal commas": PLAIN.replace(",", " ").replace(".", ","),
+    "spaces and tabs": PLAIN.replace(".5,", ".5 ").replace(",", "\t"),
     "reversed": csv([7] * 24, ERROR, FLUX, T, header="id,flux_err,flux,time"),
     "units": csv(FLUX, T, ERROR, header="flux,time,flux_err\n-,d,-"),
     "units in brackets": csv(FLUX, T, ERROR, header="Flux (e/s),Time (d),Err").replace(",", " "),
@@ -133,7 +134,7 @@ GROUPED = csv([f'"{t:,}"' for t in T], FLUX, ERROR)
         (csv(T, FLUX, OTHER, ERROR), "pass --time", {"time": "1", "value": "2", "error": "4"}),
         (GROUPED, r"line 1 has '2,457,000.5' .* thousands .* --decimal \.", {"decimal": "."}),
         (PLAIN + "2457100,-999.99,1\n", "line 25 .* --missing=-999.99", {"missing": [-999.99]}),
-        ("Range,1,9\nt,y,dy\n" + PLAIN, "line 1 has 'Range'|pass --time", {"skip": 1}),
+        ("Range,1,9\nt,y,dy\n" + PLAIN, "line 1 has 'Range'", {"skip": 1}),
     ],
     ids=range(10),
 )
@@ -158,9 +159,12 @@ def test_a_doubtful_light_curve_is_read_with_the_option_asked_for(curve, text, m
         (csv(T, FLUX, OTHER), "errors are far greater"),
         (csv([f"{k}/1/2024" for k in range(1, 25)], OTHER, FLUX), "pass --time"),
         (csv(["1/2/2024"] * 24, OTHER, FLUX, header="date,flux,err"), "line 2 has '1/2/2024'"),
+        (csv(range(24), OTHER, FLUX, header=",a,b"), "times are out of order"),
+        (csv(*ROWS.T, ["r", "R"] * 12), "line 2 has 'R' .* 'r'; .* --instrument 4"),
+        (csv(*ROWS.T, OTHER, header="t,y,dy,tel"), "tel has too many labels"),
         ("", "no line"),
     ],
-    ids=range(13),
+    ids=range(16),
 )
 def test_what_is_wrong_with_a_light_curve_is_named(curve, text, message):
     with pytest.raises(ValueError, match=message):
@@ -183,6 +187,11 @@ def test_instruments_are_kept_apart(curve, labels):
         curve(unknown)
     assert curve(unknown, instrument="4").instruments.tolist() == labels * 12
     assert set(curve(unknown, instrument="none").instruments) == {""}
+
+
+def test_an_accent_is_one_letter_however_it_is_coded(curve):
+    labels = ["Gen\u00e8ve", "Gene\u0300ve", "Keck"] * 8
+    assert len(set(curve(csv(*ROWS.T, labels, header="t,y,dy,tel")).instruments)) == 2
 
 
 def test_public_light_curves(curve, data):
@@ -212,6 +221,7 @@ TABLES = {
     "rows": (BY_ROW, 9),
     "one row": (csv(*np.vstack([X, SPECTRA[0]]).T), 1),
     "labelled rows": (LABELLED, 9),
+    "tabs, and spaces in labels": (LABELLED.replace(",", "\t").replace("\ne", "\nRun 5"), 9),
     "pandas rows": (pd.DataFrame(SPECTRA, columns=X).to_csv(), 9),
     "pandas rows without names": (pd.DataFrame(np.vstack([X, SPECTRA])).to_csv(), 9),
     "pandas columns": (pd.DataFrame({"shift": X, "a": SPECTRA[0]}).to_csv(), 1),
@@ -278,9 +288,14 @@ def spoilt(line, column, cell, text=BY_ROW):
         (spoilt(1, 2, "", csv(X, SPECTRA[0])), "line 1 has an empty cell in column 2"),
         (spoilt(1, 7, "300"), "line 1 has '300' in column 7, .* rise or fall"),
         (spoilt(4, 7, "-9999"), "line 4 .* --missing=-9999"),
+        (spoilt(1, 1, "", csv(*(1e4 * np.vstack([X, SPECTRA])).astype(int).T)), "line 1 has an"),
+        (
+            ";".join(f"{x:_}" for x in range(995, 1005)).replace("_", ".") + "\n" + "7;" * 10,
+            "1.000",
+        ),
         (csv(*SPECTRA), "neither .* pass --rows"),
     ],
-    ids=range(18),
+    ids=range(20),
 )
 def test_what_is_wrong_with_spectra_is_named(spectra, text, message):
     with pytest.raises(ValueError, match=message):

@@ -1,6 +1,7 @@
 """The example of a rotating star finds the period, and neither its double nor its half."""
 
 import importlib
+import re
 import warnings
 from pathlib import Path
 
@@ -42,6 +43,13 @@ def test_periods(star, sampling, period, noise, harmonic):
     assert found.kernel.terms[0].period == pytest.approx(period, rel=0.02)
 
 
+@pytest.mark.parametrize("sampling", ["sparse", "nightly"])
+@pytest.mark.parametrize("harmonic", [0, 2])
+def test_a_period_of_few_steps(star, sampling, harmonic):
+    found = star.fitted(*observed(sampling, 2.7, 0.3, harmonic))
+    assert found.kernel.terms[0].period == pytest.approx(2.7, rel=0.02)
+
+
 def test_instruments_have_offsets(star, capsys):
     """One sees only the crests, so its mean is far from its level."""
     t, y, error = observed("random", 4.3, 0.1, 0)
@@ -50,7 +58,8 @@ def test_instruments_have_offsets(star, capsys):
     process, levelled = star.analysed(curve)
     assert process.kernel.terms[0].period == pytest.approx(4.3, rel=0.01)
     assert np.ptp(levelled - y) < 0.15
-    assert "Instrument 'HI" in capsys.readouterr().out
+    offset = re.search(r"Instrument '\w+' lies (\S+) from", capsys.readouterr().out)[1]
+    assert abs(float(offset)) == pytest.approx(6700, abs=0.15)
 
 
 def test_a_fit_that_warns_is_reported_in_words(star, monkeypatch, capsys):
