@@ -126,6 +126,10 @@ def analysed(curve: LightCurve) -> tuple[gp.GaussianProcess, Floats]:
     print(f"The period is {found['0.period']:.4g}, and the amplitude {found['0.sigma']:.3g}")
     if found["0.period"] > np.ptp(t) / 2:
         print("The data span under two such periods, so this is a trend rather than a rotation")
+    noise = climbed(gp.GaussianProcess(gp.White(sigma=y.std()), t, diag=error**2), y)[0]
+    # The best of n frequencies gains about log n from noise alone.
+    if process.log_likelihood(y) - noise.log_likelihood(y) < CLEARLY + np.log(len(t)):
+        print("Noise alone fits nearly as well, so there may be no period at all")
     if not arrived:
         print("The likelihood has no clear maximum, as for a steady signal or none: see the figure")
     return process, y

@@ -62,6 +62,13 @@ def test_instruments_have_offsets(star, capsys):
     assert abs(float(offset)) == pytest.approx(6700, abs=0.15)
 
 
+@pytest.mark.parametrize(("noise", "doubted"), [(1, False), (100, True)])
+def test_noise_alone_is_pointed_out(star, capsys, noise, doubted):
+    t, y, error = observed("even", 4.3, noise, 0)
+    star.analysed(star.LightCurve(t, y, error, np.full(len(t), "")))
+    assert ("Noise alone" in capsys.readouterr().out) == doubted
+
+
 def test_a_fit_that_warns_is_reported_in_words(star, monkeypatch, capsys):
     def fit(process, y):
         warnings.warn("no maximum", RuntimeWarning, stacklevel=2)
