@@ -306,7 +306,7 @@ def test_what_is_wrong_with_spectra_is_named(spectra, text, message):
     ("name", "text", "options", "printed"),
     [
         ("baselines", csv(*SPECTRA[:2], X), "--wavenumbers 3 --spectra 2", "1 spectra of 200"),
-        ("rotating_star", GROUPED, "--decimal . --error none --missing=1.5", "Took 20 of 24"),
+        ("rotating_star", csv(SPECTRA[0], X), "--time 2 --value 1 --missing=400", "199 of 200"),
     ],
     ids=range(2),
 )
