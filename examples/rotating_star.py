@@ -5,18 +5,19 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-import scipy.fft
 import scipy.signal
 from _columns import Format, add_format_options
 from _common import Floats, parsed, save
 from _light_curve import Choice, LightCurve, light_curve
+from _periodogram import cadence_of, highest, shortest_period, strongest_periods
 from matplotlib.figure import Figure
-from numpy.typing import NDArray
 
 from quasishift import gp
 
 #: A gain in the log-likelihood that one more oscillator seldom gets from noise.
 CLEARLY = 5.0
+#: What sets the widths and the relative heights of the two peaks.
+SHAPE = "Q0", "dQ", "f"
 
 
 def made_up() -> LightCurve:
@@ -27,32 +28,6 @@ def made_up() -> LightCurve:
     error = np.full(len(t), 6e-4)
     y = gp.GaussianProcess(star, t, diag=error**2, mean=1).sample(rng=rng)
     return LightCurve(t, y, error, np.full(len(t), ""))
-
-
-def cadence_of(t: Floats) -> float:
-    """Return the usual step between times."""
-    return float(np.median(np.diff(np.unique(t))))
-
-
-def strongest_periods(t: Floats, y: Floats) -> Floats:
-    """Return the two highest peaks of a periodogram, since nightly times give each an alias."""
-    cadence, span = cadence_of(t), np.ptp(t)
-    step = max(cadence / 32, span / 2**18)
-    places = np.rint((t - t.min()) / step).astype(int)
-    size = scipy.fft.next_fast_len(8 * int(places.max()))
-    power = np.abs(scipy.fft.rfft(np.bincount(places, y - y.mean()), size)).astype(float)
-    window = abs(scipy.fft.rfft(np.bincount(places), size))
-    frequencies = scipy.fft.rfftfreq(size, step)
-    # Times that repeat at some frequency cannot tell those above half of it from those below.
-    repeats = frequencies[(window > 0.97 * len(t)) & (frequencies > 4 / span)]
-    power[(frequencies < 2 / span) | (frequencies > repeats.min(initial=4 / cadence) / 2)] = 0
-    return np.asarray(1 / frequencies[highest(power, 2)])
-
-
-def highest(values: Floats, count: int) -> NDArray[np.intp]:
-    """Return the places of the highest peaks, which may be at the ends."""
-    peaks = scipy.signal.find_peaks(np.r_[-np.inf, values, -np.inf])[0] - 1
-    return peaks[np.argsort(-values[peaks])[:count]]
 
 
 def starts(t: Floats, y: Floats, error: Floats) -> gp.Kernel:
@@ -71,33 +46,51 @@ def starts(t: Floats, y: Floats, error: Floats) -> gp.Kernel:
     return broad.with_parameters(np.vstack(rows))
 
 
-def climbed(process: gp.GaussianProcess, y: Floats) -> tuple[gp.GaussianProcess, bool]:
+def climbed(process: gp.GaussianProcess, y: Floats, *fixed: str) -> tuple[gp.GaussianProcess, bool]:
     """Return the fit, and whether it is at a maximum. A steady signal has none: its Q is ∞."""
+    # A logarithm that has run far may have left its parameter at 0.
+    kernel = process.kernel.with_parameters(process.kernel.parameters.clip(1e-150))
+    start = gp.GaussianProcess(kernel, process.t, diag=process.diag, mean=process.mean)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RuntimeWarning)
-        found = process.fit(y)
+        found = start.fit(y, fixed=fixed)
     return found, not any(issubclass(warning.category, RuntimeWarning) for warning in caught)
 
 
-def fitted(t: Floats, y: Floats, error: Floats) -> gp.GaussianProcess:
-    """Return the best of the climbs, and print any other period that is nearly as good.
+def candidates(t: Floats, y: Floats, error: Floats) -> gp.GaussianProcess:
+    """Return a batch of fits, among which each period has met its half."""
+    held = gp.GaussianProcess(starts(t, y, error), t, diag=error**2)
+    # Period and shape first climb by turns. Together they may trade one oscillator for the other.
+    for fixed in (SHAPE, ["period"], SHAPE):
+        held = climbed(held, y, *fixed)[0]
+    free = climbed(held, y)[0]
+    best = free.log_likelihood(y, quiet=True).argmax()
+    sigma, period, quality, _, _, jitter = free.kernel.parameters[best]
+    half = held.kernel.with_parameters([[sigma, period / 2, quality, 1, 1e-3, jitter]])
+    halved = climbed(gp.GaussianProcess(half, t, diag=error**2), y, "period")[0]
+    fits = held, free, halved
+    kernel = half.with_parameters(np.vstack([fit.kernel.parameters for fit in fits]))
+    return gp.GaussianProcess(kernel, t, diag=error**2, mean=np.vstack([fit.mean for fit in fits]))
+
+
+def fitted(t: Floats, y: Floats, error: Floats) -> tuple[gp.GaussianProcess, float | None]:
+    """Return the best fit, and any other period that is nearly as good.
 
     A sinusoid of period P fits as well with the first oscillator at P as with the first at 2P,
     silent, and the second at P. So a fit whose second is the stronger must be clearly better.
     So must one whose stronger oscillator takes under two steps of time, as an alias would.
     """
-    fits = climbed(gp.GaussianProcess(starts(t, y, error), t, diag=error**2), y)[0]
-    found = dict(zip(fits.kernel.names, fits.kernel.parameters.T, strict=True))
-    periods, harmonic = found["0.period"], found["0.f"] > 1
-    doubts = np.sum([harmonic, periods / (1 + harmonic) < 2 * cadence_of(t)], axis=0)
+    fits = candidates(t, y, error)
+    _, periods, _, _, f, _ = fits.kernel.parameters.T
+    stronger = np.where(f > 1, periods / 2, periods)
+    doubts = np.sum([f > 1, stronger < 2 * cadence_of(t)], axis=0)
     scores = fits.log_likelihood(y, quiet=True) - CLEARLY * doubts
+    scores[stronger < shortest_period(t)] = -np.inf
     best = scores.argmax()
-    rivals = (scores > scores[best] - CLEARLY / 2) & (abs(periods / periods[best] - 1) > 0.1)
-    if rivals.any():
-        rival = periods[rivals][scores[rivals].argmax()]
-        print(f"A period of {rival:.4g} fits nearly as well as {periods[best]:.4g}")
+    others = np.where(abs(periods / periods[best] - 1) > 0.2, scores, -np.inf)
+    rival = periods[others.argmax()] if others.max() > scores[best] - CLEARLY / 2 else None
     kernel = fits.kernel.with_parameters(fits.kernel.parameters[best])
-    return gp.GaussianProcess(kernel, t, diag=error**2, mean=fits.mean[best, 0])
+    return gp.GaussianProcess(kernel, t, diag=error**2, mean=fits.mean[best, 0]), rival
 
 
 def levels(process: gp.GaussianProcess, y: Floats, members: Floats) -> Floats:
@@ -113,17 +106,18 @@ def analysed(curve: LightCurve) -> tuple[gp.GaussianProcess, Floats]:
     labels = list(dict.fromkeys(instruments.tolist()))
     members = np.array([instruments == label for label in labels], float)
     level = members @ y / members.sum(axis=1)
-    process = fitted(t, y - (level - level[0]) @ members, error)
-    level = levels(process, y, members)
+    if len(labels) > 1:
+        level = levels(fitted(t, y - level @ members, error)[0], y, members)
     y = y - (level - level[0]) @ members
-    # A logarithm that has run far may have left its parameter at 0.
-    kernel = process.kernel.with_parameters(process.kernel.parameters.clip(1e-150))
-    process, arrived = climbed(gp.GaussianProcess(kernel, t, diag=error**2, mean=level[0]), y)
+    process, rival = fitted(t, y, error)
+    process, arrived = climbed(process, y, "period")
 
     for label, offset in zip(labels[1:], level[1:] - level[0], strict=True):
         print(f"Instrument {label!r} lies {offset:+.5g} from {labels[0]!r}")
     found = dict(zip(process.kernel.names, process.kernel.parameters, strict=True))
     print(f"The period is {found['0.period']:.4g}, and the amplitude {found['0.sigma']:.3g}")
+    if rival is not None:
+        print(f"A period of {rival:.4g} fits nearly as well")
     if found["0.period"] > np.ptp(t) / 2:
         print("The data span under two such periods, so this is a trend rather than a rotation")
     noise = climbed(gp.GaussianProcess(gp.White(sigma=y.std()), t, diag=error**2), y)[0]
