@@ -1,5 +1,5 @@
 // Factorizations, shift updates and what a factor can do, without lanes. A factor crosses as (L,
-// signature).
+// signature, cancelled), with None for a table that has no rows.
 #include "core.hpp"
 #include "quasishift/factor/gram.hpp"
 #include "quasishift/factor/ldl.hpp"
@@ -10,8 +10,19 @@ namespace {
 
 template <class Lower>
 py::tuple from_factor(const qs::BasicFactor<Lower>& factor) {
-  return py::make_tuple(from_matrix(factor.lower()), from_table(factor.detail_signature(), true));
+  const Table& cancelled = factor.detail_cancelled();
+  return py::make_tuple(from_matrix(factor.lower()), from_table(factor.detail_signature(), true),
+                        cancelled.rows() > 0 ? from_table(cancelled) : py::none());
 }
+
+template <class Lower>
+qs::BasicFactor<Lower> to_factor(Lower lower, const py::tuple& source) {
+  return {qs::detail::Trusted{}, std::move(lower), to_table(source[1]),
+          source[2].is_none() ? Table() : to_table(source[2])};
+}
+
+/// For an L that is not out of band.
+qs::Factor to_factor(const py::tuple& source) { return to_factor(to_matrix(source[0]), source); }
 
 /// `finish(work(factor))` for either kind of L; only `work` runs without the GIL.
 template <class Work, class Finish>
@@ -20,10 +31,7 @@ py::object with_factor(const py::tuple& source, const Work& work, const Finish& 
     return py::object(finish(without_gil([&] { return work(factor); })));
   };
   const py::tuple lower = source[0];
-  const Table signature = to_table(source[1]);
-  const qs::detail::Trusted trusted;
-  return lower.size() == 2 ? run(qs::OutOfBandFactor(trusted, to_out_of_band(lower), signature))
-                           : run(qs::Factor(trusted, to_matrix(lower), signature));
+  return lower.size() == 2 ? run(to_factor(to_out_of_band(lower), source)) : run(to_factor(source));
 }
 
 void bind_factorizations(py::module_& module) {
@@ -38,6 +46,10 @@ void bind_factorizations(py::module_& module) {
   module.def("factor_gram", [](const py::tuple& source) {
     const qs::StructuredMatrix matrix = to_matrix(source);
     return from_factor(without_gil([&] { return qs::factor_gram(matrix); }));
+  });
+  module.def("gram_order", [](const py::object& matrix) {
+    const Csr csr(matrix);
+    return without_gil([&] { return qs::detail::split_rows(csr.rows()).order(); });
   });
   module.def("factor_gram_sparse", [](const py::object& matrix) {
     const Csr csr(matrix);
@@ -54,18 +66,18 @@ void bind_updates(py::module_& module) {
         },
         from_factor<qs::StructuredMatrix>);
   });
-  module.def("shift_by", [](const py::tuple& lower, const py::object& signature, double alpha,
-                            const py::tuple& added, const py::object& added_signature) {
-    const qs::Factor factor(qs::detail::Trusted{}, to_matrix(lower), to_table(signature));
+  module.def("shift_by_matrix", [](const py::tuple& source, double alpha, const py::tuple& added) {
+    const qs::Factor factor = to_factor(source);
     const qs::StructuredMatrix matrix = to_matrix(added);
-    if (added_signature.is_none()) {
-      return from_factor(without_gil([&] { return qs::detail::update_by(factor, alpha, matrix); }));
-    }
-    const qs::Factor other(qs::detail::Trusted{}, matrix, to_table(added_signature));
+    return from_factor(without_gil([&] { return qs::detail::update_by(factor, alpha, matrix); }));
+  });
+  module.def("shift_by_factor", [](const py::tuple& source, double alpha, const py::tuple& added) {
+    const qs::Factor factor = to_factor(source);
+    const qs::Factor other = to_factor(added);
     return from_factor(without_gil([&] { return qs::detail::update_by(factor, alpha, other); }));
   });
-  module.def("to_out_of_band", [](const py::tuple& lower, const py::object& signature) {
-    const qs::Factor factor(qs::detail::Trusted{}, to_matrix(lower), to_table(signature));
+  module.def("to_out_of_band", [](const py::tuple& source) {
+    const qs::Factor factor = to_factor(source);
     return from_factor(without_gil([&] { return qs::detail::to_out_of_band(factor); }));
   });
   module.def("shift_out_of_band",

@@ -4,6 +4,7 @@
 #include "quasishift/matrix/algebra.hpp"
 #include "quasishift/matrix/blocks.hpp"
 #include "quasishift/matrix/compress.hpp"
+#include "quasishift/matrix/hidden_state.hpp"
 #include "quasishift/matrix/symmetry.hpp"
 
 namespace bindings {
@@ -106,6 +107,10 @@ void bind_algebra(py::module_& module) {
   module.def("compress", [](const py::tuple& source, double rtol) {
     return transformed(source,
                        [&](const qs::StructuredMatrix& x) { return qs::compress(x, rtol); });
+  });
+  module.def("with_visible_state", [](const py::tuple& source) {
+    return transformed(
+        source, [](const qs::StructuredMatrix& x) { return qs::detail::with_visible_state(x); });
   });
   module.def("inverse", [](const py::tuple& source) { return transformed(source, qs::inverse); });
   module.def("inverse_condition", [](const py::tuple& source, const py::tuple& inverted) {

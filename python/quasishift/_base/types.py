@@ -37,8 +37,10 @@ Triangle: TypeAlias = tuple[int, Floats, Floats, Floats, float, int]
 Parts: TypeAlias = tuple[Floats, Triangle, Triangle]
 #: (band, beyond) of a lower triangular matrix.
 OutOfBandParts: TypeAlias = tuple[Parts, Triangle]
-#: (L, signature)
-FactorParts: TypeAlias = tuple[Parts | OutOfBandParts, Floats]
+#: (L, signature, what updates have cancelled), as in ``factor/growth.hpp``.
+CompactParts: TypeAlias = tuple[Parts, Floats, Floats | None]
+ChasedParts: TypeAlias = tuple[OutOfBandParts, Floats, Floats | None]
+FactorParts: TypeAlias = tuple[Parts | OutOfBandParts, Floats, Floats | None]
 
 
 def order_of(triangle: Triangle) -> int:

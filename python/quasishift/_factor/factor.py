@@ -19,12 +19,22 @@ from .._base.inputs import (
     require_choice,
     require_finite,
 )
-from .._base.types import FactorParts, Floats, Kind, Numbers, Parts, Sparse, frozen
+from .._base.types import (
+    ChasedParts,
+    CompactParts,
+    FactorParts,
+    Floats,
+    Kind,
+    Numbers,
+    Parts,
+    Sparse,
+    frozen,
+)
 from .._matrix import storage
 from .._matrix.matrices import Banded, Matrix, Quasiseparable, as_matrix
 from .._matrix.operator import Operator
 from .._matrix.out_of_band import OutOfBand
-from .._matrix.symmetric import is_wide_band, symmetric_parts
+from .._matrix.symmetric import is_wide_band
 from . import dense
 
 _HALF_THE_DIGITS = 2.0**26
@@ -68,7 +78,9 @@ class Factor(Operator):
     Inertia(negative=1, zero=0, positive=1)
     """
 
-    __slots__ = ("_growth", "_lower", "_signature")
+    __slots__ = ("_cancelled", "_growth", "_lower", "_signature")
+    #: What updates have cancelled on the way to this factor, as in ``factor/growth.hpp``.
+    _cancelled: Floats | None
     _growth: float | None
     _lower: Banded | Quasiseparable | OutOfBand
     _signature: Floats
@@ -84,38 +96,62 @@ class Factor(Operator):
         if isinstance(lower, OutOfBand) and not lower._transposed and all(lower.diagonal() >= 0):
             self._set(lower, _core.factor_from_lower(lower.band._parts, signs)[1])
         else:
-            parts, signs = _core.factor_from_lower(lower._parts, signs)
+            parts, signs, _ = _core.factor_from_lower(lower._parts, signs)
             self._set(_lower_like(lower, parts), signs)
 
-    def _set(self, lower: Banded | Quasiseparable | OutOfBand, signature: Floats) -> Factor:
+    def _set(
+        self,
+        lower: Banded | Quasiseparable | OutOfBand,
+        signature: Floats,
+        cancelled: Floats | None = None,
+    ) -> Factor:
         self._lower = lower
         self._signature = signature
+        self._cancelled = cancelled
         self._growth = None
         return self
 
     @classmethod
-    def _wrap(cls, like: object, parts: tuple[Parts, Floats]) -> Factor:
+    def _wrap(cls, like: object, parts: CompactParts) -> Factor:
         """Return a factor whose L has the kind of the matrix `like`."""
-        return object.__new__(cls)._set(_lower_like(like, parts[0]), parts[1])
+        return object.__new__(cls)._set(_lower_like(like, parts[0]), *parts[1:])
 
     @classmethod
-    def _wrap_definite(cls, like: object, parts: tuple[Parts, Floats]) -> Factor:
-        factor = cls._wrap(like, parts)
-        factor._growth = 1.0
+    def _wrap_chased(cls, parts: ChasedParts) -> Factor:
+        return object.__new__(cls)._set(OutOfBand._wrap(parts[0]), *parts[1:])
+
+    @classmethod
+    def _wrap_definite(
+        cls, like: object, parts: tuple[Parts, Floats], cancelled: Floats | None = None
+    ) -> Factor:
+        factor = cls._wrap(like, (*parts, cancelled))
+        factor._growth = 1.0 if cancelled is None else None
         return factor
 
-    def _with_growth_checked(self, what: str) -> Factor:
+    def _with_growth_checked(self, shift: float | None = None) -> Factor:
         if self.growth > _HALF_THE_DIGITS:
+            what = "the factor of A" if shift is None else f"the factor at shift {shift!r}"
+            advice = "solve_shifted and sweep on the original stay accurate"
+            if shift is not None:
+                advice = (
+                    "where shifts cancel most of a matrix, factor what is left of it anew; "
+                    f"where it is indefinite, {advice}"
+                )
             warn(
                 f"{what} has growth {self.growth:.1e}, which costs more than half of its digits; "
-                "solve_shifted and sweep on the original stay accurate"
+                f"{advice}"
             )
         return self
 
     @property
     def _parts(self) -> FactorParts:
         lower = self._lower
-        return lower._lower_parts if isinstance(lower, OutOfBand) else lower._parts, self._signature
+        parts = lower._lower_parts if isinstance(lower, OutOfBand) else lower._parts
+        return parts, self._signature, self._cancelled
+
+    @property
+    def _compact_parts(self) -> CompactParts:
+        return self._lower._parts, self._signature, self._cancelled
 
     @property
     def _is_dense(self) -> bool:
@@ -147,7 +183,12 @@ class Factor(Operator):
 
     @property
     def growth(self) -> float:
-        """An estimate of ``‖L‖² / ‖L Ω Lᵀ‖``, 1 when definite. Errors are about ε times this."""
+        """An estimate of how many times ε the errors are, relative to A.
+
+        It is ``‖L‖² / ‖L Ω Lᵀ‖``, or, if that is more, the ratio of what shifts on the way to this
+        factor have cancelled to what is left. So it is 1 for a definite factor that no downdate
+        led to.
+        """
         if self._growth is None:
             self._growth = _core.factor_growth(self._parts)
         return self._growth
@@ -185,7 +226,8 @@ class Factor(Operator):
         Warns
         -----
         scipy.linalg.LinAlgWarning
-            If `growth` costs more than half of the digits.
+            If `growth` costs more than half of the digits: the result is indefinite and has grown,
+            or this shift or an earlier one has cancelled nearly all of a row or of a pivot.
         """
         require_choice("form", form, ("compact", "out_of_band"))
         alpha = as_scalar("alpha", alpha)
@@ -193,39 +235,38 @@ class Factor(Operator):
         if M is not None:
             if weights is not None:
                 raise ValueError("give weights or M, not both")
-            shifted = self._shifted_by(alpha, M, form == "compact")
-        elif form == "compact":
-            if self._is_dense and (alpha * self._signature > 0).all():
-                added = abs(alpha) * (diagonal if len(diagonal) else np.ones(self._size))
-                if (full := dense.updated(self._lower._dense(), added)) is not None:
-                    return self._wrap_definite(
-                        self._lower, (_core.band_of_dense(full), self._signature)
-                    )
-            if not isinstance(self._lower, OutOfBand):
-                found = config.lanes.shift(self._lower._parts, self._signature, alpha, diagonal)
-                if found is not None:
-                    return self._wrap_definite(self._lower, found)
-            shifted = self._wrap(self._lower, _core.shift(self._parts, alpha, diagonal))
+            parts = self._shifted_by(alpha, M)
+            if form == "compact":
+                shifted = self._wrap(self._lower, parts)
+            else:
+                shifted = self._wrap_chased(_core.to_out_of_band(parts))
+        elif form == "out_of_band":
+            shifted = self._wrap_chased(_core.shift_out_of_band(self._parts, alpha, diagonal))
+        elif (found := self._shifted_quickly(alpha, diagonal)) is not None:
+            shifted = self._wrap_definite(self._lower, found, self._cancelled)
         else:
-            parts, signature = _core.shift_out_of_band(self._parts, alpha, diagonal)
-            shifted = object.__new__(Factor)._set(OutOfBand._wrap(parts), signature)
-        return shifted._with_growth_checked(f"the factor at shift {alpha!r}")
+            shifted = self._wrap(self._lower, _core.shift(self._parts, alpha, diagonal))
+        return shifted._with_growth_checked(alpha)
 
-    def _shifted_by(self, alpha: float, M: object, compact: bool) -> Factor:
+    def _shifted_quickly(self, alpha: float, diagonal: Floats) -> tuple[Parts, Floats] | None:
+        """Take a definite shift to LAPACK or to the lanes, if they vouch for it."""
+        if self._is_dense and (alpha * self._signature > 0).all():
+            added = abs(alpha) * (diagonal if len(diagonal) else np.ones(self._size))
+            if (full := dense.updated(self._lower._dense(), added)) is not None:
+                return _core.band_of_dense(full), self._signature
+        if isinstance(self._lower, OutOfBand):
+            return None
+        return config.lanes.shift(self._lower._parts, self._signature, alpha, diagonal)
+
+    def _shifted_by(self, alpha: float, M: object) -> CompactParts:
         added = M if isinstance(M, Factor) else as_matrix("M", M)
         if added.shape != self.shape:
             raise ValueError(
                 f"M must have the shape of A, {self.shape}, but has shape {added.shape}"
             )
         if isinstance(added, Factor):
-            parts, signs = added.L._parts, added.signature
-        else:
-            parts, signs = symmetric_parts("M", added._parts), None
-        found = _core.shift_by(self._lower._parts, self._signature, alpha, parts, signs)
-        if compact:
-            return self._wrap(self._lower, found)
-        lower, signature = _core.to_out_of_band(*found)
-        return object.__new__(Factor)._set(OutOfBand._wrap(lower), signature)
+            return _core.shift_by_factor(self._compact_parts, alpha, added._compact_parts)
+        return _core.shift_by_matrix(self._compact_parts, alpha, added._symmetric_parts("M"))
 
     def solve(self, b: ArrayLike) -> Numbers:
         """Return ``A⁻¹b`` for b of shape ``(n,)`` or ``(n, r)``, real or complex.
@@ -288,11 +329,16 @@ class Factor(Operator):
         return f"<Factor ({type(self._lower).__name__}) shape={self.shape} order={self.order}>"
 
     def __getstate__(self) -> storage.State:
-        return storage.make_state(L=self._lower, signature=self._signature)
+        return storage.make_state(
+            L=self._lower, signature=self._signature, cancelled=self._cancelled
+        )
 
     def __setstate__(self, state: storage.State) -> None:
         storage.require_readable(state)
-        self._set(state["L"], frozen(state["signature"]))
+        cancelled = state.get("cancelled")
+        self._set(
+            state["L"], frozen(state["signature"]), None if cancelled is None else frozen(cancelled)
+        )
 
 
 def _lower_like(like: object, parts: Parts) -> Banded | Quasiseparable:

@@ -14,7 +14,7 @@ from .._base.inputs import as_csr, as_dense
 from .._base.types import Floats, Sparse
 from .._matrix.bordered import NARROW, bordered_parts
 from .._matrix.matrices import Banded, Matrix, Quasiseparable, as_matrix, require_band_memory
-from .._matrix.symmetric import is_wide, is_wide_band, require_sparse_symmetric, symmetric_parts
+from .._matrix.symmetric import is_wide, is_wide_band, require_sparse_symmetric
 from .factor import Factor
 
 Symmetric: TypeAlias = Matrix | Factor | Sparse | ArrayLike
@@ -56,7 +56,7 @@ def factor(A: Symmetric) -> Factor:
         return A
     matrix = _bordered("A", as_csr("A", A), True) if scipy.sparse.issparse(A) else None
     matrix = as_matrix("A", A) if matrix is None else matrix
-    parts = symmetric_parts("A", matrix._parts)
+    parts = matrix._symmetric_parts("A")
     if is_wide_band(parts):
         with contextlib.suppress(np.linalg.LinAlgError):
             cholesky = np.linalg.cholesky(_core.to_dense(parts))
@@ -65,15 +65,7 @@ def factor(A: Symmetric) -> Factor:
             )
     if (found := config.lanes.factor(parts)) is not None:
         return Factor._wrap_definite(matrix, found)
-    return Factor._wrap(matrix, _core.factor(parts))._with_growth_checked("the factor of A")
-
-
-def _longest_span(rows: "csr_array[np.float64]") -> int:
-    columns = rows.indices[rows.data != 0]
-    counts = np.concatenate([[0], np.cumsum(rows.data != 0)])[rows.indptr]
-    starts = counts[:-1][np.diff(counts) > 0]
-    spans = np.maximum.reduceat(columns, starts) - np.minimum.reduceat(columns, starts)
-    return int(spans.max(initial=0))
+    return Factor._wrap(matrix, _core.factor(parts))._with_growth_checked()
 
 
 def _dense_gram(matrix: Floats) -> Factor:
@@ -95,7 +87,9 @@ def factor_gram(T: Matrix | Sparse | ArrayLike) -> Factor:
     ----------
     T : Banded, Quasiseparable, sparse matrix or array_like
         It may be unsymmetric or singular, and, if sparse or dense, rectangular. The order of L is
-        the sum of the lower and upper orders of T: for a sparse T, the longest span of a row.
+        the sum of the lower and upper orders of T: for a sparse or dense T, the longest span of a
+        row. If a few rows are far longer than the rest, or there are only a few, each of them adds
+        just 1 to the order, and L is a `Quasiseparable`.
 
     Examples
     --------
@@ -107,18 +101,18 @@ def factor_gram(T: Matrix | Sparse | ArrayLike) -> Factor:
         return Factor._wrap(T, _core.factor_gram(T._parts))
     if scipy.sparse.issparse(T):
         rows = as_csr("T", T, square=False)
-        span = _longest_span(rows)
-        if rows.shape[0] <= rows.shape[1] and span > NARROW:
+        order = _core.gram_order(rows)
+        if rows.shape[0] <= rows.shape[1] and order > NARROW:
             starts = np.pad(rows.indptr, (0, rows.shape[1] - rows.shape[0]), "edge")
             square: csr_array[np.float64] = csr_array(
                 (rows.data, rows.indices, starts), (rows.shape[1],) * 2
             )
-            if (found := _bordered("T", square, False)) is not None and 8 * found.order**2 < span:
+            if (found := _bordered("T", square, False)) is not None and 8 * found.order**2 < order:
                 return factor_gram(found)
-        require_band_memory("TᵀT", rows.shape[1], span)
+        require_band_memory("TᵀT", rows.shape[1], order)
     else:
         dense = as_dense("T", T, square=False)
         rows = csr_array(dense)
-        if is_wide(dense.shape[1], _longest_span(rows)):
+        if is_wide(dense.shape[1], _core.gram_order(rows)):
             return _dense_gram(dense)
     return Factor._wrap(None, _core.factor_gram_sparse(rows))

@@ -53,14 +53,17 @@ def from_banded(ab: ArrayLike, lower: bool = False) -> Any:  # noqa: ANN401
 
 
 def from_dense(M: ArrayLike | Sparse, *, rtol: float = 1e-14) -> Quasiseparable:
-    """Find generators of the least order κ for a square matrix, in O(n²κ²).
+    """Find generators of a low order κ for a square matrix, in O(n²κ²).
+
+    Below 16, κ is the least order. From 16 on it may be higher, above all where noise leaves no gap
+    in the singular values.
 
     Parameters
     ----------
     M : array_like, shape (n, n)
     rtol : float
         The error allowed, relative to the 2-norm of M. Rounding errors come on top. Noise above
-        it makes the order high, and from 16 on that may then be above the least.
+        it makes the order high.
 
     Examples
     --------

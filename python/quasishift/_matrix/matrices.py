@@ -7,16 +7,17 @@ from abc import abstractmethod
 from typing import Any, TypeVar, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
 from .._base.errors import warn
 from .._base.inputs import as_csr, as_dense, as_real, as_scalar, as_tolerance, is_sparse
 from .._base.memory import require_memory
-from .._base.types import Floats, Numbers, Parts, Sparse, frozen, order_of, symmetric_band
+from .._base.types import Floats, Kind, Numbers, Parts, Sparse, frozen, order_of, symmetric_band
 from . import storage
 from .generators import Generators, GeneratorsLike, from_triangle, to_triangle
 from .operator import Operator
+from .symmetric import symmetric_parts
 
 _Self = TypeVar("_Self", bound="Matrix")
 _Stored = TypeVar("_Stored", bound="_StoredMatrix")
@@ -25,7 +26,8 @@ _Stored = TypeVar("_Stored", bound="_StoredMatrix")
 class Matrix(Operator):
     """A structured matrix. Sums and products of bands are bands, and otherwise quasiseparable."""
 
-    __slots__ = ()
+    __slots__ = ("_visible",)
+    _visible: Parts
 
     @property
     @abstractmethod
@@ -42,6 +44,15 @@ class Matrix(Operator):
     @abstractmethod
     def diagonal(self) -> Floats:
         """Return the diagonal as a new array."""
+
+    def _symmetric_parts(self, name: str, labels: NDArray[np.integer] | None = None) -> Parts:
+        """Return `symmetric_parts`, in a basis that hides no state from a factorization."""
+        parts = self._parts
+        if parts[1][0] != Kind.FULL:
+            return symmetric_parts(name, parts, labels)
+        if not hasattr(self, "_visible"):
+            self._visible = _core.with_visible_state(symmetric_parts(name, parts, labels))
+        return self._visible
 
     def inv(self) -> Quasiseparable:
         """Return the inverse, which has the same orders, in O(nκ³).
@@ -247,6 +258,8 @@ class Quasiseparable(_StoredMatrix):
 
     def compress(self, rtol: float = 1e-14) -> Quasiseparable:
         """Return the matrix with generators of the least order, in O(nκ³).
+
+        If it holds a band of half-width n/2 or more, the order is that of `from_dense`.
 
         Parameters
         ----------

@@ -8,7 +8,8 @@ class in ``quasishift`` or calls ``quasishift._restore``. Version 1:
 - `Banded` and `Quasiseparable` have ``diagonal``, ``lower`` and ``upper`` (None if symmetric);
 - `BandedStack` has ``shape``, and the ``diagonal`` and the entries ``below`` it of all members;
 - `OutOfBand` has ``band``, ``beyond`` (a triangle) and ``transposed``;
-- `Factor` has ``L`` and ``signature``;
+- `Factor` has ``L`` and ``signature``, and may have ``cancelled``: None, or the table of
+  ``factor/growth.hpp``;
 - `IncompleteFactor` has ``starts``, ``rows`` and ``values`` (L in CSC form, each column led by its
   diagonal entry), ``signature`` and ``diagonal_shift``;
 - a term of `gp` has its parameters by their names, a `gp.Sum` has ``terms``, and a

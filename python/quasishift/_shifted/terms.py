@@ -125,6 +125,8 @@ class Arranged(NamedTuple):
         name, matrix, slot, imaginary = source
         if isinstance(matrix, Factor):
             return Term(matrix.L._parts, matrix.signature, slot)
+        if isinstance(matrix, Matrix) and not self.general:
+            return Term(matrix._symmetric_parts(name, self.labels), None, slot)
         if parts is None:
             parts = _core.band_of_sparse(matrix) if is_sparse(matrix) else matrix._parts
         diagonal, lower, upper = parts

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "quasishift/factor/factor.hpp"
-#include "quasishift/lanes/recurrence/schur.hpp"
+#include "quasishift/factor/row_lengths.hpp"
 #include "quasishift/matrix/scales.hpp"
 
 namespace quasishift::detail {
@@ -15,44 +15,6 @@ namespace quasishift::detail {
 /// In a band, or at order 1, an entry is a single term.
 inline bool may_cancel(const Triangle& triangle) {
   return triangle.kind != Kind::band && triangle.order() > 1;
-}
-
-/// Calls `visit(i, length, terms)` for the first `count` rows of a lower triangular matrix, with
-/// the 2-norm of the row and that of the terms in it, both from the Gramian G ← A G Aᵀ + q qᵀ.
-template <class Visit>
-void measure_rows(const VectorRef& diagonal, const Triangle& triangle, Index count,
-                  const Visit& visit) {
-  // G is kept divided by the largest q, so that it stays in range.
-  const double unit = std::max(largest_magnitude(triangle.q.vector()), 0x1p-1000);
-  const double root = std::sqrt(unit);
-  with_rows(triangle, [&](const auto& rows) {
-    using Row = typename std::decay_t<decltype(rows)>::Row;
-    Schur<double, Row> gramian(rows.order());
-    Small<double> scratch(rows.order());
-    auto decay = decay_of(gramian.state);
-    for (Index i = 0; i < count; ++i) {
-      poll_at(i, rows.order());
-      decay.at_row(i, gramian.state);
-      const double square = std::max(gramian.loss(rows[i]), 0.0);
-      double terms = square;
-      if constexpr (Row::kKind != Kind::band) terms = std::abs(gramian.spread(rows[i]));
-      visit(i, std::hypot(root * std::sqrt(square), diagonal(i)), root * std::sqrt(terms));
-      gramian.accumulate(rows[i], 1 / unit, scratch);
-    }
-  });
-}
-
-/// The 2-norm of each row of a lower triangular matrix, as positive scales.
-inline Eigen::VectorXd row_lengths(const StructuredMatrix& lower) {
-  Eigen::VectorXd lengths(lower.rows());
-  measure_rows(lower.diagonal(), lower.detail_parts().lower, lower.rows(),
-               [&](Index i, double length, double terms) {
-                 // What has cancelled in the squares is known to half the digits only.
-                 lengths(i) = std::max(length, 0x1p-26 * terms);
-               });
-  if (!lengths.allFinite()) lengths.setOnes();
-  fill_zeros(lengths);
-  return lengths;
 }
 
 /// Whether terms cancel in the first `count` rows. While the signs agree each row is held to its

@@ -7,8 +7,10 @@
 #include <utility>
 
 #include "quasishift/core/determinant.hpp"
+#include "quasishift/factor/growth.hpp"
 #include "quasishift/factor/in_lanes.hpp"
 #include "quasishift/factor/triangular.hpp"
+#include "quasishift/matrix/hidden_state.hpp"
 #include "quasishift/matrix/symmetry.hpp"
 
 namespace quasishift {
@@ -17,13 +19,15 @@ namespace detail {
 /// Selects the constructor for parts that are known to be valid.
 struct Trusted {};
 
-/// The same lower triangular matrix with its columns negated where the diagonal is negative.
+/// The same lower triangular matrix with its columns negated where the diagonal is negative, in a
+/// basis that hides no state. Updates keep that basis, and so need not look again.
 inline StructuredMatrix normalized_lower(const StructuredMatrix& lower) {
   if (const auto entry = find_upper_entry(lower)) {
     require(false, "L must be lower triangular, but L(", entry->column, ", ", entry->row,
             ") = ", entry->above);
   }
-  const Triangle& triangle = lower.detail_parts().lower;
+  const Triangle triangle = with_visible_state(
+      lower.detail_parts().lower, [&] { return as_scales(probed_row_lengths(lower)); });
   if ((lower.diagonal().array() >= 0).all()) return assemble_lower(lower.diagonal(), triangle);
   const Eigen::VectorXd flips =
       lower.diagonal().unaryExpr([](double d) { return d < 0 ? -1. : 1.; });
@@ -44,10 +48,17 @@ class BasicFactor {
       : lower_(detail::normalized_lower(lower)),
         signature_(detail::checked_signature(signature, lower.rows())) {}
 
-  /// Internal, as is `detail_signature`.
-  BasicFactor(detail::Trusted /*tag*/, Lower lower, detail::Table signature)
-      : lower_(std::move(lower)), signature_(std::move(signature)) {}
+  /// Internal, as are the members named `detail_…`. For `cancelled`, see `growth.hpp`.
+  BasicFactor(detail::Trusted /*tag*/, Lower lower, detail::Table signature,
+              detail::Table cancelled = {})
+      : lower_(std::move(lower)),
+        signature_(std::move(signature)),
+        cancelled_(std::move(cancelled)) {}
   const detail::Table& detail_signature() const { return signature_; }
+  const detail::Table& detail_cancelled() const { return cancelled_; }
+  BasicFactor detail_with(detail::Table cancelled) const {
+    return {detail::Trusted{}, lower_, signature_, std::move(cancelled)};
+  }
 
   Index rows() const { return lower_.rows(); }
   Index cols() const { return rows(); }
@@ -80,25 +91,19 @@ class BasicFactor {
     return detail::factor_determinant(lower_.diagonal(), signature());
   }
 
-  /// An estimate of ‖L‖₂² / ‖A‖₂, by how much rounding errors in L count for more in A. It is 1 if
-  /// the signature has one sign, and otherwise costs about twenty products with L.
+  /// An estimate of how many times ε the errors are, relative to A. It is ‖L‖₂² / ‖A‖₂, or, if that
+  /// is more, the ratio of what shifts on the way to this factor have cancelled to what is left. So
+  /// it is 1 for a definite factor that no downdate led to. For an indefinite one it costs about
+  /// twenty products with L.
   double growth() const {
-    if (detail::common_sign(signature()) != 0) return 1;
-    const auto times = [&](const Eigen::VectorXd& x) { return lower_ * x; };
-    const double root = detail::estimate_norm(rows(), times, [&](const Eigen::VectorXd& x) {
-      return detail::transpose_times(lower_, x);
-    });
-    if (root == 0) return 1;
-    const auto scaled = [&](const Eigen::VectorXd& x) {
-      const Eigen::VectorXd half = detail::transpose_times(lower_, x) / root;
-      return Eigen::MatrixXd(times(half.cwiseProduct(signature())) / root);
-    };
-    return std::max(1.0, 1 / detail::estimate_norm(rows(), scaled, scaled, 6));
+    return std::max(detail::indefinite_growth(lower_, signature(), cancelled_),
+                    detail::cancelled_growth(lower_, cancelled_));
   }
 
  private:
   Lower lower_;
   detail::Table signature_;
+  detail::Table cancelled_;
 };
 
 /// A factor whose L is banded or quasiseparable. A dense one is a band of half-width n − 1.
@@ -109,7 +114,8 @@ using OutOfBandFactor = BasicFactor<OutOfBand>;
 
 /// The same factor with L in its quasiseparable form of the least order.
 inline Factor to_compact(const OutOfBandFactor& factor) {
-  return {detail::Trusted{}, factor.lower().to_quasiseparable(), factor.detail_signature()};
+  return {detail::Trusted{}, factor.lower().to_quasiseparable(), factor.detail_signature(),
+          factor.detail_cancelled()};
 }
 
 namespace detail {

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "quasishift/factor/factor.hpp"
+#include "quasishift/factor/long_rows.hpp"
 #include "quasishift/factor/qr.hpp"
 #include "quasishift/matrix/algebra.hpp"
 #include "quasishift/matrix/banded.hpp"
@@ -31,7 +32,7 @@ class BandQr {
     for (Index k = 0; k < length; ++k) {
       double* const pivot = r_.row(first + k).data();
       // What cancelled to rounding errors must not start a row of R: T is singular there.
-      const double noise = (8 + std::sqrt(static_cast<double>(first))) * kEpsilon * terms_(k);
+      const double noise = qr_noise(terms_(k), first);
       if (row_(k) == 0 || (pivot[0] == 0 && std::abs(row_(k)) <= noise)) continue;
       const Rotor<double> rotor = annihilate(pivot[0], row_(k));
       for (Index l = k + 1; l < length; ++l) {
@@ -40,6 +41,9 @@ class BandQr {
       }
     }
   }
+
+  /// Row j of R, from its diagonal on.
+  const RowMatrix& rows() const { return r_; }
 
   Factor finish() const {
     require_no_overflow(r_, "the factor");
@@ -52,31 +56,25 @@ class BandQr {
   Eigen::VectorXd terms_;
 };
 
-/// `rows.for_each_in(i, visit)` lists the nonzero entries of row i of a `rows.rows`×`rows.cols` T.
+/// For `entries`, see `split_rows`.
 template <class Entries>
 Factor gram_of_rows(const Entries& entries) {
-  std::vector<std::pair<Index, Index>> queue;
-  Index order = 0;
-  for (Index i = 0; i < entries.rows; ++i) {
-    Index first = entries.cols;
-    Index last = -1;
-    entries.for_each_in(i, [&](Index j, double /*value*/) {
-      first = std::min(first, j);
-      last = std::max(last, j);
-    });
-    if (last >= 0) queue.emplace_back(first, i);
-    order = std::max(order, last - first);
-  }
-  if (!std::is_sorted(queue.begin(), queue.end())) std::sort(queue.begin(), queue.end());
-
-  require_memory(entries.cols, 2 * order, "the factor", "reorder the columns of T to narrow it");
-  BandQr qr(entries.cols, order);
-  for (const std::pair<Index, Index>& next : queue) {
+  const RowSplit split = split_rows(entries);
+  require_memory(entries.cols, (split.long_rows.empty() ? 2 : 8) * split.order(), "the factor",
+                 "reorder the columns of T to narrow it");
+  BandQr qr(entries.cols, split.width);
+  for (const RowSpan& next : split.narrow) {
     Eigen::VectorXd& row = qr.row();
-    entries.for_each_in(next.second, [&](Index j, double value) { row(j - next.first) += value; });
+    entries.for_each_in(next.row, [&](Index j, double value) { row(j - next.first) += value; });
     qr.absorb(next.first);
   }
-  return qr.finish();
+  if (split.long_rows.empty()) return qr.finish();
+  RowMatrix u = zeros(entries.cols, split.order() - split.width);
+  for (Index k = 0; k < u.cols(); ++k) {
+    entries.for_each_in(split.long_rows.data()[k].row,
+                        [&](Index j, double value) { u(j, k) += value; });
+  }
+  return with_long_rows(qr.rows(), std::move(u));
 }
 
 struct BandEntries {
@@ -96,17 +94,20 @@ struct BandEntries {
 }  // namespace detail
 
 /// The factor of TᵀT, for any T, singular or not. With lower order κ and upper order ν, L has order
-/// κ + ν, and is banded if T is. O(n(κ + ν)²) for a band; O(n(κ + ν)³) at most otherwise.
+/// κ + ν at most. It is banded if T is, unless only a few long rows make T wide. O(n(κ + ν)²) for a
+/// band; O(n(κ + ν)³) at most otherwise.
 inline Factor factor_gram(const StructuredMatrix& matrix) {
   if (matrix.is_banded()) {
     return detail::gram_of_rows(
         detail::BandEntries{matrix.detail_parts(), matrix.rows(), matrix.cols()});
   }
   if (matrix.lower_order() == 0) return Factor(matrix.transpose());
-  return Factor(detail::structured_qr(matrix, false).r_transposed);
+  return Factor(detail::structured_qr(detail::with_visible_state(matrix), false).r_transposed);
 }
 
-/// The same for a sparse T of any shape. L is a band as wide as the longest span of a row of T.
+/// The same for a sparse T of any shape. L is a band as wide as the longest span of a row of T. If
+/// a few rows are far longer than the rest, it has generators, and each of them adds 1 to the
+/// order.
 template <class Derived>
 Factor factor_gram(const Eigen::SparseMatrixBase<Derived>& matrix) {
   const detail::SparseStorage storage = detail::checked_sparse(matrix, "T");

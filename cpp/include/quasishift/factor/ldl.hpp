@@ -63,7 +63,7 @@ inline std::optional<Factor> factor_in_lanes(const StructuredMatrix& matrix) {
   return Factor(Trusted{}, *lower, Table(std::move(signature)));
 }
 
-/// The factor of any symmetric matrix that has one.
+/// The factor of any symmetric matrix that has one, and whose basis hides no state.
 inline Factor factor_plainly(const StructuredMatrix& matrix) {
   return in_sound_basis(
       {balanced_lower(matrix)},
@@ -76,12 +76,13 @@ inline Factor factor_plainly(const StructuredMatrix& matrix) {
 }  // namespace detail
 
 /// A = L Ω Lᵀ without pivoting, in O(nκ²), or O(nκ³) with full transitions. L has the band of A,
-/// or its p and transitions unless their terms would cancel. For an indefinite A see `growth()`.
+/// or its p and transitions unless their terms could cancel. For an indefinite A see `growth()`.
 /// Throws std::invalid_argument if A is not symmetric, and BreakdownError if no such L exists.
 inline Factor factor(const StructuredMatrix& matrix) {
   detail::require_symmetric(matrix);
-  const std::optional<Factor> definite = detail::factor_in_lanes(matrix);
-  return definite ? *definite : detail::factor_plainly(matrix);
+  const StructuredMatrix visible = detail::with_visible_state(matrix);
+  const std::optional<Factor> definite = detail::factor_in_lanes(visible);
+  return definite ? *definite : detail::factor_plainly(visible);
 }
 
 }  // namespace quasishift

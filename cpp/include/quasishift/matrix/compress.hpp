@@ -147,7 +147,7 @@ inline double estimate_distance(const StructuredMatrix& a, const StructuredMatri
 }  // namespace detail
 
 /// Generators of the least order that reproduce the matrix to `rtol` · ‖M‖₂, or to rounding errors
-/// if those are larger. O(nκ³).
+/// if those are larger. O(nκ³). For a band of half-width n/2 or more, see `from_dense`.
 inline StructuredMatrix compress(const StructuredMatrix& matrix, double rtol = 1e-14) {
   detail::require(rtol >= 0 && rtol < detail::kInfinity,
                   "rtol must be finite and not negative, but is ", rtol);
@@ -169,8 +169,9 @@ inline StructuredMatrix compress(const StructuredMatrix& matrix, double rtol = 1
   }
 }
 
-/// The same for a square dense matrix, in O(n²κ²) for the order κ that it finds. From order 16 on,
-/// where noise leaves no gap in the singular values, that may be above the least.
+/// The same for a square dense matrix, in O(n²κ²) for the order κ that it finds. Below 16 that is
+/// the least order. From 16 on it may be higher, above all where noise leaves no gap in the
+/// singular values.
 inline StructuredMatrix from_dense(const MatrixRef& matrix, double rtol = 1e-14) {
   return compress(Banded(matrix), rtol);
 }

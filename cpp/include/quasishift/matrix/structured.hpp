@@ -2,6 +2,8 @@
 #pragma once
 
 #include <algorithm>
+#include <atomic>
+#include <memory>
 #include <utility>
 
 #include "quasishift/core/errors.hpp"
@@ -73,9 +75,17 @@ struct Parts {
 /// data. Make one as a Banded or a Quasiseparable.
 class StructuredMatrix {
  public:
-  /// Internal, as is `detail_parts`.
-  explicit StructuredMatrix(detail::Parts parts) : parts_(std::move(parts)) {}
+  /// Internal, as are the members named `detail_…`.
+  explicit StructuredMatrix(detail::Parts parts) : parts_(std::move(parts)) {
+    if (parts_.lower.kind == detail::Kind::full || parts_.upper.kind == detail::Kind::full)
+      visible_ = std::make_shared<std::atomic<bool>>(false);
+  }
   const detail::Parts& detail_parts() const { return parts_; }
+  /// Whether the generators are known to hide no state, as in `hidden_state.hpp`.
+  bool detail_is_visible() const { return !visible_ || *visible_; }
+  void detail_mark_visible() const {
+    if (visible_) *visible_ = true;
+  }
 
   Index rows() const { return parts_.diagonal.rows(); }
   Index cols() const { return rows(); }
@@ -125,6 +135,7 @@ class StructuredMatrix {
 
  private:
   detail::Parts parts_;
+  std::shared_ptr<std::atomic<bool>> visible_;
 };
 
 namespace detail {

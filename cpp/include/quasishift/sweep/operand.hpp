@@ -20,11 +20,11 @@ struct Operand {
 };
 
 /// The lower triangle stands for both, if they differ by rounding errors only. `name` is for the
-/// error if they differ by more.
+/// error if they differ by more. The basis hides no state, as that of a factor never does.
 inline Operand operand_of(const StructuredMatrix& matrix, const char* name = "A",
                           const char* advice = "") {
   require_no_mismatch(find_asymmetry(matrix), name, advice);
-  const Parts& parts = matrix.detail_parts();
+  const Parts parts = with_visible_state(matrix).detail_parts();
   return {StructuredMatrix({parts.diagonal, parts.lower, parts.lower}), std::nullopt};
 }
 

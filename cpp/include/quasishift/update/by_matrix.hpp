@@ -44,7 +44,7 @@ inline Eigen::VectorXd dominating_diagonal(const StructuredMatrix& matrix) {
 }
 
 /// An indefinite M may have no factor, or one that has grown. So it is taken as (M + D) − D, of
-/// which both parts are semidefinite and about as large as M.
+/// which both parts are semidefinite and about as large as M. Its basis must hide no state.
 inline Factor update_by(const Factor& factor, double alpha, const StructuredMatrix& added) {
   require_rows(added.rows(), factor.rows(), "M");
   if (added.order() == 0 && (added.diagonal().array() >= 0).all()) {
@@ -63,8 +63,8 @@ inline Factor compact_form(const OutOfBandFactor& factor) { return to_compact(fa
 }  // namespace detail
 
 /// The factor of A + αM from those of A and M, for either sign of α and any signatures. Two bands
-/// give a band; otherwise the orders add up, unless the factors share p and the transitions. The
-/// cost and the errors are those of the other `shift`.
+/// give a band; otherwise the orders add up, unless the factors share p and the transitions, or a
+/// full band is no larger. The cost and the errors are those of the other `shift`.
 template <class Lower, class OtherLower>
 Factor shift(const BasicFactor<Lower>& factor, double alpha, const BasicFactor<OtherLower>& added) {
   return detail::update_by(detail::compact_form(factor), alpha, detail::compact_form(added));
@@ -74,7 +74,7 @@ Factor shift(const BasicFactor<Lower>& factor, double alpha, const BasicFactor<O
 template <class Lower>
 Factor shift(const BasicFactor<Lower>& factor, double alpha, const StructuredMatrix& added) {
   detail::require_no_mismatch(detail::find_asymmetry(added), "M");
-  return detail::update_by(detail::compact_form(factor), alpha, added);
+  return detail::update_by(detail::compact_form(factor), alpha, detail::with_visible_state(added));
 }
 
 }  // namespace quasishift

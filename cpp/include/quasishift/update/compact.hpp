@@ -6,7 +6,9 @@
 
 #include "quasishift/factor/cancellation.hpp"
 #include "quasishift/lanes/recurrence/leftover.hpp"
+#include "quasishift/matrix/banded.hpp"
 #include "quasishift/matrix/joint_basis.hpp"
+#include "quasishift/update/cancelled.hpp"
 #include "quasishift/update/shift_rows.hpp"
 
 namespace quasishift::detail {
@@ -31,6 +33,14 @@ struct UpdateRows {
     return shifts_with(sign) || std::any_of(sources.begin(), sources.end(), [&](const Source& one) {
              return (one.factor->signature().array() == sign * one.sign).any();
            });
+  }
+
+  /// The result's table of what has been cancelled.
+  Table cancelled() const {
+    Cancelled table(sources[0].factor->rows(), has(1) && has(-1));
+    table.add(*sources[0].factor, shift);
+    if (sources.size() > 1) table.add(*sources[1].factor, sources[1].root);
+    return table.finish();
   }
 };
 
@@ -119,15 +129,29 @@ inline void rotate_columns(const Triangle& triangle, const UpdateRows& given,
   });
 }
 
+/// The triangles of the sources in a joint basis; as bands, if its order would be no lower.
+inline std::vector<Triangle> joint_triangles(const UpdateRows& given) {
+  std::vector<Triangle> own;
+  own.reserve(given.sources.size());
+  Index highest = 0;
+  for (const auto& source : given.sources) {
+    own.push_back(source.factor->lower().detail_parts().lower);
+    highest = std::max(highest, own.back().order());
+  }
+  const JointBasis basis(own);
+  if (basis.order() == highest || basis.order() < own[0].size() - 1) return basis.whole();
+  for (std::size_t k = 0; k < own.size(); ++k) {
+    if (own[k].kind != Kind::band)
+      own[k] = band_of(given.sources[k].factor->lower().to_dense()).detail_parts().lower;
+  }
+  return JointBasis(std::move(own)).whole();
+}
+
 /// The new L has the joint basis of the sources, unless their terms would cancel in it. Givens
 /// rotations alone leave those terms no larger than they were.
 inline Factor rotate_together(UpdateRows given) {
-  std::vector<Triangle> own;
-  own.reserve(given.sources.size());
-  for (const auto& source : given.sources)
-    own.push_back(source.factor->lower().detail_parts().lower);
-  const Index n = own[0].size();
-  const std::vector<Triangle> joint = JointBasis(std::move(own)).whole();
+  const std::vector<Triangle> joint = joint_triangles(given);
+  const Index n = joint[0].size();
   const auto fill = [&](const std::vector<Triangle>& triangles, FactorColumns& columns) {
     for (std::size_t k = 0; k < triangles.size(); ++k) given.sources[k].q = triangles[k].q;
     rotate_columns(triangles[0], given, columns);
@@ -135,15 +159,16 @@ inline Factor rotate_together(UpdateRows given) {
   if (!given.has(1) || !given.has(-1)) {
     FactorColumns columns(n, joint[0].order());
     fill(joint, columns);
-    return columns.finish(joint[0]);
+    return columns.finish(joint[0]).detail_with(given.cancelled());
   }
-  return in_sound_basis(joint, fill, [&] {
-    Eigen::VectorXd scales =
+  const auto scales = [&] {
+    Eigen::VectorXd sum =
         Eigen::VectorXd::NullaryExpr(n, [&](Index i) { return given.shift.root(i); });
     for (const auto& source : given.sources)
-      scales += source.root * row_lengths(source.factor->lower());
-    return scales;
-  });
+      sum += source.root * as_scales(row_lengths(source.factor->lower()));
+    return sum;
+  };
+  return in_sound_basis(joint, fill, scales).detail_with(given.cancelled());
 }
 
 inline Factor update_compact(const Factor& factor, const ShiftRows& shift) {

@@ -7,6 +7,7 @@
 #include "quasishift/factor/factor.hpp"
 #include "quasishift/matrix/banded.hpp"
 #include "quasishift/rotation/zeroing.hpp"
+#include "quasishift/update/cancelled.hpp"
 #include "quasishift/update/shift_rows.hpp"
 
 namespace quasishift::detail {
@@ -60,7 +61,8 @@ inline Factor update_dense(const Factor& factor, const ShiftRows& shift) {
     signs(next) = shift.sign();
     tail(n).setZero();
   }
-  return columns.finish(factor.lower().detail_parts().lower);
+  return columns.finish(factor.lower().detail_parts().lower)
+      .detail_with(cancelled_by(factor, shift));
 }
 
 }  // namespace quasishift::detail

@@ -29,7 +29,7 @@ inline std::optional<Factor> shift_in_lanes(const Factor& factor, double alpha,
   problem.rotate(sign, weights, roots);
   const auto lower = lower_in_lanes<Recurrence::rotations>(problem, alpha);
   if (!lower) return std::nullopt;
-  return Factor(Trusted{}, *lower, factor.detail_signature());
+  return Factor(Trusted{}, *lower, factor.detail_signature(), factor.detail_cancelled());
 }
 
 inline Factor update(const Factor& factor, const ShiftRows& shift) {
@@ -46,7 +46,8 @@ inline OutOfBandFactor to_out_of_band(const Factor& factor) {
   const Triangle& triangle = factor.lower().detail_parts().lower;
   const Index n = factor.rows();
   if (triangle.kind == Kind::band) {
-    return {Trusted{}, OutOfBand(factor.lower(), empty_triangle(n)), factor.detail_signature()};
+    return {Trusted{}, OutOfBand(factor.lower(), empty_triangle(n)), factor.detail_signature(),
+            factor.detail_cancelled()};
   }
   const Index order = triangle.order();
   RowMatrix band = zeros(n, order);
@@ -65,7 +66,7 @@ inline OutOfBandFactor to_out_of_band(const Factor& factor) {
   });
   const OutOfBand lower(assemble_lower(factor.lower().diagonal(), band_triangle(std::move(band))),
                         triangle.with_q(std::move(z)));
-  return {Trusted{}, lower, factor.detail_signature()};
+  return {Trusted{}, lower, factor.detail_signature(), factor.detail_cancelled()};
 }
 
 /// Whether a chase is as accurate as its result allows. Its order of rotations is fixed, so a pair
@@ -96,8 +97,8 @@ inline bool is_band(const OutOfBand& /*lower*/) { return false; }
 
 /// The factor of A + αW, where W = diag(weights), or I if they are empty, for either sign of α and
 /// any signature. L keeps its band, or shares p and the transitions with the old L unless their
-/// terms would cancel. O(nκ²), or O(nκ³) with full transitions. If the result is indefinite, see
-/// its `growth()`. Throws BreakdownError if no such factor exists.
+/// terms would cancel. O(nκ²), or O(nκ³) with full transitions. If the result is indefinite, or
+/// α takes most of A away, see its `growth()`. Throws BreakdownError if no such factor exists.
 template <class Lower>
 Factor shift(const BasicFactor<Lower>& factor, double alpha,
              const VectorRef& weights = Eigen::VectorXd()) {
@@ -116,7 +117,8 @@ OutOfBandFactor shift_out_of_band(const BasicFactor<Lower>& factor, double alpha
   const detail::ShiftRows rows(alpha, weights, factor.rows());
   if (!detail::is_band(factor.lower())) {
     const std::optional<OutOfBandFactor> chased = detail::chase(factor, rows);
-    if (chased && detail::chase_is_sound(factor, rows, *chased)) return *chased;
+    if (chased && detail::chase_is_sound(factor, rows, *chased))
+      return chased->detail_with(detail::cancelled_by(factor, rows));
   }
   return detail::to_out_of_band(detail::update(factor, rows));
 }
