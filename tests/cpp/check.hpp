@@ -69,6 +69,15 @@ inline qs::Generators random_generators(Index n, Index order, int power) {
   return {random(n, order), random(n, width) / shrink, random(n, order)};
 }
 
+/// One definite matrix for every `size`. Two components of the state carry a value of that size,
+/// which no p reads and the next transition cancels.
+inline qs::StructuredMatrix with_hidden_state(Index n, double size) {
+  const Eigen::RowVectorXd moves{{0.5, 0.7, -0.7, 0, 0, 0, 0, 0, 0}};
+  const qs::Generators lower{Eigen::RowVector3d(0.3, 0, 0).replicate(n, 1), moves.replicate(n, 1),
+                             Eigen::RowVector3d(1, size, size).replicate(n, 1)};
+  return qs::Quasiseparable(VectorXd::Constant(n, 1.1), lower);
+}
+
 /// Calls `visit` with symmetric matrices of every structure, of low and high order, from n = 0 up.
 template <class Visit>
 void for_each_symmetric(const Visit& visit) {

@@ -99,6 +99,43 @@ void updates_by_a_matrix(const qs::StructuredMatrix& matrix) {
   }
 }
 
+void growth_tells_what_was_cancelled() {
+  const MatrixXd rows{{1e7, 1e7}, {1, 0}, {0, 1}, {1, 2}};
+  const qs::Factor rest = qs::shift(qs::factor_gram(rows), -1, qs::factor_gram(rows.topRows(1)));
+  check(rest.growth() > 1e13 && rest.growth() < 1e14);
+
+  const qs::Factor plain =
+      qs::factor(qs::Quasiseparable(VectorXd::Constant(40, 50), random_generators(40, 2, 2)));
+  const qs::Factor raised = qs::shift(plain, 5e13);
+  const qs::Factor back = qs::shift(raised, -5e13);
+  const qs::OutOfBandFactor chased = qs::shift_out_of_band(raised, -5e13);
+  check(raised.growth() == 1 && qs::shift(plain, -1).growth() == 1);
+  for (const double growth : {back.growth(), chased.growth(), qs::to_compact(chased).growth(),
+                              qs::shift(back, 0.1).growth()}) {
+    check(std::abs(growth / 1e12 - 1) < 0.1);
+  }
+}
+
+void a_hidden_state_costs_no_digit() {
+  const qs::StructuredMatrix matrix = with_hidden_state(40, 1e7);
+  const MatrixXd dense = with_hidden_state(40, 0).to_dense();
+  const qs::Factor factor = qs::factor(matrix);
+  check(close(factor.to_dense(), dense) &&
+        close(qs::shift(factor, 2, matrix).to_dense(), 3 * dense));
+  check(close(qs::factor_gram(matrix).to_dense(), dense * dense));
+}
+
+void long_rows_have_a_low_order() {
+  MatrixXd rows = MatrixXd::Identity(102, 100);
+  rows.diagonal(1).fill(-1);
+  rows.bottomRows(2) = random(2, 100);
+  const qs::Factor all = qs::factor_gram(rows);
+  const qs::Factor few = qs::factor_gram(rows.bottomRows(2));
+  const qs::Factor sum = qs::shift(qs::factor_gram(rows.topRows(100)), 1, few);
+  check(few.lower().order() == 2 && all.lower().order() == 3 && sum.lower().order() == 3);
+  check(close(all.to_dense(), rows.transpose() * rows) && close(sum.to_dense(), all.to_dense()));
+}
+
 }  // namespace
 
 void factor_suite() {
@@ -107,6 +144,9 @@ void factor_suite() {
   the_chase_runs_to_its_end();
   incomplete_factors();
   closed_forms_and_errors();
+  growth_tells_what_was_cancelled();
+  a_hidden_state_costs_no_digit();
+  long_rows_have_a_low_order();
 }
 
 }  // namespace tests

@@ -223,6 +223,17 @@ void bad_pencils() {
   check(refused({qs::Banded(random(2, 4), qs::Layout::lower)}, qs::AssumeA::symmetric));
 }
 
+void a_hidden_state_costs_no_digit() {
+  const MatrixXd dense = with_hidden_state(40, 0).to_dense() + MatrixXd::Identity(40, 40);
+  const MatrixXd b = random(40, 1);
+  const VectorXd shifts = VectorXd::Ones(1);
+  qs::ShiftOptions options;
+  for (const qs::AssumeA assumed : {qs::AssumeA::symmetric, qs::AssumeA::general}) {
+    options.assume_a = assumed;
+    check(close(dense * qs::solve_shifted(with_hidden_state(40, 1e7), shifts, b, options), b));
+  }
+}
+
 }  // namespace
 
 void sweep_suite() {
@@ -234,6 +245,7 @@ void sweep_suite() {
   nearly_singular_shifts();
   spans_do_not_change_a_solution();
   many_columns();
+  a_hidden_state_costs_no_digit();
   what_cannot_fit_is_refused();
 }
 

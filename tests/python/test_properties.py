@@ -1,6 +1,5 @@
 """Every numerical function against dense NumPy, on matrices that Hypothesis makes awkward."""
 
-import contextlib
 import warnings
 
 import numpy as np
@@ -9,7 +8,16 @@ import scipy.special
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
-from reference import Problem, assert_close, backward_errors, dense_lower, differences, norm
+from reference import (
+    EPS,
+    THRESHOLD,
+    Problem,
+    assert_close,
+    backward_errors,
+    dense_lower,
+    differences,
+    norm,
+)
 
 import quasishift as qs
 
@@ -67,21 +75,38 @@ def test_shifts(problem, real, imaginary, gram):
         )
 
 
+def check_factor_or_breakdown(make, dense, size):
+    """`make()` factors `dense`, whose terms have this size, or names a pivot that bars a factor."""
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", scipy.linalg.LinAlgWarning)
+            factor = make()
+    except qs.BreakdownError as error:
+        # The pivot and its column are the matrix times a vector that the rows before annihilate.
+        row, before = error.row, slice(error.row)
+        vector = np.append(-np.linalg.lstsq(dense[before, before], dense[before, row])[0], 1)
+        column = dense[:, : row + 1] @ vector
+        noise = THRESHOLD * len(dense) * EPS * size * norm(vector)
+        assert abs(column[row]) <= noise * norm(vector)
+        assert norm(column[row + 1 :]) > 1000 * abs(column[row])
+        return
+    assert bool(caught) == (factor.growth > 2**26)
+    assert_close(factor.toarray(), dense, scale=max(size, norm(factor.L.toarray()) ** 2))
+    if factor.growth < np.inf:
+        assert_close(factor.toarray(), dense, scale=factor.growth * size)
+
+
 @seeded
 @given(matrices(), entries, st.sampled_from(["compact", "out_of_band"]))
 def test_factors(problem, alpha, form):
     matrix, dense = problem
     identity = np.eye(len(dense))
-    with warnings.catch_warnings(), contextlib.suppress(qs.BreakdownError):
-        warnings.simplefilter("ignore", scipy.linalg.LinAlgWarning)
-        shifted = qs.factor_gram(matrix).shift(alpha, form=form)
-        assert_close(
-            shifted.toarray(),
-            dense @ dense + alpha * identity,
-            scale=shifted.growth * (norm(dense) ** 2 + 1),
-        )
-        factor = qs.factor(matrix)
-        assert_close(factor.toarray(), dense, scale=factor.growth * (norm(dense) + 1))
+    check_factor_or_breakdown(
+        lambda: qs.factor_gram(matrix).shift(alpha, form=form),
+        dense @ dense + alpha * identity,
+        norm(dense) ** 2 + 1,
+    )
+    check_factor_or_breakdown(lambda: qs.factor(matrix), dense, norm(dense) + 1)
     definite = dense @ dense + identity
     assert_close(
         qs.factor_gram(matrix).shift(1).inverse_diagonal(),

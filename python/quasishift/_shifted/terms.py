@@ -125,7 +125,9 @@ class Arranged(NamedTuple):
         name, matrix, slot, imaginary = source
         if isinstance(matrix, Factor):
             return Term(matrix.L._parts, matrix.signature, slot)
-        if isinstance(matrix, Matrix) and not self.general:
+        if isinstance(matrix, Matrix) and (
+            not self.general or matrix._parts[1] is matrix._parts[2]
+        ):
             return Term(matrix._symmetric_parts(name, self.labels), None, slot)
         if parts is None:
             parts = _core.band_of_sparse(matrix) if is_sparse(matrix) else matrix._parts

@@ -43,7 +43,10 @@ def twins(rng, matrix, size):
 
 
 def fading_twins(rng, matrix, size):
-    """No one transition cancels: the sum of two components fades, and their difference stays."""
+    """No one transition cancels: the sum of two components fades, and their difference stays.
+
+    The last row reads that. Under 16 rows, its own terms would still be large and cancel.
+    """
     n = matrix.shape[0]
     p, moves, q = with_more_components(matrix, 2)
     q[0, -2:] = size * np.abs(q).max()

@@ -26,8 +26,8 @@ inline StructuredMatrix normalized_lower(const StructuredMatrix& lower) {
     require(false, "L must be lower triangular, but L(", entry->column, ", ", entry->row,
             ") = ", entry->above);
   }
-  const Triangle triangle = with_visible_state(
-      lower.detail_parts().lower, [&] { return as_scales(probed_row_lengths(lower)); });
+  const Triangle triangle =
+      with_visible_state(lower.detail_parts().lower, [&] { return probed_scales(lower); });
   if ((lower.diagonal().array() >= 0).all()) return assemble_lower(lower.diagonal(), triangle);
   const Eigen::VectorXd flips =
       lower.diagonal().unaryExpr([](double d) { return d < 0 ? -1. : 1.; });

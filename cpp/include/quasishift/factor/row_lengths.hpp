@@ -65,18 +65,4 @@ inline Eigen::VectorXd row_lengths(const OutOfBand& lower) {
   return row_lengths(assemble_lower(row_lengths(lower.band()), lower.detail_beyond()));
 }
 
-/// The lengths of rows as positive scales.
-inline Eigen::VectorXd as_scales(Eigen::VectorXd lengths) {
-  if (!lengths.allFinite()) lengths.setOnes();
-  fill_zeros(lengths);
-  return lengths;
-}
-
-/// Rough lengths from products with random vectors. These square no state, so a large one that
-/// cancels spoils them far less.
-inline Eigen::VectorXd probed_row_lengths(const StructuredMatrix& lower) {
-  const Eigen::MatrixXd probes = probe(3 * lower.rows()).reshaped(lower.rows(), 3);
-  return (lower * probes).cwiseAbs().rowwise().maxCoeff().cwiseMax(lower.diagonal().cwiseAbs());
-}
-
 }  // namespace quasishift::detail

@@ -128,11 +128,8 @@ inline Triangle with_orthonormal(const Triangle& triangle, const std::vector<Ext
 template <class Scales>
 Triangle with_visible_state(const Triangle& triangle, const Scales& scales) {
   if (hiding_blocks(triangle).empty()) return triangle;
-  Eigen::VectorXd shares = scales();
-  // Powers of two, as even one rounding of p could be all that is left when the state cancels.
-  shares = (shares / shares.maxCoeff()).unaryExpr([](double share) {
-    return share > 0x1p-400 ? std::ldexp(1.0, std::ilogb(share)) : 0x1p-400;
-  });
+  // Even one rounding of p could be all that is left when the state cancels.
+  const Eigen::VectorXd shares = exact_shares(scales());
   const Eigen::VectorXd ones = Eigen::VectorXd::Ones(shares.size());
   // Among graded rows, a large one outweighs the others and only seems to hide what they see.
   const Triangle level = scaled(triangle, shares.cwiseInverse(), ones);

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "quasishift/matrix/compress.hpp"
+#include "quasishift/matrix/scales.hpp"
 #include "quasishift/matrix/structured.hpp"
 
 namespace quasishift {
@@ -54,17 +55,30 @@ class OutOfBand {
     return dense;
   }
 
-  /// The same matrix with generators of order w, in O(nκ³).
+  /// The same matrix with generators of order w, in O(nκ³). Graded rows keep their own digits.
   StructuredMatrix to_quasiseparable() const {
     if (beyond_.order() == 0) return band_;
     const detail::Triangle exact = stacked();
-    const double norm = detail::estimate_norm(detail::assemble_lower(diagonal(), exact));
-    detail::Reduction reduction(exact, detail::norm_scale(norm));
-    reduction.reduce_to(order());
-    return detail::assemble_lower(diagonal(), reduction.result());
+    const Eigen::VectorXd shares = detail::exact_shares(detail::probed_scales(*this));
+    if ((shares.array() * detail::kUngraded < 1).any()) {
+      const Eigen::VectorXd ones = Eigen::VectorXd::Ones(rows());
+      const detail::Reduction level = reduced(diagonal().cwiseQuotient(shares),
+                                              detail::scaled(exact, shares.cwiseInverse(), ones));
+      // A small row that is mostly rounding error would raise the ranks, and spoil the others.
+      if (level.error() <= 16 * static_cast<double>(rows()) * detail::kEpsilon)
+        return detail::assemble_lower(diagonal(), detail::scaled(level.result(), shares, ones));
+    }
+    return detail::assemble_lower(diagonal(), reduced(diagonal(), exact).result());
   }
 
  private:
+  detail::Reduction reduced(const VectorRef& entries, const detail::Triangle& exact) const {
+    const double norm = detail::estimate_norm(detail::assemble_lower(entries, exact));
+    detail::Reduction reduction(exact, detail::norm_scale(norm));
+    reduction.reduce_to(order());
+    return reduction;
+  }
+
   /// How many columns reach beyond the band.
   Index outer() const { return std::max<Index>(rows() - order(), 0); }
 

@@ -40,6 +40,29 @@ inline void fill_zeros(Eigen::VectorXd& sizes) {
   for (double& size : sizes) size = size > 0 ? size : least < kInfinity ? least : 1;
 }
 
+/// The lengths of rows as positive scales.
+inline Eigen::VectorXd as_scales(Eigen::VectorXd lengths) {
+  if (!lengths.allFinite()) lengths.setOnes();
+  fill_zeros(lengths);
+  return lengths;
+}
+
+/// Rough lengths of the rows of a triangular matrix, as scales, from products with random vectors.
+/// These square no state, so a large one that cancels spoils them little.
+template <class Lower>
+Eigen::VectorXd probed_scales(const Lower& lower) {
+  const Eigen::MatrixXd probes = probe(3 * lower.rows()).reshaped(lower.rows(), 3);
+  const Eigen::VectorXd sizes = (lower * probes).cwiseAbs().rowwise().maxCoeff();
+  return as_scales(sizes.cwiseMax(lower.diagonal().cwiseAbs()));
+}
+
+/// Scales as shares of the largest, cut to powers of two, which multiply without rounding.
+inline Eigen::VectorXd exact_shares(const Eigen::VectorXd& scales) {
+  return (scales / largest_magnitude(scales)).unaryExpr([](double share) {
+    return share > 0x1p-400 ? std::ldexp(1.0, std::ilogb(share)) : 0x1p-400;
+  });
+}
+
 /// A positive diagonal D for which all rows of D⁻¹AD⁻¹ have about one size, by Ruiz's iteration.
 /// For a definite A, D² is near a multiple of its diagonal. It is I unless the rows are graded.
 inline Eigen::VectorXd row_scales(const StructuredMatrix& matrix) {

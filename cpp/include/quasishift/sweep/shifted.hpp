@@ -80,7 +80,10 @@ inline void add_terms(const AnyMatrix& matrix, const char* name, Index slot, Ass
     terms.push_back({operand_of(matrix, name, "; AssumeA::general takes any matrix"), {slot}});
     return;
   }
-  terms.push_back({matrix.detail_real(), {slot}});
+  // One that is symmetric all the same may take path 1.
+  const Operand& real = matrix.detail_real();
+  const bool direct = !real.signature && real.is_symmetric();
+  terms.push_back({direct ? operand_of(real.matrix) : real, {slot}});
   if (const auto& part = matrix.detail_imaginary()) terms.push_back({{*part, {}}, {slot, true}});
 }
 

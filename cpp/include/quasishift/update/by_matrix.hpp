@@ -19,7 +19,7 @@ inline Factor update_by(const Factor& factor, double alpha, const Factor& added,
   const ShiftRows shift(surplus.size() > 0 ? -alpha : 0, surplus, factor.rows());
   if (alpha == 0) return update(factor, shift);
   const UpdateRows::Source source{&added, {}, std::sqrt(std::abs(alpha)), alpha < 0 ? -1.0 : 1.0};
-  return rotate_together({{{&factor, {}}, source}, shift, alpha});
+  return update({{{&factor, {}}, source}, shift, alpha});
 }
 
 /// The factor of a symmetric matrix, if all its pivots have one sign or are zero.

@@ -1,48 +1,14 @@
 // The shift update of a banded or quasiseparable factor, in the factor's own form.
 #pragma once
 
-#include <algorithm>
 #include <vector>
 
 #include "quasishift/factor/cancellation.hpp"
 #include "quasishift/lanes/recurrence/leftover.hpp"
-#include "quasishift/matrix/banded.hpp"
 #include "quasishift/matrix/joint_basis.hpp"
-#include "quasishift/update/cancelled.hpp"
-#include "quasishift/update/shift_rows.hpp"
+#include "quasishift/update/update_rows.hpp"
 
 namespace quasishift::detail {
-
-/// The rows that an update puts together: those of the Lᵀ of one factor or two, and of a shift.
-struct UpdateRows {
-  /// A factor times root² · sign.
-  struct Source {
-    const Factor* factor;
-    Table q;  ///< In the basis of the update.
-    double root = 1;
-    double sign = 1;
-  };
-
-  std::vector<Source> sources;
-  const ShiftRows& shift;
-  double alpha;  ///< For the error of a breakdown.
-
-  bool shifts_with(double sign) const { return shift.sign() == sign && shift.alpha() != 0; }
-
-  bool has(double sign) const {
-    return shifts_with(sign) || std::any_of(sources.begin(), sources.end(), [&](const Source& one) {
-             return (one.factor->signature().array() == sign * one.sign).any();
-           });
-  }
-
-  /// The result's table of what has been cancelled.
-  Table cancelled() const {
-    Cancelled table(sources[0].factor->rows(), has(1) && has(-1));
-    table.add(*sources[0].factor, shift);
-    if (sources.size() > 1) table.add(*sources[1].factor, sources[1].root);
-    return table.finish();
-  }
-};
 
 /// The waiting rows of one sign, and the row into which they gather the current column.
 template <class Row>
@@ -129,28 +95,10 @@ inline void rotate_columns(const Triangle& triangle, const UpdateRows& given,
   });
 }
 
-/// The triangles of the sources in a joint basis; as bands, if its order would be no lower.
-inline std::vector<Triangle> joint_triangles(const UpdateRows& given) {
-  std::vector<Triangle> own;
-  own.reserve(given.sources.size());
-  Index highest = 0;
-  for (const auto& source : given.sources) {
-    own.push_back(source.factor->lower().detail_parts().lower);
-    highest = std::max(highest, own.back().order());
-  }
-  const JointBasis basis(own);
-  if (basis.order() == highest || basis.order() < own[0].size() - 1) return basis.whole();
-  for (std::size_t k = 0; k < own.size(); ++k) {
-    if (own[k].kind != Kind::band)
-      own[k] = band_of(given.sources[k].factor->lower().to_dense()).detail_parts().lower;
-  }
-  return JointBasis(std::move(own)).whole();
-}
-
 /// The new L has the joint basis of the sources, unless their terms would cancel in it. Givens
 /// rotations alone leave those terms no larger than they were.
-inline Factor rotate_together(UpdateRows given) {
-  const std::vector<Triangle> joint = joint_triangles(given);
+inline Factor update_compact(UpdateRows given, const JointBasis& basis) {
+  const std::vector<Triangle> joint = basis.whole();
   const Index n = joint[0].size();
   const auto fill = [&](const std::vector<Triangle>& triangles, FactorColumns& columns) {
     for (std::size_t k = 0; k < triangles.size(); ++k) given.sources[k].q = triangles[k].q;
@@ -159,7 +107,7 @@ inline Factor rotate_together(UpdateRows given) {
   if (!given.has(1) || !given.has(-1)) {
     FactorColumns columns(n, joint[0].order());
     fill(joint, columns);
-    return columns.finish(joint[0]).detail_with(given.cancelled());
+    return columns.finish(joint[0]);
   }
   const auto scales = [&] {
     Eigen::VectorXd sum =
@@ -168,11 +116,7 @@ inline Factor rotate_together(UpdateRows given) {
       sum += source.root * as_scales(row_lengths(source.factor->lower()));
     return sum;
   };
-  return in_sound_basis(joint, fill, scales).detail_with(given.cancelled());
-}
-
-inline Factor update_compact(const Factor& factor, const ShiftRows& shift) {
-  return rotate_together({{{&factor, {}}}, shift, shift.alpha()});
+  return in_sound_basis(joint, fill, scales);
 }
 
 }  // namespace quasishift::detail

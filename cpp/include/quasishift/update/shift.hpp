@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 #include <utility>
+#include <vector>
 
 #include "quasishift/update/bulge_chase.hpp"
 #include "quasishift/update/compact.hpp"
@@ -32,13 +33,32 @@ inline std::optional<Factor> shift_in_lanes(const Factor& factor, double alpha,
   return Factor(Trusted{}, *lower, factor.detail_signature(), factor.detail_cancelled());
 }
 
+/// The result has the joint basis of the sources, unless a band is no larger.
+inline Factor update(const UpdateRows& given) {
+  std::vector<Triangle> own;
+  own.reserve(given.sources.size());
+  Index highest = 0;
+  bool nearly_dense = false;
+  for (const auto& source : given.sources) {
+    own.push_back(source.factor->lower().detail_parts().lower);
+    highest = std::max(highest, own.back().order());
+    nearly_dense = nearly_dense || is_nearly_dense(source.factor->lower());
+  }
+  const Index full = own[0].size() - 1;
+  const JointBasis basis(std::move(own));
+  const bool band = basis.kind() == Kind::band;
+  const bool dense = band ? nearly_dense : basis.order() > highest && basis.order() >= full;
+  const Factor found = dense ? update_dense(given, band ? highest : std::max<Index>(full, 0))
+                             : update_compact(given, basis);
+  return found.detail_with(given.cancelled());
+}
+
 inline Factor update(const Factor& factor, const ShiftRows& shift) {
-  return is_nearly_dense(factor.lower()) ? update_dense(factor, shift)
-                                         : update_compact(factor, shift);
+  return update({{{&factor, {}}}, shift, shift.alpha()});
 }
 
 inline Factor update(const OutOfBandFactor& factor, const ShiftRows& shift) {
-  return update_compact(to_compact(factor), shift);
+  return update(to_compact(factor), shift);
 }
 
 /// The same factor with the first κ entries of each column written out.
