@@ -53,8 +53,10 @@ def test_a_given_factor(rng, form):
 
 
 @pytest.mark.parametrize("scale", [0.01, 1, 1e4])
-def test_ordinary_kernels_keep_their_basis(rng, scale):
-    t = np.cumsum(10 ** rng.uniform(-6, 0, 5000))
+@pytest.mark.parametrize("clustered", [False, True])
+def test_ordinary_kernels_keep_their_basis(rng, scale, clustered):
+    clusters = np.where(np.arange(20_000) % 10_000, 1e-7, 1)
+    t = np.cumsum(clusters if clustered else 10 ** rng.uniform(-6, 0, 5000))
     smooth = qs.kernels.matern52(t, scale=scale, diag=1e-6)
     ringing = qs.kernels.sho(t, omega=1 / scale, quality=30, diag=0.1)
     for matrix in (smooth, ringing, smooth + ringing):

@@ -15,14 +15,15 @@ namespace quasishift::detail {
 /// their products and their Gram factors stay near a few hundred.
 inline constexpr double kMostHidden = 4096;
 
-/// Whether G − diag(G)/kMostHidden is definite, in the components that G has. Overwrites `work`.
-template <class Square>
-QUASISHIFT_INLINE bool sees_all(const Square& gramian, Square& work, Index size) {
-  bool definite = true;
+/// Whether G − diag(G)/kMostHidden − diag(`less`) is definite, in the components that are not
+/// zero. Overwrites `work`.
+template <class Square, class Less>
+QUASISHIFT_INLINE bool stays_definite(const Square& gramian, const Less& less, Square& work,
+                                      Index size) {
   QUASISHIFT_UNROLL
   for (Index k = 0; k < size; ++k) {
     const double own = gramian[k * size + k];
-    double pivot = own > 0 ? own * (1 - 1 / kMostHidden) : 1;
+    double pivot = own > 0 || less[k] > 0 ? own * (1 - 1 / kMostHidden) - less[k] : 1;
     // `work` takes the unit triangle below its diagonal, and that times the pivots above it.
     QUASISHIFT_UNROLL_SHORT
     for (Index l = 0; l < k; ++l) {
@@ -32,17 +33,18 @@ QUASISHIFT_INLINE bool sees_all(const Square& gramian, Square& work, Index size)
       work[k * size + l] = entry / work[l * size + l];
       pivot -= entry * work[k * size + l];
     }
+    if (!(pivot > 0)) return false;
     work[k * size + k] = pivot;
-    definite = definite && pivot > 0;
   }
-  return definite;
+  return true;
 }
 
-/// The squares of the terms that all later rows make of a state x add up to xᵀGx, for
+/// The squares of the terms that any later row makes of a state x are bounded by xᵀGx, for
 ///     G ← Aᵀ G A + diag(p)²,
-/// and those that they make of its rounding errors to about ε² Σ Gₖₖxₖ². So a block of the
+/// and those that it makes of the rounding errors in x by about ε² Σ Gₖₖxₖ². So a block of the
 /// transitions can hide a state if some G, scaled to a unit diagonal, is nearly singular. That does
-/// not depend on q, and so holds for the factors of all shifts. K is the size, or kDynamic.
+/// not depend on q, and so holds for the factors of all shifts. A row that G bounds already is left
+/// out, or many rows that read the same would outweigh the rest. K is the size, or kDynamic.
 template <int K>
 bool block_can_hide(const Triangle& triangle, Extent block) {
   const Index size = K == kDynamic ? block.end - block.first : K;
@@ -50,6 +52,8 @@ bool block_can_hide(const Triangle& triangle, Extent block) {
   const double unit = 1 / std::max(triangle.reach, 0x1p-1000);
   Small<double, squared_size(K)> gramian(size * size);
   auto work = gramian;
+  Small<double, K> read(size);
+  const Small<double, K> nothing(size);
   for (Index i = triangle.size() - 1; i > 0; --i) {
     poll_at(i, size);
     const double* const a = triangle.transition.row(i) + block.first * pitch;
@@ -66,8 +70,9 @@ bool block_can_hide(const Triangle& triangle, Extent block) {
     }
     QUASISHIFT_UNROLL
     for (Index k = 0; k < size; ++k) {
-      const double read = unit * triangle.p.row(i)[block.first + k];
-      const double own = sum_of(k, k, work) + read * read;
+      const double entry = unit * triangle.p.row(i)[block.first + k];
+      read[k] = std::abs(entry) > 0x1p-450 ? entry * entry : 0;
+      const double own = sum_of(k, k, work);
       // A component that has decayed this far counts as unread.
       const bool alive = own > 0x1p-900;
       gramian[k * size + k] = alive ? own : 0;
@@ -77,7 +82,10 @@ bool block_can_hide(const Triangle& triangle, Extent block) {
         gramian[k * size + l] = gramian[l * size + k] = both ? sum_of(k, l, work) : 0;
       }
     }
-    if (!sees_all(gramian, work, size)) return true;
+    if (stays_definite(gramian, read, work, size)) continue;
+    QUASISHIFT_UNROLL
+    for (Index k = 0; k < size; ++k) gramian[k * size + k] += read[k];
+    if (!stays_definite(gramian, nothing, work, size)) return true;
   }
   return false;
 }
