@@ -100,9 +100,9 @@ def test_a_ring_too_wide_for_memory_is_narrow_once_reordered(rng):
 
 def test_what_cannot_fit_is_refused_with_its_size():
     n = 10**6
-    first = scipy.sparse.coo_array((np.ones(n), (np.zeros(n, int), np.arange(n))), shape=(n, n))
+    wide = scipy.sparse.eye_array(n) + scipy.sparse.eye_array(n, k=n // 2)
     with pytest.raises(MemoryError, match="GB"):
-        qs.factor_gram(scipy.sparse.vstack([first, first]))
+        qs.factor_gram(scipy.sparse.vstack([wide, wide]))
     with pytest.raises(MemoryError, match=r"8,000\.0 GB.*sweep and sum_shifted"):
         qs.solve_shifted(laplacian(n), np.ones(n), np.ones(n))
 
