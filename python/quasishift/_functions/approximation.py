@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from .._base.types import Floats, Numbers
-from .fitting import Budget, Fitter
+from .fitting import Fitter
 from .known_spectrum import KnownSpectrum
 from .panels import Intervals, NoFitError, Panels, TooRoughError, graded, resolve, scan
 from .rational import Rational
@@ -17,7 +17,7 @@ _EPSILON = float(np.finfo(np.float64).eps)
 _MOST_GAPS = 48
 _MOST_FITS = 4
 #: Between eigenvalues, f may be this many times as large as at any.
-_OVERSHOOT = 4
+OVERSHOOT = 4
 #: Poles keep clear of the panels, so a fit misses a kink by many times what polynomials do. One
 #: that is off by less than this factor is tried again, on panels that are this much more accurate.
 _NEAR_MISS = 64
@@ -33,6 +33,16 @@ def at_eigenvalues(f: Function, eigenvalues: Floats) -> Numbers:
             f"at the eigenvalue {eigenvalues[k]:.6g}"
         )
     return values
+
+
+def split(values: Numbers) -> Floats:
+    """Return the real values as a row, and the imaginary ones, if there are any, as a second."""
+    return np.array([values.real, values.imag] if np.iscomplexobj(values) else [values])
+
+
+def joined(parts: Numbers) -> Numbers:
+    """Undo `split`."""
+    return np.asarray(parts[0] + 1j * parts[1] if len(parts) == 2 else parts[0])
 
 
 class _Target:
@@ -83,9 +93,7 @@ class _Target:
         return low, high
 
     def _parts(self, points: Floats) -> Floats:
-        values = self._f(points + self._nudge)
-        parts = [values.real, values.imag] if np.iscomplexobj(values) else [values]
-        return np.asarray(np.column_stack(parts) / self._size)
+        return np.ascontiguousarray(split(self._f(points + self._nudge)).T / self._size)
 
     def __call__(self, points: Floats) -> Floats:
         values = self._parts(points)
@@ -96,10 +104,15 @@ class _Target:
 
 
 class Approximation:
-    """Cuts out the gaps of the spectrum where f is singular, large or rough, and fits the rest."""
+    """Cuts out the gaps of the spectrum where f is singular, large or rough, and fits the rest.
 
-    def __init__(self, f: Function, spectrum: KnownSpectrum, rtol: float) -> None:
-        self._f, self._spectrum, self._rtol = f, spectrum, rtol
+    `spend` is told the work of each step, as in `Fitter`.
+    """
+
+    def __init__(
+        self, f: Function, spectrum: KnownSpectrum, rtol: float, spend: Callable[[float], None]
+    ) -> None:
+        self._f, self._spectrum, self._rtol, self._spend = f, spectrum, rtol, spend
         self._tolerance = max(min(rtol / 16, 1e-6), 16 * _EPSILON)
         self._nudge = 0.0
 
@@ -111,7 +124,7 @@ class Approximation:
         """Find that f is about as large at an eigenvalue as at `point`, or else cut it out."""
         self._spectrum.gaps_at(point)
         peak, found = abs(self._f(np.array([point]))[0]), self._size()
-        if found > size and peak <= _OVERSHOOT * found:
+        if found > size and peak <= OVERSHOOT * found:
             return
         if not self._spectrum.cut(point) and found == size:
             at_eigenvalues(self._f, np.array([point]))
@@ -161,12 +174,13 @@ class Approximation:
             size = self._size()
             target = _Target(self._f, spectrum, size, self._tolerance, self._nudge)
             witnesses = np.union1d(scan(spectrum.intervals), spectrum.eigenvalues)
+            self._spend(300.0 * len(witnesses))
             values = target(witnesses)
             sizes = np.abs(values).max(axis=1)
             try:
-                if not sizes.max() <= _OVERSHOOT:
+                if not sizes.max() <= OVERSHOOT:
                     raise NoFitError(witnesses[sizes.argmax()])
-                panels = resolve(target, target.intervals, tolerance, 2 * _OVERSHOOT, witnesses)
+                panels = resolve(target, target.intervals, tolerance, 2 * OVERSHOOT, witnesses)
             except NoFitError as failure:
                 if failure.point is None:
                     raise
@@ -180,7 +194,7 @@ class Approximation:
             return target, graded(panels), size
         raise NoFitError
 
-    def find(self, budget: Budget) -> tuple[Rational, float]:
+    def find(self) -> tuple[Rational, float]:
         """Return the parts of f over a size, and that size. Raises `NoFitError` if it cannot."""
         tolerance = self._tolerance
         for _ in range(_MOST_FITS):
@@ -191,7 +205,7 @@ class Approximation:
                     raise
                 break  # f is quiet enough for rtol, though not for the finer panels.
             blur = _EPSILON * self._spectrum.norm
-            fitter = Fitter(target, panels, self._rtol / 4, blur, budget=budget)
+            fitter = Fitter(target, panels, self._rtol / 4, blur, spend=self._spend)
             fit = fitter.fit()
             # The last digits are beyond any fit, and are lost to the solves in any case.
             floor = min(256 * _EPSILON + 8 * fitter.sensitivity, 1e-11)

@@ -1,6 +1,6 @@
 """Fits partial fractions that are accurate, and that do not magnify the errors of the solves."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -18,19 +18,6 @@ _MAGNIFICATION = 32
 _MOST_AAA_PANELS = 200
 _MOST_WORK = 1e10
 _MOST_ROUNDS = 24
-
-
-@dataclass
-class Budget:
-    """The nanoseconds that a search may still take, by a count of its operations."""
-
-    left: float = np.inf
-
-    def spend(self, cost: float) -> None:
-        """Raise `NoFitError` if it cannot be afforded."""
-        if cost > self.left:
-            raise NoFitError
-        self.left -= cost
 
 
 @dataclass
@@ -53,7 +40,8 @@ class Fitter:
 
     Poles are proposed, those too near a panel are dropped, and least squares gives the residues.
     Nothing is trusted but the check that follows. `blur` is the backward error of a solve. For a
-    function above 1, the tolerance grows with its size, up to `slack` times.
+    function above 1, the tolerance grows with its size, up to `slack` times. `spend` is told the
+    nanoseconds that each step will take, and may raise `NoFitError` to skip it.
     """
 
     def __init__(
@@ -65,10 +53,10 @@ class Fitter:
         *,
         lift: float = np.inf,
         slack: float = 1,
-        budget: Budget | None = None,
+        spend: Callable[[float], None] = lambda _: None,
     ) -> None:
         self._functions, self._panels, self._blur, self._lift = functions, panels, blur, lift
-        self._budget = budget or Budget()
+        self._spend = spend
         self._grids: dict[int, tuple[Floats, Floats, Floats]] = {}
         points, values, weights = self._grid(25)
         sizes = np.abs(values / weights).max(axis=0)
@@ -97,7 +85,7 @@ class Fitter:
         count = max(12, 2 * columns // len(panels.lows))
         if count * len(panels.lows) * columns**2 > _MOST_WORK:
             raise NoFitError
-        self._budget.spend(count * len(panels.lows) * columns * (60 + 0.15 * columns) + columns**3)
+        self._spend(count * len(panels.lows) * columns * (60 + 0.15 * columns) + columns**3)
         points, values, weights = self._grid(count)
         centre = min(max(points[0], 0), points[-1])
         rational = Rational(centre, self._lift, poles, np.empty(0), np.empty(0))
@@ -166,7 +154,7 @@ class Fitter:
                 spacings,
                 weights[:, 0],
                 tolerance,
-                self._budget.spend,
+                self._spend,
             )
         except (NoFitError, np.linalg.LinAlgError):
             return np.empty(0, complex)
@@ -189,5 +177,7 @@ class Fitter:
             yield np.concatenate([present, second])
             yield np.concatenate([first, second])
         yield np.concatenate([first, around])
-        yield on_contour(panels, digits)
-        yield on_contour(panels, 1.4 * digits)
+        with suppress(NoFitError):
+            for share in (1, 1.4):
+                self._spend(400.0 * len(panels.lows) ** 2)
+                yield on_contour(panels, share * digits)

@@ -8,24 +8,33 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.errors import ConvergenceError, SingularError
-from .._base.inputs import as_columns, as_numbers, as_positive, as_sides, is_sparse
+from .._base.inputs import as_columns, as_numbers, as_positive, as_sides
 from .._base.types import Floats, Numbers
 from .._factor.factorize import Symmetric
 from .._shifted import cost
 from .._shifted.choice import backend_for
 from .._shifted.request import Backend
-from .approximation import Approximation, Function, at_eigenvalues
-from .fitting import Budget
+from .approximation import Approximation, Function, at_eigenvalues, joined, split
 from .known_spectrum import KnownSpectrum, all_eigenpairs, as_operator, exact_eigenvalues
 from .panels import NoFitError, TooRoughError
-from .polynomial import propose_series
+from .polynomial import Series, SeriesSearch
+from .prices import Prices
 from .quotient import Quotient, equilibrated
 
 #: Up to this many rows, all eigenpairs take seconds at most, and serve where no fit does.
 _MOST_EIGENPAIRS = 2048
 #: Up to this many they take milliseconds, and serve even for an f that sampling cannot resolve.
 _FEW_EIGENPAIRS = 256
-_MOST_TERMS = 100_000
+#: Samples that leap this often show a fast oscillation, which eigenpairs serve without more ado.
+_MANY_LEAPS = 256
+#: A search for poles may overrun by this share of the time of a method that is known to serve.
+_PATIENCE = 1 / 2
+#: If that method is eigenpairs, and f has no series, the search may take this long in any case.
+_FAIR_SEARCH = 4 * cost.SEARCH
+
+
+class _OutbidError(Exception):
+    """Ends the search for poles, as another method would be done sooner."""
 
 
 def _vectorized(f: Callable[[Any], Any]) -> Function:
@@ -58,78 +67,112 @@ class _Problem:
     def __init__(self, f: Function, A: object, backend: Backend, b: Numbers, rtol: float) -> None:
         self._f, self._backend, self._b, self._rtol = f, backend, b, rtol
         self._operator = as_operator("A", A)
+        # With real columns near 1, neither a product with A nor a solve leaves the range.
+        real = np.ascontiguousarray(b).view(np.float64)
+        self._powers = np.frexp(np.abs(real).max(axis=0))[1]
+        self._columns = np.ldexp(real, -self._powers)
+        self._prices = Prices.of(self._operator, backend, real.shape[1])
+        self._eigenpairs = self._prices.eigenpairs if backend.size <= _MOST_EIGENPAIRS else np.inf
+        self._spent = 0.0
 
     @cached_property
     def _spectrum(self) -> KnownSpectrum:
         return KnownSpectrum(self._operator, self._backend)
 
-    def _times(self, x: Numbers) -> Numbers:
+    @cached_property
+    def _series(self) -> SeriesSearch:
+        return SeriesSearch(self._f, self._spectrum, self._rtol)
+
+    def _times(self, x: Floats) -> Floats:
         product, backend = self._operator @ x, self._backend
         return np.asarray(backend.divided(product) if isinstance(backend, Quotient) else product)
 
+    def _duals(self, x: Floats) -> Floats:
+        return np.asarray(self._backend.mass @ x if isinstance(self._backend, Quotient) else x)
+
+    def _result(self, parts: Floats, power: int = 0) -> Numbers:
+        """Return f(A)·b, from the parts of ``f / 2**power`` at A times the real columns."""
+        scaled = np.ascontiguousarray(np.ldexp(parts, self._powers + power))
+        return joined(scaled.view(self._b.dtype))
+
     def _by_eigenpairs(self) -> Numbers:
         cost.LOG.debug("funm_multiply: all eigenpairs")
-        backend, b = self._backend, self._b
-        values, vectors = all_eigenpairs(self._operator, backend)
-        duals = backend.mass @ vectors if isinstance(backend, Quotient) else vectors
+        values, vectors = all_eigenpairs(self._operator, self._backend)
+        duals, b = self._duals(vectors), self._columns
         modes = duals.T @ b
         modes += duals.T @ (b - vectors @ modes)  # The vectors are only nearly orthogonal.
-        return np.asarray(vectors @ (at_eigenvalues(self._f, values)[:, None] * modes))
+        parts = split(at_eigenvalues(self._f, values))
+        power = int(np.frexp(np.abs(parts).max())[1])
+        return self._result(vectors @ (np.ldexp(parts, -power)[:, :, None] * modes), power)
 
-    def _by_series(self, budget: float, product: float) -> Numbers | None:
-        """Where a series would serve, so do eigenpairs, and for few rows they may cost less."""
-        most = int(min(budget / product, _MOST_TERMS))
-        if (series := propose_series(self._f, self._spectrum, self._rtol, most)) is None:
-            return None
-        size, price = self._backend.size, cost.of_series(len(series.coefficients), product)
-        if size <= _FEW_EIGENPAIRS and price > max(cost.of_all_eigenpairs(size), cost.SEARCH / 2):
-            return self._by_eigenpairs()
-        if not series.fits(self._f):
-            return None
-        cost.LOG.debug("funm_multiply: a Chebyshev series of %d terms", len(series.coefficients))
-        scales = np.ldexp(1.0, np.frexp(np.abs(self._b).max(axis=0))[1].clip(-1000, 1000))
-        return np.asarray(scales * series.apply(self._times, self._b / scales))
+    def _by_series(self, series: Series) -> Numbers | None:
+        """Return None if the polynomials grow: rounding has put an eigenvalue beyond an end."""
+        cost.LOG.debug("funm_multiply: a Chebyshev series of %d terms", len(series))
+        parts, last = series.apply(self._times, self._columns)
+        before, after = (np.sum(x * self._duals(x), axis=0) for x in (self._columns, last))
+        return self._result(parts) if (after <= 4 * before).all() else None
 
-    def _by_fractions(self, budget: float) -> Numbers:
-        rational, size = Approximation(self._f, self._spectrum, self._rtol).find(Budget(budget))
+    def _by_fractions(self) -> Numbers:
+        rational, size = Approximation(self._f, self._spectrum, self._rtol, self._spend).find()
+        if self._is_outbid(len(rational.poles) * self._prices.pole):
+            raise _OutbidError
         cost.LOG.debug("funm_multiply: partial fractions with %d poles", len(rational.poles))
-        # With b near 1, neither its product with A nor a solve leaves the range.
-        real = np.ascontiguousarray(self._b).view(np.float64)
-        powers = np.frexp(np.abs(real).max(axis=0))[1]
-        real = np.ldexp(real, -powers)
         fraction, power = np.frexp(size)
-        parts = fraction * rational.apply(self._backend, real, self._times(real))
-        parts = np.ascontiguousarray(np.ldexp(parts, powers + power)).view(self._b.dtype)
-        return np.asarray(parts[0] + 1j * parts[1] if len(parts) == 2 else parts[0])
+        parts = rational.apply(self._backend, self._columns, self._times(self._columns))
+        return self._result(fraction * parts, int(power))
+
+    def _series_within(self, price: float) -> Series | None:
+        return self._series.up_to(price / self._prices.term)
+
+    def _is_outbid(self, price: float) -> bool:
+        """Whether another method is known to serve, and costs no more than this."""
+        small = self._backend.size <= _FEW_EIGENPAIRS and price > _FAIR_SEARCH / _PATIENCE
+        if (small or self._series.leaps > _MANY_LEAPS) and self._eigenpairs <= price:
+            return True
+        series = self._series_within(price)
+        if series is None:
+            return False
+        return min(len(series) * self._prices.term, self._eigenpairs) <= price
+
+    def _spend(self, price: float) -> None:
+        """Allow a step of the search for poles, or skip it, or end the search."""
+        total = self._spent + price
+        if total > min(max(self._eigenpairs / 2, _FAIR_SEARCH), cost.LONGEST_SEARCH):
+            raise NoFitError
+        if self._is_outbid((total - cost.SEARCH) / _PATIENCE):
+            raise _OutbidError
+        self._spent = total
 
     def solve(self) -> Numbers:
-        """Try the methods, each for about as long as the next would take."""
-        backend, size, sides = self._backend, self._backend.size, self._b.shape[1]
-        if (diagonal := exact_eigenvalues(backend)) is not None:
+        """Take the cheapest method.
+
+        The price of a series is cheap to learn, and that of partial fractions only by finding them.
+        So the search for poles starts only if it may win, and ends when it has clearly lost.
+        """
+        if (diagonal := exact_eigenvalues(self._backend)) is not None:
             return at_eigenvalues(self._f, diagonal)[:, None] * self._b
-        if backend.dense:
+        if self._backend.dense:
             return self._by_eigenpairs()
-        order = getattr(self._operator, "order", 4)
-        entries = self._operator.nnz if is_sparse(self._operator) else 4 * size * (order + 1)
-        product = cost.of_product(size, entries, sides) * (1 + 8 * isinstance(backend, Quotient))
-        if (found := self._by_series(cost.of_fractions(size, entries, sides), product)) is not None:
-            return found
-        few = size <= _MOST_EIGENPAIRS
-        last_resort = cost.of_all_eigenpairs(size) if few else cost.LONGEST_SERIES
-        try:
-            return self._by_fractions(
-                min(max(last_resort / 4, 4 * cost.SEARCH), cost.LONGEST_SEARCH)
-            )
-        except (NoFitError, SingularError) as failure:
-            rough = isinstance(failure, TooRoughError)
-        if (found := self._by_series(last_resort / 4, product)) is not None:
-            return found
-        if rough and size > _FEW_EIGENPAIRS:
+        rough = False
+        if not self._is_outbid(self._prices.fractions(self._series.swings)):
+            try:
+                return self._by_fractions()
+            except (NoFitError, SingularError, _OutbidError) as failure:
+                rough = isinstance(failure, TooRoughError)
+        refused = rough and self._backend.size > _FEW_EIGENPAIRS
+        refused &= self._series.leaps <= _MANY_LEAPS
+        series = self._series_within(np.inf if refused else self._eigenpairs)
+        if series is not None and len(series) * self._prices.term <= self._eigenpairs:
+            if (found := self._by_series(series)) is not None:
+                return found
+            self._series.give_up()
+            return self.solve()
+        if refused and series is None:
             raise ConvergenceError(
                 "f has too many jumps or oscillations on the spectrum of A, or is noisier than "
                 f"rtol = {self._rtol:g}. Raise rtol, or use eigh"
             )
-        if not few:
+        if self._backend.size > _MOST_EIGENPAIRS:
             raise ConvergenceError(
                 f"f has no rational approximation within rtol = {self._rtol:g} on the spectrum of "
                 "A that is safe from rounding errors. Raise rtol, or use eigh if f oscillates or "
@@ -149,7 +192,8 @@ def funm_multiply(
     """Return ``f(A) @ b`` by a checked rational or polynomial approximation of f.
 
     Each pole takes one shifted solve. Few serve for a decaying f whatever ‖A‖ is. Where it is
-    cheaper, as for an oscillating f, a Chebyshev series takes one product with A for each term.
+    cheaper, as for an oscillating f, a Chebyshev series takes one product with A for each term, and
+    may have up to a million. A small A is diagonalized if that is cheaper still.
 
     Parameters
     ----------
@@ -172,7 +216,8 @@ def funm_multiply(
         If f is not finite on the spectrum, or M is not positive definite.
     ConvergenceError
         If no approximation is within `rtol`, and A has more than 2,048 rows; a smaller A is
-        diagonalized instead. For an f with more than about 40 jumps, the limit is 256 rows.
+        diagonalized instead. For an f that is noisier than `rtol`, or has more than about 40 jumps,
+        that is only certain up to 256 rows.
 
     Examples
     --------

@@ -88,13 +88,13 @@ class Panels:
         return list(zip((self.lows + lengths / 2)[chosen], lengths[chosen], strict=True))
 
 
-def scan(intervals: Intervals) -> Floats:
-    """Return many points, spread evenly, and geometrically away from each end and from zero."""
+def scan(intervals: Intervals, even: int = 2000) -> Floats:
+    """Return points that are spread evenly, and geometrically away from each end and from zero."""
     parts = [np.ravel(intervals)]
     for low, high in intervals:
         width = high - low
         near_end, near_zero = (width * np.exp2(-np.arange(0, *s)) for s in ((60, 0.2), (150, 0.1)))
-        points = [np.linspace(low, high, 2000), low + near_end, high - near_end]
+        points = [np.linspace(low, high, even), low + near_end, high - near_end]
         points += [near_zero, -near_zero, np.zeros(1)]
         parts += [some[(low <= some) & (some <= high)] for some in points]
     return np.unique(np.concatenate(parts))
