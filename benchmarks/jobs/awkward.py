@@ -63,6 +63,13 @@ def _tridiagonal_pairs() -> Calls:
     }
 
 
+def _band_values(size: int) -> Calls:
+    ab = np.random.default_rng(0).normal(size=(3, size))
+    return lambda: qs.eigvalsh(qs.from_banded(ab, lower=True)), {
+        "`eigvals_banded`": partial(scipy.linalg.eigvals_banded, ab, lower=True)
+    }
+
+
 def _kernel_pairs() -> Calls:
     kernel = qs.kernels.matern32(np.linspace(0, 100, 1000), scale=2, diag=0.01)
     dense = kernel.toarray()
@@ -104,8 +111,8 @@ def _wide(width: int, definite: bool) -> Calls:
     return ours, peers.bands.indefinite(ab, shifts, b)
 
 
-def _wave(time: float) -> Calls:
-    chain, b = _chain(2001, 0).tocsr(), np.eye(1, 2001, 1000)[0]
+def _wave(time: float, size: int) -> Calls:
+    chain, b = _chain(size, 0).tocsr(), np.eye(1, size, size // 2)[0]
     ours = partial(qs.funm_multiply, lambda x: np.exp(-0.5j * time * x), chain, b)
     return ours, {
         "`expm_multiply`": lambda: scipy.sparse.linalg.expm_multiply(-0.5j * time * chain, b)
@@ -131,6 +138,8 @@ def cases() -> Iterator[Case]:
     yield Case("Sparse, 16 shifts", "arrowhead, n = 3,000", _arrowhead)
     yield Case("Sparse, 16 shifts", "150×150 grid, interior", _grid, tolerance=1e-7)
     yield Case("Sparse `factor` and solve", "ring, n = 4,000", _ring)
+    for size in (64, 1000):
+        yield Case("All eigenvalues", f"bandwidth 2, n = {size:,}", partial(_band_values, size))
     yield Case("All eigenpairs", "bandwidth 1, n = 3,000", _tridiagonal_pairs)
     yield Case("All eigenpairs", "Matérn, n = 1,000", _kernel_pairs)
     for job in ("`solve`, 200 columns", "one shift", "`inverse_diagonal`"):
@@ -139,8 +148,9 @@ def cases() -> Iterator[Case]:
     yield Case(
         "Wide band, n = 50,000", "bandwidth 64, interior", partial(_wide, 64, False), tolerance=1e-6
     )
-    for time in (110, 3000):
-        yield Case("`funm_multiply`, wave", f"t‖H‖ = {time:,}, n = 2,001", partial(_wave, time))
+    for time, size in ((110, 2001), (3000, 2001), (2000, 5000)):
+        build = partial(_wave, time, size)
+        yield Case("`funm_multiply`, wave", f"t‖H‖ = {time:,}, n = {size:,}", build)
     for kelvin in (4, 300):
         build = partial(_by_eigenpairs, partial(_fermi, kelvin), 2000)
         yield Case("`funm_multiply`, Fermi", f"{kelvin} K, n = 2,000", build)

@@ -18,21 +18,23 @@ def shape_of(parts: Parts) -> cost.Shape:
     return cost.Shape(len(parts[0]), order_of(parts[1]), parts[1][0] != Kind.BAND)
 
 
-def suits_lapack(parts: Parts, count: int, vectors: bool) -> bool:
-    """Whether LAPACK is faster, and as accurate: its errors count against the largest row."""
-    shape = shape_of(parts)
-    if shape.order == 0 or 8 * count < shape.size:
-        return False
-    if (
-        cost.cheapest(f"{count} eigenvalues of {shape}", cost.of_eigenpairs(shape, count, vectors))
-        != "LAPACK"
-    ):
-        return False
+def has_even_rows(parts: Parts) -> bool:
+    """Whether LAPACK is as accurate as counts are: its errors go by the largest row."""
     scales = _core.row_scales(parts)
     return bool(
         scales.min() == scales.max()
         and 2.0**-400 < np.abs(parts[0]).max() + np.abs(parts[1][3]).max() < 2.0**400
     )
+
+
+def suits_lapack(parts: Parts, count: int, vectors: bool) -> bool:
+    """Whether LAPACK is faster, and as accurate."""
+    shape = shape_of(parts)
+    if shape.order == 0 or 8 * count < shape.size:
+        return False
+    costs = cost.of_eigenpairs(shape, count, vectors)
+    fastest = cost.cheapest(f"{count} eigenvalues of {shape}", costs)
+    return fastest == "LAPACK" and has_even_rows(parts)
 
 
 class Tridiagonalized:

@@ -12,7 +12,8 @@ from .._base.types import Floats
 from .._factor.factor import Inertia
 from .._factor.factorize import Symmetric
 from .._shifted.choice import spectrum_backend
-from .._shifted.request import Backend, Slice
+from .._shifted.request import Slice
+from .band import ReducedBand
 
 
 def inertia(
@@ -84,24 +85,28 @@ def _value_range(subset: ArrayLike) -> Floats:
 
 
 def _eigen(
-    backend: Backend,
+    A: object,
+    M: object,
     by_index: Sequence[int] | None,
     by_value: ArrayLike | None,
-    workers: int,
+    workers: int | None,
     progress: Progress,
     vectors: bool,
 ) -> tuple[Floats, Floats]:
+    backend, threads = spectrum_backend(A, M), as_workers(workers)
     if by_index is not None and by_value is not None:
         raise ValueError("give subset_by_index or subset_by_value, not both")
     first, end = (0, backend.size) if by_index is None else _index_range(by_index, backend.size)
     if by_value is not None:
         ends = _value_range(by_value)
-        first, end = np.maximum.accumulate(backend.count(ends, workers)[:, 1]).tolist()
+        first, end = np.maximum.accumulate(backend.count(ends, threads)[:, 1]).tolist()
     if vectors:
         advice = "subset_by_index or subset_by_value asks for fewer"
         require_memory(8 * backend.size * (end - first), f"{end - first:,} eigenvectors", advice)
     with reporting(progress, end - first, "eigenvalue") as report:
-        values, columns = backend.eigen(Slice(first, end, vectors, 0, workers, report, True))
+        wanted = Slice(first, end, vectors, 0, threads, report, True)
+        band = ReducedBand.if_faster(A, backend, wanted) if M is None else None
+        values, columns = (backend if band is None else band).eigen(wanted)
     if by_value is not None:
         values = values.clip(np.nextafter(ends[0], ends[1]), ends[1])
     return values, columns
@@ -141,14 +146,7 @@ def eigvalsh(
     >>> qs.eigvalsh([[2, 1, 0], [1, 2, 1], [0, 1, 2]], subset_by_value=(1, np.inf))
     array([2.        , 3.41421356])
     """
-    return _eigen(
-        spectrum_backend(A, M),
-        subset_by_index,
-        subset_by_value,
-        as_workers(workers),
-        progress,
-        False,
-    )[0]
+    return _eigen(A, M, subset_by_index, subset_by_value, workers, progress, False)[0]
 
 
 def eigh(
@@ -176,11 +174,4 @@ def eigh(
     >>> values, abs(vectors.T)
     (array([3.]), array([[0.70710678, 0.70710678]]))
     """
-    return _eigen(
-        spectrum_backend(A, M),
-        subset_by_index,
-        subset_by_value,
-        as_workers(workers),
-        progress,
-        True,
-    )
+    return _eigen(A, M, subset_by_index, subset_by_value, workers, progress, True)

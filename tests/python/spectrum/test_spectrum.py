@@ -1,3 +1,5 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -17,6 +19,7 @@ from reference import (
 )
 
 import quasishift as qs
+from quasishift._spectrum import band
 
 
 def check_vectors(dense, values, vectors, scale):
@@ -26,13 +29,15 @@ def check_vectors(dense, values, vectors, scale):
 
 
 def check_all(matrix, dense, factor=1.0):
-    """`matrix` is `factor` times `dense`."""
+    """`matrix` is `factor` times `dense`. Each is tried with and without the band reduction."""
     expected = np.linalg.eigvalsh(dense)
     scale = np.abs(expected).max(initial=0)
-    values, vectors = qs.eigh(matrix)
-    np.testing.assert_array_equal(values, qs.eigvalsh(matrix))
-    assert np.abs(values / factor - expected).max(initial=0) <= 1e-13 * scale
-    check_vectors(dense, values / factor, vectors, scale)
+    for longest in (np.inf, 0):
+        with mock.patch.object(band, "_LONGEST", longest):
+            values, vectors = qs.eigh(matrix)
+            np.testing.assert_array_equal(values, qs.eigvalsh(matrix))
+        assert np.abs(values / factor - expected).max(initial=0) <= 1e-13 * scale
+        check_vectors(dense, values / factor, vectors, scale)
 
 
 def integer_band(rng):
