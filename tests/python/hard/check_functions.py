@@ -65,9 +65,9 @@ def diagonal(rng):
     return Spectral(qs.from_banded([values]), values, THRESHOLD * EPS * np.abs(values), unchanged)
 
 
-def pairs(rng):
+def pairs(rng, n=None):
     """Blocks of two rows, each turned by its own angle, give a band any spectrum."""
-    values = spectrum(rng, pick(rng, 4, 20, 200, 2100))
+    values = spectrum(rng, n or pick(rng, 4, 20, 200, 2100))
     angles = rng.uniform(0, np.pi, len(values) // 2)
     blocks = np.array([[np.cos(angles), -np.sin(angles)], [np.sin(angles), np.cos(angles)]])
     rows = np.arange(len(angles) + 1)
@@ -88,9 +88,10 @@ def dense(rng):
     return Spectral(matrix, values, blur, from_vectors(vectors))
 
 
-def string(rng):
+def string(rng, n=None):
     """A Laplacian with fixed or free ends, of either sign, or with zero inside its spectrum."""
-    n, scale = pick(rng, 30, 300, 2100), pick(rng, 1, -1) * decades(rng, -1, pick(rng, 7, 15.5))
+    n = n or pick(rng, 30, 300, 2100)
+    scale = pick(rng, 1, -1) * decades(rng, -1, pick(rng, 7, 15.5))
     if rng.random() < 0.5:
         rows = differences(n, 1)
         matrix, angles = rows.T @ rows, np.arange(n) / n
@@ -158,33 +159,83 @@ def condition(f, problem):
     return moved + (np.abs(np.diff(factors[order])) * blur[0] / gaps).max()
 
 
-@check(5)
-def funm_multiply(rng):
-    problem = any_problem(rng)
-    f, rtol = any_function(rng, problem), pick(rng, 1e-3, 1e-6, 1e-10, 1e-10, 1e-12)
+def is_sharp(bound, expected):
+    """Whether an answer that is a tenth off would miss the bound."""
+    return bound < np.linalg.norm(expected) / 10
+
+
+def judge_function(rng, problem, f, **options):
+    rtol = pick(rng, 1e-3, 1e-6, 1e-10, 1e-10, 1e-12)
     b = rng.normal(size=len(problem.values))
     with np.errstate(all="ignore"):
         factors, rounding = f(problem.values), condition(f, problem)
     wanted = rtol * np.abs(factors).max()
     try:
         with np.errstate(all="raise"):
-            found = qs.funm_multiply(f, problem.matrix, b, rtol=rtol)
+            found = qs.funm_multiply(f, problem.matrix, b, rtol=rtol, **options)
     except qs.ConvergenceError:
         # Only a matrix too large to diagonalize is refused, if its own rounding spoils the result.
         assert len(b) > 2048
         assert rounding > 1000 * wanted
-    else:
-        error = np.linalg.norm(found - problem.times(factors, b))
-        assert error <= (wanted + rounding) * np.linalg.norm(b)
+        return False
+    expected, bound = problem.times(factors, b), (wanted + rounding) * np.linalg.norm(b)
+    assert np.linalg.norm(found - expected) <= bound
+    return is_sharp(bound, expected)
+
+
+@check(5)
+def funm_multiply(rng):
+    """A function that rounding errors spoil must run too, and then another is drawn."""
+    problem = any_problem(rng)
+    return any(judge_function(rng, problem, any_function(rng, problem)) for _ in range(3))
+
+
+def any_wave(rng, problem):
+    """Up to 3,000 radians over the spectrum, evenly or not, and perhaps under an envelope."""
+    low, high, phase = problem.values.min(), problem.values.max(), decades(rng, 0.5, 3.5)
+    centre, damping = rng.random(), decades(rng, 0, 2)
+
+    def root(u):
+        return np.sqrt(u + 0j)
+
+    wave = pick(
+        rng,
+        lambda u: np.exp(-1j * phase * u),
+        lambda u: np.sin(phase * u),
+        lambda u: np.cos(phase * root(u)).real,
+        lambda u: np.sinc(phase / np.pi * root(u)).real,
+        lambda u: scipy.special.j0(phase * u),
+        lambda u: np.exp(-1j * phase * u**2 / 2),
+        lambda u: np.exp(-(damping + 1j * phase) * u),
+        lambda u: np.exp(-1j * phase * u - damping * (u - centre) ** 2),
+    )
+    return lambda x: wave((x - low) / (high - low))
+
+
+@check(0.5)
+def oscillating_functions(rng):
+    """On matrices too long to diagonalize: as they are, factored, or over a mass."""
+    n, options = 2 * int(rng.integers(1025, 1600)), {}
+    problem = pick(rng, string, string, pairs)(rng, n)
+    how, blur = pick(rng, "matrix", "band", "factor", "pencil"), problem.blur[0]
+    if how == "band":
+        problem = problem._replace(matrix=qs.Banded(problem.matrix))
+    elif how == "factor" and problem.values.min() > 1000 * blur:
+        problem = problem._replace(matrix=qs.factor(problem.matrix))
+    elif how == "pencil":
+        # This mass has the same eigenvectors, and eigenvalues from 2/3 to 4/3.
+        share = 1 / (3 * np.abs(problem.values).max())
+        options["M"] = scipy.sparse.eye_array(n) + share * problem.matrix
+        values = problem.values / (1 + share * problem.values)
+        problem = problem._replace(values=values, blur=2 * problem.blur)
+    return judge_function(rng, problem, any_wave(rng, problem), **options)
 
 
 def kernel(t, w):
     return np.exp(-np.abs(w) * np.where(w > 0, 1 - t, t)) / scipy.special.exprel(-np.abs(w))
 
 
-@check(2)
-def solve_nonlocal(rng):
-    problem = any_problem(rng)
+def judge_nonlocal(rng, problem):
     values, rtol = problem.values, pick(rng, 1e-3, 1e-6, 1e-10)
     times = pick(rng, [0, 0.01, 0.3, 1], [rng.random()], [0, *np.geomspace(1e-8, 1, 9)])
     smoothness = pick(rng, 0, 1, 2)
@@ -201,7 +252,14 @@ def solve_nonlocal(rng):
         found = None
     if found is None:
         assert 10 * rounding > rtol * size
-    else:
-        # Only the reference may be further off, by about one rounding of the matrix.
-        error = np.linalg.norm(found - expected, axis=1).max()
-        assert error <= rtol * size + 4 * rounding / THRESHOLD
+        return False
+    # Only the reference may be further off, by about one rounding of the matrix.
+    bound = rtol * size + 4 * rounding / THRESHOLD
+    assert np.linalg.norm(found - expected, axis=1).max() <= bound
+    return any(is_sharp(bound, one) for one in expected)
+
+
+@check(2)
+def solve_nonlocal(rng):
+    """A problem that is refused, or that rounding errors spoil, is followed by another."""
+    return any(judge_nonlocal(rng, any_problem(rng)) for _ in range(2))

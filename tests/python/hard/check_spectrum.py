@@ -13,27 +13,41 @@ exact = mpmath.mp.clone()
 exact.dps = 70
 
 
-@check(4)
-def eigenpairs(rng):
-    hard = operand(rng)
-    n = len(hard.dense)
-    first = int(pick(rng, 0, rng.integers(n)))
-    last = min(first + int(rng.integers(6)), n - 1)
+def check_slice(hard, expected, first, last):
     values, vectors = qs.eigh(hard.matrix, subset_by_index=(first, last))
-    expected = np.linalg.eigvalsh(hard.dense)[first : last + 1]
-    assert_close(values, expected, scale=hard.terms, size=n)
+    assert_close(values, expected[first : last + 1], scale=hard.terms, size=len(expected))
     assert norm(hard.dense @ vectors - vectors * values) <= 1e-12 * hard.terms
     assert norm(vectors.T @ vectors - np.eye(len(values))) <= 1e-10
 
 
 @check(4)
+def eigenpairs(rng):
+    """A slice that is lost in the norm must run too, and then one that stands out of it."""
+    hard = operand(rng)
+    n, expected = len(hard.dense), np.linalg.eigvalsh(hard.dense)
+    clear = np.abs(expected) > 1000 * THRESHOLD * n * EPS * hard.terms
+    first = int(pick(rng, 0, rng.integers(n)))
+    last = min(first + int(rng.integers(6)), n - 1) if rng.random() < 0.85 else n - 1
+    check_slice(hard, expected, first, last)
+    if clear.any() and not clear[first : last + 1].any():
+        last = int(rng.choice(np.flatnonzero(clear)))
+        check_slice(hard, expected, max(last - 1, 0), last)
+    return clear.any()
+
+
+@check(4)
 def inertias(rng):
+    """Beside eigenvalues, and in gaps. It is judged where the bounds leave one count inside."""
     hard = operand(rng)
     values, error = np.linalg.eigvalsh(hard.dense), THRESHOLD * len(hard.dense) * EPS * hard.terms
-    points = np.append(rng.choice(values, 4) * (1 + 1e-6 * rng.normal(size=4)), 0)
+    edges = values[:-1][np.diff(values) > 4 * error] + 2 * error
+    beside = rng.choice(values, 4) * (1 + 1e-6 * rng.normal(size=4))
+    points = np.concatenate([beside, rng.permutation(edges)[:2], [0]])
     negative, zero, _ = qs.inertia(hard.matrix, -points)
-    assert (np.searchsorted(values, points - error) <= negative).all()
-    assert (negative + zero <= np.searchsorted(values, points + error)).all()
+    least, most = np.searchsorted(values, [points - error, points + error])
+    assert (least <= negative).all()
+    assert (negative + zero <= most).all()
+    return ((least == most) & (least > 0) & (most < len(values))).any()
 
 
 def check_graded(matrix, dense, expected, condition):
@@ -46,6 +60,7 @@ def check_graded(matrix, dense, expected, condition):
     sizes = np.sqrt(np.abs(dense.diagonal())[:, None] + np.abs(values))
     residuals = np.linalg.norm((dense @ vectors - vectors * values) / sizes, axis=0)
     assert (residuals <= 1e-10 * np.linalg.norm(vectors * sizes, axis=0)).all()
+    return allowed < 1e-3
 
 
 @check(1)
@@ -60,7 +75,7 @@ def graded_spectra(rng):
     expected = np.array(exact.eigsy(exact.matrix(hard.dense), eigvals_only=True), float).ravel()
     condition = np.linalg.cond(equilibrated(hard.dense, np.abs(hard.dense.diagonal())))
     factored = expected[0] > 0 and rng.random() < 0.4
-    check_graded(
+    return check_graded(
         qs.factor(hard.matrix) if factored else hard.matrix, hard.dense, expected, condition
     )
 
@@ -75,4 +90,4 @@ def graded_dense_spectra(rng):
     labels = rng.permutation(n)
     dense, expected = band.dense[labels][:, labels], qs.eigvalsh(band.matrix)
     factored = expected[0] > 0 and rng.random() < 0.5
-    check_graded(qs.factor(dense) if factored else dense, dense, expected, 10)
+    return check_graded(qs.factor(dense) if factored else dense, dense, expected, 10)
