@@ -214,3 +214,17 @@ def test_many_eigenpairs_from_lapack_keep_the_small_ones(caplog, order):
     assert values == pytest.approx(expected, rel=1e-9, abs=0)
     assert np.abs(matrix @ vectors - vectors * values).max() <= 1e-13
     assert np.abs(vectors.T @ vectors - np.eye(500)).max() <= 1e-13
+
+
+@pytest.mark.parametrize("subset", [(0, 59), (5, 30)])
+def test_large_rows_that_cancel_to_the_eigenvalues_of_small_ones(rng, subset):
+    """Each block of two rows has two eigenvalues from over twenty decades."""
+    for _ in range(40):
+        angles, expected = rng.uniform(0, np.pi, 30), 10 ** rng.uniform(-6, 15, 60)
+        turns = [[[c, -s], [s, c]] for c, s in zip(np.cos(angles), np.sin(angles), strict=True)]
+        basis = scipy.linalg.block_diag(*turns)
+        dense = (basis * expected) @ basis.T
+        values, vectors = qs.eigh((dense + dense.T) / 2, subset_by_index=subset)
+        wanted = np.sort(expected)[subset[0] : subset[1] + 1]
+        assert np.abs(values - wanted).max() <= 30 * EPS * expected.max()
+        check_vectors(dense, values, vectors, expected.max())

@@ -4,6 +4,8 @@
 #include <algorithm>
 #include <cmath>
 #include <complex>
+#include <numeric>
+#include <vector>
 
 #include "quasishift/core/parallel.hpp"
 #include "quasishift/spectrum/normalized.hpp"
@@ -58,11 +60,7 @@ class InverseIteration {
   /// Fills the columns of `vectors`. Throws ConvergenceError if a residual stays too large.
   void run(Eigen::Ref<Eigen::MatrixXd> vectors) const {
     constexpr int kMostSteps = 12;
-    const Index n = vectors.rows();
-    const auto start = [&](Index k) {
-      for (Index i = 0; i < n; ++i) vectors(i, k) = start_entry(i + n * k);
-    };
-    for (Index k = 0; k < vectors.cols(); ++k) start(k);
+    for (Index k = 0; k < vectors.cols(); ++k) start(vectors, k);
     // The size of the rows that each vector lies in, which its errors are in proportion to.
     Eigen::VectorXd sizes = values_.unaryExpr([&](double value) {
       const double own = normalized_.sign == 0 ? std::abs(value) : std::sqrt(std::abs(value));
@@ -70,25 +68,34 @@ class InverseIteration {
     });
     // ‖v‖² for a unit length in M, by which M magnifies the errors of v and of its eigenvalue.
     Eigen::VectorXd slack = Eigen::VectorXd::Ones(vectors.cols());
-    Residuals residuals{kInfinity, kInfinity};
+    Residuals residuals;
+    double last = kInfinity;
     for (int step = 0; step < kMostSteps; ++step) {
       // Later steps are for long runs of eigenvalues less than τ apart, which a sharper filter
       // parts.
-      filter(vectors, (step < 2 ? 32 : 4) * kEpsilon, sizes, slack);
+      filter(vectors, 0, vectors.cols(), (step < 2 ? 32 : 4) * kEpsilon, sizes, slack);
       if (normalized_.graded()) sizes = sizes_of(vectors);
       for (Index k = 0; k < vectors.cols(); ++k) {
         // A τ that suits small rows can vanish in the rounding of large ones, and leave a zero
         // pivot.
         if (vectors.col(k).allFinite()) continue;
-        start(k);
+        start(vectors, k);
         sizes(k) = 1;
       }
-      // Vectors are orthogonal by themselves to about ε/gap, once they have converged.
-      orthonormalize(vectors, step == 0 ? 1e-11 : 3e-5, sizes, slack);
+      // Vectors are orthogonal by themselves to about ε/gap, once they have converged. In graded
+      // rows the residuals come nearer to their limit.
+      const double window = normalized_.graded() ? 3e-4 : 3e-5;
+      orthonormalize(vectors, step == 0 ? 1e-11 : window, sizes, slack);
       if (step == 0) continue;
-      const double last = std::exchange(residuals, largest_residuals(vectors)).by_rows;
-      if (residuals.by_rows <= 64 * kEpsilon) return;
-      if (residuals.whole <= kAllowed / 4 && residuals.by_rows > last / 2) return;
+      residuals = residuals_of(vectors);
+      const double worst = largest_magnitude(residuals.by_rows);
+      if (worst <= kConverged) return;
+      if (residuals.whole <= kAllowed / 4 && worst > last / 2) break;
+      last = worst;
+    }
+    if (normalized_.graded() && residuals.whole < kInfinity) {
+      part_strays(vectors, residuals.by_rows, slack);
+      residuals = residuals_of(vectors);
     }
     const double residual = residuals.whole;
     if (!(residual <= kAllowed)) {
@@ -100,10 +107,14 @@ class InverseIteration {
   using Scalar = std::complex<double>;
   static constexpr Index kWidth = kWidthOf<T>;
   static constexpr double kAllowed = 1e-12;
+  static constexpr double kConverged = 64 * kEpsilon;
 
   /// Not just ±1: the starts for a repeated eigenvalue must be independent, however small n is.
-  static double start_entry(Index place) {
-    return probe_entry(2 * place) + probe_entry(2 * place + 1);
+  static void start(Eigen::Ref<Eigen::MatrixXd>& vectors, Index k) {
+    for (Index i = 0; i < vectors.rows(); ++i) {
+      const Index place = i + vectors.rows() * k;
+      vectors(i, k) = probe_entry(2 * place) + probe_entry(2 * place + 1);
+    }
   }
 
   class ImaginaryParts final : public Sink<Scalar> {
@@ -142,15 +153,15 @@ class InverseIteration {
     });
   }
 
-  void filter(Eigen::Ref<Eigen::MatrixXd>& vectors, double share, const Eigen::VectorXd& sizes,
-              const Eigen::VectorXd& slack) const {
-    const Index packets = (vectors.cols() + kWidth - 1) / kWidth;
+  void filter(Eigen::Ref<Eigen::MatrixXd>& vectors, Index begin, Index end, double share,
+              const Eigen::VectorXd& sizes, const Eigen::VectorXd& slack) const {
+    const Index packets = (end - begin + kWidth - 1) / kWidth;
     const Index order = system_.order();
     const Index workers =
         choose_workers(workers_, packets, 8 * system_.size() * (order + 2) * (order + 2));
     parallel_for(packets, workers, [&](Index packet, Index /*worker*/) {
-      const Index first = packet * kWidth;
-      const Index count = std::min(kWidth, vectors.cols() - first);
+      const Index first = begin + packet * kWidth;
+      const Index count = std::min(kWidth, end - first);
       const auto unscale = [&] {
         if (!normalized_.graded() || mass_ != nullptr) return;
         vectors.middleCols(first, count).array().colwise() *= equilibrated_.inverse_scales.array();
@@ -208,22 +219,67 @@ class InverseIteration {
     }
   }
 
-  /// The largest residual as a share of the norm, and with each row taken at its own size.
+  /// Where large rows cancel, their eigenvalue may lie within its error of those of small rows. Its
+  /// vector then strays to theirs, and keeps a large residual by rows. So each vector that has not
+  /// converged is made orthogonal to all better ones; if it was far from that, it is found again
+  /// with the τ of the largest rows.
+  void part_strays(Eigen::Ref<Eigen::MatrixXd>& vectors, const Eigen::VectorXd& residuals,
+                   const Eigen::VectorXd& slack) const {
+    std::vector<Index> order(static_cast<std::size_t>(vectors.cols()));
+    std::iota(order.begin(), order.end(), Index{0});
+    std::stable_sort(order.begin(), order.end(),
+                     [&](Index k, Index l) { return residuals(k) < residuals(l); });
+    const Eigen::VectorXd largest = Eigen::VectorXd::Ones(vectors.cols());
+    for (auto place = order.begin(); place != order.end(); ++place) {
+      const Index k = *place;
+      if (residuals(k) <= kConverged) continue;
+      auto v = vectors.col(k);
+      const auto normalize = [&] {
+        v /= largest_magnitude(v);
+        Eigen::VectorXd weighted = mass_ != nullptr ? symmetric_product(*mass_, v) : v;
+        const double length = std::sqrt(weighted.dot(v));
+        v /= length;
+        return Eigen::VectorXd(weighted / length);
+      };
+      const auto project = [&] {
+        poll();
+        const Eigen::VectorXd weighted = normalize();
+        double most = 0;
+        for (auto better = order.begin(); better != place; ++better) {
+          const double overlap = vectors.col(*better).dot(weighted);
+          if (std::abs(overlap) > kConverged) v -= overlap * vectors.col(*better);
+          most = std::max(most, std::abs(overlap));
+        }
+        return most;
+      };
+      if (project() > 1e-3) {
+        start(vectors, k);
+        for (int step = 0; step < 3; ++step) {
+          filter(vectors, k, k + 1, 32 * kEpsilon, largest, slack);
+          project();
+          project();
+        }
+      }
+      normalize();
+    }
+  }
+
+  /// The largest residual as a share of the norm, and each with every row taken at its own size.
   struct Residuals {
     double whole = 0;
-    double by_rows = 0;
+    Eigen::VectorXd by_rows;
   };
 
-  Residuals largest_residuals(const Eigen::Ref<Eigen::MatrixXd>& vectors) const {
+  Residuals residuals_of(const Eigen::Ref<Eigen::MatrixXd>& vectors) const {
     const double norm = normalized_.norm > 0 ? normalized_.whole_norm() : 1;
-    Residuals largest;
+    Residuals found{0, Eigen::VectorXd::Constant(vectors.cols(), kInfinity)};
     for (Index k = 0; k < vectors.cols(); ++k) {
       poll();
       const auto v = vectors.col(k);
       Eigen::VectorXd residual = symmetric_product(normalized_.operand, v);
       residual -= values_(k) * (mass_ != nullptr ? symmetric_product(*mass_, v) : v);
       const double whole = residual.norm() / ((norm + mass_size(k)) * v.norm());
-      if (std::isnan(whole)) return {kInfinity, kInfinity};
+      if (std::isnan(whole)) return {kInfinity, found.by_rows};
       double by_rows = whole;
       if (normalized_.graded()) {
         const Eigen::VectorXd scales =
@@ -231,9 +287,10 @@ class InverseIteration {
         by_rows = residual.cwiseQuotient(scales).blueNorm() /
                   vectors.col(k).cwiseProduct(scales).blueNorm();
       }
-      largest = {std::max(largest.whole, whole), std::max(largest.by_rows, by_rows)};
+      found.whole = std::max(found.whole, whole);
+      found.by_rows(k) = std::isnan(by_rows) ? whole : by_rows;
     }
-    return largest;
+    return found;
   }
 
   const Normalized& normalized_;
