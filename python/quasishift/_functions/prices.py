@@ -46,5 +46,5 @@ def _entries(operator: Any) -> float:  # noqa: ANN401
     size = operator.shape[0]
     order = getattr(operator, "order", None)
     if order is None:
-        return size**2 / 4
+        return float(size**2 / 4)
     return float(size * (2 * order + 1) * (1 + isinstance(operator, Factor)))

@@ -74,6 +74,9 @@ def graded_spectra(rng):
         hard = held(scaled(base.matrix + qs.Banded(np.diag(flips)), grades(rng, n)))
     expected = np.array(exact.eigsy(exact.matrix(hard.dense), eigvals_only=True), float).ravel()
     condition = np.linalg.cond(equilibrated(hard.dense, np.abs(hard.dense.diagonal())))
+    sums = np.abs(hard.dense).sum(axis=1)
+    if sums.max() <= 256 * sums.min():  # Such rows count as one size, that of the norm.
+        condition = max(condition, np.linalg.cond(hard.dense))
     factored = expected[0] > 0 and rng.random() < 0.4
     return check_graded(
         qs.factor(hard.matrix) if factored else hard.matrix, hard.dense, expected, condition
