@@ -27,9 +27,7 @@ _MOST_EIGENPAIRS = 2048
 _FEW_EIGENPAIRS = 256
 #: Samples that leap this often show a fast oscillation, which eigenpairs serve without more ado.
 _MANY_LEAPS = 256
-#: A search for poles may overrun by this share of the time of a method that is known to serve.
-_PATIENCE = 1 / 2
-#: If that method is eigenpairs, and f has no series, the search may take this long in any case.
+#: The search for poles may take this long, however little eigenpairs would.
 _FAIR_SEARCH = 4 * cost.SEARCH
 
 
@@ -126,7 +124,7 @@ class _Problem:
 
     def _is_outbid(self, price: float) -> bool:
         """Whether another method is known to serve, and costs no more than this."""
-        small = self._backend.size <= _FEW_EIGENPAIRS and price > _FAIR_SEARCH / _PATIENCE
+        small = self._backend.size <= _FEW_EIGENPAIRS and price > _FAIR_SEARCH
         if (small or self._series.leaps > _MANY_LEAPS) and self._eigenpairs <= price:
             return True
         series = self._series_within(price)
@@ -137,9 +135,9 @@ class _Problem:
     def _spend(self, price: float) -> None:
         """Allow a step of the search for poles, or skip it, or end the search."""
         total = self._spent + price
-        if total > min(max(self._eigenpairs / 2, _FAIR_SEARCH), cost.LONGEST_SEARCH):
+        if total > min(max(self._eigenpairs, _FAIR_SEARCH), cost.LONGEST_SEARCH):
             raise NoFitError
-        if self._is_outbid((total - cost.SEARCH) / _PATIENCE):
+        if self._is_outbid(total - cost.SEARCH):
             raise _OutbidError
         self._spent = total
 
@@ -147,7 +145,8 @@ class _Problem:
         """Take the cheapest method.
 
         The price of a series is cheap to learn, and that of partial fractions only by finding them.
-        So the search for poles starts only if it may win, and ends when it has clearly lost.
+        So the search for poles starts only if it may win, and ends when it has taken as long as
+        another method would.
         """
         if (diagonal := exact_eigenvalues(self._backend)) is not None:
             return at_eigenvalues(self._f, diagonal)[:, None] * self._b
