@@ -17,8 +17,8 @@ _LANES = 4
 _STEP = 40e3
 #: A search for poles that goes well.
 SEARCH = 6e6
-#: The longest search, and the longest series, where nothing else would serve.
-LONGEST_SEARCH, LONGEST_SERIES = 4e9, 60e9
+#: The longest search, where nothing else would serve.
+LONGEST_SEARCH = 4e9
 
 
 class Shape(NamedTuple):
@@ -135,27 +135,12 @@ def of_all_eigenpairs(size: int) -> float:
     return 10 * _STEP + size**2 * (60 + 0.15 * size)
 
 
-def of_product(size: int, entries: int, sides: int) -> float:
-    """Return the cost of a step of a Chebyshev series."""
-    return _STEP / 4 + sides * (entries + 6 * size)
-
-
 def is_worth_apart(shape: Shape) -> bool:
     """Whether each member of a stack should have its own back end, for an M of this shape.
 
     Alone it may be reordered, or go to LAPACK or SuperLU; but choosing that takes some steps.
     """
     return shape.size * shape.order**2 > 10 * _STEP
-
-
-def of_series(terms: int, product: float) -> float:
-    """Return the cost of checking a Chebyshev series and of applying it."""
-    return terms * (product + _STEP / 2)
-
-
-def of_fractions(size: int, entries: int, sides: int) -> float:
-    """Return the cost of a search for poles that goes well, and of its thirty complex solves."""
-    return SEARCH + 30 * (entries * (10 + 4 * sides) + 30 * size)
 
 
 def cheapest(what: str, costs: dict[str, float]) -> str:

@@ -100,7 +100,8 @@ def matrix_functions(rng, case):
             qs.funm_multiply(f, A, b, **options)
         return
     values, vectors = pairs
-    expected = (vectors * f(values)) @ vectors.T @ mass @ b
+    # Without a column f is never called, and so cannot make the result complex.
+    expected = (vectors * f(values)) @ vectors.T @ mass @ b if b.size else b
     agree(qs.funm_multiply(f, A, b, **options), expected, 30 * case.rtol)
 
 
