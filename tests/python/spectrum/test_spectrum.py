@@ -228,3 +228,12 @@ def test_large_rows_that_cancel_to_the_eigenvalues_of_small_ones(rng, subset):
         wanted = np.sort(expected)[subset[0] : subset[1] + 1]
         assert np.abs(values - wanted).max() <= 30 * EPS * expected.max()
         check_vectors(dense, values, vectors, expected.max())
+
+
+def test_a_factor_with_a_row_of_zeros():
+    rows = np.diff(np.eye(6), axis=0) * (np.arange(6) != 2)
+    factor, expected = qs.factor_gram(rows), np.linalg.eigvalsh(rows.T @ rows)
+    np.testing.assert_allclose(qs.eigvalsh(factor), expected, atol=1e-14)
+    np.testing.assert_allclose(qs.eigvalsh(factor, M=2 * np.eye(6)), expected / 2, atol=1e-14)
+    with pytest.raises(ValueError, match="M must be positive definite"):
+        qs.eigvalsh(np.eye(6), M=factor)

@@ -45,7 +45,7 @@ inline StructuredMatrix invert_lower(const StructuredMatrix& lower) {
   require_pivots(lower);
   Triangle triangle = lower.detail_parts().lower;
   if (may_cancel(triangle))
-    triangle = with_leading_p(orthonormal_form(triangle, row_lengths(lower)));
+    triangle = with_leading_p(orthonormal_form(triangle, as_scales(row_lengths(lower))));
   TriangleBuilder builder(lower.rows(), lower.lower_order());
   DenseRow row;
   for (Index i = 0; i < lower.rows(); ++i) {

@@ -89,7 +89,7 @@ struct Normalized {
 
   void measure_sizes() {
     const StructuredMatrix& matrix = operand.matrix;
-    Eigen::VectorXd found = sign == 0 ? row_scales(matrix) : row_lengths(matrix);
+    Eigen::VectorXd found = sign == 0 ? row_scales(matrix) : as_scales(row_lengths(matrix));
     const double allowed = sign == 0 ? 1 : std::sqrt(kUngraded);
     if (found.maxCoeff() <= allowed * found.minCoeff()) return;
     if (sign == 0) {

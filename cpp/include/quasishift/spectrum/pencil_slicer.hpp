@@ -35,7 +35,7 @@ struct Mass {
  private:
   static Eigen::VectorXd scales_of(const Operand& given) {
     if (given.signature)
-      return row_lengths(given.matrix).unaryExpr([](double x) { return unit_scale(x); });
+      return as_scales(row_lengths(given.matrix)).unaryExpr([](double x) { return unit_scale(x); });
     const auto diagonal = given.matrix.diagonal();
     return Eigen::VectorXd::NullaryExpr(diagonal.size(), [&](Index i) {
       require(diagonal(i) > 0, "M must be positive definite, but has ", diagonal(i),

@@ -101,7 +101,8 @@ class Verdict {
       };
       return half(parts.lower).cwiseMax(half(parts.upper));
     }
-    const Eigen::VectorXd scales = operand.signature ? row_lengths(matrix) : row_scales(matrix);
+    const Eigen::VectorXd scales =
+        operand.signature ? as_scales(row_lengths(matrix)) : row_scales(matrix);
     return scales * (operand.signature ? scaled_lower_norm(matrix, scales)
                                        : std::sqrt(scaled_norm(matrix, scales)));
   }
