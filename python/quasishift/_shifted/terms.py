@@ -128,7 +128,7 @@ class Arranged(NamedTuple):
         if isinstance(matrix, Matrix) and (
             not self.general or matrix._parts[1] is matrix._parts[2]
         ):
-            return Term(matrix._symmetric_parts(name, self.labels), None, slot)
+            return Term(matrix._symmetric_parts(name, self.labels), None, slot, imaginary)
         if parts is None:
             parts = _core.band_of_sparse(matrix) if is_sparse(matrix) else matrix._parts
         diagonal, lower, upper = parts

@@ -17,7 +17,7 @@ def run_block(name, seeds):
             judged += run_case(name, seed)
         except Exception as error:
             judged += 1
-            line = traceback.extract_tb(error.__traceback__)[1]
+            line = traceback.extract_tb(error.__traceback__)[2]
             failures.append(f"{name} --first {seed}, line {line.lineno}: {error!r:.300}")
     return failures, judged, time.process_time() - start
 

@@ -272,3 +272,8 @@ print(resident("VmHWM") - before)
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux can reset the peak")
 def test_a_long_sweep_needs_little_memory():
     assert float(subprocess.check_output([sys.executable, "-c", MEMORY])) < 200
+
+
+def test_a_complex_diagonal_array():
+    x = qs.solve_shifted(np.diag([1j, 2 + 1j]), 1, [1, 1], M=np.diag([1, 1j]), assume_a="general")
+    np.testing.assert_allclose(x, [1 / (1 + 1j), 1 / (2 + 2j)])

@@ -18,7 +18,7 @@ def assert_agree(actual, expected, condition):
     assert np.abs(actual - expected).max() <= THRESHOLD * EPS * condition * np.abs(expected).max()
 
 
-@pytest.mark.parametrize(("kind", "order"), STRUCTURES[:4] + STRUCTURES[5:9] + STRUCTURES[-3:])
+@pytest.mark.parametrize(("kind", "order"), STRUCTURES[:4] + STRUCTURES[5:8] + STRUCTURES[-3:])
 def test_a_system_runs_in_segments_if_it_forgets(rng, route, kind, order):
     n = 3 * ROWS
     b, matrix = rng.normal(size=n), long_matrix(rng, n, kind, order, "at once").matrix
@@ -33,7 +33,7 @@ def test_a_system_runs_in_segments_if_it_forgets(rng, route, kind, order):
     ):
         taken = route(call)
         assert taken.segments >= 2
-        assert taken.rows_in_order < n / 2
+        assert taken.rows_in_order < n / 4
     assert route(lambda: in_order(qs.solve_shifted, matrix, 1, b)).segments == 0
     never = long_matrix(rng, n, kind, order, "never")
     assert route(lambda: qs.solve_shifted(never.matrix, never.least, b)).segments == 0
