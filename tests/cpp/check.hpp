@@ -5,8 +5,12 @@
 #include <cstdint>
 #include <iostream>
 #include <limits>
+#include <map>
 #include <random>
+#include <string>
+#include <utility>
 
+#include "quasishift/core/monitor.hpp"
 #include "quasishift/matrix/banded.hpp"
 #include "quasishift/matrix/quasiseparable.hpp"
 
@@ -17,14 +21,15 @@ using Eigen::Index;
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
-void rotation_suite();
-void matrix_suite();
-void lanes_suite();
-void factor_suite();
-void sweep_suite();
-void spectrum_suite();
-void gp_suite();
-void smooth_suite();
+inline std::map<std::string, void (*)()>& suites() {
+  static std::map<std::string, void (*)()> all;
+  return all;
+}
+
+/// A file makes one of these, so that a program has the suites that are linked into it.
+struct Suite {
+  Suite(const char* name, void (*run)()) noexcept { suites()[name] = run; }
+};
 
 inline int failures = 0;
 
@@ -42,6 +47,16 @@ bool throws(const Call& call) {
     return true;
   }
   return false;
+}
+
+/// How many segments a call runs, and how many retries in more digits.
+template <class Call>
+std::pair<Index, Index> route_of(const Call& call) {
+  qs::detail::Route route;
+  qs::Monitor monitor([](Index /*done*/) {});
+  monitor.detail_record(route);
+  call();
+  return {route.segments, route.retries};
 }
 
 /// Whether the error is within 30 · rows · scale · ε, the one threshold of all tests.

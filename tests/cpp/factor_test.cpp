@@ -136,8 +136,6 @@ void long_rows_have_a_low_order() {
   check(close(all.to_dense(), rows.transpose() * rows) && close(sum.to_dense(), all.to_dense()));
 }
 
-}  // namespace
-
 void factor_suite() {
   for_each_symmetric(updates_by_a_matrix);
   for_each_symmetric(factor_and_shift);
@@ -149,4 +147,7 @@ void factor_suite() {
   long_rows_have_a_low_order();
 }
 
+const Suite kFactor("factor", factor_suite);
+
+}  // namespace
 }  // namespace tests

@@ -44,10 +44,13 @@ void segments_and_more_digits() {
       process.log_likelihoods(process.kernel().parameters().replicate(1, 4), y)(0);
   check(std::abs(process.value_and_grad(y, 2).value / in_order - 1) < 1e-13);
 
+  check(route_of([&] { process.predict(y, t.head(3)); }).first > 0);
+
   // Two values at one time have a mean and a difference, which are independent.
   const gp::GaussianProcess sharp(gp::matern52(1), Eigen::Vector2d(3, 3), 1e-60);
   const double expected = -0.5 - std::log(2 * qs::detail::kPi) - std::log(2e-60) / 2;
   check(std::abs(sharp.log_likelihood(Eigen::Vector2d(1, 1)) - expected) < 1e-12);
+  check(route_of([&] { sharp.log_likelihood(Eigen::Vector2d(1, 1)); }).second > 0);
 }
 
 void draws_and_misuse() {
@@ -63,8 +66,6 @@ void draws_and_misuse() {
   check(throws<qs::SingularError>([&] { repeated.log_likelihood(y.head(2)); }));
 }
 
-}  // namespace
-
 void gp_suite() {
   const gp::Kernel many =
       gp::rotation(1, 5, 1, 2, 0.5) + gp::exponential(3) + gp::damped_cosine(2, 7);
@@ -77,4 +78,7 @@ void gp_suite() {
   draws_and_misuse();
 }
 
+const Suite kGp("gp", gp_suite);
+
+}  // namespace
 }  // namespace tests

@@ -32,6 +32,7 @@ void long_system(const qs::StructuredMatrix& matrix) {
 
   const qs::Factor factor = qs::factor(matrix);
   const qs::Factor shifted = qs::shift(factor, 0.5, options.weights);
+  check(route_of([&] { qs::factor(matrix); }).first > 0);
   check(agree(qs::solve_shifted(factor, shift, b, options), x));
   check(agree(shifted.solve(b), x));
   check(agree(shifted.solve(b.replicate(1, 5)), x.replicate(1, 5)));
@@ -75,8 +76,6 @@ void stack(Index order) {
   check(throws<std::invalid_argument>([&] { return members[count]; }));
 }
 
-}  // namespace
-
 void lanes_suite() {
   for (const Index order : {1, 2, 3}) {
     const Index n = 4100 * order + 7;
@@ -89,4 +88,7 @@ void lanes_suite() {
   long_system(qs::Banded(definite_bands(1, 110000), qs::Layout::lower));
 }
 
+const Suite kLanes("lanes", lanes_suite);
+
+}  // namespace
 }  // namespace tests

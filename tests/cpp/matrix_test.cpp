@@ -85,8 +85,6 @@ void blocks() {
   check(qs::from_blocks(MatrixXd::Ones(9, 3), lower).order() == 4);
 }
 
-}  // namespace
-
 void matrix_suite() {
   blocks();
   entries_follow_the_definition();
@@ -95,4 +93,7 @@ void matrix_suite() {
   misuse();
 }
 
+const Suite kMatrix("matrix", matrix_suite);
+
+}  // namespace
 }  // namespace tests

@@ -60,12 +60,13 @@ void zeroing_keeps_the_signed_sum() {
   check(pivot(1) == 1 && row(0) == -2 && plus == 1);
 }
 
-}  // namespace
-
 void rotation_suite() {
   rotations_of_any_size();
   hyperbolic_rotations_are_stable();
   zeroing_keeps_the_signed_sum();
 }
 
+const Suite kRotation("rotation", rotation_suite);
+
+}  // namespace
 }  // namespace tests

@@ -57,8 +57,6 @@ void gaps_and_misuse() {
   check(throws<std::invalid_argument>([&] { qs::smooth(y, 2, with_lambda(0)); }));
 }
 
-}  // namespace
-
 void smooth_suite() {
   for (const Index n : {1, 2, 23}) {
     for (const Index order : {1, 2, 4}) {
@@ -69,4 +67,7 @@ void smooth_suite() {
   gaps_and_misuse();
 }
 
+const Suite kSmooth("smooth", smooth_suite);
+
+}  // namespace
 }  // namespace tests

@@ -56,11 +56,12 @@ void with_a_mass(const qs::StructuredMatrix& matrix) {
   check(n == 0 || throws<std::invalid_argument>([&] { qs::eigvalsh(matrix, -mass); }));
 }
 
-}  // namespace
-
 void spectrum_suite() {
   for_each_symmetric(slices);
   for_each_symmetric(with_a_mass);
 }
 
+const Suite kSpectrum("spectrum", spectrum_suite);
+
+}  // namespace
 }  // namespace tests

@@ -234,8 +234,6 @@ void a_hidden_state_costs_no_digit() {
   }
 }
 
-}  // namespace
-
 void sweep_suite() {
   for_each_symmetric(every_path);
   for_each_symmetric(every_pencil);
@@ -249,4 +247,7 @@ void sweep_suite() {
   what_cannot_fit_is_refused();
 }
 
+const Suite kSweep("sweep", sweep_suite);
+
+}  // namespace
 }  // namespace tests
