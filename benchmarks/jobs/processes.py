@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import peers.climb
 import peers.processes
 from harness import Array, Calls, Case
 from peers.processes import Problem
@@ -46,6 +47,16 @@ def _process(problem: Problem) -> Callable[[], gp.GaussianProcess]:
 def _likelihood(problem: Problem) -> Calls:
     process = _process(problem)
     return lambda: process().log_likelihood(problem.y), peers.processes.likelihoods(problem)
+
+
+def _fits(term: gp.Kernel, size: int) -> Calls:
+    rng = np.random.default_rng(3)
+    t = np.sort(rng.uniform(0, size, (2000, size)))
+    y = gp.GaussianProcess(term + gp.White(sigma=0.3), t, mean=1).sample(rng=rng)
+    start = term.with_parameters(np.ones(len(term.names))) + gp.White(sigma=1)
+    return lambda: gp.GaussianProcess(start, t).fit(y).log_likelihood(y), {
+        "plain BFGS on our gradients": partial(peers.climb.in_step, start, t, y)
+    }
 
 
 def _gradient(problem: Problem) -> Calls:
@@ -117,3 +128,6 @@ def cases() -> Iterator[Case]:
     yield from _cases("Value and gradient in JAX", _through_jax, 5000)
     yield from _cases("Value and gradient", _gradient, 5000, batch=16, of="sets")
     yield from _cases("Prediction with variances at n new times", _prediction, SIZE)
+    for term in (gp.Matern32(scale=5), gp.SHO(omega=0.7, quality=4)):
+        variant = f"{type(term).__name__} and noise, 2,000 series of 200"
+        yield Case("`fit`", variant, partial(_fits, term, 200), tolerance=1e-7)
