@@ -16,6 +16,8 @@ _QUALITY, _FINE, _COARSE = 3.0, 0.3, 1.0
 _PEAKS = 3
 #: Two maxima are one if their periods are within this many steps of the scan.
 _NEAR = 1.5
+#: A point of a scan is a shoulder if its log-likelihood is within this of the highest.
+_SHOULDER = 6.0
 #: A start points to a maximum if its periods are within a fine step, and all else within this.
 _FAR = 3.0
 #: An oscillator may gain this much from a peak in the spectrum of noise, which nobody has meant.
@@ -165,7 +167,11 @@ class Starts:
         for k in own:
             if self._variables[k].sets_period:
                 apart = np.abs(self._period(k, points) - self._period(k, summit.x)[:, None])
-                wanted &= ~firm[:, None] | (rival & (apart > _NEAR * step))
+                elsewhere = apart > _NEAR * step
+                wanted &= ~firm[:, None] | (rival & elsewhere)
+                # With its other parameters set right, a shoulder of the scan may be a peak.
+                others = np.where(elsewhere, profile, -np.inf)
+                wanted |= (others == others.max(1, keepdims=True)) & (others > top - _SHOULDER)
         return who[np.nonzero(wanted)[0]], points[wanted]
 
     def proposed(self, who: Numbers, summit: Summit) -> tuple[Numbers, Floats]:

@@ -184,3 +184,10 @@ def test_a_batch_moves_in_step_wherever_it_runs(rng, monkeypatch):
     assert heard[-1] == (400, 400)
     alone = gp.GaussianProcess(process.kernel, t[7]).fit(y[7])
     np.testing.assert_allclose(best.kernel.parameters[7], alone.kernel.parameters, rtol=1e-4)
+
+
+def test_velocities_with_two_maxima(rng, data):
+    path = data / "timeseries" / "164922_fixed.txt"
+    t, y, error = np.loadtxt(path, usecols=(0, 1, 2), skiprows=1).T
+    kernel = gp.Matern52(scale=20, sigma=5) + gp.White(sigma=2)
+    assert share_that_reaches_the_best(rng, kernel, t, y, error**2) >= 0.9
