@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.inputs import require_choice
-from .._base.types import Floats, Numbers
+from .._base.types import Floats, Kind, Numbers, order_of
 from .._factor.factor import Factor
 from .._matrix.bordered import NARROW
 from .._matrix.operator import Operator
@@ -17,6 +17,7 @@ from .cost import is_worth_apart
 from .dense import DenseBackend, DenseFactorBackend
 from .dense_lu import DenseTerm
 from .dense_pencil import DensePencilBackend
+from .high_order import LOW_ORDER, HighOrderFactorBackend
 from .lanes import LanesBackend
 from .members import MembersBackend
 from .request import Answer, Backend, Goal, Request, Slice
@@ -74,11 +75,16 @@ def _is_wide(term: Term) -> bool:
 def _backend_of(terms: list[Term], written_out: bool = False) -> Backend:
     first, *added = terms
     lanes = LanesBackend(first.parts, first.signature, tuple(added))
-    if not (written_out or any(map(_is_wide, terms))):
+    wide, lower = written_out or any(map(_is_wide, terms)), first.parts[1]
+    high = lower[0] != Kind.BAND and order_of(lower) > LOW_ORDER
+    if first.signature is not None and not added and (wide or high):
+        if abs(first.signature.sum()) < max(lanes.size, 1):
+            return lanes
+        return (DenseFactorBackend if wide else HighOrderFactorBackend)(
+            first.parts, first.signature
+        )
+    if not wide:
         return lanes
-    if first.signature is not None and not added:
-        definite = first.signature.min() == first.signature.max()
-        return DenseFactorBackend(first.parts, first.signature) if definite else lanes
     dense = [DenseTerm.of(term) for term in terms]
     simple = not added and first.parts[1] is first.parts[2]
     return DenseBackend(dense[0]) if simple else DensePencilBackend(dense)

@@ -135,6 +135,11 @@ def of_all_eigenpairs(size: int) -> float:
     return 10 * _STEP + size**2 * (60 + 0.15 * size)
 
 
+def is_worth_svd(size: int, lanes: float) -> bool:
+    """Whether the SVD of a dense factor saves more than a moment beside that cost of the lanes."""
+    return lanes > max(3 * of_all_eigenpairs(size), 20e6) and fits(48 * size**2)
+
+
 def is_worth_apart(shape: Shape) -> bool:
     """Whether each member of a stack should have its own back end, for an M of this shape.
 

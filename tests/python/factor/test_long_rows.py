@@ -65,3 +65,20 @@ def test_a_dense_factor_stays_dense(rng):
     assert isinstance(factor.L, qs.Banded)
     assert factor.order == 99
     assert_close(factor.toarray(), rows[1:202].T @ rows[1:202])
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_much_work_on_many_long_rows_goes_to_one_svd(rng, monkeypatch, sign):
+    rows, b = rng.normal(size=(30, 400)), rng.normal(size=400)
+    factor, dense = qs.Factor(qs.factor_gram(rows).L, np.full(400, sign)), sign * rows.T @ rows
+    expected, shifts = np.linalg.eigvalsh(dense), 1j + np.linspace(-600, 600, 200)
+    np.testing.assert_allclose(qs.eigvalsh(factor, subset_by_index=(0, 0)), expected[0], atol=1e-11)
+    for name in ("eigen", "count"):
+        monkeypatch.delattr(qs._config.lanes, name)
+    values, vectors = qs.eigh(factor)
+    np.testing.assert_allclose(values, expected, atol=1e-11)
+    np.testing.assert_allclose(dense @ vectors, vectors * values, atol=1e-11)
+    negative = qs.inertia(factor, shifts.real).negative
+    np.testing.assert_array_equal(negative, (expected + shifts.real[:, None] < 0).sum(1))
+    x = qs.solve_shifted(factor, shifts, b)
+    np.testing.assert_allclose(x @ dense + shifts[:, None] * x, np.tile(b, (200, 1)), atol=1e-10)
