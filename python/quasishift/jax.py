@@ -21,7 +21,7 @@ from ._base.batch import batch_shape
 from ._base.inputs import require_finite, require_not_negative
 from ._base.times import distances
 from ._base.types import Numbers
-from .gp._inputs import Missing, as_data, as_times, for_rows, warn_of_column
+from .gp._inputs import Missing, as_data, as_times, for_rows, warn_of_column, warn_of_columns
 from .gp._kernel import Term, as_kernel, is_traced
 from .gp._rows import Rows
 from .gp._running import Answer, Goal, Job
@@ -148,6 +148,7 @@ def log_likelihood(
         require_not_negative("diag", diag)
     given = {"k": parameters, "t": times, "y": data, "diag": diag, "mean": mean}
     axes = len(batch_shape(**given)) + 1
+    warn_of_columns(size, batch_shape(k=parameters, t=times, y=data), diag=diag, mean=mean)
     for missing in filter(None, (no_time, no_diag, no_mean)):
         missing.require_unobserved(np.zeros(size) if is_traced(y) else data)
     arrays = []

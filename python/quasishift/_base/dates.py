@@ -59,6 +59,15 @@ def _of_object(name: str, entry: Any) -> Ticks:  # noqa: ANN401
     return _of_array(name, np.asarray(entry))
 
 
+def holds_dates(value: Any) -> bool:  # noqa: ANN401
+    """Whether there are dates or durations in `value`."""
+    if getattr(getattr(value, "dtype", None), "kind", "O") != "O":
+        return value.dtype.kind in "mM"
+    return any(isinstance(entry, _OBJECTS) for entry in np.asarray(value, object).flat) or (
+        isinstance(value, list | tuple) and any(map(holds_dates, value))
+    )
+
+
 def as_ticks(name: str, value: Any) -> Ticks:  # noqa: ANN401
     """Return dates or durations with no digit lost, and anything else as an unchecked array."""
     if getattr(getattr(value, "dtype", None), "tz", None) is not None:

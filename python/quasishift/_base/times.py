@@ -43,10 +43,10 @@ def _warn_if_rounded(name: str, given: Numbers, among: Numbers) -> None:
     if not (steps.size and coarse.any()):
         return
     # Whole numbers and even grids show that they are exact: rounding would fill the last bits.
-    even = among is given and (steps == steps.flat[0]).all()
-    if (among is not given or steps.all()) and (
-        even or not (given[coarse] / spacings[coarse] % 4).any()
-    ):
+    own = np.diff(np.sort(np.atleast_1d(given).astype(np.float64)))
+    even = own.size > 1 and own.all() and (own == own.flat[0]).all()
+    whole = spacings.max() < 1 and not (given % 1).any() and (own.any() or not own.size)
+    if even or whole or (own.all() and not (given[coarse] / spacings[coarse] % 4).any()):
         return
     warn(
         f"{name} is {given.dtype.name}, which rounds it by up to {spacings.max() / 2:.2g}, beside "

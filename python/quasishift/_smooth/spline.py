@@ -5,25 +5,25 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.interpolate import BSpline
 
-from .._base.dates import Kind, as_ticks, in_days
+from .._base.dates import Kind, Ticks, as_ticks, holds_dates, in_days
 from .._base.errors import warn
 from .._base.inputs import as_real
 from .._base.times import ROUNDED_STEP, typical_step
 from .._base.types import Floats, Numbers
 from .inputs import Positions
 
-_NAMES = {"M": "dates", "m": "durations", None: "plain numbers"}
+_NAMES = {"M": "dates", "m": "durations", None: "plain numbers, or stored as one over days"}
 
 
-def _as_days(name: str, value: object, kind: Kind | None) -> Floats:
-    """Take numbers, or positions of the `kind` that a spline was fitted to."""
-    counts, unit, found = as_ticks(name, value)
+def _as_days(name: str, value: object, kind: Kind | None) -> Any:  # noqa: ANN401
+    """Convert positions of the `kind` that a spline was fitted to, and leave numbers alone."""
+    counts, unit, found = as_ticks(name, value) if holds_dates(value) else Ticks(np.empty(0))
     if found is None:
-        return as_real(name, counts, finite=False)
+        return value
     if found != kind:
         raise TypeError(
-            f"{name} must hold numbers{f' or {_NAMES[kind]}' if kind else ''}, as the spline was "
-            f"fitted to {_NAMES[kind]}, but has {_NAMES[found]}"
+            f"{name} must hold numbers{f' or {_NAMES[kind]}' if kind else ''}, but has "
+            f"{_NAMES[found]}; the spline was fitted to {_NAMES[kind]}"
         )
     return in_days(counts, unit)
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._base.batch import Shape
 from .._base.containers import place_of, split_mask
 from .._base.errors import warn
 from .._base.inputs import as_real, require_finite
@@ -92,6 +93,13 @@ def hidden(values: Floats, *missing: Missing | None) -> Any:  # noqa: ANN401
     for one in filter(None, missing):
         mask |= one.places
     return np.ma.array(np.where(mask, np.nan, values), mask=mask)
+
+
+def warn_of_columns(size: int, others: Shape, **given: object) -> None:
+    """Warn of a column with an entry for each of `size` points, unless `others` make a batch."""
+    for name, value in given.items() if size > 1 and not others else ():
+        if getattr(value, "shape", ()) == (size, 1):
+            warn_of_column(name, (size, 1), f"members, each with one {name} for all points")
 
 
 def warn_of_column(name: str, shape: tuple[int, ...], meaning: str) -> None:

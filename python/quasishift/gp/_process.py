@@ -16,7 +16,7 @@ from .._base.types import Floats, Numbers
 from .._matrix.storage import State, make_state, require_readable
 from ._draws import as_size, draw, update
 from ._fit import fit_members
-from ._inputs import Missing, as_data, as_times, for_rows, hidden, warn_of_column
+from ._inputs import Missing, as_data, as_times, for_rows, hidden, warn_of_column, warn_of_columns
 from ._kernel import Kernel, as_kernel
 from ._rows import Rows, is_constant
 from ._running import Answer, Goal, Job, raise_for
@@ -302,11 +302,8 @@ class GaussianProcess:
         means = Means(workers, progress, executor)
         parameters, mean, converged = fit_members(job, self._kernel, fixed, shape, inputs, means)
         best = object.__new__(GaussianProcess)
-        kernel, mean = (
-            self._kernel.with_parameters(parameters),
-            self._mean if mean is None else mean,
-        )
-        best._take(kernel, (self._t, self._no_time), self._diag, mean)
+        kernel, times = self._kernel.with_parameters(parameters), (self._t, self._no_time)
+        best._take(kernel, times, self._diag, self._mean if mean is None else mean)
         best._converged = converged
         return best
 
@@ -333,10 +330,9 @@ class GaussianProcess:
         if y is not None:
             for missing in self._missing:
                 missing.require_unobserved(y)
-        if shape == self._t.shape != (1,) and not batch_shape(k=parameters, t=rows.times, y=y):
-            name = "diag" if np.ndim(self._diag) > 1 else "mean"
-            if is_constant(getattr(self, name)):
-                warn_of_column(name, (*shape, 1), f"members, each with one {name} for all points")
+        if shape == self._t.shape:
+            others = batch_shape(kernel=parameters, t=rows.times, y=y)
+            warn_of_columns(len(self._t), others, diag=self._diag, mean=self._mean)
         data = 0.0 if y is None else rows.sort(y, np.nan)
         return shape, (parameters, rows.times, data, rows.sort(self._diag), rows.sort(self._mean))
 
@@ -356,6 +352,7 @@ class GaussianProcess:
         shape, inputs = self._prepared(rows, as_data(y, self._t.shape[-1]))
         if mean is not None:
             mean, no_mean = for_rows("mean", mean, tail[0] if tail else 1)
+            warn_of_columns(tail[0] if tail else 1, shape, mean=mean)
             shape = batch_shape(**{"the process and y": np.empty((*shape, 0)), "mean": mean})
         elif with_own_mean and is_constant(self._mean):
             mean = self._mean

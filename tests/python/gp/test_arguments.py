@@ -53,6 +53,8 @@ def test_columns_give_a_warning():
         with pytest.warns(UserWarning, match=rf"{name} has shape \(5, 1\)"):
             assert process.log_likelihood(t).shape == (5,)
         assert process.log_likelihood(np.eye(5)).shape == (5,)
+    with pytest.warns(UserWarning, match=r"mean has shape \(5, 1\)"):
+        gp.GaussianProcess(KERNEL, t).predict(t, mean=t[:, None])
 
 
 @pytest.mark.parametrize(
@@ -70,6 +72,7 @@ def test_times_that_float32_has_rounded_give_a_warning(rng, call):
             call(t.astype(np.float32))
     for t in (np.arange(200) / 50, np.sort(rng.uniform(0, 90, 200)), 2457000 + np.arange(200)):
         call(t.astype(np.float32))
+    call(np.float32([5e6, 5e6 + 1, 5e6 + 1, 5e6 + 3]))
 
 
 @pytest.mark.parametrize("kernel", [gp.White(sigma=0), gp.SHO(omega=1, quality=1, sigma=0)])

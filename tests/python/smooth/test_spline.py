@@ -152,6 +152,10 @@ def test_dates_durations_and_numbers_are_not_mixed_up():
     ]:
         with pytest.raises(TypeError, match=f"fitted to {fitted}"):
             spline(x)
+    assert np.isnan(of_dates.spline(pandas.Series([18262, None], dtype="Float64"))).tolist() == [
+        0,
+        1,
+    ]
     with pytest.raises(ValueError, match="x must be finite"):
         of_dates(pandas.DatetimeIndex(["2020-01-02", None]))
 
