@@ -223,7 +223,7 @@ void bad_pencils() {
   check(refused({qs::Banded(random(2, 4), qs::Layout::lower)}, qs::AssumeA::symmetric));
 }
 
-void a_hidden_state_costs_no_digit() {
+void shifts_of_a_hidden_state() {
   const MatrixXd dense = with_hidden_state(40, 0).to_dense() + MatrixXd::Identity(40, 40);
   const MatrixXd b = random(40, 1);
   const VectorXd shifts = VectorXd::Ones(1);
@@ -243,7 +243,7 @@ void sweep_suite() {
   nearly_singular_shifts();
   spans_do_not_change_a_solution();
   many_columns();
-  a_hidden_state_costs_no_digit();
+  shifts_of_a_hidden_state();
   what_cannot_fit_is_refused();
 }
 

@@ -70,9 +70,11 @@ RowSplit split_rows(const Entries& entries) {
     if (span.last >= 0) spans.push_back(span);
     split.width = std::max(split.width, span.width());
   }
-  const auto earlier = [](const RowSpan& x, const RowSpan& y) { return x.first < y.first; };
+  const auto earlier = [](const RowSpan& x, const RowSpan& y) {
+    return std::pair(x.first, x.row) < std::pair(y.first, y.row);
+  };
   if (!std::is_sorted(spans.begin(), spans.end(), earlier))
-    std::stable_sort(spans.begin(), spans.end(), earlier);
+    std::sort(spans.begin(), spans.end(), earlier);
   split.width = best_width(spans, split.width);
   const auto is_long = [&](const RowSpan& span) { return span.width() > split.width; };
   std::copy_if(spans.begin(), spans.end(), std::back_inserter(split.long_rows), is_long);

@@ -34,8 +34,8 @@ Recurrences<T> recurrences_for(const Model& model, Goal goal) {
 template <class T>
 void require_workspace(const Request& request, Index length, Index kept) {
   const Index states = 2 + kept + (request.goal == Goal::gradient ? length : 0);
-  require_memory(states * Index{sizeof(T) / sizeof(double)},
-                 packed_count(request.model.order() + 1), "the workspace for this kernel",
+  require_memory(states * Index{sizeof(T)} / 8, packed_count(request.model.order() + 1),
+                 "the workspace for this kernel",
                  "it grows with the square of the number of terms");
 }
 

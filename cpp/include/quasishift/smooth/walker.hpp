@@ -13,7 +13,7 @@ namespace quasishift::detail::smoothing {
 template <class T>
 void require_workspace(const Grid& grid, Index length, Index kept) {
   const Index order = grid.order();
-  require_memory((kept * (order + 3) / 2 + 3 * length) * Index{sizeof(T) / sizeof(double)}, order,
+  require_memory((kept * (order + 3) / 2 + 3 * length) * Index{sizeof(T)} / 8, order,
                  "the workspace for this order", "it grows with the square of the order");
 }
 

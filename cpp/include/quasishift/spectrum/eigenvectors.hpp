@@ -5,6 +5,7 @@
 #include <cmath>
 #include <complex>
 #include <numeric>
+#include <utility>
 #include <vector>
 
 #include "quasishift/core/parallel.hpp"
@@ -227,8 +228,9 @@ class InverseIteration {
                    const Eigen::VectorXd& slack) const {
     std::vector<Index> order(static_cast<std::size_t>(vectors.cols()));
     std::iota(order.begin(), order.end(), Index{0});
-    std::stable_sort(order.begin(), order.end(),
-                     [&](Index k, Index l) { return residuals(k) < residuals(l); });
+    std::sort(order.begin(), order.end(), [&](Index k, Index l) {
+      return std::pair(residuals(k), k) < std::pair(residuals(l), l);
+    });
     const Eigen::VectorXd largest = Eigen::VectorXd::Ones(vectors.cols());
     for (auto place = order.begin(); place != order.end(); ++place) {
       const Index k = *place;
