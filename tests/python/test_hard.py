@@ -1,7 +1,13 @@
 """A quick sample of the hard families."""
 
+import zlib
+
+import numpy as np
 import pytest
+from hard.check_shifted import operand
 from hard.registry import LEAST_JUDGED, run_case, seeds_for
+
+import quasishift as qs
 
 SAMPLE = seeds_for(1500)
 
@@ -30,3 +36,12 @@ def test_hard_family(name):
 )
 def test_rare_case(name, seed):
     assert run_case(name, seed)
+
+
+@pytest.mark.parametrize("seed", [26, 48, 276, 869])
+def test_traces_where_two_leads_are_rounding_errors(simd, seed):
+    factor = operand(np.random.default_rng([zlib.crc32(b"sweeps"), seed])).matrix
+    values, sign = np.linalg.svdvals(factor.L.toarray()) ** 2, factor.signature[0]
+    shifts = values[0] * np.geomspace(1e-4, 10, 3000)
+    found = sign * qs.sweep(factor, sign * shifts, trace=True).trace
+    np.testing.assert_allclose(found, np.sum(1 / (values + shifts[:, None]), axis=1), rtol=1e-10)

@@ -11,6 +11,7 @@ from hard.families import (
     any_hard,
     cleared,
     decades,
+    derived,
     equilibrated,
     held,
     kernel,
@@ -98,6 +99,19 @@ def sweeps(rng):
             allowed = 2 * error * np.linalg.norm(inverse * np.sqrt(diagonal)) ** 2
             assert abs(found.trace[k] - inverse.diagonal() @ diagonal) <= allowed
     return judged
+
+
+@check(2)
+def traces_of_factors(rng):
+    """Generators that are not minimal leave leads of rounding error, but only at some shifts."""
+    factor = qs.factor(definite(rng, derived(rng, int(rng.integers(10, 41)))))
+    values = np.linalg.svdvals(factor.L.toarray()) ** 2
+    shifts = values[0] * decades(rng, -4, 1, 300)
+    found = qs.sweep(factor, shifts, trace=True).trace
+    expected = np.sum(1 / (values + shifts[:, None]), axis=1)
+    allowed = THRESHOLD * len(values) * EPS * (1 + values[0] / shifts)
+    assert (np.abs(found / expected - 1) <= allowed).all()
+    return True
 
 
 @check(3)

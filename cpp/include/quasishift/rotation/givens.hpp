@@ -113,8 +113,9 @@ class Gatherer {
 };
 
 /// `annihilate` for real lanes that carry their derivatives in log α. No angle of a definite update
-/// turns faster than about 1 in log α; a faster one comes from two leads that are rounding errors,
-/// and would spread their noise over whole rows.
+/// turns faster than about 1 in log α; a far faster one comes from two leads that are rounding
+/// errors. Any angle serves for those, so it is held still, or it would spread their noise over
+/// whole rows. Slower turns stay as they are, since a later one may have to undo them exactly.
 template <int Count>
 QUASISHIFT_INLINE Rotor<Dual<Lanes<Count>>> annihilate(Dual<Lanes<Count>>& lead,
                                                        const Dual<Lanes<Count>>& other) {
@@ -122,7 +123,9 @@ QUASISHIFT_INLINE Rotor<Dual<Lanes<Count>>> annihilate(Dual<Lanes<Count>>& lead,
   const Rotor<T> rotor = annihilate(lead.value, other.value);
   T across = other.slope;
   rotor.apply(lead.slope, across);
-  const T turn = max(min(across * reciprocal(lead.value), T(256.0)), T(-256.0));
+  constexpr double kFastestTurn = 0x1p20;
+  const T found = across * reciprocal(lead.value);
+  const T turn = select(magnitude(found) > T(kFastestTurn), T(0.0), found);
   return {{rotor.c, -(rotor.s * turn)}, {rotor.s, rotor.c * turn}};
 }
 
