@@ -48,11 +48,17 @@ def members(values: Any, shape: Shape, places: Any) -> Any:  # noqa: ANN401
     return np.broadcast_to(values, shape + values.shape[-1:])[np.unravel_index(places, shape)]
 
 
+def named_index(flat: int, shape: Shape) -> str:
+    """Return a flat place in a batch as errors and warnings give it."""
+    return f"index {tuple(map(int, np.unravel_index(flat, shape))) if len(shape) > 1 else flat}"
+
+
 def first_failed(failed: Numbers) -> tuple[Shape, str]:
     """Return the index of the first member that has failed, and words to put after its cause."""
-    index = tuple(map(int, np.unravel_index(int(failed.argmax()), failed.shape)))
+    first = int(failed.argmax())
+    index = tuple(map(int, np.unravel_index(first, failed.shape)))
     others = f", and {failed.sum() - 1} more" if failed.sum() > 1 else ""
-    return index, f" (index {index if len(index) > 1 else index[0]}{others})" if index else ""
+    return index, f" ({named_index(first, failed.shape)}{others})" if index else ""
 
 
 class Means(NamedTuple):

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
 
 from .. import _core
 from .containers import place_of, split_mask
 from .memory import require_memory
-from .types import Floats, Numbers
+from .types import Floats, Numbers, SparseColumns
 
 NO_WEIGHTS: Floats = np.empty(0)
 _FLOAT = np.dtype(np.float64)
@@ -262,3 +262,11 @@ def as_csr(name: str, matrix: Any, *, square: bool = True) -> "csr_array[np.floa
         raise _not_real(name, *first_entry(csr.data.imag != 0), ANY_MATRIX * square)
     layout = csr.data.real.copy(), csr.indices, csr.indptr
     return csr_array(layout, shape=csr.shape)
+
+
+def canonical(matrix: Any) -> SparseColumns:  # noqa: ANN401
+    """Return a copy of a checked matrix with sorted columns, no repeats and no stored zeros."""
+    columns: SparseColumns = csc_array(matrix, copy=True)
+    columns.sum_duplicates()
+    columns.eliminate_zeros()
+    return columns

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._base import config
+from .._base import config, tuning
 from .._base.errors import warn
 from .._base.inputs import (
     apply_real,
@@ -35,7 +35,7 @@ from .._matrix.matrices import Banded, Matrix, Quasiseparable, as_matrix
 from .._matrix.operator import Operator
 from .._matrix.out_of_band import OutOfBand
 from .._matrix.symmetric import is_wide_band
-from . import dense
+from .._solver import triangular
 
 _HALF_THE_DIGITS = 2.0**26
 
@@ -252,7 +252,7 @@ class Factor(Operator):
         """Take a definite shift to LAPACK or to the lanes, if they vouch for it."""
         if self._is_dense and (alpha * self._signature > 0).all():
             added = abs(alpha) * (diagonal if len(diagonal) else np.ones(self._size))
-            if (full := dense.updated(self._lower._dense(), added)) is not None:
+            if (full := triangular.updated(self._lower._dense(), added)) is not None:
                 return _core.band_of_dense(full), self._signature
         if isinstance(self._lower, OutOfBand):
             return None
@@ -279,8 +279,8 @@ class Factor(Operator):
         sides = as_sides("b", b, self._size, finite=False)
 
         def solve(columns: Floats) -> Floats:
-            if self._is_dense and columns.shape[1] >= dense.LEAST_COLUMNS:
-                x = dense.solve(self._lower._parts, self._signature, columns)
+            if self._is_dense and columns.shape[1] >= tuning.LEAST_COLUMNS:
+                x = triangular.solve(self._lower._parts, self._signature, columns)
                 if x is not None:
                     return x
             # The lanes decline a b that is not finite, which spares the others a pass over it.
@@ -302,7 +302,7 @@ class Factor(Operator):
             If L has a zero on its diagonal, or the result overflows.
         """
         lower = self._lower._parts
-        found = dense.inverse_diagonal(lower, self._signature) if self._is_dense else None
+        found = triangular.inverse_diagonal(lower, self._signature) if self._is_dense else None
         return config.lanes.inverse_diagonal(lower, self._signature) if found is None else found
 
     def slogdet(self) -> SignedLog:

@@ -11,8 +11,9 @@ from scipy.sparse import csr_array
 from .. import _core
 from .._base import config
 from .._base.inputs import as_csr, as_dense
+from .._base.tuning import NARROW
 from .._base.types import Floats, Sparse
-from .._matrix.bordered import NARROW, bordered_parts
+from .._matrix.bordered import bordered_parts
 from .._matrix.matrices import Banded, Matrix, Quasiseparable, as_matrix, require_band_memory
 from .._matrix.symmetric import is_wide, is_wide_band, require_sparse_symmetric
 from .factor import Factor

@@ -8,6 +8,7 @@ over j ≤ 2ℓ + 1 and 1 ≤ k ≤ N, where Bⱼ are the Bernoulli polynomials.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from numpy.polynomial import Polynomial
 from .. import _core
 from .._base.errors import ConvergenceError
 from .._base.inputs import as_csr, is_sparse
+from .._base.tuning import SOLUTION_BYTES
 from .._base.types import Floats
 from .._factor.factor import Factor
 from .._factor.factorize import factor_gram
@@ -23,10 +25,8 @@ from .._iterative.cg import cg_shifted
 from .._iterative.incomplete import as_symmetric_csc, incomplete_factor
 from .._matrix.matrices import as_matrix, from_diagonal
 from .._matrix.symmetric import symmetric_parts
-from .._shifted.choice import backend_for
 from .._shifted.running import solve_unjudged
-
-_SOLUTION_BYTES = 2**27
+from .._solver.arrangement import symmetric_pencil
 
 
 def _scaled_bernoulli(degree: int) -> list[Polynomial]:
@@ -49,8 +49,7 @@ def _square_solver(L: Any, rtol: float) -> tuple[Any, Callable[[Floats, Floats],
         L = L.L @ from_diagonal(L.signature) @ L.L.T
     matrix = as_matrix("L", L)
     symmetric_parts("L", matrix._parts)
-    backend = backend_for(factor_gram(matrix))
-    return matrix, lambda shifts, b: solve_unjudged(backend, shifts, b)
+    return matrix, partial(solve_unjudged, symmetric_pencil(factor_gram(matrix)))
 
 
 def _iterative_solver(matrix: Any, rtol: float) -> Callable[[Floats, Floats], Floats]:  # noqa: ANN401
@@ -78,7 +77,7 @@ def expand(L: object, g: Floats, times: Floats, order: int, terms: int, rtol: fl
         u += np.multiply.outer(polynomial(times), power)
         power = matrix @ power
 
-    step = max(_SOLUTION_BYTES // g.nbytes, 8)
+    step = max(SOLUTION_BYTES // g.nbytes, 8)
     for first in range(1, terms + 1, step):
         theta = 2 * np.pi * np.arange(first, min(first + step, terms + 1))
         x = solve(theta**2, power)

@@ -9,13 +9,12 @@ from numpy.typing import ArrayLike
 
 from .._base.errors import ConvergenceError, SingularError
 from .._base.inputs import as_columns, as_numbers, as_positive, as_sides
+from .._base.tuning import LONGEST_SEARCH, SEARCH
 from .._base.types import Floats, Numbers
 from .._factor.factorize import Symmetric
-from .._shifted import cost
-from .._shifted.choice import backend_for
-from .._shifted.request import Backend
+from .._solver import cost
 from .approximation import Approximation, Function, at_eigenvalues, joined, split
-from .known_spectrum import KnownSpectrum, all_eigenpairs, as_operator, exact_eigenvalues
+from .known_spectrum import KnownSpectrum, all_eigenpairs
 from .panels import NoFitError, TooRoughError
 from .polynomial import Series, SeriesSearch
 from .prices import Prices
@@ -28,7 +27,7 @@ _FEW_EIGENPAIRS = 256
 #: Samples that leap this often show a fast oscillation, which eigenpairs serve without more ado.
 _MANY_LEAPS = 256
 #: The search for poles may take this long, however little eigenpairs would.
-_FAIR_SEARCH = 4 * cost.SEARCH
+_FAIR_SEARCH = 4 * SEARCH
 
 
 class _OutbidError(Exception):
@@ -62,31 +61,23 @@ def _vectorized(f: Callable[[Any], Any]) -> Function:
 class _Problem:
     """f(A)·b, by each of the three methods."""
 
-    def __init__(self, f: Function, A: object, backend: Backend, b: Numbers, rtol: float) -> None:
-        self._f, self._backend, self._b, self._rtol = f, backend, b, rtol
-        self._operator = as_operator("A", A)
+    def __init__(self, f: Function, matrix: Quotient, b: Numbers, rtol: float) -> None:
+        self._f, self._matrix, self._b, self._rtol = f, matrix, b, rtol
         # With real columns near 1, neither a product with A nor a solve leaves the range.
         real = np.ascontiguousarray(b).view(np.float64)
         self._powers = np.frexp(np.abs(real).max(axis=0))[1]
         self._columns = np.ldexp(real, -self._powers)
-        self._prices = Prices.of(self._operator, backend, real.shape[1])
-        self._eigenpairs = self._prices.eigenpairs if backend.size <= _MOST_EIGENPAIRS else np.inf
+        self._prices = Prices.of(matrix, real.shape[1])
+        self._eigenpairs = self._prices.eigenpairs if matrix.size <= _MOST_EIGENPAIRS else np.inf
         self._spent = 0.0
 
     @cached_property
     def _spectrum(self) -> KnownSpectrum:
-        return KnownSpectrum(self._operator, self._backend)
+        return KnownSpectrum(self._matrix)
 
     @cached_property
     def _series(self) -> SeriesSearch:
         return SeriesSearch(self._f, self._spectrum, self._rtol)
-
-    def _times(self, x: Floats) -> Floats:
-        product, backend = self._operator @ x, self._backend
-        return np.asarray(backend.divided(product) if isinstance(backend, Quotient) else product)
-
-    def _duals(self, x: Floats) -> Floats:
-        return np.asarray(self._backend.mass @ x if isinstance(self._backend, Quotient) else x)
 
     def _result(self, parts: Floats, power: int = 0) -> Numbers:
         """Return f(A)·b, from the parts of ``f / 2**power`` at A times the real columns."""
@@ -95,8 +86,8 @@ class _Problem:
 
     def _by_eigenpairs(self) -> Numbers:
         cost.LOG.debug("funm_multiply: all eigenpairs")
-        values, vectors = all_eigenpairs(self._operator, self._backend)
-        duals, b = self._duals(vectors), self._columns
+        values, vectors = all_eigenpairs(self._matrix)
+        duals, b = self._matrix.duals(vectors), self._columns
         modes = duals.T @ b
         modes += duals.T @ (b - vectors @ modes)  # The vectors are only nearly orthogonal.
         parts = split(at_eigenvalues(self._f, values))
@@ -106,8 +97,8 @@ class _Problem:
     def _by_series(self, series: Series) -> Numbers | None:
         """Return None if the polynomials grow: rounding has put an eigenvalue beyond an end."""
         cost.LOG.debug("funm_multiply: a Chebyshev series of %d terms", len(series))
-        parts, last = series.apply(self._times, self._columns)
-        before, after = (np.sum(x * self._duals(x), axis=0) for x in (self._columns, last))
+        parts, last = series.apply(self._matrix.times, self._columns)
+        before, after = (np.sum(x * self._matrix.duals(x), axis=0) for x in (self._columns, last))
         return self._result(parts) if (after <= 4 * before).all() else None
 
     def _by_fractions(self) -> Numbers:
@@ -116,7 +107,7 @@ class _Problem:
             raise _OutbidError
         cost.LOG.debug("funm_multiply: partial fractions with %d poles", len(rational.poles))
         fraction, power = np.frexp(size)
-        parts = rational.apply(self._backend, self._columns, self._times(self._columns))
+        parts = rational.apply(self._matrix, self._columns, self._matrix.times(self._columns))
         return self._result(fraction * parts, int(power))
 
     def _series_within(self, price: float) -> Series | None:
@@ -124,7 +115,7 @@ class _Problem:
 
     def _is_outbid(self, price: float) -> bool:
         """Whether another method is known to serve, and costs no more than this."""
-        small = self._backend.size <= _FEW_EIGENPAIRS and price > _FAIR_SEARCH
+        small = self._matrix.size <= _FEW_EIGENPAIRS and price > _FAIR_SEARCH
         if (small or self._series.leaps > _MANY_LEAPS) and self._eigenpairs <= price:
             return True
         series = self._series_within(price)
@@ -135,9 +126,9 @@ class _Problem:
     def _spend(self, price: float) -> None:
         """Allow a step of the search for poles, or skip it, or end the search."""
         total = self._spent + price
-        if total > min(max(self._eigenpairs, _FAIR_SEARCH), cost.LONGEST_SEARCH):
+        if total > min(max(self._eigenpairs, _FAIR_SEARCH), LONGEST_SEARCH):
             raise NoFitError
-        if self._is_outbid(total - cost.SEARCH):
+        if self._is_outbid(total - SEARCH):
             raise _OutbidError
         self._spent = total
 
@@ -148,9 +139,9 @@ class _Problem:
         So the search for poles starts only if it may win, and ends when it has taken as long as
         another method would.
         """
-        if (diagonal := exact_eigenvalues(self._backend)) is not None:
+        if (diagonal := self._matrix.exact_eigenvalues()) is not None:
             return at_eigenvalues(self._f, diagonal)[:, None] * self._b
-        if self._backend.dense:
+        if self._matrix.pencil.dense:
             return self._by_eigenpairs()
         rough = False
         if not self._is_outbid(self._prices.fractions(self._series.swings)):
@@ -158,7 +149,7 @@ class _Problem:
                 return self._by_fractions()
             except (NoFitError, SingularError, _OutbidError) as failure:
                 rough = isinstance(failure, TooRoughError)
-        refused = rough and self._backend.size > _FEW_EIGENPAIRS
+        refused = rough and self._matrix.size > _FEW_EIGENPAIRS
         refused &= self._series.leaps <= _MANY_LEAPS
         series = self._series_within(np.inf if refused else self._eigenpairs)
         if series is not None and len(series) * self._prices.term <= self._eigenpairs:
@@ -171,7 +162,7 @@ class _Problem:
                 "f has too many jumps or oscillations on the spectrum of A, or is noisier than "
                 f"rtol = {self._rtol:g}. Raise rtol, or use eigh"
             )
-        if self._backend.size > _MOST_EIGENPAIRS:
+        if self._matrix.size > _MOST_EIGENPAIRS:
             raise ConvergenceError(
                 f"f has no rational approximation within rtol = {self._rtol:g} on the spectrum of "
                 "A that is safe from rounding errors. Raise rtol, or use eigh if f oscillates or "
@@ -226,18 +217,16 @@ def funm_multiply(
     if not callable(f):
         raise TypeError(f"f must be callable, but is a {type(f).__name__}")
     scales: Floats | float = 1.0
-    if M is None:
-        backend = backend_for(A)
-    else:
-        A, mass, scales = equilibrated(A, M)
-        backend = Quotient.of(A, mass)
-    sides, tolerance = as_sides("b", b, backend.size), as_positive("rtol", rtol)
+    if M is not None:
+        A, M, scales = equilibrated(A, M)
+    matrix = Quotient(A, M)
+    sides, tolerance = as_sides("b", b, matrix.size), as_positive("rtol", rtol)
     if sides.size == 0:
         return sides.copy()
     # f is probed outside its domain, and a fit may fail in any way: only results are judged.
     with np.errstate(all="ignore"):
         columns = as_columns(sides) / scales
-        result = scales * _Problem(_vectorized(f), A, backend, columns, tolerance).solve()
+        result = scales * _Problem(_vectorized(f), matrix, columns, tolerance).solve()
     if not np.isfinite(result).all():
         raise OverflowError("f(A) @ b overflows double precision")
     return result.reshape(sides.shape)

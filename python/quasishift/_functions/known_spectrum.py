@@ -5,33 +5,16 @@ from typing import Any
 import numpy as np
 
 from .._base.errors import ConvergenceError
-from .._base.inputs import as_csr, as_dense, is_sparse
-from .._base.types import Floats, order_of
+from .._base.types import Floats
 from .._factor.factor import Factor
-from .._matrix.operator import Operator
-from .._shifted.lanes import LanesBackend
-from .._shifted.request import Backend, Slice
+from .._spectrum.problem import Slice
 from .panels import Intervals
+from .quotient import Quotient
 
 _EPSILON = float(np.finfo(np.float64).eps)
 #: With up to this many rows all eigenvalues are found, and with more, a few at each end.
 _FEW_ROWS = 128
 _AT_EACH_END = 4
-
-
-def as_operator(name: str, matrix: object) -> Any:  # noqa: ANN401
-    """Return a matrix of any accepted kind as something that has ``@`` in float64."""
-    if isinstance(matrix, Operator):
-        return matrix
-    return as_csr(name, matrix) if is_sparse(matrix) else as_dense(name, matrix)
-
-
-def exact_eigenvalues(backend: Backend) -> Floats | None:
-    """Return the diagonal of a diagonal matrix, and None for any other."""
-    if not isinstance(backend, LanesBackend) or (backend.size > 1 and order_of(backend.parts[1])):
-        return None
-    diagonal = backend.parts[0]
-    return diagonal if backend.signature is None else backend.signature * diagonal**2
 
 
 def _unit_of_noise(operator: object) -> float:
@@ -55,13 +38,13 @@ def noise_of(operator: Any, values: Floats, vectors: Floats, norm: float) -> Flo
     return np.asarray(np.minimum(2 * unit * scales + 2 * np.abs(quotients - values), unit * norm))
 
 
-def all_eigenpairs(operator: object, backend: Backend) -> tuple[Floats, Floats]:
+def all_eigenpairs(matrix: Quotient) -> tuple[Floats, Floats]:
     """Return all eigenpairs, with zero for an eigenvalue whose very sign is rounding error."""
-    values, vectors = backend.eigen(Slice(0, backend.size, vectors=True))
+    values, vectors = matrix.eigen(Slice(0, matrix.size, vectors=True))
     norm = np.abs(values).max()
-    small = np.flatnonzero(np.abs(values) <= _unit_of_noise(operator) * norm)
+    small = np.flatnonzero(np.abs(values) <= _unit_of_noise(matrix.operator) * norm)
     if len(small):
-        noise = noise_of(operator, values[small], vectors[:, small], norm)
+        noise = noise_of(matrix.operator, values[small], vectors[:, small], norm)
         values[small[np.abs(values[small]) <= noise]] = 0
     return values, vectors
 
@@ -73,15 +56,15 @@ class KnownSpectrum:
     whether it is in the domain of a function. `floor` is the largest such noise.
     """
 
-    def __init__(self, operator: object, backend: Backend) -> None:
-        self._operator, self._backend = operator, backend
+    def __init__(self, matrix: Quotient) -> None:
+        self._matrix = matrix
         self._known: dict[int, float] = {}
         self.floor = 0.0
-        size = backend.size
+        size = matrix.size
         spans = (
             [(0, size)] if size <= _FEW_ROWS else [(0, _AT_EACH_END), (size - _AT_EACH_END, size)]
         )
-        found = [backend.eigen(Slice(*span))[0] for span in spans]
+        found = [matrix.eigen(Slice(*span))[0] for span in spans]
         self.norm = float(np.abs(np.concatenate(found)).max())
         for (first, _), values in zip(spans, found, strict=True):
             self._record(first, values)
@@ -93,13 +76,13 @@ class KnownSpectrum:
         return np.sort(list(self._known.values()))
 
     def _record(self, first: int, values: Floats) -> None:
-        limit = _unit_of_noise(self._operator) * self.norm
+        limit = _unit_of_noise(self._matrix.operator) * self.norm
         small = np.flatnonzero(np.abs(values) <= limit)
         if len(small):
             wanted = Slice(first + int(small[0]), first + int(small[-1]) + 1, vectors=True)
             try:
-                vectors = self._backend.eigen(wanted)[1]
-                noise = noise_of(self._operator, values[small], vectors, self.norm)
+                vectors = self._matrix.eigen(wanted)[1]
+                noise = noise_of(self._matrix.operator, values[small], vectors, self.norm)
             except ConvergenceError:
                 noise = np.full(len(small), limit)
             zero = np.abs(values[small]) <= noise
@@ -110,11 +93,11 @@ class KnownSpectrum:
 
     def gaps_at(self, point: float) -> Intervals:
         """Return the gap that `point` is in, or those on both sides if it is an eigenvalue."""
-        counts = self._backend.count(np.array([point - self.floor, point + self.floor]))
+        counts = self._matrix.count(np.array([point - self.floor, point + self.floor]))
         gaps = []
-        for above in {int(counts[0, 0]), int(counts[1, 1])} - {0, self._backend.size}:
+        for above in {int(counts[0, 0]), int(counts[1, 1])} - {0, self._matrix.size}:
             if not {above - 1, above} <= self._known.keys():
-                self._record(above - 1, self._backend.eigen(Slice(above - 1, above + 1))[0])
+                self._record(above - 1, self._matrix.eigen(Slice(above - 1, above + 1))[0])
             gaps.append((self._known[above - 1], self._known[above]))
         return gaps
 

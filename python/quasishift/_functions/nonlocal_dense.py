@@ -1,12 +1,11 @@
 """The kernel of the nonlocal problem, and its action through checked eigenpairs."""
 
-from typing import Any
-
 import numpy as np
 
 from .._base.types import Floats
 from .._factor.factor import Factor
-from .._shifted.request import Backend, Slice
+from .._spectrum.problem import Slice
+from .quotient import Quotient
 
 _EPSILON = float(np.finfo(np.float64).eps)
 #: Over this distance, a divided difference of q is taken to be its slope.
@@ -69,23 +68,17 @@ def _first_order(errors: Floats, values: Floats, modes: Floats, times: Floats) -
     return np.asarray(factors * (turn @ modes) - turned + slopes * (near * errors @ modes))
 
 
-def by_eigenpairs(
-    operator: Any,  # noqa: ANN401
-    backend: Backend,
-    g: Floats,
-    times: Floats,
-    rtol: float,
-) -> Floats | None:
+def by_eigenpairs(L: Quotient, g: Floats, times: Floats, rtol: float) -> Floats | None:
     """Return ``q(t, L) g`` for columns of norm 1 at most, or None if it may be off by `rtol`.
 
     With ``E = V⁻¹(LV − VΛ)``, it is exactly ``V q(Λ + E) V⁻¹g``. Where E matters, it is computed
     with extra digits and taken in to first order, which leaves an error like its square. O(n³).
     """
-    values, vectors = backend.eigen(Slice(0, backend.size, vectors=True))
+    values, vectors = L.eigen(Slice(0, L.size, vectors=True))
     modes, factors = vectors.T @ g, kernel(values, times).T[:, :, None]
     u = np.asarray(vectors @ (factors * modes))
-    share, norms = rtol - (4 + np.sqrt(backend.size)) * _EPSILON, column_norms(g)
-    blur = (8 + np.sqrt(backend.size)) * _EPSILON * np.abs(values).max()
+    share, norms = rtol - (4 + np.sqrt(L.size)) * _EPSILON, column_norms(g)
+    blur = (8 + np.sqrt(L.size)) * _EPSILON * np.abs(values).max()
     # No slope of q is above 1.
     if (2 * blur * norms <= share * np.maximum(largest_norms(u), norms)).all():
         return u
@@ -93,7 +86,7 @@ def by_eigenpairs(
     # The modes are rounded too, and q(0, w) magnifies that at the stiff end.
     exact, rest = _product(vectors, modes)
     modes = modes + vectors.T @ ((g - exact) - rest)
-    if isinstance(operator, Factor):
+    if isinstance(operator := L.operator, Factor):
         lower = operator.L.toarray()
         inner, inner_rest = _product(lower.T, vectors)
         lower = lower * operator.signature
@@ -104,5 +97,5 @@ def by_eigenpairs(
     errors = vectors.T @ residual
     u = np.asarray(vectors @ (factors * modes + _first_order(errors, values, modes, times)))
     moved = np.sqrt((errors**2).sum(axis=0) @ modes**2)
-    remainder = (np.linalg.norm(errors) + _NEAR) * moved + 2.0 ** -_bits(backend.size) * blur
+    remainder = (np.linalg.norm(errors) + _NEAR) * moved + 2.0 ** -_bits(L.size) * blur
     return u if (remainder <= share * np.maximum(largest_norms(u), norms)).all() else None

@@ -1,5 +1,6 @@
 """The nonlocal problem u′ = Lu, ∫₀¹ u dt = g, whose solution is u(t) = q(t, L) g."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,16 +13,14 @@ from .._base.memory import require_memory
 from .._base.types import Floats, Numbers
 from .._factor.factor import Factor
 from .._factor.factorize import Symmetric
-from .._matrix.matrices import as_matrix
-from .._matrix.symmetric import symmetric_parts
-from .._shifted.choice import backend_for
-from .._shifted.lanes import LanesBackend
-from .._shifted.request import Backend, Slice
+from .._matrix.operator import as_operator
+from .._solver.pencil import Way
+from .._spectrum.problem import Slice
 from .expansion import expand
 from .fitting import Fit, Fitter
-from .known_spectrum import as_operator, exact_eigenvalues
 from .nonlocal_dense import by_eigenpairs, column_norms, kernel, largest_norms
 from .panels import NoFitError, doubling
+from .quotient import Quotient
 from .rational import Rational
 
 _EPSILON = float(np.finfo(np.float64).eps)
@@ -29,9 +28,9 @@ _EPSILON = float(np.finfo(np.float64).eps)
 _MOST_DENSE_ROWS = 256
 
 
-def _fit(backend: Backend, times: Floats, lift: float, rtol: float) -> tuple[Fit, float]:
+def _fit(matrix: Quotient, times: Floats, lift: float, rtol: float) -> tuple[Fit, float]:
     """Return a fit of q on the spectrum and around it, and the norm of L."""
-    ends = [backend.eigen(Slice(k, k + 1, relative=1e-6))[0][0] for k in (0, backend.size - 1)]
+    ends = [matrix.eigen(Slice(k, k + 1, relative=1e-6))[0][0] for k in (0, matrix.size - 1)]
     norm = float(np.abs(ends).max())
     # q is smooth everywhere, so the interval can take in all errors of its ends.
     margin = 32 * _EPSILON * norm + 1e-3
@@ -47,14 +46,12 @@ def _fit(backend: Backend, times: Floats, lift: float, rtol: float) -> tuple[Fit
     return fitter.fit(), norm
 
 
-def _in_lanes(L: object) -> Backend:
-    """Return a back end whose solves do not go through a dense reduction, which mixes the rows."""
-    backend = backend_for(L, "L")
-    if not backend.dense:
-        return backend
-    if isinstance(L, Factor):
-        return LanesBackend(L.L._parts, L.signature)
-    return LanesBackend(symmetric_parts("L", as_matrix("L", L)._parts))
+def _in_lanes(operator: object) -> Quotient:
+    """Keep the solves from a dense reduction, which mixes the rows."""
+    L = Quotient(operator, name="L")
+    if L.pencil.dense:
+        L.pencil = replace(L.pencil, way=Way.LANES)
+    return L
 
 
 def _again(rational: Rational, operator: Any, g: Floats, root: float) -> Floats:  # noqa: ANN401
@@ -67,13 +64,13 @@ def _again(rational: Rational, operator: Any, g: Floats, root: float) -> Floats:
     return rational.for_multiple(root**2).apply(_in_lanes(operator), g, operator @ g) / root
 
 
-def _by_fractions(operator: Any, backend: Backend, g: Floats, times: Floats, rtol: float) -> Floats:  # noqa: ANN401
-    product, norms = operator @ g, column_norms(g)
+def _by_fractions(matrix: Quotient, g: Floats, times: Floats, rtol: float) -> Floats:
+    product, norms = matrix.times(g), column_norms(g)
     # An error of δ·(1 + |w|/lift) in q moves u by δ·(‖g‖ + ‖Lg‖/lift) ≤ 2δ‖g‖. So a smooth g
     # needs little accuracy at the stiff end, where q(0, w) is as large as w.
     lift = max(float((np.linalg.norm(product, axis=0) / norms).max()), 1.0)
-    fit, norm = _fit(backend, times, lift, rtol)
-    u = fit.rational.apply(backend, g, product)
+    fit, norm = _fit(matrix, times, lift, rtol)
+    u = fit.rational.apply(matrix, g, product)
 
     sizes = np.maximum(largest_norms(u), norms)
     errors = 2 * fit.errors.max() * norms / sizes + 2 * _EPSILON
@@ -84,7 +81,7 @@ def _by_fractions(operator: Any, backend: Backend, g: Floats, times: Floats, rto
         cause = f"rounding errors grow with the norm of L, which is {norm:.1e}"
         spread = np.zeros_like(errors)
         for root in (0.8367, 0.9219, 0.7746):
-            other = _again(fit.rational, operator, g, root)
+            other = _again(fit.rational, matrix.operator, g, root)
             spread = np.maximum(spread, largest_norms(other - u) / sizes)
             if spread.max() <= rtol / 300 or spread.max() > rtol:
                 break
@@ -96,22 +93,22 @@ def _by_fractions(operator: Any, backend: Backend, g: Floats, times: Floats, rto
     return u
 
 
-def _solve(L: object, backend: Backend, g: Floats, times: Floats, rtol: float) -> Floats:
+def _solve(matrix: Quotient, g: Floats, times: Floats, rtol: float) -> Floats:
     if rtol < 4 * _EPSILON:
         raise ConvergenceError(f"rtol = {rtol:g} is below the rounding errors of double precision")
-    if (diagonal := exact_eigenvalues(backend)) is not None:
+    if (diagonal := matrix.exact_eigenvalues()) is not None:
         return kernel(diagonal, times).T[:, :, None] * g
     # Scaling by powers of two leaves g unrounded; q(0, L) would magnify that error by ‖L‖.
     powers = np.frexp(np.abs(g).max(axis=0))[1]
     powers += np.frexp(np.linalg.norm(np.ldexp(g, -powers), axis=0))[1]
     g = np.ldexp(g, -powers)
-    operator = as_operator("L", L)
-    u = by_eigenpairs(operator, backend, g, times, rtol) if backend.dense else None
+    dense = matrix.pencil.dense
+    u = by_eigenpairs(matrix, g, times, rtol) if dense else None
     if u is None:
         try:
-            if backend.dense and backend.size > _MOST_DENSE_ROWS:
+            if dense and matrix.size > _MOST_DENSE_ROWS:
                 raise NoFitError
-            u = _by_fractions(operator, _in_lanes(L) if backend.dense else backend, g, times, rtol)
+            u = _by_fractions(_in_lanes(matrix.operator) if dense else matrix, g, times, rtol)
         except (NoFitError, SingularError):
             raise ConvergenceError(f"rtol = {rtol:g} cannot be met: L is too stiff") from None
     return np.asarray(np.ldexp(u, powers, out=u))
@@ -167,19 +164,19 @@ def solve_nonlocal(
     outside = times[(times < 0) | (times > 1)]
     if outside.size:
         raise ValueError(f"t must lie in [0, 1], but has {outside[0]}")
-    backend = backend_for(L, "L") if order is None else None
-    sides = as_sides("g", g, as_operator("L", L).shape[0] if backend is None else backend.size)
+    matrix = Quotient(L, name="L") if order is None else None
+    sides = as_sides("g", g, as_operator("L", L).shape[0] if matrix is None else matrix.size)
     require_memory(3 * times.size * sides.nbytes, f"the solution at {times.size:,} times")
     columns = np.ascontiguousarray(as_columns(sides)).view(np.float64)
     if times.size == 0 or sides.size == 0:
         return np.empty(times.shape + sides.shape, sides.dtype)
-    if backend is None:
+    if matrix is None:
         degree, count = as_count("order", order, least=0), as_count("terms", terms, least=0)
         with np.errstate(under="ignore"):
             u = expand(L, columns, times.ravel(), degree, count, tolerance)
     else:
         with np.errstate(all="ignore"):  # A fit may fail in any way: only results are judged.
-            u = _solve(L, backend, columns, times.ravel(), tolerance)
+            u = _solve(matrix, columns, times.ravel(), tolerance)
         if not np.isfinite(u).all():
             raise OverflowError("the solution overflows double precision")
     return np.ascontiguousarray(u).view(sides.dtype).reshape(times.shape + sides.shape)

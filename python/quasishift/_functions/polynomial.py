@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.fft
 
+from .._base.tuning import CACHED_NUMBERS
 from .._base.types import Floats, Numbers
 from .approximation import OVERSHOOT, Function, at_eigenvalues, joined, split
 from .known_spectrum import KnownSpectrum
@@ -17,8 +18,6 @@ _LEAST_POINTS = 4096
 #: The share of the coefficients that a series may take. The rest show the noise in f.
 _USABLE = 0.75
 _MOST_TERMS = 1_000_000
-#: The numbers in an array that stays in cache.
-_CACHED = 2**16
 
 
 class Series:
@@ -56,7 +55,7 @@ class Series:
         a ring, so that one matrix product adds many of them.
         """
         centre, radius = self._low / 2 + self._high / 2, self._high / 2 - self._low / 2
-        held = min(max(_CACHED // b.size, 4), 32)
+        held = min(max(CACHED_NUMBERS // b.size, 4), 32)
         ring, total = np.empty((held, *b.shape)), np.zeros((len(self._parts), b.size))
         ring[0] = b
         for start in range(0, len(self), held):

@@ -1,11 +1,11 @@
-"""What each method of `funm_multiply` takes, in the rough nanoseconds of `_shifted.cost`."""
+"""What each method of `funm_multiply` takes, in the rough nanoseconds of `_solver.cost`."""
 
 from typing import Any, NamedTuple
 
 from .._base.inputs import is_sparse
+from .._base.tuning import SEARCH
 from .._factor.factor import Factor
-from .._shifted import cost
-from .._shifted.request import Backend
+from .._solver import cost
 from .quotient import Quotient
 
 #: The poles that a search finds if it goes well.
@@ -20,23 +20,23 @@ class Prices(NamedTuple):
     eigenpairs: float
 
     @classmethod
-    def of(cls, operator: Any, backend: Backend, sides: int) -> "Prices":  # noqa: ANN401
+    def of(cls, matrix: Quotient, sides: int) -> "Prices":
         """Return the prices for a matrix and a number of real right-hand sides."""
-        size, entries = backend.size, _entries(operator)
+        size, entries = matrix.size, _entries(matrix.operator)
         term = 7e3 + sides * (entries + size)
-        if isinstance(backend, Quotient):
-            term += 20e3 + (1 + sides) * _entries(backend.mass)
-            entries += _entries(backend.mass)
+        if matrix.mass is not None:
+            term += 20e3 + (1 + sides) * _entries(matrix.mass)
+            entries += _entries(matrix.mass)
         pole = entries * (2 + sides + entries / size / 2)
         # The other methods have the smaller rounding errors, which is worth a moment.
-        return cls(term, pole, max(cost.of_all_eigenpairs(size) / 3, cost.SEARCH / 4))
+        return cls(term, pole, max(cost.of_all_eigenpairs(size) / 3, SEARCH / 4))
 
     def fractions(self, swings: float) -> float:
         """Return what a search and its solves take at least, for an f with so many swings.
 
         A rational function needs a pole for each swing, and a fit takes their square or more.
         """
-        return cost.SEARCH * (1 + (swings / 8) ** 2) + (_FEW_POLES + swings) * self.pole
+        return SEARCH * (1 + (swings / 8) ** 2) + (_FEW_POLES + swings) * self.pole
 
 
 def _entries(operator: Any) -> float:  # noqa: ANN401

@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.tuning import SHIFTS_AT_ONCE
 from .._base.types import Floats, Numbers
-from .._shifted.request import Backend, Goal
-from .._shifted.running import run_unjudged, solve_unjudged
+from .quotient import Quotient
 
 _EPSILON = float(np.finfo(np.float64).eps)
-_SHIFTS_AT_ONCE = 8
 
 
 @dataclass
@@ -59,7 +58,7 @@ class Rational:
         poles = scale * self.poles
         return Rational(scale * self.centre, scale * self.lift, poles, polynomial, residues)
 
-    def apply(self, backend: Backend, b: Floats, product: Floats) -> Floats:
+    def apply(self, matrix: Quotient, b: Floats, product: Floats) -> Floats:
         """Return the (functions, n, r) array ``self(A) @ b``, given ``product = A @ b``."""
         constant, slope = self.polynomial[:, :, None, None]
         result: Floats = constant * b
@@ -70,18 +69,17 @@ class Rational:
                 shifts, residues = -self.poles[chosen], self.residues[chosen]
                 if real[chosen][0]:
                     shifts, residues = shifts.real, residues.real
-                _add_solves(result, backend, shifts, residues, product if lifted[chosen][0] else b)
+                _add_solves(result, matrix, shifts, residues, product if lifted[chosen][0] else b)
         return result
 
 
 def _add_solves(
-    result: Floats, backend: Backend, shifts: Numbers, residues: Numbers, b: Floats
+    result: Floats, matrix: Quotient, shifts: Numbers, residues: Numbers, b: Floats
 ) -> None:
     """Add ``Re Σₖ residues[k, j] · (A + shifts[k])⁻¹ b`` to each ``result[j]``."""
     if len(result) == 1:
-        answer = run_unjudged(backend, Goal.SUM, shifts, b, coefficients=residues[:, 0])
-        result[0] += answer.values[0].real
+        result[0] += matrix.solve(shifts, b, residues[:, 0]).real
         return
-    for start in range(0, len(shifts), _SHIFTS_AT_ONCE):
-        some = slice(start, start + _SHIFTS_AT_ONCE)
-        result += np.tensordot(residues[some].T, solve_unjudged(backend, shifts[some], b), 1).real
+    for start in range(0, len(shifts), SHIFTS_AT_ONCE):
+        some = slice(start, start + SHIFTS_AT_ONCE)
+        result += np.tensordot(residues[some].T, matrix.solve(shifts[some], b), 1).real

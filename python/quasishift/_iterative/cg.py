@@ -16,8 +16,8 @@ from .._base.types import Numbers
 from .._factor.factor import Factor
 from .._factor.factorize import Symmetric
 from .._matrix.matrices import Banded, Matrix
-from .._shifted.choice import backend_for
 from .._shifted.running import solve_unjudged
+from .._solver.arrangement import symmetric_pencil
 from .incomplete import IncompleteFactor, as_symmetric_csc, incomplete_factor
 
 _Apply = Callable[[Any], Any]
@@ -83,8 +83,8 @@ def _solve(
 def _preconditioners(A: Any, given: object) -> Callable[[float], _Apply]:  # noqa: ANN401
     if given is None and isinstance(A, Matrix | Factor):
         # These have no sparsity pattern, and an exact solve costs no more than an incomplete one.
-        backend = backend_for(A)
-        return lambda alpha: lambda b: solve_unjudged(backend, alpha, b)
+        pencil = symmetric_pencil(A)
+        return lambda alpha: lambda b: solve_unjudged(pencil, alpha, b)
     factor = incomplete_factor(A) if given is None else given
     if not isinstance(factor, IncompleteFactor):
         raise TypeError(
@@ -148,7 +148,7 @@ def cg_shifted(
     """
     matrix: Any = A
     if isinstance(A, Matrix | Factor) and not isinstance(A, Banded):
-        backend_for(A)  # Checks its symmetry.
+        symmetric_pencil(A)  # Checks its symmetry.
     else:
         matrix = as_symmetric_csc("A", A).T
     size = matrix.shape[0]

@@ -6,55 +6,40 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csc_array, diags_array
+from scipy.sparse import csc_array
 from scipy.sparse.linalg import LinearOperator
 
 from .. import _core
 from .._base.inputs import (
     apply_real,
-    as_csr,
-    as_dense,
     as_scalar,
     as_sides,
     as_tolerance,
     as_vector,
     as_weights,
-    is_sparse,
+    canonical,
 )
-from .._base.types import Floats, Numbers, RealOperator, Sparse, SparseColumns, frozen, order_of
+from .._base.types import Floats, Numbers, RealOperator, Sparse, SparseColumns, frozen
 from .._matrix import storage
-from .._matrix.matrices import Banded
-from .._matrix.operator import Operator
-from .._matrix.symmetric import require_no_mismatch
+from .._matrix.matrices import Banded, sparse_of
+from .._matrix.operator import Operator, as_operator
+from .._matrix.symmetric import require_sparse_symmetric
 
 _STORED = ("starts", "rows", "values", "signature", "diagonal_shift")
 
 
-def as_csc(name: str, matrix: object) -> SparseColumns:
-    """Return a copy of a square matrix with sorted columns, no repeats and no stored zeros."""
-    columns: csc_array[Any]
+def _by_entries(name: str, matrix: object) -> Any:  # noqa: ANN401
+    """Check a square matrix, and return it sparse or dense."""
     if isinstance(matrix, Banded):
-        diagonal, lower, upper = matrix._parts
-        size, bands = len(diagonal), {0: diagonal}
-        for sign, triangle in ((-1, lower), (1, upper)):
-            for k in range(1, min(order_of(triangle) + 1, size)):
-                bands[sign * k] = triangle[3][:-k, k - 1]
-        diagonals: list[Any] = list(bands.values())
-        columns = diags_array(diagonals, offsets=list(bands), shape=matrix.shape).tocsc()
-    elif isinstance(matrix, Operator):
+        return sparse_of(matrix._parts)
+    if isinstance(matrix, Operator):
         raise TypeError(f"{name} must be sparse, banded or dense, but is a {type(matrix).__name__}")
-    else:
-        columns = csc_array(as_csr(name, matrix) if is_sparse(matrix) else as_dense(name, matrix))
-    columns.sum_duplicates()
-    columns.eliminate_zeros()
-    return columns
+    return as_operator(name, matrix)
 
 
 def as_symmetric_csc(name: str, matrix: object) -> SparseColumns:
-    """Apply `as_csc`, and check that the result is symmetric."""
-    columns = as_csc(name, matrix)
-    require_no_mismatch(name, _core.sparse_asymmetry(columns))
-    return columns
+    """Check a symmetric matrix, and return it as `canonical`."""
+    return require_sparse_symmetric(name, _by_entries(name, matrix))
 
 
 class IncompleteFactor:
@@ -72,7 +57,7 @@ class IncompleteFactor:
     _compiled: _core.Incomplete
 
     def __init__(self, L: Sparse | Banded | ArrayLike, signature: ArrayLike | None = None) -> None:
-        lower = as_csc("L", L)
+        lower = canonical(_by_entries("L", L))
         size = lower.shape[0]
         signs = np.ones(size) if signature is None else as_vector("signature", signature, size)
         self._compiled = _core.incomplete_from_lower(lower, signs)

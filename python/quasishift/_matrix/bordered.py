@@ -10,11 +10,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from .. import _core
+from .._base.inputs import canonical
+from .._base.tuning import MOST_BORDER_ORDER, NARROW
 from .._base.types import Floats, Kind, Numbers, Parts, Triangle, band_triangle, frozen
-
-#: Up to this half-width, a band is as cheap as any generators that could replace it.
-NARROW = 12
-_MOST_ORDER = 32
 
 
 class _Entries(NamedTuple):
@@ -85,12 +83,10 @@ def bordered_parts(matrix: "csr_array[np.float64]", width: int, symmetric: bool)
 
     If `symmetric`, the lower triangle stands for both.
     """
-    size, most = matrix.shape[0], min(width // 8, _MOST_ORDER)
+    size, most = matrix.shape[0], min(width // 8, MOST_BORDER_ORDER)
     if width <= NARROW or matrix.nnz > size * (2 * most + 1):
         return None
-    whole = csr_array(matrix, copy=True)
-    whole.sum_duplicates()
-    whole.eliminate_zeros()
+    whole = canonical(matrix)
     rows, columns = (axis.astype(np.intp) for axis in whole.tocoo().coords)
     triangles = []
     for first, second in [(rows, columns), (columns, rows)][: 2 - symmetric]:

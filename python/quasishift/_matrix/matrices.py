@@ -7,7 +7,8 @@ from abc import abstractmethod
 from typing import Any, TypeVar, overload
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
+from scipy.sparse import diags_array
 
 from .. import _core
 from .._base.errors import warn
@@ -45,13 +46,13 @@ class Matrix(Operator):
     def diagonal(self) -> Floats:
         """Return the diagonal as a new array."""
 
-    def _symmetric_parts(self, name: str, labels: NDArray[np.integer] | None = None) -> Parts:
+    def _symmetric_parts(self, name: str) -> Parts:
         """Return `symmetric_parts`, in a basis that hides no state from a factorization."""
         parts = self._parts
         if parts[1][0] != Kind.FULL:
-            return symmetric_parts(name, parts, labels)
+            return symmetric_parts(name, parts)
         if not hasattr(self, "_visible"):
-            self._visible = _core.with_visible_state(symmetric_parts(name, parts, labels))
+            self._visible = _core.with_visible_state(symmetric_parts(name, parts))
         return self._visible
 
     def inv(self) -> Quasiseparable:
@@ -293,6 +294,17 @@ def band_of(name: str, matrix: object) -> Parts:
     advice = "reorder it first, with scipy.sparse.csgraph.reverse_cuthill_mckee for instance"
     require_band_memory(name, csr.shape[0], max(_core.bandwidths(csr)), advice)
     return _core.band_of_sparse(csr)
+
+
+def sparse_of(band: Parts) -> Any:  # noqa: ANN401
+    """Return a band as a sparse matrix."""
+    diagonal, lower, upper = band
+    size, bands = len(diagonal), {0: diagonal}
+    for sign, triangle in ((-1, lower), (1, upper)):
+        for k in range(1, min(order_of(triangle) + 1, size)):
+            bands[sign * k] = triangle[3][:-k, k - 1]
+    diagonals: list[Any] = list(bands.values())
+    return diags_array(diagonals, offsets=list(bands), shape=(size, size)).tocsr()
 
 
 def as_matrix(name: str, matrix: object) -> Matrix:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.inputs import apply_real, as_numbers, as_sides, densified, is_sparse
+from .._base.inputs import apply_real, as_csr, as_dense, as_numbers, as_sides, densified, is_sparse
 from .._base.memory import require_memory
 from .._base.types import Floats, Numbers
 
@@ -14,9 +14,9 @@ from .._base.types import Floats, Numbers
 class Operator(ABC):
     """An immutable real n×n linear operator."""
 
-    __slots__ = ("_backend",)
-    #: How the many-shift functions treat it, once they have checked it.
-    _backend: Any
+    __slots__ = ("_pencil",)
+    #: What the solvers make of it, once they have checked it.
+    _pencil: Any
     # Makes NumPy hand ``array @ self`` and ``scalar * self`` over to this class.
     __array_ufunc__ = None
 
@@ -72,6 +72,13 @@ class Operator(ABC):
             n = self._size
             raise ValueError(f"x must have shape ({n},) or (r, {n}), but has shape {rows.shape}")
         return self._product(rows.T, transposed=True).T
+
+
+def as_operator(name: str, matrix: object) -> Any:  # noqa: ANN401
+    """Check a square matrix of any accepted kind, and return something with ``@`` in float64."""
+    if isinstance(matrix, Operator):
+        return matrix
+    return as_csr(name, matrix) if is_sparse(matrix) else as_dense(name, matrix)
 
 
 def _finite(result: Numbers, what: str) -> Numbers:

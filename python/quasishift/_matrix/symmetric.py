@@ -2,21 +2,21 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csc_array, csr_array
 
 from .. import _core
-from .._base.inputs import ANY_MATRIX
-from .._base.types import Kind, Parts, order_of
+from .._base.inputs import ANY_MATRIX, canonical
+from .._base.tuning import DENSE_ROWS, DENSE_SHARE
+from .._base.types import Kind, Parts, Sparse, SparseColumns, order_of
 
 
 def is_wide(size: int, width: int) -> bool:
     """Whether blocked dense LAPACK beats a row-by-row recurrence on this band."""
-    return size > 96 and 4 * width >= size
+    return size > DENSE_ROWS and width >= DENSE_SHARE * size
 
 
 def is_wide_band(parts: Parts) -> bool:
-    """Apply `is_wide` to the lower triangle, if that is a band."""
-    return parts[1][0] == Kind.BAND and is_wide(len(parts[0]), order_of(parts[1]))
+    """Whether a triangle is a band, and `is_wide`."""
+    return any(is_wide(len(parts[0]), order_of(one)) for one in parts[1:] if one[0] == Kind.BAND)
 
 
 def symmetric_parts(name: str, parts: Parts, labels: NDArray[np.integer] | None = None) -> Parts:
@@ -26,19 +26,18 @@ def symmetric_parts(name: str, parts: Parts, labels: NDArray[np.integer] | None 
     """
     if parts[1] is parts[2]:
         return parts
-    require_no_mismatch(name, _core.find_asymmetry(parts), labels)
+    _require_no_mismatch(name, _core.find_asymmetry(parts), labels)
     return parts[0], parts[1], parts[1]
 
 
-def require_sparse_symmetric(name: str, matrix: "csr_array[np.float64]") -> None:
-    """Raise unless a checked sparse matrix is symmetric up to rounding errors."""
-    columns = csc_array(matrix, copy=True)
-    columns.sum_duplicates()
-    columns.eliminate_zeros()
-    require_no_mismatch(name, _core.sparse_asymmetry(columns))
+def require_sparse_symmetric(name: str, matrix: Sparse) -> SparseColumns:
+    """Return a checked sparse matrix as `canonical`, if it is symmetric up to rounding errors."""
+    columns = canonical(matrix)
+    _require_no_mismatch(name, _core.sparse_asymmetry(columns))
+    return columns
 
 
-def require_no_mismatch(
+def _require_no_mismatch(
     name: str,
     mismatch: tuple[int, int, float, float] | None,
     labels: NDArray[np.integer] | None = None,

@@ -1,1 +1,1 @@
-"""The many-shift calls and their back ends."""
+"""The many-shift calls. Start at `calls`."""

@@ -8,27 +8,19 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.inputs import (
-    as_columns,
-    as_numbers,
-    as_sides,
-    as_weights,
-    as_workers,
-    require_choice,
-    require_finite,
-)
+from .._base.inputs import require_choice
 from .._base.memory import ALWAYS_FITS, require_memory
 from .._base.progress import Progress
 from .._base.types import Floats, Numbers
 from .._factor.factorize import Symmetric
 from .._matrix.stack import NOT_FOR_STACKS, BandedStack
-from .choice import pencil_backend
-from .request import Goal, Outcome, Request
-from .running import raise_for, run, warn_of_nearly_singular
-from .systems import Call, as_shifts
+from .._solver.request import Goal, Outcome
+from .checked import Call
 
 Added: TypeAlias = Symmetric | tuple[Symmetric, ...] | None
 Assumption: TypeAlias = Literal["symmetric", "general"]
+
+_FAILURES = Outcome.SINGULAR, Outcome.OVERFLOW, Outcome.MATRIX_OVERFLOW
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,15 +52,10 @@ def _solutions(
     if (size := count * math.prod(call.side_shape) * itemsize) > ALWAYS_FITS:
         advice = "sweep and sum_shifted do not store them"
         require_memory(size, f"the solutions for {count:,} shifts", advice)
-    answer = run(call.backend, request, call.given, progress, executor)
-    if answer.any_trouble:
-        require_finite("b", call.sides)
-        failed = answer.failed
-        if on_singular == "raise":
-            advice = '; on_singular="nan" returns the other solutions'
-            raise_for(failed, request, answer, call.shape, advice)
-        answer.values[failed] = np.nan
-        warn_of_nearly_singular(request, answer, call.shape)
+    tolerated = _FAILURES if on_singular == "nan" else ()
+    answer = call.run(
+        progress, executor, tolerated, '; on_singular="nan" returns the other solutions'
+    )
     return answer.values.reshape(call.shape + call.side_shape)
 
 
@@ -229,20 +216,12 @@ def sweep(
     (array([ 1.,  0., -1.]), array([1.5, nan, 0. ]))
     """
     call = Call(Goal.MEASURE, A, shifts, b, weights, each, workers, M, assume_a, bool(trace))
-    request, shape = call.request, call.shape
-    answer = run(call.backend, request, call.given, progress, executor)
-    if answer.any_trouble:
-        require_finite("b", call.sides)
-        raise_for(answer.failed & (answer.outcome != Outcome.SINGULAR), request, answer, shape)
-        answer.values[answer.outcome == Outcome.SINGULAR] = np.nan
-        if trace:
-            answer.trace[answer.outcome == Outcome.SINGULAR] = np.nan
-        warn_of_nearly_singular(request, answer, shape)
+    answer, shape = call.run(progress, executor, (Outcome.SINGULAR,)), call.shape
     return SweepResult(
         answer.sign.reshape(shape)[()],
         answer.logabsdet.reshape(shape)[()],
         None if b is None else answer.values.reshape(shape + call.side_shape[1:])[()],
-        answer.trace.reshape(shape + request.shifts.shape[1:])[()] if trace else None,
+        answer.trace.reshape(shape + call.request.shifts.shape[1:])[()] if trace else None,
     )
 
 
@@ -289,31 +268,8 @@ def sum_shifted(
     """
     if isinstance(A, BandedStack):
         raise TypeError(NOT_FOR_STACKS)
-    backend = pencil_backend(A, M, assume_a)
-    alphas, slots = as_shifts(shifts, backend, M, weights)
-    factors, shape = (
-        as_numbers("coefficients", coefficients),
-        alphas.shape[: alphas.ndim - len(slots)],
-    )
-    if factors.shape != shape:
-        raise ValueError(
-            f"coefficients must have the shape of shifts{' less its last axis' * len(slots)}, "
-            f"{shape}, but has shape {factors.shape}"
-        )
-    sides = as_sides("b", b, backend.size)
-    diagonal, threads = as_weights(weights, backend.size), as_workers(workers)
-    request = Request(
-        Goal.SUM,
-        alphas.reshape(-1, *slots),
-        as_columns(sides),
-        factors.ravel(),
-        diagonal,
-        threads,
-        judge=True,
-    )
-    answer = run(backend, request, (A, M), progress, executor)
-    raise_for(answer.failed, request, answer, shape)
-    warn_of_nearly_singular(request, answer, shape)
-    if not np.isfinite(answer.values).all():
+    call = Call(Goal.SUM, A, shifts, b, weights, False, workers, M, assume_a, factors=coefficients)
+    total = call.run(progress, executor).values
+    if not np.isfinite(total).all():
         raise OverflowError("the sum overflows double precision")
-    return answer.values.reshape(sides.shape)
+    return total.reshape(call.side_shape)

@@ -11,9 +11,8 @@ from .._base.progress import Progress, reporting
 from .._base.types import Floats
 from .._factor.factor import Inertia
 from .._factor.factorize import Symmetric
-from .._shifted.choice import spectrum_backend
-from .._shifted.request import Slice
-from .band import ReducedBand
+from .._solver.arrangement import symmetric_pencil
+from .problem import Eigenproblem, Slice
 
 
 def inertia(
@@ -51,18 +50,22 @@ def inertia(
     >>> qs.inertia([[0, 1], [1, 0]], 1)
     Inertia(negative=0, zero=1, positive=1)
     """
-    backend = spectrum_backend(A, M)
+    problem = Eigenproblem(symmetric_pencil(A, M))
     alphas = as_real("shifts", shifts)
     points, threads = -alphas.ravel(), as_workers(workers)
     found = np.empty((len(points), 2), int)
     with reporting(progress, len(points), "shift") as report:
-        step = max(len(points) // 50, 256) if report and not backend.dense else max(len(points), 1)
+        step = (
+            max(len(points) // 50, 256)
+            if report and not problem.pencil.dense
+            else max(len(points), 1)
+        )
         for start in range(0, len(points), step):
-            found[start : start + step] = backend.count(points[start : start + step], threads)
+            found[start : start + step] = problem.count(points[start : start + step], threads)
             if report is not None:
                 report(start + step)
     below, up_to = found.T
-    counts = below, up_to - below, backend.size - up_to
+    counts = below, up_to - below, problem.size - up_to
     return Inertia(*(c.reshape(alphas.shape) if alphas.ndim else int(c[0]) for c in counts))
 
 
@@ -93,20 +96,18 @@ def _eigen(
     progress: Progress,
     vectors: bool,
 ) -> tuple[Floats, Floats]:
-    backend, threads = spectrum_backend(A, M), as_workers(workers)
+    problem, threads = Eigenproblem(symmetric_pencil(A, M)), as_workers(workers)
     if by_index is not None and by_value is not None:
         raise ValueError("give subset_by_index or subset_by_value, not both")
-    first, end = (0, backend.size) if by_index is None else _index_range(by_index, backend.size)
+    first, end = (0, problem.size) if by_index is None else _index_range(by_index, problem.size)
     if by_value is not None:
         ends = _value_range(by_value)
-        first, end = np.maximum.accumulate(backend.count(ends, threads)[:, 1]).tolist()
+        first, end = np.maximum.accumulate(problem.count(ends, threads)[:, 1]).tolist()
     if vectors:
         advice = "subset_by_index or subset_by_value asks for fewer"
-        require_memory(8 * backend.size * (end - first), f"{end - first:,} eigenvectors", advice)
+        require_memory(8 * problem.size * (end - first), f"{end - first:,} eigenvectors", advice)
     with reporting(progress, end - first, "eigenvalue") as report:
-        wanted = Slice(first, end, vectors, 0, threads, report, True)
-        band = ReducedBand.if_faster(A, backend, wanted) if M is None else None
-        values, columns = (backend if band is None else band).eigen(wanted)
+        values, columns = problem.eigen(Slice(first, end, vectors, 0, threads, report, True))
     if by_value is not None:
         values = values.clip(np.nextafter(ends[0], ends[1]), ends[1])
     return values, columns

@@ -9,9 +9,9 @@ import numpy as np
 from .._base.batch import Inputs, Means, Shape
 from .._base.inputs import as_count
 from .._base.memory import require_memory
+from .._base.tuning import SLAB
 from .._base.types import Floats
 from ._kernel import Kernel
-from ._rows import SLAB
 from ._running import Goal, Job
 from ._terms import White
 

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.batch import Inputs, Means, Outputs, Shape, members
+from .._base.batch import Inputs, Means, Outputs, Shape, members, named_index
 from .._base.errors import warn
 from .._base.executor import LANES
 from .._base.progress import Report
+from .._base.tuning import MEMBERS_IN_STEP, ROWS_IN_STEP
 from .._base.types import Floats, Numbers
 from ._climb import Summit, climb, tolerance
 from ._kernel import Kernel
@@ -22,8 +23,6 @@ from ._surface import Surface
 
 #: A member that has no maximum looks for new starts up to so many times, while they gain.
 _SEARCHES = 4
-#: So many members climb in step, unless they have more rows than this in all.
-_MEMBERS, _ROWS = 2048, 2**21
 #: How many members a warning lists for each cause.
 _MOST_NAMED = 8
 
@@ -73,7 +72,7 @@ class _Fit(NamedTuple):
 
     def __call__(self, shape: Shape, inputs: Inputs, workers: int, report: Report) -> Outputs:
         count, rows = math.prod(shape), max(inputs[1].shape[-1], 1)
-        length = min(_MEMBERS, max(_ROWS // rows // LANES, 1) * LANES)
+        length = min(MEMBERS_IN_STEP, max(ROWS_IN_STEP // rows // LANES, 1) * LANES)
         whole = Fitted(
             np.empty((count, len(self.free) - 1)),
             np.empty((count, 1)),
@@ -127,9 +126,9 @@ def _free(names: Sequence[str], fixed: Iterable[str | int] | str) -> Numbers:
 def _listed(chosen: Numbers) -> str:
     if not chosen.ndim:
         return ""
-    places = [tuple(one) if len(one) > 1 else one[0] for one in np.argwhere(chosen).tolist()]
+    places = np.flatnonzero(chosen).tolist()
     others = f", and {len(places) - _MOST_NAMED} more" if len(places) > _MOST_NAMED else ""
-    return f" ({', '.join(f'index {one}' for one in places[:_MOST_NAMED])}{others})"
+    return f" ({', '.join(named_index(k, chosen.shape) for k in places[:_MOST_NAMED])}{others})"
 
 
 def _warn_of_failures(found: Fitted, names: Sequence[str]) -> None:

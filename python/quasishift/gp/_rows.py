@@ -7,10 +7,8 @@ import numpy as np
 
 from .._base.batch import Shape
 from .._base.times import alike, steps_of
+from .._base.tuning import SLAB
 from .._base.types import Floats, Numbers
-
-#: NumPy hears no Ctrl-C inside an operation, so it is given about this many numbers at a time.
-SLAB = 2**21
 
 
 def is_constant(values: Any) -> bool:  # noqa: ANN401

@@ -7,12 +7,9 @@ import numpy as np
 
 from .._base.batch import Inputs
 from .._base.executor import LANES
+from .._base.tuning import MOST_ROWS_IN_CALL, ROWS_IN_CALL
 from .._base.types import Floats, Numbers
 from ._running import Answer, Goal, Job
-
-#: One call takes points with about so many rows in all, which keeps its arrays in the cache.
-_ROWS_IN_CALL = 2**17
-_MOST_ROWS = 2**23
 
 
 class Scales(NamedTuple):
@@ -118,9 +115,9 @@ class Surface:
     def _measure(self, goal: Goal, who: Numbers, x: Floats) -> tuple[Floats, Floats]:
         values, slopes = np.empty(len(x)), np.empty(x.shape)
         rows = max(self._y.shape[-1], 1)
-        length = LANES * max(_ROWS_IN_CALL // (LANES * rows), 1)
+        length = LANES * max(ROWS_IN_CALL // (LANES * rows), 1)
         # Long members need enough packets to share among threads, as far as memory allows.
-        length = max(length, min(_MOST_ROWS // (LANES * rows), 16) * LANES)
+        length = max(length, min(MOST_ROWS_IN_CALL // (LANES * rows), 16) * LANES)
         for first in range(0, len(x), length):
             self._tick()
             part = slice(first, first + length)

@@ -286,6 +286,6 @@ def test_with_a_wide_mass_each_member_goes_as_it_would_alone(rng, caplog, each):
         x = qs.solve_shifted(
             qs.from_banded(diagonals[:, None]), shifts, b, M=far + far.T, each=each
         )
-    assert "MembersBackend" in caplog.text
+    assert "the solver of each member" in caplog.text
     applied = diagonals * x + shifts[..., None] * np.roll(x, n // 2, axis=-1)
     assert np.abs(applied - b).max() <= 1e-14

@@ -19,7 +19,7 @@ from reference import (
 )
 
 import quasishift as qs
-from quasishift._spectrum import band
+from quasishift._spectrum import whole
 
 
 def check_vectors(dense, values, vectors, scale):
@@ -33,7 +33,7 @@ def check_all(matrix, dense, factor=1.0):
     expected = np.linalg.eigvalsh(dense)
     scale = np.abs(expected).max(initial=0)
     for longest in (np.inf, 0):
-        with mock.patch.object(band, "_LONGEST", longest):
+        with mock.patch.object(whole, "LONGEST_REDUCTION", longest):
             values, vectors = qs.eigh(matrix)
             np.testing.assert_array_equal(values, qs.eigvalsh(matrix))
         assert np.abs(values / factor - expected).max(initial=0) <= 1e-13 * scale

@@ -1,4 +1,4 @@
-"""What each back end would take for a call, in nanoseconds on one core with AVX2.
+"""What each solver would take for a call, in nanoseconds on one core with AVX2.
 
 The figures are rough. They only have to tell apart choices that differ by a factor of two.
 """
@@ -9,16 +9,13 @@ from typing import NamedTuple
 
 from .._base.memory import fits
 from .._matrix.symmetric import is_wide
+from .request import Request
 
 LOG = logging.getLogger("quasishift")
 
 _LANES = 4
 #: A step in Python, with its calls of NumPy.
 _STEP = 40e3
-#: A search for poles that goes well.
-SEARCH = 6e6
-#: The longest search, where nothing else would serve.
-LONGEST_SEARCH = 4e9
 
 
 class Shape(NamedTuple):
@@ -57,6 +54,12 @@ class Work(NamedTuple):
     #: Whether traces or the diagonal of the inverse are wanted.
     inverse: bool
 
+    @classmethod
+    def of(cls, request: Request, definite: bool) -> "Work":
+        """Return the work of a request."""
+        is_complex, inverse = request.shifts.dtype.kind == "c", request.trace or request.inverts
+        return cls(len(request.shifts), request.b.shape[1], is_complex, definite, inverse)
+
 
 def of_dense(size: int, systems: int, of_factor: bool = False) -> dict[str, float]:
     """Return the costs of the two ways to take the shifts of a dense matrix, or a dense factor."""
@@ -94,7 +97,7 @@ def _direct(shape: Shape, work: Work, factoring: float, solving: float) -> float
 
 
 def of_systems(shape: Shape, work: Work) -> dict[str, float]:
-    """Return the cost of each back end that fits. "structured" is the lanes, or dense LAPACK."""
+    """Return the cost of each solver that fits. "structured" is the lanes, or dense LAPACK."""
     order, costs = shape.order, {}
     if fits(shape.memory):
         costs["structured"] = _structured(shape, work)
@@ -141,7 +144,7 @@ def is_worth_svd(size: int, lanes: float) -> bool:
 
 
 def is_worth_apart(shape: Shape) -> bool:
-    """Whether each member of a stack should have its own back end, for an M of this shape.
+    """Whether each member of a stack should have its own solver, for an M of this shape.
 
     Alone it may be reordered, or go to LAPACK or SuperLU; but choosing that takes some steps.
     """
@@ -155,14 +158,3 @@ def cheapest(what: str, costs: dict[str, float]) -> str:
         expected = ", ".join(f"{one} {cost / 1e6:.3g} ms" for one, cost in costs.items())
         LOG.debug("%s: chose %s; expected %s", what, name, expected)
     return name
-
-
-def log_paths(systems: int, pivoted: int, precise: int) -> None:
-    """Log how many systems took each path of the lanes."""
-    LOG.debug(
-        "lanes: %d systems needed no pivoting; %d were pivoted, being indefinite or cancelling; "
-        "%d took double-double, as a pivot was in doubt",
-        systems - pivoted - precise,
-        pivoted,
-        precise,
-    )

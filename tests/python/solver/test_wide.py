@@ -1,4 +1,4 @@
-"""Matrices beyond the narrow kernels: every back end that the cost model may choose."""
+"""Matrices beyond the narrow kernels: every solver that the cost model may choose."""
 
 import logging
 from concurrent.futures import ThreadPoolExecutor
@@ -11,7 +11,7 @@ from reference import laplacian, norm, random_factor
 from scipy.linalg import LinAlgWarning
 
 import quasishift as qs
-from quasishift._shifted import cost
+from quasishift._solver import cost
 
 
 @pytest.fixture(params=["structured", "band LAPACK", "SuperLU"])
@@ -30,7 +30,7 @@ def chosen(caplog):
     return [text.split("chose ")[1].split(";")[0] for text in caplog.messages if "chose " in text]
 
 
-def test_each_back_end_answers_every_request(rng, forced, caplog):
+def test_each_solver_answers_every_request(rng, forced, caplog):
     A, n = mesh(), 225
     M, C = abs(A), scipy.sparse.triu(A) * (1 + 2j)
     shifts = np.array([[0.5], [-2.1], [-20]])
@@ -50,7 +50,7 @@ def test_each_back_end_answers_every_request(rng, forced, caplog):
     assert found.trace == pytest.approx(inverse.diagonal() @ weights[0], 1e-11)
 
 
-def test_each_back_end_tells_singular_from_graded(rng, forced):
+def test_each_solver_tells_singular_from_graded(rng, forced):
     A, b = mesh(), np.ones(225)
     x = qs.solve_shifted(A, [-4, 1], b, on_singular="nan")
     assert np.isnan(x).all(axis=1).tolist() == [True, False]

@@ -1,9 +1,8 @@
-"""A checked many-shift call, its answer, and what every back end does with one."""
+"""A checked many-shift call, its answer, and the protocol of what answers it."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from enum import IntEnum
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -31,7 +30,7 @@ class Outcome(IntEnum):
     OVERFLOW = 2
     #: Solved, but singular to working precision.
     NEARLY_SINGULAR = 3
-    #: No back end gives this; `mark_overflows` does.
+    #: No solver gives this; `mark_overflows` does.
     MATRIX_OVERFLOW = 4
 
 
@@ -87,6 +86,23 @@ class Request(NamedTuple):
         if self.trace:
             whole.trace[chosen] = part.trace
 
+    def in_groups(self, groups: Numbers, run: Callable[[int, "Request"], "Answer"]) -> "Answer":
+        """Answer by ``run(group, part)`` for the systems of each number among `groups`."""
+        whole, done = self.new_answer(np.zeros), 0
+        order = np.argsort(groups, kind="stable")
+        numbers, starts = np.unique(groups[order], return_index=True)
+
+        def report(count: int) -> None:
+            if self.report is not None:
+                self.report(done + count)
+
+        for group, chosen in zip(numbers.tolist(), np.split(order, starts)[1:], strict=True):
+            part = self.only(chosen)._replace(report=self.report and report)
+            self.merge(whole, chosen, run(group, part))
+            done += len(chosen)
+            report(0)
+        return whole
+
     def only(self, chosen: Numbers | slice) -> "Request":
         """Return the request of the chosen systems, with only the weights and sides they use."""
         coefficients = self.coefficients[chosen] if self.goal == Goal.SUM else self.coefficients
@@ -129,47 +145,8 @@ class Answer(NamedTuple):
         )
 
 
-class Slice(NamedTuple):
-    """The eigenvalues ``first:end``, to a relative error of `relative` if that is not 0."""
+class Solver(Protocol):
+    """A way to answer requests for one pencil: the lanes, or LAPACK or SuperLU as a `Direct`."""
 
-    first: int
-    end: int
-    vectors: bool = False
-    relative: float = 0
-    workers: int = 0
-    report: Report = None
-    #: Whether to prefer the very values that a slice without vectors gives.
-    matching: bool = False
-
-
-class Backend(ABC):
-    """A way to answer requests for one matrix, or one pencil."""
-
-    #: Whether all eigenpairs cost hardly more than one.
-    dense: bool = False
-
-    @property
-    @abstractmethod
-    def size(self) -> int:
-        """The number of rows."""
-
-    @property
-    def is_complex(self) -> bool:
-        """Whether a matrix is complex. Then the shifts must be so too."""
-        return False
-
-    @abstractmethod
-    def run(self, request: Request) -> Answer:
+    def __call__(self, request: Request, /) -> Answer:
         """Answer a request."""
-
-    def trimmed(self, request: Request) -> tuple["Backend", Request]:
-        """Return the same work, without the matrices of a stack that it does not use."""
-        return self, request
-
-    @abstractmethod
-    def count(self, points: Floats, workers: int = 0) -> Numbers:
-        """Return, for each point, the number of eigenvalues below it and below or at it."""
-
-    @abstractmethod
-    def eigen(self, wanted: Slice) -> tuple[Floats, Floats]:
-        """Return eigenvalues, and their vectors as columns or an empty array."""

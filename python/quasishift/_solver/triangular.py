@@ -1,15 +1,16 @@
 """A factor whose L is nearly full, on BLAS and LAPACK. None leaves a case to the recurrences."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
 from .. import _core
-from .._base.types import Floats, Parts
+from .._base.types import Floats, Numbers, Parts
+from .direct import Direct, Factored
+from .pencil import Summand
+from .request import Outcome
 
-#: With fewer columns, writing L out costs more than it saves.
-LEAST_COLUMNS = 6
 #: Up to this condition number a formed product loses less than a digit more than its factor.
 _MOST_CONDITION = 64
 
@@ -24,7 +25,7 @@ def _is_regular(diagonal: Floats) -> bool:
     return bool(diagonal.min() > 2.0**-200 and diagonal.max() < 2.0**200)
 
 
-def substitute(lower: Floats, signature: Floats, b: Floats) -> Floats:
+def _substitute(lower: Floats, signature: Floats, b: Floats) -> Floats:
     """Return ``(L Ω Lᵀ)⁻¹b`` for an L in Fortran order."""
     half = blas.dtrsm(1.0, lower, b, lower=1)
     half *= signature[:, None]
@@ -35,7 +36,7 @@ def solve(lower: Parts, signature: Floats, b: Floats) -> Floats | None:
     """Return ``(L Ω Lᵀ)⁻¹b``."""
     if not _is_regular(lower[0]):
         return None
-    x = substitute(_core.to_dense(lower), signature, b)
+    x = _substitute(_core.to_dense(lower), signature, b)
     return x if _in_range(x) and _in_range(b) else None
 
 
@@ -97,3 +98,30 @@ def updated(lower: Floats, added: Floats) -> Floats | None:
     if found is None:
         found = _by_reflections(lower, added)
     return found if _is_regular(found.diagonal()) and np.isfinite(found).all() else None
+
+
+class _Updated(Factored):
+    """A factor with Ω = ±I and weights, whose shift has the same sign."""
+
+    def __init__(self, summands: Sequence[Summand[Floats]], coefficients: Numbers) -> None:
+        (lower, signature, *_), (weights, *_) = summands
+        super().__init__(len(lower), summands, coefficients)
+        found = updated(lower, abs(coefficients[1]) * weights) if coefficients[1] else lower
+        self._lower, self._signature = lower if found is None else found, np.asarray(signature)
+        if found is None:
+            self.outcome = Outcome.SINGULAR
+
+    def solve(self, b: Numbers, transposed: bool = False) -> Numbers:
+        return _substitute(self._lower, self._signature, b)
+
+    def _pivots(self) -> tuple[Numbers, int]:
+        return np.tile(self._lower.diagonal(), 2), int(np.sum(self._signature < 0))
+
+    def _moved(self, x: Numbers) -> Floats:
+        lengths = np.linalg.norm(x, axis=0) * np.linalg.norm(self._lower.T @ x, axis=0)
+        return np.asarray(np.linalg.norm(self._lower) * lengths)
+
+
+def lapack_updates(factor: Summand[Parts]) -> Direct:
+    """Return the solver for shifts that leave a factor definite. It takes no traces."""
+    return Direct([Summand(_core.to_dense(factor.parts), factor.signature)], _Updated, np.asarray)
