@@ -25,8 +25,8 @@ from .._solver import choice
 from .._solver.arrangement import is_several, pencil_of
 from .._solver.cost import LOG
 from .._solver.pencil import Way
-from .._solver.request import NO_COEFFICIENTS, Answer, Goal, Outcome, Request, Systems
-from .outcomes import mark_overflows, raise_for, warn_of_nearly_singular
+from .._solver.request import NO_COEFFICIENTS, Answer, Goal, Request, Systems
+from .outcomes import Outcomes, mark_overflows, raise_for, warn_of_nearly_singular
 from .running import in_one_type, run_on
 
 
@@ -101,11 +101,9 @@ class Call:
         alphas = as_numbers("shifts", shifts)
         if self.pencil.is_complex:
             alphas = alphas.astype(np.complex128)
-        slots = _slots(alphas, M, weights)
+        slots, sums = _slots(alphas, M, weights), goal is Goal.SUM
         self.shape = alphas.shape[:-1] if slots else alphas.shape
-        coefficients = (
-            _coefficients(factors, self.shape, slots) if goal == Goal.SUM else NO_COEFFICIENTS
-        )
+        coefficients = _coefficients(factors, self.shape, slots) if sums else NO_COEFFICIENTS
         if inverts:
             sides: Numbers = np.zeros(size)
         elif b is None and goal == Goal.MEASURE:
@@ -114,7 +112,7 @@ class Call:
             sides = _rows("b", as_numbers("b", b, finite=False), size, " with each=True")
         else:
             sides = as_sides("b", b, size, finite=False)
-        if weights is None or goal == Goal.SUM:
+        if weights is None or sums:
             diagonal = as_weights(weights, size)
         else:
             diagonal = _rows("weights", as_real("weights", weights, finite=False), size)
@@ -135,7 +133,7 @@ class Call:
             alphas, diagonal = np.broadcast_to(alphas, self.shape + slots), diagonal.ravel()
         if (
             self.pencil.way is not Way.LANES
-            or goal == Goal.SUM
+            or sums
             or sides.dtype.kind == "c"
             or not 0 < alphas.size * size <= FEW_SHIFTS * len(columns)
         ):
@@ -158,7 +156,7 @@ class Call:
         self,
         progress: Progress,
         executor: Executor | None,
-        tolerated: tuple[Outcome, ...] = (),
+        tolerated: Outcomes = (),
         advice: str = "",
     ) -> Answer:
         """Answer the request. A failure gives NaN if it is `tolerated`, and else raises."""
@@ -173,18 +171,13 @@ class Call:
         else:
             with reporting(progress, count, "shift") as report:
                 answer = in_one_type(solver, request._replace(report=report))
-        if answer.any_trouble or pencil.has_mass or len(request.weights):
-            mark_overflows(pencil, request, answer)
+        if not (answer.any_trouble or pencil.has_mass or len(request.weights)):
+            return answer
+        mark_overflows(pencil, request, answer)
         if answer.any_trouble:
             require_finite("b", self._sides)
+            raise_for(request, answer, self.shape, tolerated, advice)
             (failed,) = np.nonzero(answer.failed)
-            raise_for(
-                answer.failed & ~np.isin(answer.outcome, tolerated),
-                request,
-                answer,
-                self.shape,
-                advice,
-            )
             answer.values[failed] = np.nan
             if request.trace:
                 answer.trace[failed] = np.nan

@@ -4,11 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from .._base.batch import first_failed, named_index
+from .._base.batch import Shape, first_failed, named_index
 from .._base.errors import SingularError, warn
 from .._base.types import Kind, Numbers
 from .._solver.pencil import CONSTANT, Pencil, Summand
 from .._solver.request import Answer, Outcome, Request
+
+Outcomes = tuple[Outcome, ...]
 
 #: How many shifts a warning lists.
 _MOST_NAMED = 8
@@ -62,9 +64,10 @@ def _shift_at(request: Request, flat: int) -> Any:  # noqa: ANN401
 
 
 def raise_for(
-    failed: Numbers, request: Request, answer: Answer, shape: tuple[int, ...], advice: str = ""
+    request: Request, answer: Answer, shape: Shape, tolerated: Outcomes = (), advice: str = ""
 ) -> None:
-    """Raise for the first system that has `failed`, and give its index in the batch `shape`."""
+    """Raise for the first failure that is not `tolerated`, with its index in the batch `shape`."""
+    failed = answer.failed & ~np.isin(answer.outcome, tolerated)
     if not failed.any():
         return
     first, (index, place) = int(np.argmax(failed)), first_failed(failed.reshape(shape or 1))
@@ -72,7 +75,7 @@ def raise_for(
     raise SingularError(f"{cause} at shift {shift!r}{place}{advice}", shift, index if shape else ())
 
 
-def warn_of_nearly_singular(request: Request, answer: Answer, shape: tuple[int, ...]) -> None:
+def warn_of_nearly_singular(request: Request, answer: Answer, shape: Shape) -> None:
     """Name the shifts that are singular to working precision, and in a stack their systems."""
     (places,) = np.nonzero(answer.outcome == Outcome.NEARLY_SINGULAR)
     if len(places):

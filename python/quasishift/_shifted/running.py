@@ -79,5 +79,6 @@ def solve_unjudged(
     alphas, goal = as_numbers("shifts", shifts), Goal.SUM if len(coefficients) else Goal.SOLVE
     request = Request(goal, alphas.ravel(), as_columns(b), coefficients, NO_WEIGHTS, 0)
     answer = in_one_type(partial(choice.run, pencil), request)
-    raise_for(answer.failed, request, answer, request.shifts.shape)
+    if answer.any_trouble:
+        raise_for(request, answer, request.shifts.shape)
     return answer.values.reshape(b.shape if len(coefficients) else alphas.shape + b.shape)

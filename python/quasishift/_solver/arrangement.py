@@ -186,6 +186,8 @@ def pencil_of(A: object, M: object, assume_a: str) -> Pencil:
     named: dict[int, tuple[str, object]] = {} if M is None else {0: ("M", M)}
     if is_several(M):
         named = {slot: (f"M[{slot}]", one) for slot, one in enumerate(M)}
-    if type(A) is BandedStack:
-        return _of_named(named, assume_a == "general", A)
-    return _of_named({CONSTANT: ("A", A)} | named, assume_a == "general")
+    if type(A) is not BandedStack:
+        return _of_named({CONSTANT: ("A", A)} | named, assume_a == "general")
+    if M is None:
+        return Pencil((), {}, False, Shape(A.shape[-1], 0), False, stack=A._parts)
+    return _of_named(named, assume_a == "general", A)

@@ -1,8 +1,8 @@
 """Bands, by LAPACK. A real symmetric sum tries Cholesky's method first."""
 
 from collections.abc import Sequence
-from functools import partial
-from typing import Any, NamedTuple
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from scipy.linalg import blas, get_lapack_funcs, lapack
@@ -15,17 +15,17 @@ from .pencil import Summand
 from .request import Outcome, Request
 
 
-class _Band(NamedTuple):
-    parts: Parts
-    width: int
-    #: The size of the largest entry beside the diagonal.
-    largest: float
+class _Band:
+    def __init__(self, parts: Parts) -> None:
+        self.parts, self.width = parts, max(map(order_of, parts[1:]))
 
-    @classmethod
-    def of(cls, parts: Parts) -> "_Band":
-        sides = [side[3].ravel() for side in parts[1 : 2 if parts[1] is parts[2] else 3]]
+    @cached_property
+    def sizes(self) -> Floats:
+        """Bounds on the sums of the sizes in each row and column."""
+        diagonal, lower, upper = self.parts
+        sides = [side[3].ravel() for side in ([lower] if upper is lower else [lower, upper])]
         largest = max(abs(float(flat[blas.idamax(flat)])) if len(flat) else 0 for flat in sides)
-        return cls(parts, max(map(order_of, parts[1:])), largest)
+        return np.abs(diagonal) + 2 * self.width * largest
 
     def __matmul__(self, x: Numbers) -> Numbers:
         return apply_real(partial(_core.multiply, self.parts), x)
@@ -36,11 +36,13 @@ _Summands = Sequence[Summand[_Band]]
 
 def _lower(summands: _Summands, coefficients: Numbers, into: Numbers) -> Numbers:
     """Add the first columns of the sum to zeros, whose row j is column j from the diagonal down."""
-    for c, one in zip(coefficients, summands, strict=True):
+    for k, (c, one) in enumerate(zip(coefficients, summands, strict=True)):
         diagonal, lower, _ = one.parts.parts
-        beside = lower[3][: len(into)]
         into[:, 0] += c * diagonal[: len(into)]
-        into[:, 1 : 1 + order_of(lower)] += beside if c == 1 else c * beside
+        if k == 0 and c == 1:
+            into[:, 1 : 1 + order_of(lower)] = lower[3][: len(into)]
+        else:
+            into[:, 1 : 1 + order_of(lower)] += c * lower[3][: len(into)]
     return into
 
 
@@ -94,20 +96,17 @@ class _BandFactors(Factored):
         return self._lu[2 * self._width], int(np.sum(self._exchanges != np.arange(self.size)))
 
     def _moved(self, x: Numbers) -> Floats:
-        sizes = sum(
-            abs(c) * (np.abs(band.parts[0]) + 2 * band.width * band.largest)
-            for c, (band, *_) in zip(self.coefficients, self.summands, strict=True)
-        )
-        return np.asarray(sizes @ np.abs(x) ** 2)
+        squares, pairs = np.abs(x) ** 2, zip(self.coefficients, self.summands, strict=True)
+        return np.asarray(sum(abs(c) * (one.parts.sizes @ squares) for c, one in pairs))
 
 
 def _diagonal(weights: Floats) -> _Band:
-    return _Band.of(symmetric_band(weights, np.empty((len(weights), 0))))
+    return _Band(symmetric_band(weights, np.empty((len(weights), 0))))
 
 
 def band_lapack(summands: Sequence[Summand[Parts]]) -> Direct:
     """Return the solver for bands."""
-    bands = [Summand(_Band.of(one.parts), *one[1:]) for one in summands]
+    bands = [Summand(_Band(one.parts), *one[1:]) for one in summands]
     return Direct(bands, _BandFactors, _diagonal)
 
 

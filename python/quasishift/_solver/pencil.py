@@ -107,7 +107,7 @@ class Pencil:
 
     def summands(self) -> tuple[Summand[Parts], ...]:
         """Return the summands as `Parts`. Raises if a sparse one is unsymmetric or cannot fit."""
-        if not self.converted:
+        if len(self.converted) < len(self.given):
             if any(one.is_sparse for one in self.given):
                 name = self.names[max(self.given, key=lambda one: one.order).slot]
                 what = (
