@@ -46,9 +46,11 @@ class BandedStack:
            [1., 3.]])
     """
 
-    __slots__ = ("_parts", "_shape")
+    __slots__ = ("_parts", "_pencil", "_shape")
     #: The members in C order, along the diagonal of one band.
     _parts: Parts
+    #: As in `Operator`.
+    _pencil: Any
     _shape: tuple[int, ...]
 
     def __init__(self, *arguments: object, **options: object) -> None:

@@ -46,9 +46,7 @@ def _batch_shape(leading: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
 
 
 def _slots(alphas: Numbers, M: object, weights: object) -> tuple[int, ...]:
-    """Return the shape that the shifts of one system have."""
-    if M is None:
-        return ()
+    """Return the shape that the shifts of one system have, where there is an M."""
     if weights is not None:
         raise ValueError("give weights or M, not both")
     if not is_several(M):
@@ -101,7 +99,7 @@ class Call:
         alphas = as_numbers("shifts", shifts)
         if self.pencil.is_complex:
             alphas = alphas.astype(np.complex128)
-        slots, sums = _slots(alphas, M, weights), goal is Goal.SUM
+        slots, sums = () if M is None else _slots(alphas, M, weights), goal is Goal.SUM
         self.shape = alphas.shape[:-1] if slots else alphas.shape
         coefficients = _coefficients(factors, self.shape, slots) if sums else NO_COEFFICIENTS
         if inverts:

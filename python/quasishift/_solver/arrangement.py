@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, TypeGuard
+from typing import Any, TypeGuard, cast
 
 import numpy as np
 from scipy.sparse.csgraph import reverse_cuthill_mckee
@@ -170,7 +170,7 @@ def symmetric_pencil(A: object, M: object = None, name: str = "A") -> Pencil:
             )
         return _of_named({CONSTANT: (name, A), 0: ("M", M)}, False)
     known = getattr(A, "_pencil", None)
-    if type(known) is Pencil:
+    if type(known) is Pencil and known.stack is None:
         return known
     pencil = _of_named({CONSTANT: (name, A)}, False)
     if isinstance(A, Operator):
@@ -188,6 +188,8 @@ def pencil_of(A: object, M: object, assume_a: str) -> Pencil:
         named = {slot: (f"M[{slot}]", one) for slot, one in enumerate(M)}
     if type(A) is not BandedStack:
         return _of_named({CONSTANT: ("A", A)} | named, assume_a == "general")
-    if M is None:
-        return Pencil((), {}, False, Shape(A.shape[-1], 0), False, stack=A._parts)
-    return _of_named(named, assume_a == "general", A)
+    if M is not None:
+        return _of_named(named, assume_a == "general", A)
+    if not hasattr(A, "_pencil"):
+        A._pencil = _of_named({}, False, A)
+    return cast(Pencil, A._pencil)

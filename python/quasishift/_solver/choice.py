@@ -21,9 +21,12 @@ from .triangular import lapack_updates
 
 def run(pencil: Pencil, request: Request) -> Answer:
     """Answer a request, whose rows are in the caller's order."""
-    if (labels := pencil.labels) is None:
+    if pencil.labels is None:
         return _WAYS[pencil.way](pencil, request)
+    return _run_reordered(pencil, pencil.labels, request)
 
+
+def _run_reordered(pencil: Pencil, labels: Numbers, request: Request) -> Answer:
     def reordered(rows: Numbers) -> Numbers:
         parts = rows.reshape(len(rows) // len(labels), len(labels), *rows.shape[1:])
         return parts.take(labels, axis=1).reshape(rows.shape)
