@@ -1,4 +1,7 @@
-"""Check that each folder of headers includes only itself and the folders before it."""
+"""Check that each folder of headers includes only itself and the folders before it.
+
+Threads, segments and checkpoints must be in ``engine/`` alone.
+"""
 
 import re
 import sys
@@ -9,7 +12,9 @@ LAYERS = [
     "core",
     "rotation",
     "matrix",
-    "lanes",
+    "engine",
+    "recurrence",
+    "solver",
     "factor",
     "update",
     "sweep",
@@ -17,6 +22,8 @@ LAYERS = [
     "gp",
     "smooth",
 ]
+#: What only the engine may have to do with.
+MACHINERY = re.compile(r"std::thread|parallel_for|choose_workers|Segments[(>]|checkpoints?[_(]")
 
 
 def violations(headers: Path) -> list[str]:
@@ -29,6 +36,8 @@ def violations(headers: Path) -> list[str]:
             continue
         allowed = tuple(f"quasishift/{x}/" for x in LAYERS[: LAYERS.index(name.parts[0]) + 1])
         included = re.findall(r'#\s*include\s*(?:"|<(?=quasishift))([^">]+)', header.read_text())
+        if name.parts[0] != "engine" and (used := MACHINERY.search(header.read_text())):
+            found.append(f"{name} must leave {used[0]} to the engine")
         found += [
             f"{name} must not include {other}"
             for other in included

@@ -15,19 +15,18 @@ def _installed(package: str, path: str) -> str:
     return str(importlib.metadata.distribution(package).locate_file(path))
 
 
-def _check(folder: str) -> int:
+def _check(folder: str, defined: list[str]) -> int:
     """Check a folder as one unit, because parsing the headers takes most of the time."""
     system = [
         _installed("cmeel-eigen", "cmeel.prefix/include/eigen3"),
         _installed("pybind11", "pybind11/include"),
         sysconfig.get_path("include"),
     ]
-    flags = ["-std=c++17", "-DQUASISHIFT_MODULE=_lanes", f"-I{ROOT / 'cpp' / 'include'}"]
+    flags = ["-std=c++17", *defined, f"-I{ROOT / 'cpp' / 'include'}"]
     flags += ["-Wall", "-Wextra", *(f"-isystem{path}" for path in system)]
     with tempfile.TemporaryDirectory() as scratch:
         unit = Path(scratch) / "unit.cpp"
-        # The kernels are instantiated in a subfolder, which must follow their declarations.
-        sources = sorted((ROOT / folder).rglob("*.cpp"), key=lambda path: (len(path.parts), path))
+        sources = sorted((ROOT / folder).rglob("*.cpp"))
         unit.write_text("".join(f'#include "{source}"  // NOLINT\n' for source in sources))
         command = ["clang-tidy", "--quiet", f"--config-file={ROOT / '.clang-tidy'}", str(unit)]
         return subprocess.run([*command, "--", *flags], check=False).returncode
@@ -35,4 +34,5 @@ def _check(folder: str) -> int:
 
 if __name__ == "__main__":
     with ThreadPoolExecutor() as pool:
-        sys.exit(any(list(pool.map(_check, ["bindings", "tests/cpp"]))))
+        module = ["-DQUASISHIFT_MODULE=_lanes", "-DQUASISHIFT_LOADED_KERNELS"]
+        sys.exit(any(list(pool.map(_check, ["bindings", "tests/cpp"], [module, []]))))

@@ -9,56 +9,46 @@ namespace bindings {
 
 class Broadcast {
  public:
-  /// `source` is a number, or an array whose last axis holds the values of one member. `batch` has
-  /// the batch shape, which Python has checked.
-  Broadcast(const py::handle& source, const py::array& batch) : array_(to_array(source)) {
-    const py::ssize_t last = array_.ndim() - 1;
-    length_ = last < 0 ? 1 : array_.shape(last);
-    Index stride = length_;
+  /// `source` is None, or an aligned array of doubles with any strides, whose last axis holds the
+  /// values of one member. `batch` has the batch shape, which Python has checked.
+  Broadcast(py::object source, const py::array& batch) : owner_(std::move(source)) {
+    if (owner_.is_none()) return;
+    if (!py::array_t<double>::check_(owner_)) throw py::type_error("series must be float64");
+    const auto array = py::reinterpret_borrow<py::array>(owner_);
+    // NOLINTNEXTLINE(cppcoreguidelines-pro-type-const-cast): only the outputs are written
+    data_ = static_cast<double*>(const_cast<void*>(array.data()));
+    const py::ssize_t last = array.ndim() - 1;
+    length_ = last < 0 ? 1 : array.shape(last);
+    stride_ = length_ > 1 ? array.strides(last) / 8 : 0;
     Index period = 1;
-    for (py::ssize_t back = 1; back <= last; ++back) {
-      const Index extent = array_.shape(last - back);
-      if (extent > 1) axes_.push_back({period, extent, stride});
-      stride *= extent;
+    for (py::ssize_t back = 1; back <= std::min(last, batch.ndim()); ++back) {
+      const Index extent = array.shape(last - back);
+      if (extent > 1) axes_.push_back({period, extent, array.strides(last - back) / 8});
       period *= batch.shape(batch.ndim() - back);
     }
-    data_ = array_.data();
   }
 
-  const double* operator[](Index member) const {
-    const double* place = data_;
+  double* operator[](Index member) const {
+    double* place = data_;
     for (const Axis& axis : axes_) place += member / axis.period % axis.extent * axis.stride;
     return place;
   }
 
   /// A single value stands for all.
-  qs::detail::Strided<double> strided(Index member) const { return {(*this)[member], length_ > 1}; }
+  qs::detail::Strided<double> strided(Index member) const { return {(*this)[member], stride_}; }
   Index length() const { return length_; }
+  Index stride() const { return stride_; }
 
  private:
   struct Axis {
     Index period, extent, stride;
   };
 
-  Array<> array_;
-  const double* data_;
-  Index length_;
+  py::object owner_;
+  double* data_ = nullptr;
+  Index length_ = 0;
+  Index stride_ = 0;
   std::vector<Axis> axes_;
-};
-
-/// An output with `length` numbers for each member, or None.
-class Outputs {
- public:
-  Outputs(const py::handle& array, Index length)
-      : data_(array.is_none() ? nullptr : to_output<double>(array).mutable_data()),
-        length_(length) {}
-  double* operator[](Index member) const {
-    return data_ != nullptr ? data_ + member * length_ : nullptr;
-  }
-
- private:
-  double* data_;
-  Index length_;
 };
 
 }  // namespace bindings

@@ -1,7 +1,5 @@
-// The module quasishift._core: everything for one shift at a time, for the baseline instruction
-// set.
-#include "core.hpp"
-
+// The module quasishift._core: all but the vector kernels, in the baseline instruction set.
+#include "define.hpp"
 #include "errors.hpp"
 #include "quasishift/core/memory.hpp"
 
@@ -39,6 +37,7 @@ bool all_finite(const py::handle& given) {
 
 PYBIND11_MODULE(_core, module) {
   pybind11::register_local_exception_translator(bindings::translate);
+  bindings::record_types = pybind11::module_::import("quasishift._base.types").release();
   module.def("instruction_sets", bindings::instruction_sets);
   module.def("all_finite", bindings::all_finite);
   module.def("memory_limit", quasishift::detail::memory_limit);
@@ -54,4 +53,6 @@ PYBIND11_MODULE(_core, module) {
   bindings::bind_matrices(module);
   bindings::bind_factors(module);
   bindings::bind_incomplete(module);
+  pybind11::module_ lanes = module.def_submodule("lanes");
+  bindings::bind_lanes(lanes);
 }

@@ -1,6 +1,5 @@
-// Factorizations, shift updates and what a factor can do, without lanes. A factor crosses as (L,
-// signature, cancelled), with None for a table that has no rows.
-#include "core.hpp"
+// Factorizations, shift updates and what a factor can do, without lanes.
+#include "define.hpp"
 #include "quasishift/factor/gram.hpp"
 #include "quasishift/factor/ldl.hpp"
 #include "quasishift/update/by_matrix.hpp"
@@ -8,117 +7,67 @@
 namespace bindings {
 namespace {
 
-template <class Lower>
-py::tuple from_factor(const qs::BasicFactor<Lower>& factor) {
-  const Table& cancelled = factor.detail_cancelled();
-  return py::make_tuple(from_matrix(factor.lower()), from_table(factor.detail_signature(), true),
-                        cancelled.rows() > 0 ? from_table(cancelled) : py::none());
-}
-
-template <class Lower>
-qs::BasicFactor<Lower> to_factor(Lower lower, const py::tuple& source) {
-  return {qs::detail::Trusted{}, std::move(lower), to_table(source[1]),
-          source[2].is_none() ? Table() : to_table(source[2])};
-}
-
-/// For an L that is not out of band.
-qs::Factor to_factor(const py::tuple& source) { return to_factor(to_matrix(source[0]), source); }
-
-/// `finish(work(factor))` for either kind of L; only `work` runs without the GIL.
-template <class Work, class Finish>
-py::object with_factor(const py::tuple& source, const Work& work, const Finish& finish) {
-  const auto run = [&](const auto& factor) {
-    return py::object(finish(without_gil([&] { return work(factor); })));
+/// Chooses by the L of the first argument, which has a band of its own if it is out of band.
+Function by_kind(const Function& compact, const Function& out_of_band) {
+  return [=](const py::args& given) {
+    const py::object lower = QUASISHIFT_FIELD(given[0], lower);
+    return py::isinstance(lower, QUASISHIFT_FIELD(record_types, OutOfBandParts))
+               ? out_of_band(given)
+               : compact(given);
   };
-  const py::tuple lower = source[0];
-  return lower.size() == 2 ? run(to_factor(to_out_of_band(lower), source)) : run(to_factor(source));
+}
+
+/// `work` is a lambda that takes a factor of either kind, and then `Others`.
+template <class... Others, class Work>
+void define_for_factors(py::module_& module, const char* name, const Work& work) {
+  using Result = std::invoke_result_t<Work, const qs::Factor&, Others...>;
+  Result (*const compact)(const qs::Factor&, Others...) = work;
+  Result (*const out_of_band)(const qs::OutOfBandFactor&, Others...) = work;
+  define(module, name, by_kind(wrapped(compact), wrapped(out_of_band)));
 }
 
 void bind_factorizations(py::module_& module) {
-  module.def("factor", [](const py::tuple& source) {
-    const qs::StructuredMatrix matrix = to_matrix(source);
-    return from_factor(without_gil([&] { return qs::detail::factor_plainly(matrix); }));
+  define(module, "factor", qs::detail::factor_plainly);
+  define(module, "factor_from_lower", [](const Matrix& lower, const Array<>& signature) {
+    return qs::Factor(lower, to_vector(signature));
   });
-  module.def("factor_from_lower", [](const py::tuple& source, const Array<>& signature) {
-    const qs::StructuredMatrix lower = to_matrix(source);
-    return from_factor(without_gil([&] { return qs::Factor(lower, to_vector(signature)); }));
-  });
-  module.def("factor_gram", [](const py::tuple& source) {
-    const qs::StructuredMatrix matrix = to_matrix(source);
-    return from_factor(without_gil([&] { return qs::factor_gram(matrix); }));
-  });
-  module.def("gram_order", [](const py::object& matrix) {
-    const Csr csr(matrix);
-    return without_gil([&] { return qs::detail::split_rows(csr.rows()).order(); });
-  });
-  module.def("factor_gram_sparse", [](const py::object& matrix) {
-    const Csr csr(matrix);
-    return from_factor(without_gil([&] { return qs::detail::gram_of_rows(csr.rows()); }));
-  });
+  define(module, "factor_gram", [](const Matrix& x) { return qs::factor_gram(x); });
+  define(module, "gram_order",
+         [](const Csr& csr) { return qs::detail::split_rows(csr.rows()).order(); });
+  define(module, "factor_gram_sparse",
+         [](const Csr& csr) { return qs::detail::gram_of_rows(csr.rows()); });
 }
 
 void bind_updates(py::module_& module) {
-  module.def("shift", [](const py::tuple& source, double alpha, const Array<>& weights) {
-    return with_factor(
-        source,
-        [&](const auto& factor) {
-          return qs::detail::update(factor, {alpha, to_vector(weights), factor.rows()});
-        },
-        from_factor<qs::StructuredMatrix>);
-  });
-  module.def("shift_by_matrix", [](const py::tuple& source, double alpha, const py::tuple& added) {
-    const qs::Factor factor = to_factor(source);
-    const qs::StructuredMatrix matrix = to_matrix(added);
-    return from_factor(without_gil([&] { return qs::detail::update_by(factor, alpha, matrix); }));
-  });
-  module.def("shift_by_factor", [](const py::tuple& source, double alpha, const py::tuple& added) {
-    const qs::Factor factor = to_factor(source);
-    const qs::Factor other = to_factor(added);
-    return from_factor(without_gil([&] { return qs::detail::update_by(factor, alpha, other); }));
-  });
-  module.def("to_out_of_band", [](const py::tuple& source) {
-    const qs::Factor factor = to_factor(source);
-    return from_factor(without_gil([&] { return qs::detail::to_out_of_band(factor); }));
-  });
-  module.def("shift_out_of_band",
-             [](const py::tuple& source, double alpha, const Array<>& weights) {
-               return with_factor(
-                   source,
-                   [&](const auto& factor) {
-                     return qs::shift_out_of_band(factor, alpha, to_vector(weights));
-                   },
-                   from_factor<qs::OutOfBand>);
-             });
+  define_for_factors<double, const Array<>&>(
+      module, "shift", [](const auto& factor, double alpha, const Array<>& weights) {
+        return qs::detail::update(factor, {alpha, to_vector(weights), factor.rows()});
+      });
+  define_for_factors<double, const Array<>&>(
+      module, "shift_out_of_band", [](const auto& factor, double alpha, const Array<>& weights) {
+        return qs::shift_out_of_band(factor, alpha, to_vector(weights));
+      });
+  define(module, "shift_by_matrix",
+         [](const qs::Factor& factor, double alpha, const Matrix& added) {
+           return qs::detail::update_by(factor, alpha, added);
+         });
+  define(module, "shift_by_factor",
+         [](const qs::Factor& factor, double alpha, const qs::Factor& added) {
+           return qs::detail::update_by(factor, alpha, added);
+         });
+  define(module, "to_out_of_band",
+         [](const qs::Factor& factor) { return qs::detail::to_out_of_band(factor); });
 }
 
 void bind_queries(py::module_& module) {
-  module.def("factor_solve", [](const py::tuple& source, const Columns& b) {
-    return with_factor(
-        source,
-        [&](const auto& factor) {
-          return qs::detail::solve_plainly(factor.lower(), factor.signature(), to_columns(b));
-        },
-        from_columns);
-  });
-  module.def("factor_slogdet", [](const py::tuple& source) {
-    return with_factor(
-        source, [](const auto& factor) { return factor.slogdet(); },
-        [](const qs::SignedLog<double>& value) {
-          return py::make_tuple(value.sign, value.logabsdet);
-        });
-  });
-  module.def("factor_inertia", [](const py::tuple& source) {
-    return with_factor(
-        source, [](const auto& factor) { return qs::inertia(factor); },
-        [](const qs::Inertia& counts) {
-          return py::make_tuple(counts.negative, counts.zero, counts.positive);
-        });
-  });
-  module.def("factor_growth", [](const py::tuple& source) {
-    return with_factor(
-        source, [](const auto& factor) { return factor.growth(); },
-        [](double growth) { return py::float_(growth); });
-  });
+  define_for_factors<const Columns&>(
+      module, "factor_solve", [](const auto& factor, const Columns& b) {
+        return qs::detail::solve_plainly(factor.lower(), factor.signature(), to_columns(b));
+      });
+  define_for_factors(module, "factor_slogdet", [](const auto& factor) { return factor.slogdet(); });
+  define_for_factors(module, "factor_inertia",
+                     [](const auto& factor) { return qs::inertia(factor); });
+  define_for_factors(module, "factor_growth", [](const auto& factor) { return factor.growth(); });
 }
 
 }  // namespace

@@ -4,10 +4,13 @@
 #include <pybind11/pybind11.h>
 
 #include <chrono>
+#include <functional>
+#include <optional>
 #include <thread>
 #include <type_traits>
 
 #include "quasishift/core/monitor.hpp"
+#include "quasishift/engine/route.hpp"
 
 namespace bindings {
 
@@ -72,33 +75,41 @@ class ReleasedGil {
   PyThreadState* state_ = PyEval_SaveThread();
 };
 
-/// Only long work has anything to tell, so a short call pays nothing for this.
-__attribute__((noinline)) inline void log_route(const quasishift::detail::Route& route) {
-  if (route.segments == 0 && route.retries == 0) return;
-  const auto logger = pybind11::module_::import("logging").attr("getLogger")("quasishift");
-  logger.attr("debug")("route: %d segments, which left %d rows in order; %d retries in more digits",
-                       route.segments.load(), route.rows_in_order.load(), route.retries.load());
+/// The function `log` of quasishift._base.route.
+inline PyObject* route_logger = nullptr;
+
+/// Hands the route of a call that has run a scan to the logger, if that listens.
+inline void log_route(const quasishift::detail::Route& route) {
+  if (route.digits + route.unpivoted == 0) return;
+  PyObject* const result = PyObject_CallFunction(
+      route_logger, "nnnnnnnn", route.unpivoted, route.pivoted, route.precise, route.lanes,
+      route.segments, route.rows_in_order, route.retries, route.digits);
+  if (result == nullptr) throw pybind11::error_already_set();
+  Py_DECREF(result);
+}
+
+/// Not a template, as it would be compiled for every call.
+inline void run_released(const std::function<void()>& work, const pybind11::handle& progress) {
+  const quasishift::detail::RouteLog log;
+  {
+    const ReleasedGil released;
+    const quasishift::Monitor monitor(
+        [&released, progress](quasishift::Index done) { released.report(progress, done); });
+    work();
+  }
+  log_route(log.route());
 }
 
 /// Returns `work()`, which must not touch Python objects. Ctrl-C stops it, and `progress`, unless
 /// that is None, hears how many shifts or eigenvalues are done.
 template <class Work>
 auto without_gil(const Work& work, const pybind11::handle& progress = Py_None) {
-  quasishift::detail::Route route;
-  const auto watched = [&] {
-    const ReleasedGil released;
-    quasishift::Monitor monitor(
-        [&released, progress](quasishift::Index done) { released.report(progress, done); });
-    monitor.detail_record(route);
-    return work();
-  };
   if constexpr (std::is_void_v<decltype(work())>) {
-    watched();
-    log_route(route);
+    run_released(std::cref(work), progress);
   } else {
-    auto result = watched();
-    log_route(route);
-    return result;
+    std::optional<decltype(work())> result;
+    run_released([&] { result.emplace(work()); }, progress);
+    return *std::move(result);  // NOLINT(bugprone-unchecked-optional-access)
   }
 }
 

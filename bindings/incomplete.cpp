@@ -1,21 +1,34 @@
 // Incomplete factors. They stay C++ objects, so that their shifts share one analysed pattern.
 #include "quasishift/update/incomplete.hpp"
 
-#include "core.hpp"
+#include "define.hpp"
 #include "quasishift/factor/incomplete_cholesky.hpp"
 
 namespace bindings {
-namespace {
 
-/// A SciPy matrix in CSC format, with sorted indices, no repeats and no stored zeros.
-qs::detail::SparseColumns to_sparse(const py::object& matrix) {
-  const Array<Index> starts(matrix.attr("indptr"));
-  const Array<Index> rows(matrix.attr("indices"));
-  const Array<> values(matrix.attr("data"));
+using qs::detail::SparseColumns;
+
+/// From a SciPy matrix in CSC format, with sorted indices, no repeats and no stored zeros.
+template <>
+SparseColumns from_python<SparseColumns>(const py::object& source) {
+  const Array<Index> starts(source.attr("indptr"));
+  const Array<Index> rows(source.attr("indices"));
+  const Array<> values(source.attr("data"));
   const Index n = starts.size() - 1;
-  return Eigen::Map<const qs::detail::SparseColumns>(n, n, values.size(), starts.data(),
-                                                     rows.data(), values.data());
+  SparseColumns columns(n, n);
+  columns.resizeNonZeros(values.size());
+  std::copy_n(starts.data(), n + 1, columns.outerIndexPtr());
+  std::copy_n(rows.data(), values.size(), columns.innerIndexPtr());
+  std::copy_n(values.data(), values.size(), columns.valuePtr());
+  return columns;
 }
+
+template <>
+std::optional<double> from_python<std::optional<double>>(const py::object& source) {
+  return source.is_none() ? std::nullopt : std::optional(source.cast<double>());
+}
+
+namespace {
 
 qs::IncompleteFactor from_arrays(const Array<Index>& starts, const Array<Index>& rows,
                                  const Array<>& values, const Array<>& signature, double sigma) {
@@ -27,9 +40,8 @@ qs::IncompleteFactor from_arrays(const Array<Index>& starts, const Array<Index>&
 
 py::tuple to_arrays(const qs::IncompleteFactor& factor) {
   const qs::detail::SparseFactorParts& parts = factor.detail_parts();
-  return py::make_tuple(from_vector(parts.pattern->starts), from_vector(parts.pattern->rows),
-                        from_vector(parts.values), from_vector(parts.signature),
-                        parts.diagonal_shift);
+  return py::make_tuple(to_python(parts.pattern->starts), to_python(parts.pattern->rows),
+                        to_python(parts.values), to_python(parts.signature), parts.diagonal_shift);
 }
 
 }  // namespace
@@ -43,25 +55,19 @@ void bind_incomplete(py::module_& module) {
       .def_property_readonly("diagonal_shift", &Factor::diagonal_shift)
       .def("shift",
            [](const Factor& factor, double alpha, const Array<>& weights) {
-             return without_gil([&] { return qs::shift(factor, alpha, to_vector(weights)); });
+             return call([&] { return qs::shift(factor, alpha, to_vector(weights)); });
            })
       .def("solve", [](const Factor& factor, const Columns& b, bool with_signs) {
-        return from_columns(without_gil([&] {
+        return call([&] {
           return with_signs ? factor.solve(to_columns(b)) : factor.precondition(to_columns(b));
-        }));
+        });
       });
-  module.def("incomplete_from_lower", [](const py::object& lower, const Array<>& signature) {
-    return Factor(qs::detail::sparse_parts(to_sparse(lower), to_vector(signature)));
+  define(module, "incomplete_from_lower", [](const SparseColumns& lower, const Array<>& signature) {
+    return Factor(qs::detail::sparse_parts(lower, to_vector(signature)));
   });
-  module.def("sparse_asymmetry", [](const py::object& matrix) {
-    return from_mismatch(qs::detail::find_asymmetry(to_sparse(matrix)));
-  });
-  module.def("incomplete_factor", [](const py::object& source, const py::object& drop_tol) {
-    const qs::detail::SparseColumns matrix = to_sparse(source);
-    const auto tolerance =
-        drop_tol.is_none() ? std::nullopt : std::optional(drop_tol.cast<double>());
-    return without_gil([&] { return qs::detail::incomplete_symmetric(matrix, tolerance); });
-  });
+  define(module, "sparse_asymmetry",
+         [](const SparseColumns& matrix) { return qs::detail::find_asymmetry(matrix); });
+  define(module, "incomplete_factor", qs::detail::incomplete_symmetric);
 }
 
 }  // namespace bindings

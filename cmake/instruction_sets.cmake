@@ -1,5 +1,5 @@
 # Chooses the instruction sets to build the kernels for: quasishift_sets, with quasishift_flags_<set>.
-set(QUASISHIFT_SETS all CACHE STRING
+set(QUASISHIFT_SETS runnable CACHE STRING
   "all, for a wheel that runs anywhere; runnable, for those that this machine runs; or its best")
 if(NOT QUASISHIFT_SETS MATCHES "^(all|runnable|best)$")
   message(FATAL_ERROR "QUASISHIFT_SETS must be all, runnable or best, but is ${QUASISHIFT_SETS}")

@@ -10,7 +10,7 @@
 #include <string>
 #include <utility>
 
-#include "quasishift/core/monitor.hpp"
+#include "quasishift/engine/route.hpp"
 #include "quasishift/matrix/banded.hpp"
 #include "quasishift/matrix/quasiseparable.hpp"
 
@@ -49,14 +49,11 @@ bool throws(const Call& call) {
   return false;
 }
 
-/// How many segments a call runs, and how many retries in more digits.
 template <class Call>
-std::pair<Index, Index> route_of(const Call& call) {
-  qs::detail::Route route;
-  qs::Monitor monitor([](Index /*done*/) {});
-  monitor.detail_record(route);
+qs::detail::Route route_of(const Call& call) {
+  const qs::detail::RouteLog log;
   call();
-  return {route.segments, route.retries};
+  return log.route();
 }
 
 /// Whether the error is within 30 · rows · scale · ε, the one threshold of all tests.

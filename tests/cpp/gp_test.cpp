@@ -44,13 +44,13 @@ void segments_and_more_digits() {
       process.log_likelihoods(process.kernel().parameters().replicate(1, 4), y)(0);
   check(std::abs(process.value_and_grad(y, 2).value / in_order - 1) < 1e-13);
 
-  check(route_of([&] { process.predict(y, t.head(3)); }).first > 0);
+  check(route_of([&] { process.predict(y, t.head(3)); }).segments > 0);
 
   // Two values at one time have a mean and a difference, which are independent.
   const gp::GaussianProcess sharp(gp::matern52(1), Eigen::Vector2d(3, 3), 1e-60);
   const double expected = -0.5 - std::log(2 * qs::detail::kPi) - std::log(2e-60) / 2;
   check(std::abs(sharp.log_likelihood(Eigen::Vector2d(1, 1)) - expected) < 1e-12);
-  check(route_of([&] { sharp.log_likelihood(Eigen::Vector2d(1, 1)); }).second > 0);
+  check(route_of([&] { sharp.log_likelihood(Eigen::Vector2d(1, 1)); }).retries > 0);
 }
 
 void draws_and_misuse() {

@@ -32,7 +32,7 @@ void long_system(const qs::StructuredMatrix& matrix) {
 
   const qs::Factor factor = qs::factor(matrix);
   const qs::Factor shifted = qs::shift(factor, 0.5, options.weights);
-  check(route_of([&] { qs::factor(matrix); }).first > 0);
+  check(route_of([&] { qs::factor(matrix); }).segments > 0);
   check(agree(qs::solve_shifted(factor, shift, b, options), x));
   check(agree(shifted.solve(b), x));
   check(agree(shifted.solve(b.replicate(1, 5)), x.replicate(1, 5)));
@@ -76,7 +76,26 @@ void stack(Index order) {
   check(throws<std::invalid_argument>([&] { return members[count]; }));
 }
 
+void kept_records() {
+  namespace detail = qs::detail;
+  const Index n = 6000;
+  const qs::Banded matrix(definite_bands(2, n), qs::Layout::lower);
+  const auto& kernels = detail::kernels_for<detail::Kernels, detail::needs::kFactoring |
+                                                                 detail::needs::kSubstituting>();
+  const auto solver = detail::Solver::of(kernels, detail::operand_of(matrix), 0.5);
+  check(solver.has_value() && !detail::Solver::of(kernels, detail::operand_of(matrix), -6));
+  if (!solver) return;
+  for (const Index count : {1, 7, 1}) {
+    const MatrixXd b = random(n, count);
+    MatrixXd x(n, count);
+    const auto route = route_of(
+        [&] { check(solver->solve(kernels, {b.data(), 1, n, 0, count}, {x.data(), 1, n})); });
+    check(agree(matrix * x + 0.5 * x, b) && (route.segments > 0) == (count == 1));
+  }
+}
+
 void lanes_suite() {
+  kept_records();
   for (const Index order : {1, 2, 3}) {
     const Index n = 4100 * order + 7;
     long_system(qs::Banded(definite_bands(order, n), qs::Layout::lower));

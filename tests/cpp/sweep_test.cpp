@@ -51,7 +51,7 @@ void every_path(const qs::StructuredMatrix& matrix) {
   many_shifts(gram, complex);
 }
 
-/// Solves by the stable elimination alone.
+/// Solves by the pivoted path alone.
 MatrixXd solve_in_spans(const qs::detail::Operand& operand, const VectorXd& shifts,
                         const VectorXd& b, qs::detail::SpanBudget budget) {
   namespace detail = qs::detail;
@@ -70,13 +70,11 @@ MatrixXd solve_in_spans(const qs::detail::Operand& operand, const VectorXd& shif
   request.shift_stride = request.column_stride = b.size();
   request.row_stride = 1;
   const detail::Interleaved system(detail::Pencil(operand, VectorXd()));
-  const detail::Spans<double> spans(system, budget);
-  detail::Packets<double> packets(request, b.size(), system.order());
+  const detail::SharedSpans<double> spans(system, budget);
+  const detail::Packets<double> packets(request, b.size(), system.order());
+  const auto make = [&] { return detail::make_pivoted<detail::Lanes<1>>(spans, 0); };
   const auto trusted = [](Index /*shift*/, const auto& report) { return report.trusted; };
-  check(
-      packets.run(
-                 {0, 1, 2}, [&] { return detail::make_stable<detail::Lanes<1>>(spans); }, trusted)
-          .empty());
+  check(packets.run({0, 1, 2}, {make, trusted}).empty());
   return x;
 }
 

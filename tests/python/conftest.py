@@ -2,12 +2,12 @@ import logging
 import os
 import zlib
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pytest
 
 from quasishift import _config
+from quasishift._base.route import Route
 
 # What JAX compiles here runs once, on little data.
 os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
@@ -20,15 +20,11 @@ def rng(request):
 
 
 @pytest.fixture(params=_config.runnable_sets())
-def simd(request, monkeypatch):
+def simd(request):
     """Runs the test on every instruction set that this machine has."""
-    monkeypatch.setattr(_config, "lanes", _config.load_lanes(request.param))
-
-
-class Route(NamedTuple):
-    segments: int
-    rows_in_order: int
-    retries: int
+    _config.load_lanes(request.param)
+    yield
+    _config.load_lanes(_config.simd)
 
 
 @pytest.fixture
@@ -39,8 +35,9 @@ def route(caplog):
     def of(call):
         caplog.clear()
         call()
-        told = [one.args for one in caplog.records if one.msg.startswith("route:")]
-        return Route(*np.sum([(0, 0, 0), *told], axis=0).tolist())
+        told = np.array([one.args[0] for one in caplog.records if one.msg == "route: %s"])
+        most = Route(*told.max(axis=0).tolist())
+        return Route(*told.sum(axis=0).tolist())._replace(lanes=most.lanes, digits=most.digits)
 
     return of
 

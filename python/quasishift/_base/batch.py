@@ -19,6 +19,9 @@ Inputs: TypeAlias = Sequence[Any]
 #: Arrays that begin with the batch shape, or None.
 Outputs: TypeAlias = Sequence[Any]
 
+#: How many members or shifts a warning lists for each cause.
+MOST_NAMED = 8
+
 
 class Work(Protocol):
     """What a call does to a batch, or to a part of one."""

@@ -5,57 +5,13 @@ import importlib.util
 import os
 import platform
 from pathlib import Path
-from typing import Protocol, cast
 
 import numpy as np
 import scipy
 
 from .. import _core
-from .progress import Report
-from .types import Floats, Numbers, Parts
 
 VERSION = "0.1.0"
-
-
-class _Lanes(Protocol):
-    """What ``bindings/lanes.cpp`` defines. None leaves the job to the plain code in ``_core``."""
-
-    width: int
-
-    def run(
-        self, terms: tuple[object, ...], request: object, answer: object, /
-    ) -> tuple[int, int]: ...
-    def count(self, terms: tuple[object, ...], points: Floats, workers: int, /) -> Numbers: ...
-
-    def eigen(
-        self,
-        terms: tuple[object, ...],
-        first: int,
-        end: int,
-        relative: float,
-        vectors: Floats,
-        workers: int,
-        report: Report,
-        /,
-    ) -> Floats: ...
-
-    def factor(self, matrix: Parts, /) -> tuple[Parts, Floats] | None: ...
-    def shift(
-        self, lower: Parts, signature: Floats, alpha: float, weights: Floats, /
-    ) -> tuple[Parts, Floats] | None: ...
-    def solve(self, lower: Parts, signature: Floats, b: Floats, /) -> Floats | None: ...
-    def inverse_diagonal(self, lower: Parts, signature: Floats, /) -> Floats: ...
-
-    def process(
-        self, job: object, inputs: object, outputs: object, workers: int, report: Report, /
-    ) -> None: ...
-    def process_generators(
-        self, terms: bytes, parameters: Floats, steps: Floats, /, *generators: Floats
-    ) -> float: ...
-    def smooth(
-        self, job: object, inputs: object, outputs: object, workers: int, report: Report, /
-    ) -> None: ...
-    def available_workers(self) -> int: ...
 
 
 def runnable_sets() -> list[str]:
@@ -64,9 +20,10 @@ def runnable_sets() -> list[str]:
     return [name for name in names if importlib.util.find_spec(f"quasishift._lanes_{name}")]
 
 
-def load_lanes(name: str) -> _Lanes:
-    """Return the kernels for one of `runnable_sets`."""
-    return cast(_Lanes, importlib.import_module(f"quasishift._lanes_{name}"))
+def load_lanes(name: str) -> "_core._Lanes":
+    """Return the calls that run in lanes, which from now on use one of `runnable_sets`."""
+    _core.lanes.use(importlib.import_module(f"quasishift._lanes_{name}").kernels)
+    return _core.lanes
 
 
 def _choose_set() -> str:

@@ -1,13 +1,15 @@
-"""Names for the arrays in the interface, and for the tuples that the compiled modules take."""
+"""Names for the arrays in the interface, and the records that the compiled modules take."""
 
 from enum import IntEnum
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 from scipy.sparse import csc_array, sparray
 from scipy.sparse.linalg import LinearOperator
+
+EPSILON = float(np.finfo(np.float64).eps)
 
 Floats: TypeAlias = NDArray[np.float64]
 #: float64, or complex128 where an input was complex.
@@ -31,21 +33,69 @@ class Kind(IntEnum):
     FULL = 3
 
 
-#: (kind, p, transition, q, reach, blocks), as in ``matrix/triangle.hpp``. The arrays are read-only.
-Triangle: TypeAlias = tuple[int, Floats, Floats, Floats, float, int]
-#: (diagonal, lower, upper transposed). The triangles are one object if the matrix is symmetric.
-Parts: TypeAlias = tuple[Floats, Triangle, Triangle]
-#: (band, beyond) of a lower triangular matrix.
-OutOfBandParts: TypeAlias = tuple[Parts, Triangle]
-#: (L, signature, what updates have cancelled), as in ``factor/growth.hpp``.
-CompactParts: TypeAlias = tuple[Parts, Floats, Floats | None]
-ChasedParts: TypeAlias = tuple[OutOfBandParts, Floats, Floats | None]
-FactorParts: TypeAlias = tuple[Parts | OutOfBandParts, Floats, Floats | None]
+class Triangle(NamedTuple):
+    """As in ``matrix/triangle.hpp``. The arrays of this and the other records are read-only."""
+
+    kind: int
+    p: Floats
+    transition: Floats
+    q: Floats
+    reach: float
+    blocks: int
+
+    @property
+    def order(self) -> int:
+        """The half-bandwidth or the order."""
+        order: int = self.q.shape[1]
+        return order
 
 
-def order_of(triangle: Triangle) -> int:
-    """Return the half-bandwidth or the order of a triangle."""
-    return int(triangle[3].shape[1])
+class Parts(NamedTuple):
+    """A matrix. `upper` is transposed, and is `lower` itself if the matrix is symmetric."""
+
+    diagonal: Floats
+    lower: Triangle
+    upper: Triangle
+
+    @property
+    def order(self) -> int:
+        """The larger order of the two triangles."""
+        return max(self.lower.order, self.upper.order)
+
+    def transposed(self) -> "Parts":
+        """Return the transpose, which shares the arrays."""
+        return self if self.upper is self.lower else Parts(self.diagonal, self.upper, self.lower)
+
+    def mirrored(self) -> "Parts":
+        """Return the symmetric matrix that has this lower triangle."""
+        return Parts(self.diagonal, self.lower, self.lower)
+
+
+class OutOfBandParts(NamedTuple):
+    """A lower triangular matrix, as in ``matrix/out_of_band.hpp``."""
+
+    band: Parts
+    beyond: Triangle
+
+
+Lower_co = TypeVar("Lower_co", bound=Parts | OutOfBandParts, covariant=True)
+
+
+class FactorParts(NamedTuple, Generic[Lower_co]):
+    """`cancelled` is what updates have cancelled, if any, as in ``factor/growth.hpp``."""
+
+    lower: Lower_co
+    signature: Floats
+    cancelled: Floats | None = None
+
+
+class Mismatch(NamedTuple):
+    """The entries of a matrix at (`row`, `column`), and at its mirror image above the diagonal."""
+
+    row: int
+    column: int
+    below: float
+    above: float
 
 
 def frozen(array: Floats) -> Floats:
@@ -58,10 +108,15 @@ def frozen(array: Floats) -> Floats:
 def band_triangle(columns: Floats) -> Triangle:
     """Return the band that has ``columns[j]`` below its diagonal entry j."""
     nothing = frozen(np.empty((len(columns), 0)))
-    return int(Kind.BAND), nothing, nothing, frozen(columns), 1.0, 0
+    return Triangle(int(Kind.BAND), nothing, nothing, frozen(columns), 1.0, 0)
 
 
 def symmetric_band(diagonal: Floats, columns: Floats) -> Parts:
     """Return the symmetric matrix of a diagonal and a `band_triangle`."""
     triangle = band_triangle(columns)
-    return frozen(diagonal), triangle, triangle
+    return Parts(frozen(diagonal), triangle, triangle)
+
+
+def diagonal_band(diagonal: Floats) -> Parts:
+    """Return the diagonal matrix of a vector."""
+    return symmetric_band(diagonal, np.empty((len(diagonal), 0)))

@@ -19,17 +19,7 @@ from .._base.inputs import (
     require_choice,
     require_finite,
 )
-from .._base.types import (
-    ChasedParts,
-    CompactParts,
-    FactorParts,
-    Floats,
-    Kind,
-    Numbers,
-    Parts,
-    Sparse,
-    frozen,
-)
+from .._base.types import FactorParts, Floats, Kind, Numbers, OutOfBandParts, Parts, Sparse, frozen
 from .._matrix import storage
 from .._matrix.matrices import Banded, Matrix, Quasiseparable, as_matrix
 from .._matrix.operator import Operator
@@ -78,12 +68,11 @@ class Factor(Operator):
     Inertia(negative=1, zero=0, positive=1)
     """
 
-    __slots__ = ("_cancelled", "_growth", "_lower", "_signature")
-    #: What updates have cancelled on the way to this factor, as in ``factor/growth.hpp``.
-    _cancelled: Floats | None
+    __slots__ = ("_growth", "_lower", "_parts")
     _growth: float | None
     _lower: Banded | Quasiseparable | OutOfBand
-    _signature: Floats
+    #: Its L holds the same data as `_lower`.
+    _parts: FactorParts[Any]
 
     def __init__(
         self,
@@ -94,38 +83,27 @@ class Factor(Operator):
         size = lower.shape[0]
         signs = np.ones(size) if signature is None else as_vector("signature", signature, size)
         if isinstance(lower, OutOfBand) and not lower._transposed and all(lower.diagonal() >= 0):
-            self._set(lower, _core.factor_from_lower(lower.band._parts, signs)[1])
+            self._set(lower, _core.factor_from_lower(lower.band._parts, signs).signature)
         else:
-            parts, signs, _ = _core.factor_from_lower(lower._parts, signs)
-            self._set(_lower_like(lower, parts), signs)
+            parts = _core.factor_from_lower(lower._parts, signs)
+            self._set(_lower_like(lower, parts.lower), parts.signature)
 
     def _set(
         self,
         lower: Banded | Quasiseparable | OutOfBand,
         signature: Floats,
         cancelled: Floats | None = None,
-    ) -> Factor:
-        self._lower = lower
-        self._signature = signature
-        self._cancelled = cancelled
-        self._growth = None
-        return self
+    ) -> None:
+        parts = lower._lower_parts if isinstance(lower, OutOfBand) else lower._parts
+        self._lower, self._growth = lower, None
+        self._parts = FactorParts(parts, signature, cancelled)
 
     @classmethod
-    def _wrap(cls, like: object, parts: CompactParts) -> Factor:
-        """Return a factor whose L has the kind of the matrix `like`."""
-        return object.__new__(cls)._set(_lower_like(like, parts[0]), *parts[1:])
-
-    @classmethod
-    def _wrap_chased(cls, parts: ChasedParts) -> Factor:
-        return object.__new__(cls)._set(OutOfBand._wrap(parts[0]), *parts[1:])
-
-    @classmethod
-    def _wrap_definite(
-        cls, like: object, parts: tuple[Parts, Floats], cancelled: Floats | None = None
-    ) -> Factor:
-        factor = cls._wrap(like, (*parts, cancelled))
-        factor._growth = 1.0 if cancelled is None else None
+    def _wrap(cls, like: object, parts: FactorParts[Any], *, definite: bool = False) -> Factor:
+        """Return a factor whose L, unless it is out of band, has the kind of the matrix `like`."""
+        factor = object.__new__(cls)
+        factor._lower, factor._parts = _lower_like(like, parts.lower), parts
+        factor._growth = 1.0 if definite and parts.cancelled is None else None
         return factor
 
     def _with_growth_checked(self, shift: float | None = None) -> Factor:
@@ -144,22 +122,18 @@ class Factor(Operator):
         return self
 
     @property
-    def _parts(self) -> FactorParts:
-        lower = self._lower
-        parts = lower._lower_parts if isinstance(lower, OutOfBand) else lower._parts
-        return parts, self._signature, self._cancelled
-
-    @property
-    def _compact_parts(self) -> CompactParts:
-        return self._lower._parts, self._signature, self._cancelled
+    def _compact_parts(self) -> FactorParts[Parts]:
+        if isinstance(self._lower, OutOfBand):
+            return self._parts._replace(lower=self._lower._parts)
+        return self._parts
 
     @property
     def _is_dense(self) -> bool:
-        return not isinstance(self._lower, OutOfBand) and is_wide_band(self._lower._parts)
+        return not isinstance(self._lower, OutOfBand) and is_wide_band(self._parts.lower)
 
     @property
     def _size(self) -> int:
-        return len(self._signature)
+        return len(self._parts.signature)
 
     @property
     def order(self) -> int:
@@ -174,7 +148,7 @@ class Factor(Operator):
     @property
     def signature(self) -> Floats:
         """The diagonal of Ω, read-only."""
-        return self._signature
+        return self._parts.signature
 
     @property
     def inertia(self) -> Inertia:
@@ -232,33 +206,32 @@ class Factor(Operator):
         require_choice("form", form, ("compact", "out_of_band"))
         alpha = as_scalar("alpha", alpha)
         diagonal = as_weights(weights, self._size)
+        parts: FactorParts[Any]
         if M is not None:
             if weights is not None:
                 raise ValueError("give weights or M, not both")
             parts = self._shifted_by(alpha, M)
-            if form == "compact":
-                shifted = self._wrap(self._lower, parts)
-            else:
-                shifted = self._wrap_chased(_core.to_out_of_band(parts))
+            if form == "out_of_band":
+                parts = _core.to_out_of_band(parts)
         elif form == "out_of_band":
-            shifted = self._wrap_chased(_core.shift_out_of_band(self._parts, alpha, diagonal))
+            parts = _core.shift_out_of_band(self._parts, alpha, diagonal)
         elif (found := self._shifted_quickly(alpha, diagonal)) is not None:
-            shifted = self._wrap_definite(self._lower, found, self._cancelled)
+            return self._wrap(self._lower, found, definite=True)._with_growth_checked(alpha)
         else:
-            shifted = self._wrap(self._lower, _core.shift(self._parts, alpha, diagonal))
-        return shifted._with_growth_checked(alpha)
+            parts = _core.shift(self._parts, alpha, diagonal)
+        return self._wrap(self._lower, parts)._with_growth_checked(alpha)
 
-    def _shifted_quickly(self, alpha: float, diagonal: Floats) -> tuple[Parts, Floats] | None:
+    def _shifted_quickly(self, alpha: float, diagonal: Floats) -> FactorParts[Parts] | None:
         """Take a definite shift to LAPACK or to the lanes, if they vouch for it."""
-        if self._is_dense and (alpha * self._signature > 0).all():
+        if self._is_dense and (alpha * self._parts.signature > 0).all():
             added = abs(alpha) * (diagonal if len(diagonal) else np.ones(self._size))
             if (full := triangular.updated(self._lower._dense(), added)) is not None:
-                return _core.band_of_dense(full), self._signature
+                return self._parts._replace(lower=_core.band_of_dense(full))
         if isinstance(self._lower, OutOfBand):
             return None
-        return config.lanes.shift(self._lower._parts, self._signature, alpha, diagonal)
+        return config.lanes.shift(self._parts, alpha, diagonal)
 
-    def _shifted_by(self, alpha: float, M: object) -> CompactParts:
+    def _shifted_by(self, alpha: float, M: object) -> FactorParts[Parts]:
         added = M if isinstance(M, Factor) else as_matrix("M", M)
         if added.shape != self.shape:
             raise ValueError(
@@ -280,12 +253,12 @@ class Factor(Operator):
 
         def solve(columns: Floats) -> Floats:
             if self._is_dense and columns.shape[1] >= tuning.LEAST_COLUMNS:
-                x = triangular.solve(self._lower._parts, self._signature, columns)
+                x = triangular.solve(self._parts, columns)
                 if x is not None:
                     return x
             # The lanes decline a b that is not finite, which spares the others a pass over it.
             if not isinstance(self._lower, OutOfBand):
-                x = config.lanes.solve(self._lower._parts, self._signature, columns)
+                x = config.lanes.solve(self._parts, columns)
                 if x is not None:
                     return x
             require_finite("b", sides)
@@ -301,23 +274,25 @@ class Factor(Operator):
         SingularError
             If L has a zero on its diagonal, or the result overflows.
         """
-        lower = self._lower._parts
-        found = triangular.inverse_diagonal(lower, self._signature) if self._is_dense else None
-        return config.lanes.inverse_diagonal(lower, self._signature) if found is None else found
+        parts = self._compact_parts
+        found = triangular.inverse_diagonal(parts) if self._is_dense else None
+        return config.lanes.inverse_diagonal(parts) if found is None else found
 
     def slogdet(self) -> SignedLog:
         """Return the sign of det A and the logarithm of its size; ``(0, -inf)`` if singular."""
         return SignedLog(*_core.factor_slogdet(self._parts))
 
     def _times(self, x: Floats, transposed: bool) -> Floats:
-        return self._lower._times(self._signature[:, None] * self._lower._times(x, True), False)
+        return self._lower._times(
+            self._parts.signature[:, None] * self._lower._times(x, True), False
+        )
 
     def _dense(self) -> Floats:
         lower = self._lower._dense()
         if 64 * self.order < self._size:
-            return self._lower._times((lower * self._signature).T, False).T
+            return self._lower._times((lower * self._parts.signature).T, False).T
         with np.errstate(all="ignore"):
-            return np.asarray((lower * self._signature) @ lower.T)
+            return np.asarray((lower * self._parts.signature) @ lower.T)
 
     def __matmul__(self, x: ArrayLike | Sparse) -> Numbers:
         return self._product(x, transposed=False)
@@ -330,7 +305,7 @@ class Factor(Operator):
 
     def __getstate__(self) -> storage.State:
         return storage.make_state(
-            L=self._lower, signature=self._signature, cancelled=self._cancelled
+            L=self._lower, signature=self._parts.signature, cancelled=self._parts.cancelled
         )
 
     def __setstate__(self, state: storage.State) -> None:
@@ -341,6 +316,8 @@ class Factor(Operator):
         )
 
 
-def _lower_like(like: object, parts: Parts) -> Banded | Quasiseparable:
-    banded = parts[1][0] == Kind.BAND and not isinstance(like, Quasiseparable)
+def _lower_like(like: object, parts: Parts | OutOfBandParts) -> Banded | Quasiseparable | OutOfBand:
+    if isinstance(parts, OutOfBandParts):
+        return OutOfBand._wrap(parts)
+    banded = parts.lower.kind == Kind.BAND and not isinstance(like, Quasiseparable)
     return Banded._wrap(parts) if banded else Quasiseparable._wrap(parts)

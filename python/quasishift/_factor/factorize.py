@@ -12,7 +12,7 @@ from .. import _core
 from .._base import config
 from .._base.inputs import as_csr, as_dense
 from .._base.tuning import NARROW
-from .._base.types import Floats, Sparse
+from .._base.types import EPSILON, Floats, Sparse
 from .._matrix.bordered import bordered_parts
 from .._matrix.matrices import Banded, Matrix, Quasiseparable, as_matrix, require_band_memory
 from .._matrix.symmetric import is_wide, is_wide_band, require_sparse_symmetric
@@ -65,7 +65,7 @@ def factor(A: Symmetric) -> Factor:
                 matrix, _core.factor_from_lower(Banded(cholesky)._parts, np.empty(0))
             )
     if (found := config.lanes.factor(parts)) is not None:
-        return Factor._wrap_definite(matrix, found)
+        return Factor._wrap(matrix, found, definite=True)
     return Factor._wrap(matrix, _core.factor(parts))._with_growth_checked()
 
 
@@ -74,7 +74,7 @@ def _dense_gram(matrix: Floats) -> Factor:
     upper = np.zeros((size, size))
     upper[: len(matrix)] = np.linalg.qr(matrix, mode="r")
     # As in the structured QR, a pivot that is nothing but rounding error marks T as singular.
-    noise = 8 * np.finfo(np.float64).eps * np.sqrt(len(matrix)) * np.abs(upper).max(axis=0)
+    noise = 8 * EPSILON * np.sqrt(len(matrix)) * np.abs(upper).max(axis=0)
     np.fill_diagonal(upper, np.where(np.abs(upper.diagonal()) <= noise, 0, upper.diagonal()))
     return Factor(upper.T)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from .._base.types import Floats, Numbers
+from .._base.types import EPSILON, Floats, Numbers
 from .fitting import Fitter
 from .known_spectrum import KnownSpectrum
 from .panels import Intervals, NoFitError, Panels, TooRoughError, graded, resolve, scan
@@ -13,7 +13,6 @@ from .rational import Rational
 
 Function = Callable[[Floats], Numbers]
 
-_EPSILON = float(np.finfo(np.float64).eps)
 _MOST_GAPS = 48
 _MOST_FITS = 4
 #: Between eigenvalues, f may be this many times as large as at any.
@@ -74,7 +73,7 @@ class _Target:
         self, low: float, high: float, margin: float, tolerance: float
     ) -> tuple[float, float]:
         middle, radius = low + (high - low) / 2, (high - low) / 2
-        if radius <= 64 * _EPSILON * abs(middle):
+        if radius <= 64 * EPSILON * abs(middle):
             constant = self._parts(np.array([middle]))
             self._patches.append((low - margin, high + margin, middle, margin, constant))
             return low - margin, high + margin
@@ -113,7 +112,7 @@ class Approximation:
         self, f: Function, spectrum: KnownSpectrum, rtol: float, spend: Callable[[float], None]
     ) -> None:
         self._f, self._spectrum, self._rtol, self._spend = f, spectrum, rtol, spend
-        self._tolerance = max(min(rtol / 16, 1e-6), 16 * _EPSILON)
+        self._tolerance = max(min(rtol / 16, 1e-6), 16 * EPSILON)
         self._nudge = 0.0
 
     def _size(self) -> float:
@@ -204,11 +203,11 @@ class Approximation:
                 if tolerance == self._tolerance:
                     raise
                 break  # f is quiet enough for rtol, though not for the finer panels.
-            blur = _EPSILON * self._spectrum.norm
+            blur = EPSILON * self._spectrum.norm
             fitter = Fitter(target, panels, self._rtol / 4, blur, spend=self._spend)
             fit = fitter.fit()
             # The last digits are beyond any fit, and are lost to the solves in any case.
-            floor = min(256 * _EPSILON + 8 * fitter.sensitivity, 1e-11)
+            floor = min(256 * EPSILON + 8 * fitter.sensitivity, 1e-11)
             excess = fit.errors.max() / max(self._rtol / 2, floor)
             if excess <= 1 and fitter.is_safe(fit):
                 return fit.rational, size

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.types import Floats, Numbers
+from .._base.types import EPSILON, Floats, Numbers
 from .panels import Functions, NoFitError, Panels
 from .poles import by_aaa, on_contour, on_ellipse, on_lines
 from .rational import Rational
 
-_EPSILON = float(np.finfo(np.float64).eps)
 #: The terms together may be this many times as sensitive to the matrix as the functions are.
 _MAGNIFICATION = 32
 #: Bounds on the work: the panels for AAA, and the rows times the squared columns of a fit.
@@ -60,10 +59,10 @@ class Fitter:
         self._grids: dict[int, tuple[Floats, Floats, Floats]] = {}
         points, values, weights = self._grid(25)
         sizes = np.abs(values / weights).max(axis=0)
-        self._targets = np.maximum(tolerance * sizes.clip(1, slack), 32 * _EPSILON * sizes)
+        self._targets = np.maximum(tolerance * sizes.clip(1, slack), 32 * EPSILON * sizes)
         slopes = np.abs(np.diff(values, axis=0)) * (blur / np.diff(points))[:, None]
         #: What errors of `blur` in the matrix do to the functions themselves.
-        self.sensitivity = float(slopes.max() + _EPSILON * sizes.max())
+        self.sensitivity = float(slopes.max() + EPSILON * sizes.max())
         self._allowances = _MAGNIFICATION * self.sensitivity + self._targets
         # What error of the fit a rounding error is worth, in steps, so that few systems are solved.
         prices = self._targets / self._allowances
@@ -94,13 +93,13 @@ class Fitter:
         scales = np.abs(basis).max(axis=0)
         scales[scales == 0] = 1
         # Rounding errors in the solves are in proportion to the residues, so large ones must pay.
-        noise = _EPSILON + self._blur / panels.distances(poles).min(axis=1)
+        noise = EPSILON + self._blur / panels.distances(poles).min(axis=1)
         ridge = np.diag(np.sqrt(len(basis)) / 8 * np.concatenate([[0, 0], noise, noise[paired]]))
         sides = np.vstack([values / weights, np.zeros((columns, values.shape[1]))])
         solution = np.empty((columns, values.shape[1]))
         for price in np.unique(self._prices):
             stacked, alike = np.vstack([basis / scales, price * ridge]), self._prices == price
-            solution[:, alike] = np.linalg.lstsq(stacked, sides[:, alike], rcond=_EPSILON)[0]
+            solution[:, alike] = np.linalg.lstsq(stacked, sides[:, alike], rcond=EPSILON)[0]
         solution /= scales[:, None]
         rational.polynomial = solution[:2]
         rational.residues = solution[2 : 2 + len(poles)].astype(complex)
@@ -146,7 +145,7 @@ class Fitter:
         points, values, weights = self._grid(count)
         spacings = self._panels.lengths[self._panels.holding(points)]
         size = np.abs(values[:, function] / weights[:, 0]).max() or 1.0
-        tolerance = max(share * self._targets[function] / size, 16 * _EPSILON)
+        tolerance = max(share * self._targets[function] / size, 16 * EPSILON)
         try:
             poles = by_aaa(
                 points,

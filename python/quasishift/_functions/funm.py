@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from .._base.errors import ConvergenceError, SingularError
 from .._base.inputs import as_columns, as_numbers, as_positive, as_sides
+from .._base.route import LOG
 from .._base.tuning import LONGEST_SEARCH, SEARCH
 from .._base.types import Floats, Numbers
 from .._factor.factorize import Symmetric
-from .._solver import cost
 from .approximation import Approximation, Function, at_eigenvalues, joined, split
 from .known_spectrum import KnownSpectrum, all_eigenpairs
 from .panels import NoFitError, TooRoughError
@@ -85,7 +85,7 @@ class _Problem:
         return joined(scaled.view(self._b.dtype))
 
     def _by_eigenpairs(self) -> Numbers:
-        cost.LOG.debug("funm_multiply: all eigenpairs")
+        LOG.debug("funm_multiply: all eigenpairs")
         values, vectors = all_eigenpairs(self._matrix)
         duals, b = self._matrix.duals(vectors), self._columns
         modes = duals.T @ b
@@ -96,7 +96,7 @@ class _Problem:
 
     def _by_series(self, series: Series) -> Numbers | None:
         """Return None if the polynomials grow: rounding has put an eigenvalue beyond an end."""
-        cost.LOG.debug("funm_multiply: a Chebyshev series of %d terms", len(series))
+        LOG.debug("funm_multiply: a Chebyshev series of %d terms", len(series))
         parts, last = series.apply(self._matrix.times, self._columns)
         before, after = (np.sum(x * self._matrix.duals(x), axis=0) for x in (self._columns, last))
         return self._result(parts) if (after <= 4 * before).all() else None
@@ -105,7 +105,7 @@ class _Problem:
         rational, size = Approximation(self._f, self._spectrum, self._rtol, self._spend).find()
         if self._is_outbid(len(rational.poles) * self._prices.pole):
             raise _OutbidError
-        cost.LOG.debug("funm_multiply: partial fractions with %d poles", len(rational.poles))
+        LOG.debug("funm_multiply: partial fractions with %d poles", len(rational.poles))
         fraction, power = np.frexp(size)
         parts = rational.apply(self._matrix, self._columns, self._matrix.times(self._columns))
         return self._result(fraction * parts, int(power))

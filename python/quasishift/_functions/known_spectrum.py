@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 
 from .._base.errors import ConvergenceError
-from .._base.types import Floats
+from .._base.types import EPSILON, Floats
 from .._factor.factor import Factor
 from .._spectrum.problem import Slice
 from .panels import Intervals
 from .quotient import Quotient
 
-_EPSILON = float(np.finfo(np.float64).eps)
 #: With up to this many rows all eigenvalues are found, and with more, a few at each end.
 _FEW_ROWS = 128
 _AT_EACH_END = 4
@@ -20,7 +19,7 @@ _AT_EACH_END = 4
 def _unit_of_noise(operator: object) -> float:
     """Return the share of the norm below which an eigenvalue may be a rounded zero."""
     definite = isinstance(operator, Factor) and np.ptp(operator.signature) == 0
-    return (8 * _EPSILON) ** (2 if definite else 1)
+    return (8 * EPSILON) ** (2 if definite else 1)
 
 
 def noise_of(operator: Any, values: Floats, vectors: Floats, norm: float) -> Floats:  # noqa: ANN401
@@ -108,7 +107,7 @@ class KnownSpectrum:
         """
         before = len(self.intervals)
         for left, right in self.gaps_at(point):
-            if right - left > max(least, 4 * self.floor, 256 * _EPSILON * max(-left, right)):
+            if right - left > max(least, 4 * self.floor, 256 * EPSILON * max(-left, right)):
                 for k, (low, high) in enumerate(self.intervals):
                     if low < (left + right) / 2 < high:
                         self.intervals[k : k + 1] = [

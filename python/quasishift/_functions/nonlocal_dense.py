@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from .._base.types import Floats
+from .._base.types import EPSILON, Floats
 from .._factor.factor import Factor
 from .._spectrum.problem import Slice
 from .quotient import Quotient
 
-_EPSILON = float(np.finfo(np.float64).eps)
 #: Over this distance, a divided difference of q is taken to be its slope.
 _NEAR = 1e-5
 
@@ -77,8 +76,8 @@ def by_eigenpairs(L: Quotient, g: Floats, times: Floats, rtol: float) -> Floats 
     values, vectors = L.eigen(Slice(0, L.size, vectors=True))
     modes, factors = vectors.T @ g, kernel(values, times).T[:, :, None]
     u = np.asarray(vectors @ (factors * modes))
-    share, norms = rtol - (4 + np.sqrt(L.size)) * _EPSILON, column_norms(g)
-    blur = (8 + np.sqrt(L.size)) * _EPSILON * np.abs(values).max()
+    share, norms = rtol - (4 + np.sqrt(L.size)) * EPSILON, column_norms(g)
+    blur = (8 + np.sqrt(L.size)) * EPSILON * np.abs(values).max()
     # No slope of q is above 1.
     if (2 * blur * norms <= share * np.maximum(largest_norms(u), norms)).all():
         return u

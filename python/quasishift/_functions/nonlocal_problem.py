@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._base.errors import ConvergenceError, SingularError
 from .._base.inputs import as_columns, as_count, as_positive, as_real, as_sides
 from .._base.memory import require_memory
-from .._base.types import Floats, Numbers
+from .._base.types import EPSILON, Floats, Numbers
 from .._factor.factor import Factor
 from .._factor.factorize import Symmetric
 from .._matrix.operator import as_operator
@@ -23,7 +23,6 @@ from .panels import NoFitError, doubling
 from .quotient import Quotient
 from .rational import Rational
 
-_EPSILON = float(np.finfo(np.float64).eps)
 #: A dense matrix that is too stiff for its eigenpairs takes O(n³) for each pole, up to this size.
 _MOST_DENSE_ROWS = 256
 
@@ -33,7 +32,7 @@ def _fit(matrix: Quotient, times: Floats, lift: float, rtol: float) -> tuple[Fit
     ends = [matrix.eigen(Slice(k, k + 1, relative=1e-6))[0][0] for k in (0, matrix.size - 1)]
     norm = float(np.abs(ends).max())
     # q is smooth everywhere, so the interval can take in all errors of its ends.
-    margin = 32 * _EPSILON * norm + 1e-3
+    margin = 32 * EPSILON * norm + 1e-3
     low, high = min(ends), max(ends)
     interval = low - 1e-3 * abs(low) - margin, high + 1e-3 * abs(high) + margin
     # Its poles are at ±2πik, and beyond them it varies on the scale of the distance from zero.
@@ -42,7 +41,7 @@ def _fit(matrix: Quotient, times: Floats, lift: float, rtol: float) -> tuple[Fit
     large = (low > -1 or times.min() == 0) and (high < 1 or times.max() == 1)
     slack = max(lift / 4, 1) if large else 1
     functions = partial(kernel, times=times)
-    fitter = Fitter(functions, panels, rtol / 8, _EPSILON * norm, lift=lift, slack=slack)
+    fitter = Fitter(functions, panels, rtol / 8, EPSILON * norm, lift=lift, slack=slack)
     return fitter.fit(), norm
 
 
@@ -73,7 +72,7 @@ def _by_fractions(matrix: Quotient, g: Floats, times: Floats, rtol: float) -> Fl
     u = fit.rational.apply(matrix, g, product)
 
     sizes = np.maximum(largest_norms(u), norms)
-    errors = 2 * fit.errors.max() * norms / sizes + 2 * _EPSILON
+    errors = 2 * fit.errors.max() * norms / sizes + 2 * EPSILON
     cause = "no rational approximation is more accurate"
     if (errors <= rtol).all() and (errors + 16 * fit.rounding.max() * norms / sizes > rtol).any():
         # That bound is far too high for most problems, so see what rounding has really done. Two
@@ -94,7 +93,7 @@ def _by_fractions(matrix: Quotient, g: Floats, times: Floats, rtol: float) -> Fl
 
 
 def _solve(matrix: Quotient, g: Floats, times: Floats, rtol: float) -> Floats:
-    if rtol < 4 * _EPSILON:
+    if rtol < 4 * EPSILON:
         raise ConvergenceError(f"rtol = {rtol:g} is below the rounding errors of double precision")
     if (diagonal := matrix.exact_eigenvalues()) is not None:
         return kernel(diagonal, times).T[:, :, None] * g

@@ -7,14 +7,13 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from .._base.types import Floats, Numbers
+from .._base.types import EPSILON, Floats, Numbers
 
 #: From m points to an (m, k) array: k real functions.
 Functions = Callable[[Floats], Floats]
 #: Disjoint and ascending (low, high) pairs.
 Intervals = list[tuple[float, float]]
 
-_EPSILON = float(np.finfo(np.float64).eps)
 _DEGREE = 16
 _NODES = chebyshev.chebpts2(_DEGREE + 1)
 _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
@@ -107,14 +106,14 @@ def _halved(lows: Floats, highs: Floats) -> tuple[Floats, Floats]:
 
 def _divisible(lows: Floats, highs: Floats, width: float) -> Numbers:
     reach = np.maximum(-lows, highs)
-    least = np.where((lows == 0) | (highs == 0), _FINEST * width, 64 * _EPSILON * reach)
+    least = np.where((lows == 0) | (highs == 0), _FINEST * width, 64 * EPSILON * reach)
     return np.asarray(highs - lows > np.maximum(least, 1e-305))
 
 
 def _attainable(tolerance: float, values: Floats) -> Floats:
     """Return the tolerance for each panel, raised to the rounding errors of its values."""
     return np.asarray(
-        np.maximum(tolerance, 16 * _EPSILON * np.abs(values).max(axis=(1, 2)).clip(0, 1))
+        np.maximum(tolerance, 16 * EPSILON * np.abs(values).max(axis=(1, 2)).clip(0, 1))
     )
 
 
@@ -138,7 +137,7 @@ def _refined(
             raise NoFitError(points.flat[sizes.argmax()])
         tails = np.abs(_TO_COEFFICIENTS[-2:] @ values).max(axis=1)
         # A point is rounded, and so is what a function computes from it.
-        blur = _EPSILON * np.maximum(-lows, highs) / (highs - lows)
+        blur = EPSILON * np.maximum(-lows, highs) / (highs - lows)
         noise = np.minimum(4 * blur, 1e-3)[:, None] * np.ptp(values, axis=1)
         allowed = _attainable(tolerance, values)[:, None] + noise
         rough = (tails > allowed).any(axis=1) & _divisible(lows, highs, width)
@@ -156,7 +155,7 @@ def _missed(
     nodes = _spread(panels.lows, panels.highs, _NODES)
     known = functions(nodes.ravel()).reshape(*nodes.shape, -1)
     coefficients = (_TO_COEFFICIENTS @ known).transpose(1, 0, 2)
-    blur = _EPSILON * np.maximum(-panels.lows, panels.highs) / panels.lengths
+    blur = EPSILON * np.maximum(-panels.lows, panels.highs) / panels.lengths
     allowed = 8 * _attainable(tolerance, known) + 64 * blur * np.ptp(known, axis=1).max(axis=1)
     allowed[~panels.are_divisible()] = np.inf
     owner = panels.holding(points)

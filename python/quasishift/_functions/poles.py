@@ -5,10 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._base.types import Floats, Numbers
+from .._base.types import EPSILON, Floats, Numbers
 from .panels import Panels
 
-_EPSILON = float(np.finfo(np.float64).eps)
 _MOST_TERMS = 100
 
 
@@ -78,7 +77,7 @@ def _roots(support: Floats, weights: Floats) -> Numbers:
         steps = sums / (sums * pull - (inverses * inverses) @ weights)
         steps[~np.isfinite(steps)] = 0
         roots[moving] -= steps
-        settled = np.abs(sums) <= 2 * _EPSILON * (sizes @ np.abs(weights))
+        settled = np.abs(sums) <= 2 * EPSILON * (sizes @ np.abs(weights))
         moving = moving[~settled & (np.abs(steps) * sizes.max(axis=1) > 1e-9)]
     real = np.abs(roots.imag) < 1e-5 * np.abs(roots[:, None] - support).min(axis=1, initial=np.inf)
     return np.asarray(np.where(real, roots.real, roots)[real | (roots.imag > 0)])

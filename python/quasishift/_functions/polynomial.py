@@ -7,12 +7,11 @@ import numpy as np
 import scipy.fft
 
 from .._base.tuning import CACHED_NUMBERS
-from .._base.types import Floats, Numbers
+from .._base.types import EPSILON, Floats, Numbers
 from .approximation import OVERSHOOT, Function, at_eigenvalues, joined, split
 from .known_spectrum import KnownSpectrum
 from .panels import scan
 
-_EPSILON = float(np.finfo(np.float64).eps)
 #: A series can hide a narrow feature, so it starts from as many points as the search for poles.
 _LEAST_POINTS = 4096
 #: The share of the coefficients that a series may take. The rest show the noise in f.
@@ -89,7 +88,7 @@ class SeriesSearch:
         self.leaps = 0
         if 2.0**-900 < self._radius < 2.0**900:
             # Rounding puts eigenvalues just beyond the ends, where a longer series would grow.
-            steady = math.sqrt(self._radius / (16 * _EPSILON * spectrum.norm))
+            steady = math.sqrt(self._radius / (16 * EPSILON * spectrum.norm))
             self._most = min(steady, _MOST_TERMS)
         self.up_to(1)
 
@@ -126,9 +125,9 @@ class SeriesSearch:
         self.leaps = max(self.leaps, leaps)
         # Rounding a point, or its angle, is noise in f. Here lengths are in units of the norm.
         places = points / self._spectrum.norm
-        slopes = rises / np.maximum(-np.diff(places), 1024 * _EPSILON * np.abs(places[1:]))
+        slopes = rises / np.maximum(-np.diff(places), 1024 * EPSILON * np.abs(places[1:]))
         turned = rises.max() * self._count / np.pi
-        noise = 8 * _EPSILON * (largest + np.abs(slopes * places[1:]).max() + turned)
+        noise = 8 * EPSILON * (largest + np.abs(slopes * places[1:]).max() + turned)
         transform = scipy.fft.dct(values, 1)
         if _plateau(np.abs(transform) / self._count) > self._rtol * largest / 4 + noise:
             return None
@@ -139,7 +138,7 @@ class SeriesSearch:
         if largest > OVERSHOOT * size:
             # The noise of a peak between eigenvalues must not swamp f(A).
             beside = np.searchsorted(-points[1:-1], -self._spectrum.eigenvalues)
-            if noise > self._rtol * size / 4 + 8 * _EPSILON * slopes[beside].max():
+            if noise > self._rtol * size / 4 + 8 * EPSILON * slopes[beside].max():
                 self.give_up()
                 return None
         return self._truncated(transform, values, min(self._rtol, 1e-3) * size / 4, noise)

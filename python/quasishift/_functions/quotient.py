@@ -45,7 +45,8 @@ class Quotient(Eigenproblem):
         (only,) = self.pencil.summands()
         if self.size > 1 and only.order:
             return None
-        return only.parts[0] if only.signature is None else only.signature * only.parts[0] ** 2
+        diagonal = only.parts.diagonal
+        return diagonal if only.signature is None else only.signature * diagonal**2
 
 
 def _rescaled(matrix: Any, scales: Floats) -> Any:  # noqa: ANN401

@@ -5,10 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.tuning import SHIFTS_AT_ONCE
-from .._base.types import Floats, Numbers
+from .._base.types import EPSILON, Floats, Numbers
 from .quotient import Quotient
-
-_EPSILON = float(np.finfo(np.float64).eps)
 
 
 @dataclass
@@ -43,9 +41,9 @@ class Rational:
         """Estimate the (points, functions) errors if each term's point is off by about `blur`."""
         inverses = 1 / np.abs(points[:, None] - self.poles)
         moved = blur * inverses * np.where(self.lifted, np.abs(self.poles), 1)
-        rounded = _EPSILON * np.where(self.lifted, np.abs(points)[:, None], 1)
+        rounded = EPSILON * np.where(self.lifted, np.abs(points)[:, None], 1)
         constant, slope = np.abs(self.polynomial)
-        line = _EPSILON * constant + blur * slope
+        line = EPSILON * constant + blur * slope
         # The errors are independent. Distances scale the two factors, so that no square overflows.
         units = inverses.max(axis=0, initial=0)
         terms, sizes = (moved + rounded) * (inverses / units), np.abs(self.residues).T * units

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from .. import _core
 from .._base.inputs import as_real, require_finite
 from .._base.memory import require_memory
-from .._base.types import Floats, Triangle, frozen
+from .._base.types import Floats, Parts, Triangle, frozen
 from .generators import GeneratorsLike, as_transitions, generator_names
 from .matrices import Quasiseparable
 
@@ -74,13 +74,14 @@ def from_blocks(
     entries = frozen(blocks.diagonal(axis1=1, axis2=2).ravel())
     below = _triangle(blocks, lower, upper=False)
     if upper is not None:
-        return Quasiseparable._wrap((entries, below, _triangle(blocks, upper, upper=True)))
+        return Quasiseparable._wrap(Parts(entries, below, _triangle(blocks, upper, upper=True)))
     nothing = blocks[:, :, :0], None, blocks[:, :0]
     halves = (_triangle(blocks, nothing, upper=side) for side in (False, True))
-    if (mismatch := _core.find_asymmetry((entries, next(halves), next(halves)))) is not None:
-        (block, row), column = divmod(mismatch[0], blocks.shape[1]), mismatch[1] % blocks.shape[1]
+    if (mismatch := _core.find_asymmetry(Parts(entries, next(halves), next(halves)))) is not None:
+        block, row = divmod(mismatch.row, blocks.shape[1])
+        column = mismatch.column % blocks.shape[1]
         raise ValueError(
             f"diagonal must hold symmetric blocks unless upper is given, but diagonal[{block}] has "
-            f"{mismatch[2]!r} at [{row}, {column}] and {mismatch[3]!r} at [{column}, {row}]"
+            f"{mismatch.below!r} at [{row}, {column}] and {mismatch.above!r} at [{column}, {row}]"
         )
-    return Quasiseparable._wrap((entries, below, below))
+    return Quasiseparable._wrap(Parts(entries, below, below))

@@ -95,4 +95,4 @@ def bordered_parts(matrix: "csr_array[np.float64]", width: int, symmetric: bool)
         if (split := _best_split(entries, size, most)) is None:
             return None
         triangles.append(_triangle(entries, size, *split))
-    return frozen(whole.diagonal()), triangles[0], triangles[-1]
+    return Parts(frozen(whole.diagonal()), triangles[0], triangles[-1])

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .. import _core
 from .._base.inputs import as_real, require_finite
-from .._base.types import Floats, Kind, Triangle, order_of
+from .._base.types import Floats, Kind, Triangle
 
 GeneratorsLike: TypeAlias = tuple[ArrayLike, ArrayLike | None, ArrayLike]
 Generators: TypeAlias = tuple[Floats, Floats | None, Floats]
@@ -68,9 +68,9 @@ def to_triangle(generators: GeneratorsLike, size: int, *, upper: bool) -> Triang
 
 def from_triangle(triangle: Triangle, *, upper: bool) -> Generators:
     """Return read-only views of the generators, as `to_triangle` takes them."""
-    kind, p, stored, q, *_ = _core.as_generators(triangle)
-    transition = stored if kind == Kind.DIAGONAL else None
-    if kind == Kind.FULL:
-        full = stored.reshape(len(q), order_of(triangle), order_of(triangle))
+    whole = _core.as_generators(triangle)
+    transition = whole.transition if whole.kind == Kind.DIAGONAL else None
+    if whole.kind == Kind.FULL:
+        full = whole.transition.reshape(len(whole.q), triangle.order, triangle.order)
         transition = full.mT if upper else full
-    return (q, transition, p) if upper else (p, transition, q)
+    return (whole.q, transition, whole.p) if upper else (whole.p, transition, whole.q)

@@ -14,7 +14,7 @@ from .. import _core
 from .._base.errors import warn
 from .._base.inputs import as_csr, as_dense, as_real, as_scalar, as_tolerance, is_sparse
 from .._base.memory import require_memory
-from .._base.types import Floats, Kind, Numbers, Parts, Sparse, frozen, order_of, symmetric_band
+from .._base.types import EPSILON, Floats, Kind, Numbers, Parts, Sparse, diagonal_band, frozen
 from . import storage
 from .generators import Generators, GeneratorsLike, from_triangle, to_triangle
 from .operator import Operator
@@ -49,7 +49,7 @@ class Matrix(Operator):
     def _symmetric_parts(self, name: str) -> Parts:
         """Return `symmetric_parts`, in a basis that hides no state from a factorization."""
         parts = self._parts
-        if parts[1][0] != Kind.FULL:
+        if parts.lower.kind != Kind.FULL:
             return symmetric_parts(name, parts)
         if not hasattr(self, "_visible"):
             self._visible = _core.with_visible_state(symmetric_parts(name, parts))
@@ -72,7 +72,7 @@ class Matrix(Operator):
         """
         parts = self._parts
         inverse = _core.inverse(parts)
-        if not (condition := _core.inverse_condition(parts, inverse)) * np.finfo(float).eps < 1:
+        if not (condition := _core.inverse_condition(parts, inverse)) * EPSILON < 1:
             warn(
                 f"the matrix is singular to working precision (condition number {condition:.1e}); "
                 "its inverse may have no correct digit"
@@ -136,48 +136,43 @@ class Matrix(Operator):
 class _StoredMatrix(Matrix):
     """A matrix that is kept as a diagonal and two triangles."""
 
-    __slots__ = ("_stored",)
-    _stored: Parts
+    __slots__ = ("_parts",)
+    _parts: Parts
 
     @classmethod
     def _wrap(cls: type[_Stored], parts: Parts) -> _Stored:
         matrix = object.__new__(cls)
-        matrix._stored = parts
+        matrix._parts = parts
         return matrix
 
     @property
-    def _parts(self) -> Parts:
-        return self._stored
-
-    @property
     def _size(self) -> int:
-        return len(self._stored[0])
+        return len(self._parts.diagonal)
 
     @property
     def order(self) -> int:
-        return max(order_of(self._stored[1]), order_of(self._stored[2]))
+        return self._parts.order
 
     @property
     def T(self: _Stored) -> _Stored:
-        diagonal, lower, upper = self._stored
-        return self._wrap((diagonal, upper, lower))
+        return self._wrap(self._parts.transposed())
 
     def diagonal(self) -> Floats:
-        return self._stored[0].copy()
+        return self._parts.diagonal.copy()
 
     def _times(self, x: Floats, transposed: bool) -> Floats:
-        return _core.multiply((self.T if transposed else self)._stored, x)
+        return _core.multiply(self._parts.transposed() if transposed else self._parts, x)
 
     def _dense(self) -> Floats:
-        return _core.to_dense(self.T._stored).T
+        return _core.to_dense(self._parts.transposed()).T
 
     def _scaled(self: _Stored, scalar: float) -> _Stored:
-        return self._wrap(_core.scale(self._stored, scalar))
+        return self._wrap(_core.scale(self._parts, scalar))
 
     def __getstate__(self) -> storage.State:
-        diagonal, lower, upper = self._stored
+        lower, upper = self._parts.lower, self._parts.upper
         return storage.make_state(
-            diagonal=diagonal,
+            diagonal=self._parts.diagonal,
             lower=storage.store_triangle(lower),
             upper=None if upper is lower else storage.store_triangle(upper),
         )
@@ -186,7 +181,7 @@ class _StoredMatrix(Matrix):
         storage.require_readable(state)
         lower = storage.load_triangle(state["lower"])
         upper = lower if state["upper"] is None else storage.load_triangle(state["upper"])
-        self._stored = frozen(state["diagonal"]), lower, upper
+        self._parts = Parts(frozen(state["diagonal"]), lower, upper)
 
 
 class Banded(_StoredMatrix):
@@ -206,7 +201,7 @@ class Banded(_StoredMatrix):
     __slots__ = ()
 
     def __init__(self, M: ArrayLike | Sparse) -> None:
-        self._stored = M._stored if isinstance(M, Banded) else band_of("M", M)
+        self._parts = M._parts if isinstance(M, Banded) else band_of("M", M)
 
 
 class Quasiseparable(_StoredMatrix):
@@ -245,17 +240,17 @@ class Quasiseparable(_StoredMatrix):
             raise ValueError(f"diagonal must have shape (n,), but has shape {entries.shape}")
         below = to_triangle(lower, len(entries), upper=False)
         above = below if upper is None else to_triangle(upper, len(entries), upper=True)
-        self._stored = frozen(entries), below, above
+        self._parts = Parts(frozen(entries), below, above)
 
     @property
     def lower(self) -> Generators:
         """Read-only ``(p, A, q)``."""
-        return from_triangle(self._stored[1], upper=False)
+        return from_triangle(self._parts.lower, upper=False)
 
     @property
     def upper(self) -> Generators:
         """Read-only ``(g, B, h)``."""
-        return from_triangle(self._stored[2], upper=True)
+        return from_triangle(self._parts.upper, upper=True)
 
     def compress(self, rtol: float = 1e-14) -> Quasiseparable:
         """Return the matrix with generators of the least order, in O(nκ³).
@@ -267,7 +262,7 @@ class Quasiseparable(_StoredMatrix):
         rtol : float
             The error allowed, relative to the 2-norm of the matrix. Rounding errors come on top.
         """
-        return self._wrap(_core.compress(self._stored, as_tolerance("rtol", rtol)))
+        return self._wrap(_core.compress(self._parts, as_tolerance("rtol", rtol)))
 
 
 def _is_scalar(value: object) -> bool:
@@ -298,11 +293,10 @@ def band_of(name: str, matrix: object) -> Parts:
 
 def sparse_of(band: Parts) -> Any:  # noqa: ANN401
     """Return a band as a sparse matrix."""
-    diagonal, lower, upper = band
-    size, bands = len(diagonal), {0: diagonal}
-    for sign, triangle in ((-1, lower), (1, upper)):
-        for k in range(1, min(order_of(triangle) + 1, size)):
-            bands[sign * k] = triangle[3][:-k, k - 1]
+    size, bands = len(band.diagonal), {0: band.diagonal}
+    for sign, triangle in ((-1, band.lower), (1, band.upper)):
+        for k in range(1, min(triangle.order + 1, size)):
+            bands[sign * k] = triangle.q[:-k, k - 1]
     diagonals: list[Any] = list(bands.values())
     return diags_array(diagonals, offsets=list(bands), shape=(size, size)).tocsr()
 
@@ -314,4 +308,4 @@ def as_matrix(name: str, matrix: object) -> Matrix:
 
 def from_diagonal(diagonal: Floats) -> Banded:
     """Return the diagonal matrix of a checked vector."""
-    return Banded._wrap(symmetric_band(diagonal, np.empty((len(diagonal), 0))))
+    return Banded._wrap(diagonal_band(diagonal))

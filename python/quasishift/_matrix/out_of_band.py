@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from .. import _core
-from .._base.types import Floats, OutOfBandParts, Parts, Triangle, frozen
+from .._base.types import Floats, OutOfBandParts, Parts, frozen
 from . import storage
 from .generators import Generators, from_triangle
 from .matrices import Banded, Matrix, Quasiseparable
@@ -20,18 +20,18 @@ class OutOfBand(Matrix):
     Products with arrays take linear time; other algebra goes through `to_quasiseparable`.
     """
 
-    __slots__ = ("_band", "_beyond", "_compact", "_transposed")
+    __slots__ = ("_band", "_compact", "_lower_parts", "_transposed")
     _band: Banded
-    _beyond: Triangle
     _compact: Quasiseparable | None
+    _lower_parts: OutOfBandParts
     _transposed: bool
 
     def __init__(self, *args: object, **kwargs: object) -> None:
         raise TypeError('an OutOfBand comes from Factor.shift(alpha, form="out_of_band")')
 
     def _set(self, parts: OutOfBandParts, transposed: bool) -> OutOfBand:
-        self._band = Banded._wrap(parts[0])
-        self._beyond = parts[1]
+        self._band = Banded._wrap(parts.band)
+        self._lower_parts = parts
         self._compact = None
         self._transposed = transposed
         return self
@@ -39,10 +39,6 @@ class OutOfBand(Matrix):
     @classmethod
     def _wrap(cls, parts: OutOfBandParts, transposed: bool = False) -> OutOfBand:
         return object.__new__(cls)._set(parts, transposed)
-
-    @property
-    def _lower_parts(self) -> OutOfBandParts:
-        return self._band._parts, self._beyond
 
     @property
     def _parts(self) -> Parts:
@@ -69,7 +65,7 @@ class OutOfBand(Matrix):
         ``L[i, j]`` is ``p[i] @ A[i-1] @ … @ A[j+κ+1] @ z[j+κ]`` for i > j + κ. For a transpose,
         these are ``(z, B, h)``, with ``B[i] = A[i].T`` and ``h = p``.
         """
-        return from_triangle(self._beyond, upper=self._transposed)
+        return from_triangle(self._lower_parts.beyond, upper=self._transposed)
 
     @property
     def T(self) -> OutOfBand:
@@ -95,18 +91,18 @@ class OutOfBand(Matrix):
         return lower.T if self._transposed else lower
 
     def _scaled(self, scalar: float) -> OutOfBand:
-        kind, p, transition, z, reach, blocks = self._beyond
-        if not math.isfinite(scalar * float(np.abs(z).max(initial=0))):
+        beyond = self._lower_parts.beyond
+        if not math.isfinite(scalar * float(np.abs(beyond.q).max(initial=0))):
             raise OverflowError("the multiple overflows double precision")
         with np.errstate(under="ignore"):
-            beyond = kind, p, transition, frozen(scalar * z), reach, blocks
-        return self._wrap(((scalar * self._band)._parts, beyond), self._transposed)
+            beyond = beyond._replace(q=frozen(scalar * beyond.q))
+        return self._wrap(OutOfBandParts((scalar * self._band)._parts, beyond), self._transposed)
 
     def __getstate__(self) -> storage.State:
-        beyond = storage.store_triangle(self._beyond)
+        beyond = storage.store_triangle(self._lower_parts.beyond)
         return storage.make_state(band=self._band, beyond=beyond, transposed=self._transposed)
 
     def __setstate__(self, state: storage.State) -> None:
         storage.require_readable(state)
         beyond = storage.load_triangle(state["beyond"])
-        self._set((state["band"]._parts, beyond), state["transposed"])
+        self._set(OutOfBandParts(state["band"]._parts, beyond), state["transposed"])

@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import _core
 from .._base.memory import require_memory
-from .._base.types import Floats, Numbers, Parts, order_of, symmetric_band
+from .._base.types import Floats, Numbers, Parts, symmetric_band
 from . import storage
 from .matrices import Banded
 
@@ -28,7 +28,7 @@ def rows_of(chosen: Numbers, size: int) -> Numbers:
 def members_of(parts: Parts, size: int, chosen: Numbers) -> Parts:
     """Return the chosen blocks, of `size` rows each, of a block diagonal band."""
     rows = rows_of(chosen, size)
-    return symmetric_band(parts[0][rows], parts[1][3][rows])
+    return symmetric_band(parts.diagonal[rows], parts.lower.q[rows])
 
 
 class BandedStack:
@@ -70,7 +70,7 @@ class BandedStack:
     @property
     def order(self) -> int:
         """The half-bandwidth κ."""
-        return order_of(self._parts[1])
+        return self._parts.lower.order
 
     @property
     def dtype(self) -> np.dtype[np.float64]:
@@ -105,8 +105,8 @@ class BandedStack:
         return f"<BandedStack shape={self._shape} order={self.order}>"
 
     def __getstate__(self) -> storage.State:
-        diagonal, lower, _ = self._parts
-        return storage.make_state(shape=self._shape, diagonal=diagonal, below=lower[3])
+        diagonal, below = self._parts.diagonal, self._parts.lower.q
+        return storage.make_state(shape=self._shape, diagonal=diagonal, below=below)
 
     def __setstate__(self, state: storage.State) -> None:
         storage.require_readable(state)

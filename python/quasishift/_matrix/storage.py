@@ -46,9 +46,11 @@ def require_readable(state: State) -> None:
 
 def store_triangle(triangle: Triangle) -> StoredTriangle:
     """Return a triangle without what can be computed again, and with whole transitions."""
-    return (_core.as_generators(triangle) if triangle[5] else triangle)[:4]
+    whole = _core.as_generators(triangle) if triangle.blocks else triangle
+    return whole.kind, whole.p, whole.transition, whole.q
 
 
 def load_triangle(stored: StoredTriangle) -> Triangle:
     """Invert `store_triangle`."""
-    return band_triangle(stored[3]) if stored[0] == Kind.BAND else _core.generator_triangle(*stored)
+    kind, _, _, q = stored
+    return band_triangle(q) if kind == Kind.BAND else _core.generator_triangle(*stored)

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from .. import _core
 from .._base.inputs import ANY_MATRIX, canonical
 from .._base.tuning import DENSE_ROWS, DENSE_SHARE
-from .._base.types import Kind, Parts, Sparse, SparseColumns, order_of
+from .._base.types import Kind, Mismatch, Parts, Sparse, SparseColumns
 
 
 def is_wide(size: int, width: int) -> bool:
@@ -16,7 +16,10 @@ def is_wide(size: int, width: int) -> bool:
 
 def is_wide_band(parts: Parts) -> bool:
     """Whether a triangle is a band, and `is_wide`."""
-    return any(is_wide(len(parts[0]), order_of(one)) for one in parts[1:] if one[0] == Kind.BAND)
+    size, lower, upper = len(parts.diagonal), parts.lower, parts.upper
+    return (is_wide(size, lower.order) and lower.kind == Kind.BAND) or (
+        upper is not lower and is_wide(size, upper.order) and upper.kind == Kind.BAND
+    )
 
 
 def symmetric_parts(name: str, parts: Parts, labels: NDArray[np.integer] | None = None) -> Parts:
@@ -24,10 +27,10 @@ def symmetric_parts(name: str, parts: Parts, labels: NDArray[np.integer] | None 
 
     `labels` are the caller's numbers for the rows, if these have been reordered.
     """
-    if parts[1] is parts[2]:
+    if parts.lower is parts.upper:
         return parts
     _require_no_mismatch(name, _core.find_asymmetry(parts), labels)
-    return parts[0], parts[1], parts[1]
+    return parts.mirrored()
 
 
 def require_sparse_symmetric(name: str, matrix: Sparse) -> SparseColumns:
@@ -38,14 +41,12 @@ def require_sparse_symmetric(name: str, matrix: Sparse) -> SparseColumns:
 
 
 def _require_no_mismatch(
-    name: str,
-    mismatch: tuple[int, int, float, float] | None,
-    labels: NDArray[np.integer] | None = None,
+    name: str, mismatch: Mismatch | None, labels: NDArray[np.integer] | None = None
 ) -> None:
     """Raise if the compiled check has found two entries that should be equal and are not."""
     if mismatch is None:
         return
-    row, column, below, above = mismatch
+    row, column, below, above = mismatch.row, mismatch.column, mismatch.below, mismatch.above
     if labels is not None:
         row, column = int(labels[row]), int(labels[column])
     advice = ""

@@ -18,12 +18,12 @@ from .._base.inputs import (
     require_weights,
 )
 from .._base.progress import Progress, reporting
+from .._base.route import LOG
 from .._base.tuning import FEW_SHIFTS
 from .._base.types import Numbers
 from .._matrix.stack import BandedStack
 from .._solver import choice
 from .._solver.arrangement import is_several, pencil_of
-from .._solver.cost import LOG
 from .._solver.pencil import Way
 from .._solver.request import NO_COEFFICIENTS, Answer, Goal, Request, Systems
 from .outcomes import Outcomes, mark_overflows, raise_for, warn_of_nearly_singular

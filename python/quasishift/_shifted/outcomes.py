@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.batch import Shape, first_failed, named_index
+from .._base.batch import MOST_NAMED, Shape, first_failed, named_index
 from .._base.errors import SingularError, warn
 from .._base.types import Kind, Numbers
 from .._solver.pencil import CONSTANT, Pencil, Summand
@@ -12,8 +12,6 @@ from .._solver.request import Answer, Outcome, Request
 
 Outcomes = tuple[Outcome, ...]
 
-#: How many shifts a warning lists.
-_MOST_NAMED = 8
 _CAUSES = {
     Outcome.SINGULAR: "the shifted matrix is singular",
     Outcome.OVERFLOW: "the result overflows",
@@ -32,9 +30,9 @@ def _exponent(one: Summand[Any]) -> float:
     """Return about the binary logarithm of the largest entry."""
     if one.is_sparse:
         return _largest(one.parts.data)
-    diagonal, *triangles = one.parts
-    beside = (_largest(q) + (kind != Kind.BAND and _largest(p)) for kind, p, _, q, *_ in triangles)
-    return (1 if one.signature is None else 2) * max(_largest(diagonal), *beside)
+    triangles = one.parts.lower, one.parts.upper
+    beside = (_largest(t.q) + (t.kind != Kind.BAND and _largest(t.p)) for t in triangles)
+    return (1 if one.signature is None else 2) * max(_largest(one.parts.diagonal), *beside)
 
 
 def mark_overflows(pencil: Pencil, request: Request, answer: Answer) -> None:
@@ -81,9 +79,9 @@ def warn_of_nearly_singular(request: Request, answer: Answer, shape: Shape) -> N
     if len(places):
         named = ", ".join(
             repr(_shift_at(request, k)) + (f" ({named_index(k, shape)})" if request.systems else "")
-            for k in places[:_MOST_NAMED].tolist()
+            for k in places[:MOST_NAMED].tolist()
         )
-        others = f" and {len(places) - _MOST_NAMED} more" if len(places) > _MOST_NAMED else ""
+        others = f" and {len(places) - MOST_NAMED} more" if len(places) > MOST_NAMED else ""
         warn(
             f"the matrix is singular to working precision at shift{'s' * (len(places) > 1)} "
             f"{named}{others}; a result there has a small residual, but may have no correct digit"

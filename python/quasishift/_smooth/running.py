@@ -11,12 +11,11 @@ from .._base.batch import Inputs, Outputs, Shape, first_failed
 from .._base.errors import warn
 from .._base.memory import require_memory
 from .._base.progress import Report
+from .._base.tuning import SLAB
 from .._base.types import Floats, Numbers
 from .inputs import Table
 
 CRITERIA = "gcv", "reml"
-#: Data that are masked, or are not doubles, are converted about so many numbers at a time.
-_SLAB = 2**21
 
 
 class _Outcome(IntEnum):
@@ -43,6 +42,23 @@ def _ready(values: Numbers, masked: Numbers | None) -> Floats:
     return converted
 
 
+class Data(NamedTuple):
+    """Aligned doubles with any strides, which broadcast into the batch shape and the rows."""
+
+    y: Floats
+    weights: Floats
+    lam: Floats
+
+
+class Answer(NamedTuple):
+    """Only a spline has `slopes`. A row of `summaries` is (lam, gcv, dof)."""
+
+    values: Floats
+    slopes: Any
+    summaries: Floats
+    outcomes: Numbers
+
+
 class Job(NamedTuple):
     """The `Work` on the inputs of a `Table`, and then λ, which is NaN to have it chosen."""
 
@@ -53,7 +69,7 @@ class Job(NamedTuple):
     places: Numbers | None
 
     def __call__(self, shape: Shape, inputs: Inputs, workers: int, report: Report) -> Outputs:
-        """Return the values, a spline's slopes, the rows (lam, gcv, dof), and the outcomes."""
+        """Return an `Answer`."""
         if inputs[0].ndim <= len(shape):  # A batch of one has lost its axes on the way here.
             y, masked, *rest = inputs
             inputs = y[None], masked, *rest
@@ -61,13 +77,14 @@ class Job(NamedTuple):
         require_memory(8 * y.size * (1 + self.spline), f"a result of shape {y.shape}")
         values = np.empty_like(y, np.float64, shape=shape + y.shape[-1:])
         slopes = np.empty_like(values) if self.spline else None
-        outputs = values, slopes, np.empty((*shape, 3)), np.empty(shape, np.uint8)
-        if y.size <= _SLAB or not shape or (_is_ready(*inputs[:2]) and _is_ready(*inputs[2:4])):
-            given = _ready(*inputs[:2]), _ready(*inputs[2:4]), inputs[4]
+        outputs = Answer(values, slopes, np.empty((*shape, 3)), np.empty(shape, np.uint8))
+        if y.size <= SLAB or not shape or (_is_ready(*inputs[:2]) and _is_ready(*inputs[2:4])):
+            given = Data(_ready(*inputs[:2]), _ready(*inputs[2:4]), inputs[4])
             config.lanes.smooth(self, given, outputs, workers, report)
             return outputs
+        # Data that are masked, or are not doubles, are converted a slab at a time.
         axis, done = int(np.argmax(shape)), 0
-        length = max(_SLAB * shape[axis] // y.size, 1)
+        length = max(SLAB * shape[axis] // y.size, 1)
         for start in range(0, shape[axis], length):
             slab = (slice(None),) * axis + (slice(start, start + length),)
             own = [x[slab] if np.ndim(x) == y.ndim and x.shape[axis] > 1 else x for x in inputs]

@@ -49,7 +49,7 @@ def _operand(name: str, matrix: Any, general: bool) -> tuple[Any, Any]:  # noqa:
         return checked(name, _core.band_of_dense(matrix), general), None
     if isinstance(matrix, Matrix):
         parts = matrix._parts
-        symmetric = not general or parts[1] is parts[2]
+        symmetric = not general or parts.lower is parts.upper
         return matrix._symmetric_parts(name) if symmetric else checked(name, parts, True), None
     return (matrix, None) if is_sparse(matrix) else (matrix.L._parts, matrix.signature)
 
@@ -99,7 +99,7 @@ def _narrowest(pencil: Pencil) -> Pencil:
 def _way(pencil: Pencil) -> Way:
     shape, given = pencil.shape, pencil.given
     if pencil.stack is not None:
-        if len(pencil.stack[0]) and shape.order > NARROW and is_worth_apart(shape):
+        if len(pencil.stack.diagonal) and shape.order > NARROW and is_worth_apart(shape):
             return Way.MEMBERS
     elif (
         (shape.order > NARROW or pencil.bordered)
@@ -115,7 +115,7 @@ def _way(pencil: Pencil) -> Way:
     wide = any(is_wide_band(one.parts) for one in (first, *added))
     if first.signature is None or added:
         return Way.DENSE if wide else Way.LANES
-    if first.sign and (wide or first.parts[1][0] != Kind.BAND):
+    if first.sign and (wide or first.parts.lower.kind != Kind.BAND):
         return Way.DENSE if wide else Way.HIGH_ORDER
     return Way.LANES
 

@@ -9,7 +9,7 @@ from scipy.linalg import blas, get_lapack_funcs, lapack
 
 from .. import _core
 from .._base.inputs import apply_real
-from .._base.types import Floats, Numbers, Parts, order_of, symmetric_band
+from .._base.types import Floats, Numbers, Parts, diagonal_band
 from .direct import Direct, Factored
 from .pencil import Summand
 from .request import Outcome, Request
@@ -17,15 +17,15 @@ from .request import Outcome, Request
 
 class _Band:
     def __init__(self, parts: Parts) -> None:
-        self.parts, self.width = parts, max(map(order_of, parts[1:]))
+        self.parts, self.width = parts, parts.order
 
     @cached_property
     def sizes(self) -> Floats:
         """Bounds on the sums of the sizes in each row and column."""
-        diagonal, lower, upper = self.parts
-        sides = [side[3].ravel() for side in ([lower] if upper is lower else [lower, upper])]
+        lower, upper = self.parts.lower, self.parts.upper
+        sides = [side.q.ravel() for side in ([lower] if upper is lower else [lower, upper])]
         largest = max(abs(float(flat[blas.idamax(flat)])) if len(flat) else 0 for flat in sides)
-        return np.abs(diagonal) + 2 * self.width * largest
+        return np.abs(self.parts.diagonal) + 2 * self.width * largest
 
     def __matmul__(self, x: Numbers) -> Numbers:
         return apply_real(partial(_core.multiply, self.parts), x)
@@ -37,21 +37,21 @@ _Summands = Sequence[Summand[_Band]]
 def _lower(summands: _Summands, coefficients: Numbers, into: Numbers) -> Numbers:
     """Add the first columns of the sum to zeros, whose row j is column j from the diagonal down."""
     for k, (c, one) in enumerate(zip(coefficients, summands, strict=True)):
-        diagonal, lower, _ = one.parts.parts
+        diagonal, lower = one.parts.parts.diagonal, one.parts.parts.lower
         into[:, 0] += c * diagonal[: len(into)]
         if k == 0 and c == 1:
-            into[:, 1 : 1 + order_of(lower)] = lower[3][: len(into)]
+            into[:, 1 : 1 + lower.order] = lower.q[: len(into)]
         else:
-            into[:, 1 : 1 + order_of(lower)] += c * lower[3][: len(into)]
+            into[:, 1 : 1 + lower.order] += c * lower.q[: len(into)]
     return into
 
 
 def _cholesky(summands: _Summands, coefficients: Numbers, *, sample: bool) -> Floats | None:
     """Return the factor of the sum, or of a `sample` of its first rows, if that is definite."""
     bands = [one.parts.parts for one in summands]
-    if np.iscomplexobj(coefficients) or any(lower is not upper for _, lower, upper in bands):
+    if np.iscomplexobj(coefficients) or any(one.lower is not one.upper for one in bands):
         return None
-    size, width = len(bands[0][0]), max(one.parts.width for one in summands)
+    size, width = len(bands[0].diagonal), max(one.parts.width for one in summands)
     rows = min(max(size // 32, 4 * width), size) if sample else size
     total = _lower(summands, coefficients, np.zeros((rows, width + 1)))
     factor, failed = lapack.dpbtrf(total.T, lower=1, overwrite_ab=1)
@@ -60,7 +60,7 @@ def _cholesky(summands: _Summands, coefficients: Numbers, *, sample: bool) -> Fl
 
 class _BandFactors(Factored):
     def __init__(self, summands: _Summands, coefficients: Numbers) -> None:
-        super().__init__(len(summands[0].parts.parts[0]), summands, coefficients)
+        super().__init__(len(summands[0].parts.parts.diagonal), summands, coefficients)
         self._cholesky = _cholesky(summands, coefficients, sample=True)
         if self._cholesky is not None:
             self._cholesky = _cholesky(summands, coefficients, sample=False)
@@ -77,8 +77,8 @@ class _BandFactors(Factored):
             flat[2 * width + height - 1 :], (size, width), strides
         )
         for c, one in zip(coefficients, summands, strict=True):
-            upper = one.parts.parts[2]
-            right[:, : order_of(upper)] += upper[3] if c == 1 else c * upper[3]
+            upper = one.parts.parts.upper
+            right[:, : upper.order] += upper.q if c == 1 else c * upper.q
         routines: Any = get_lapack_funcs(("gbtrf", "gbtrs"), dtype=flat.dtype)
         self._lu, self._exchanges, zero_pivot = routines[0](bands.T, width, width, overwrite_ab=1)
         self._substitute, self._width = partial(routines[1], self._lu, width, width), width
@@ -100,14 +100,10 @@ class _BandFactors(Factored):
         return np.asarray(sum(abs(c) * (one.parts.sizes @ squares) for c, one in pairs))
 
 
-def _diagonal(weights: Floats) -> _Band:
-    return _Band(symmetric_band(weights, np.empty((len(weights), 0))))
-
-
 def band_lapack(summands: Sequence[Summand[Parts]]) -> Direct:
     """Return the solver for bands."""
     bands = [Summand(_Band(one.parts), *one[1:]) for one in summands]
-    return Direct(bands, _BandFactors, _diagonal)
+    return Direct(bands, _BandFactors, lambda weights: _Band(diagonal_band(weights)))
 
 
 def look_definite(solver: Direct, request: Request) -> bool:

@@ -58,7 +58,7 @@ def _run_dense(pencil: Pencil, request: Request) -> Answer:
         if request.systems is not None and len(request.weights):
             return _run_lanes(pencil, request)
         return run_apart(partial(_run_dense_factor, first), request)
-    solver, symmetric = dense_lapack(summands), not added and first.parts[1] is first.parts[2]
+    solver, symmetric = dense_lapack(summands), not added and first.parts.lower is first.parts.upper
 
     def run_plain(part: Request) -> Answer:
         if symmetric and _is_worth_reducing(part, of_factor=False):

@@ -8,10 +8,9 @@ import math
 from typing import NamedTuple
 
 from .._base.memory import fits
+from .._base.route import LOG
 from .._matrix.symmetric import is_wide
 from .request import Request
-
-LOG = logging.getLogger("quasishift")
 
 _LANES = 4
 #: A step in Python, with its calls of NumPy.

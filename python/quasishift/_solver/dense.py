@@ -29,10 +29,10 @@ def written_out(summand: Summand[Parts]) -> Rows:
         if summand.signature is not None:
             sizes = entries.max(axis=1) ** 2
         else:
-            diagonal, lower, upper = summand.parts
-            scales = _core.row_scales((diagonal, lower, lower))
-            if upper is not lower:
-                scales = np.maximum(scales, _core.row_scales((diagonal, upper, upper)))
+            parts = summand.parts
+            scales = _core.row_scales(parts.mirrored())
+            if parts.upper is not parts.lower:
+                scales = np.maximum(scales, _core.row_scales(parts.transposed().mirrored()))
                 entries = np.maximum(entries, entries.T)
             sizes = (entries @ (1 / scales) / scales).max() * scales * scales
     sizes = sizes.clip(2.0**-1000, 2.0**1000)
@@ -53,13 +53,13 @@ class _DenseLu(Factored):
         self._unscale = np.ldexp(1.0, -(np.frexp(sizes.clip(max=2.0**1022))[1] // 2))[:, None]
         self._balance = 1.0
         self._matrix = np.zeros((self.size, self.size), coefficients.dtype, order="F")
-        for c, ((matrix, _), signature, *_) in pairs:
-            left = c * self._unscale
+        for c, one in pairs:
+            matrix, left = one.parts.matrix, c * self._unscale
             if matrix.ndim == 1:
                 self._matrix[np.diag_indices(self.size)] += (
                     left[:, 0] * matrix * self._unscale[:, 0]
                 )
-            elif signature is None:
+            elif one.signature is None:
                 self._matrix += left * matrix * self._unscale.T
         if self._signatures:
             self._augment([(c, one.parts.matrix) for c, one in pairs if one.signature is not None])

@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._base.route import LOG
 from .._base.tuning import INVERSE_COLUMNS
-from .._base.types import Floats, Numbers
-from .cost import LOG
+from .._base.types import EPSILON, Floats, Numbers
 from .pencil import CONSTANT, Summand
 from .request import Answer, Goal, Outcome, Request, Solver
 
-EPSILON = float(np.finfo(np.float64).eps)
 #: A system that is within this many ε of singular gets a second opinion, where there is one.
 _DOUBT = 2.0**12
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import _core
 from .._base.memory import require_memory
-from .._base.types import Floats, Kind, Numbers, Parts, order_of
+from .._base.types import Floats, Kind, Numbers, Parts
 from .._matrix.symmetric import symmetric_parts
 from .cost import Shape
 
@@ -39,21 +39,19 @@ class Summand(NamedTuple, Generic[_Form]):
     @property
     def is_sparse(self) -> bool:
         """Whether a given matrix is sparse, and not `Parts`."""
-        return type(self.parts) is not tuple
+        return type(self.parts) is not Parts
 
     @property
     def order(self: "Summand[Any]") -> int:
         """The half-bandwidth or the order of a given matrix."""
-        return max(
-            _core.bandwidths(self.parts) if self.is_sparse else map(order_of, self.parts[1:])
-        )
+        return max(_core.bandwidths(self.parts)) if self.is_sparse else int(self.parts.order)
 
     @property
     def has_entries(self: "Summand[Any]") -> bool:
         """Whether a given matrix is known entry by entry."""
         parts = self.parts
         return self.is_sparse or (
-            self.signature is None and parts[1][0] == parts[2][0] == Kind.BAND
+            self.signature is None and parts.lower.kind == parts.upper.kind == Kind.BAND
         )
 
     @property
@@ -122,13 +120,13 @@ class Pencil:
         if not one.is_sparse:
             return one
         parts = parts or _core.band_of_sparse(one.parts)
-        return Summand(checked(self.names[one.slot], parts, self.general, self.labels), *one[1:])
+        return one._replace(parts=checked(self.names[one.slot], parts, self.general, self.labels))
 
 
 def checked(name: str, parts: Parts, general: bool, labels: Numbers | None = None) -> Parts:
     """Return a matrix with one triangle for both, if it must be symmetric or is a band that is."""
     if not general:
         return symmetric_parts(name, parts, labels)
-    diagonal, lower, upper = parts
-    same = lower[0] == upper[0] == Kind.BAND and np.array_equal(lower[3], upper[3])
-    return (diagonal, lower, lower) if same else parts
+    lower, upper = parts.lower, parts.upper
+    same = lower.kind == upper.kind == Kind.BAND and np.array_equal(lower.q, upper.q)
+    return parts.mirrored() if same else parts

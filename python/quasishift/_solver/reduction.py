@@ -11,10 +11,10 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .. import _core
+from .._base import config
 from .._base.inputs import apply_real
-from .._base.types import Floats, Numbers, Parts, band_triangle, symmetric_band
+from .._base.types import EPSILON, Floats, Numbers, Parts, diagonal_band, symmetric_band
 from . import lanes
-from .direct import EPSILON
 from .pencil import Summand
 from .request import Answer, Goal, Outcome, Request, Solver
 
@@ -84,8 +84,8 @@ def reduce_matrix(matrix: Floats, careful: Solver, request: Request) -> Answer:
     reduced, shifts = Summand(symmetric_band(diagonal, beside)), request.shifts
     share = 4 * np.sqrt(len(matrix)) * EPSILON
     error = share * np.abs(diagonal).max() + 2 * share * np.abs(beside).max(initial=0)
-    below = lanes.count((reduced,), -shifts.real - error, request.workers)[:, 0]
-    up_to = lanes.count((reduced,), -shifts.real + error, request.workers)[:, 1]
+    below = config.lanes.count((reduced,), -shifts.real - error, request.workers)[:, 0]
+    up_to = config.lanes.count((reduced,), -shifts.real + error, request.workers)[:, 1]
     doubtful = (below < up_to) & (np.abs(shifts.imag) <= error)
     return _either(request, doubtful, careful, partial(_run_reduced, reduced, rotate))
 
@@ -93,8 +93,7 @@ def reduce_matrix(matrix: Floats, careful: Solver, request: Request) -> Answer:
 def reduce_factor(factor: Summand[Parts], request: Request) -> Answer:
     """Answer for a factor with Ω = ±I. ``L = U Σ Vᵀ`` makes it diagonal, and keeps its accuracy."""
     vectors, values, _ = np.linalg.svd(_core.to_dense(factor.parts))
-    nothing = band_triangle(np.empty((len(values), 0)))
-    reduced = factor._replace(parts=(values, nothing, nothing))
+    reduced = factor._replace(parts=diagonal_band(values))
     # On the scale of the largest singular value, so that no square overflows.
     scale, error = values[0] or 1.0, 4 * np.sqrt(len(values)) * EPSILON
     ratios = values[::-1] / scale

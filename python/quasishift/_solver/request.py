@@ -50,7 +50,7 @@ class Request(NamedTuple):
 
     For a tuple of k matrices M, `shifts` and the traces have shape (m, k).
 
-    ``bindings/lanes.cpp`` reads its fields, and those of `Answer`, by name.
+    ``bindings/shifted.cpp`` reads its fields, and those of `Answer`, by name.
     """
 
     goal: Goal

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from .. import _core
-from .._base.types import Floats, Numbers, Parts
+from .._base.types import FactorParts, Floats, Numbers, Parts
 from .direct import Direct, Factored
 from .pencil import Summand
 from .request import Outcome
@@ -32,21 +32,21 @@ def _substitute(lower: Floats, signature: Floats, b: Floats) -> Floats:
     return np.asarray(blas.dtrsm(1.0, lower, half, lower=1, trans_a=1, overwrite_b=1))
 
 
-def solve(lower: Parts, signature: Floats, b: Floats) -> Floats | None:
+def solve(factor: FactorParts[Parts], b: Floats) -> Floats | None:
     """Return ``(L Ω Lᵀ)⁻¹b``."""
-    if not _is_regular(lower[0]):
+    if not _is_regular(factor.lower.diagonal):
         return None
-    x = _substitute(_core.to_dense(lower), signature, b)
+    x = _substitute(_core.to_dense(factor.lower), factor.signature, b)
     return x if _in_range(x) and _in_range(b) else None
 
 
-def inverse_diagonal(lower: Parts, signature: Floats) -> Floats | None:
+def inverse_diagonal(factor: FactorParts[Parts]) -> Floats | None:
     """Return the diagonal of ``(L Ω Lᵀ)⁻¹``."""
-    if not _is_regular(lower[0]):
+    if not _is_regular(factor.lower.diagonal):
         return None
-    inverse = lapack.dtrtri(_core.to_dense(lower), lower=1, overwrite_c=1)[0]
+    inverse = lapack.dtrtri(_core.to_dense(factor.lower), lower=1, overwrite_c=1)[0]
     with np.errstate(over="ignore", invalid="ignore"):
-        diagonal = np.asarray(signature @ np.square(inverse, out=inverse))
+        diagonal = np.asarray(factor.signature @ np.square(inverse, out=inverse))
     return diagonal if np.isfinite(diagonal).all() else None
 
 
@@ -104,7 +104,8 @@ class _Updated(Factored):
     """A factor with Ω = ±I and weights, whose shift has the same sign."""
 
     def __init__(self, summands: Sequence[Summand[Floats]], coefficients: Numbers) -> None:
-        (lower, signature, *_), (weights, *_) = summands
+        factor, added = summands
+        lower, signature, weights = factor.parts, factor.signature, added.parts
         super().__init__(len(lower), summands, coefficients)
         found = updated(lower, abs(coefficients[1]) * weights) if coefficients[1] else lower
         self._lower, self._signature = lower if found is None else found, np.asarray(signature)

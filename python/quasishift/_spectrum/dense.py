@@ -8,9 +8,8 @@ from scipy.linalg import lapack, solve_triangular
 
 from .. import _core
 from .._base.errors import ConvergenceError
-from .._base.types import Floats, Numbers, Parts
+from .._base.types import EPSILON, Floats, Numbers, Parts
 from .._solver.dense import written_out
-from .._solver.direct import EPSILON
 from .._solver.pencil import Summand
 
 #: As ``detail::kCoincidence``.
@@ -135,8 +134,7 @@ class DenseProblem:
             return
         if mass is not None:
             quotient = self._divided(self._divided(_multiplied_out(first)).T)
-            diagonal, below, _ = _core.band_of_dense(quotient)
-            first = Summand((diagonal, below, below))
+            first = Summand(_core.band_of_dense(quotient).mirrored())
         self._matrix, self._sizes = written_out(first)
 
     def _divided(self, matrix: Floats) -> Floats:

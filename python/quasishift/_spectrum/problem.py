@@ -7,10 +7,10 @@ import numpy as np
 
 from .._base import config
 from .._base.progress import Report
+from .._base.route import LOG
 from .._base.tuning import SAME_VALUES, WHOLE_SHARE
-from .._base.types import Floats, Kind, Numbers, order_of
-from .._solver import cost, lanes
-from .._solver.direct import EPSILON
+from .._base.types import EPSILON, Floats, Kind, Numbers
+from .._solver import cost
 from .._solver.pencil import Pencil, Way
 from . import whole
 from .dense import SMALL, DenseProblem
@@ -53,7 +53,7 @@ class Eigenproblem:
         """Return, for each point, the number of eigenvalues below it and below or at it."""
         if self._is_dense(len(points), False, 0.1):  # An eigenvalue takes about ten counts.
             return self._dense.count(points)
-        return lanes.count(self.pencil.summands(), points, workers)
+        return config.lanes.count(self.pencil.summands(), points, workers)
 
     def eigen(self, wanted: Slice) -> tuple[Floats, Floats]:
         """Return eigenvalues, and their vectors as columns or an empty array."""
@@ -69,19 +69,18 @@ class Eigenproblem:
     def _by_counts(self, wanted: Slice) -> tuple[Floats, Floats]:
         """Find eigenpairs by multisection and inverse iteration."""
         first, end, vectors, relative, workers, report, _ = wanted
-        rows, summands = (
-            np.empty((end - first if vectors else 0, self.size)),
-            self.pencil.summands(),
-        )
+        rows = np.empty((end - first if vectors else 0, self.size))
+        summands = self.pencil.summands()
         return config.lanes.eigen(summands, first, end, relative, rows, workers, report), rows.T
 
     def _from_all(self, wanted: Slice) -> tuple[Floats, Floats] | None:
         """Take many eigenpairs of a matrix from LAPACK, if that is faster and as accurate."""
-        (parts, signature, *_), *added = self.pencil.summands()
-        shape = cost.Shape(self.size, order_of(parts[1]), parts[1][0] != Kind.BAND)
+        first, *added = self.pencil.summands()
+        parts = first.parts
+        shape = cost.Shape(self.size, parts.lower.order, parts.lower.kind != Kind.BAND)
         count = wanted.end - wanted.first
         few = shape.order == 0 or count < WHOLE_SHARE * self.size
-        if few or signature is not None or added or wanted.relative:
+        if few or first.signature is not None or added or wanted.relative:
             return None
         matching = wanted.matching and (not wanted.vectors or self.size <= SAME_VALUES)
         on_band = matching and whole.is_fastest_on_band(shape, count)
@@ -95,7 +94,7 @@ class Eigenproblem:
                 return self.eigen(only_values)[0], columns
             return self._sharpened(every, only_values, SMALL), columns
         if on_band:
-            cost.LOG.debug("%d eigenvalues of %d rows: chose LAPACK on the band", count, self.size)
+            LOG.debug("%d eigenvalues of %d rows: chose LAPACK on the band", count, self.size)
             wanted = wanted._replace(relative=EPSILON)
         values = self._sharpened(
             whole.values(parts, on_band), wanted, _COUNTED if on_band else SMALL

@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 from .. import _core
 from .._base.errors import ConvergenceError
 from .._base.tuning import LONGEST_REDUCTION
-from .._base.types import Floats, Kind, Parts, order_of
+from .._base.types import Floats, Kind, Parts
 from .._solver import cost
 from .._solver.reduction import Tridiagonalized
 
@@ -19,7 +19,7 @@ def has_even_rows(parts: Parts) -> bool:
     scales = _core.row_scales(parts)
     return bool(
         scales.min() == scales.max()
-        and 2.0**-400 < np.abs(parts[0]).max() + np.abs(parts[1][3]).max() < 2.0**400
+        and 2.0**-400 < np.abs(parts.diagonal).max() + np.abs(parts.lower.q).max() < 2.0**400
     )
 
 
@@ -39,8 +39,8 @@ def is_faster(shape: cost.Shape, count: int, vectors: bool) -> bool:
 
 
 def _tridiagonal(parts: Parts) -> tuple[Floats, Floats, Tridiagonalized | None]:
-    if parts[1][0] == Kind.BAND and order_of(parts[1]) == 1:
-        return parts[0], parts[1][3][:, 0], None
+    if parts.lower.kind == Kind.BAND and parts.lower.order == 1:
+        return parts.diagonal, parts.lower.q[:, 0], None
     reduced = Tridiagonalized(_core.to_dense(parts))
     return reduced.diagonal, reduced.beside, reduced
 
@@ -48,7 +48,7 @@ def _tridiagonal(parts: Parts) -> tuple[Floats, Floats, Tridiagonalized | None]:
 def values(parts: Parts, on_band: bool) -> Floats:
     """Return all eigenvalues of a symmetric matrix."""
     if on_band:
-        rows = np.column_stack([parts[0], parts[1][3]])
+        rows = np.column_stack([parts.diagonal, parts.lower.q])
         found, _, failed = lapack.dsbevd(rows.T, compute_v=0, lower=1)
     else:
         diagonal, beside, _ = _tridiagonal(parts)

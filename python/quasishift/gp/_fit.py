@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.batch import Inputs, Means, Outputs, Shape, members, named_index
+from .._base.batch import MOST_NAMED, Inputs, Means, Outputs, Shape, members, named_index
 from .._base.errors import warn
 from .._base.executor import LANES
 from .._base.progress import Report
@@ -23,8 +23,6 @@ from ._surface import Surface
 
 #: A member that has no maximum looks for new starts up to so many times, while they gain.
 _SEARCHES = 4
-#: How many members a warning lists for each cause.
-_MOST_NAMED = 8
 
 
 class Fitted(NamedTuple):
@@ -127,8 +125,8 @@ def _listed(chosen: Numbers) -> str:
     if not chosen.ndim:
         return ""
     places = np.flatnonzero(chosen).tolist()
-    others = f", and {len(places) - _MOST_NAMED} more" if len(places) > _MOST_NAMED else ""
-    return f" ({', '.join(named_index(k, chosen.shape) for k in places[:_MOST_NAMED])}{others})"
+    others = f", and {len(places) - MOST_NAMED} more" if len(places) > MOST_NAMED else ""
+    return f" ({', '.join(named_index(k, chosen.shape) for k in places[:MOST_NAMED])}{others})"
 
 
 def _warn_of_failures(found: Fitted, names: Sequence[str]) -> None:

@@ -160,9 +160,8 @@ class GaussianProcess:
 
         If `quiet`, a member with invalid parameters or no likelihood gives −∞ and no error.
         """
-        return self._measure(Goal.LIKELIHOOD, y, quiet, Means(workers, progress, executor)).value[
-            ()
-        ]
+        found = self._measure(Goal.LIKELIHOOD, y, quiet, Means(workers, progress, executor))
+        return found.value[()]
 
     def value_and_grad(
         self,

@@ -38,6 +38,16 @@ class _NoVarianceError(SingularError, OverflowError):
     """The covariance has a zero on its diagonal, so the density is also beyond all bounds."""
 
 
+class Data(NamedTuple):
+    """Arrays or numbers that broadcast into the batch shape and then have an axis of their own."""
+
+    parameters: Floats
+    times: Floats
+    y: Any
+    noise: Any
+    mean: Any
+
+
 class Answer(NamedTuple):
     """Arrays that begin with the batch shape, or None. An outcome of zero is a success."""
 
@@ -49,7 +59,7 @@ class Answer(NamedTuple):
 
 
 class Job(NamedTuple):
-    """The `Work` on the inputs (parameters, times, y, noise, mean), as in ``gp/request.hpp``."""
+    """The `Work` on the fields of `Data`, as in ``gp/request.hpp``."""
 
     goal: Goal
     terms: bytes
@@ -57,18 +67,19 @@ class Job(NamedTuple):
     picked: Numbers | None = None
 
     def __call__(self, shape: Shape, inputs: Inputs, workers: int, report: Report) -> Outputs:
-        """Return the fields of an `Answer`."""
-        rows, outputs = shape + inputs[1].shape[-1:], _PER_ROW[self.goal]
+        """Return an `Answer`."""
+        data = Data(*inputs)
+        rows, outputs = shape + data.times.shape[-1:], _PER_ROW[self.goal]
         if outputs:
             require_memory(8 * outputs * math.prod(rows), f"a result of shape {rows}")
-        answer = (
+        answer = Answer(
             np.empty(shape, np.uint8),
             np.empty(shape),
-            np.empty(shape + inputs[0].shape[-1:]) if self.goal == Goal.GRADIENT else None,
+            np.empty(shape + data.parameters.shape[-1:]) if self.goal == Goal.GRADIENT else None,
             np.empty(rows) if outputs > 0 else None,
             np.empty(rows) if outputs > 1 else None,
         )
-        config.lanes.process(self, tuple(inputs), answer, workers, report)
+        config.lanes.process(self, data, answer, workers, report)
         return answer
 
 

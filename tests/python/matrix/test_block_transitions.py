@@ -38,7 +38,7 @@ def test_storage(rng, sizes):
     assert not (transitions * (1 - pattern)).any()
     width = 3 if max(sizes) <= 3 and order < 64 else order
     for same in (A, pickle.loads(pickle.dumps(A)), qs.Quasiseparable(A.diagonal(), A.lower)):
-        assert same._parts[1][2].shape == (40, order * width)
+        assert same._parts.lower.transition.shape == (40, order * width)
         assert_close(same.toarray(), dense)
     # Earlier releases read the whole transitions only.
     assert A.__getstate__()["lower"][2].shape == (40, order**2)

@@ -33,6 +33,12 @@ def test_a_header_may_not_include_a_later_folder(tmp_path, line):
     assert "matrix/bad.hpp must not include" in result.stderr
 
 
+def test_only_the_engine_may_have_threads(tmp_path):
+    headers = shutil.copytree(ROOT / "cpp" / "include" / "quasishift", tmp_path / "quasishift")
+    (headers / "gp" / "bad.hpp").write_text("parallel_for(2, 2, work);")
+    assert "gp/bad.hpp must leave parallel_for to the engine" in check_includes(headers).stderr
+
+
 def test_a_module_may_not_import_a_later_folder(tmp_path):
     pytest.importorskip("importlinter")
     package = shutil.copytree(ROOT / "python" / "quasishift", tmp_path / "quasishift")

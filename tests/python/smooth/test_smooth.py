@@ -326,6 +326,8 @@ def test_one_series_on_an_executor(rng, shape):
 def test_an_order_that_cannot_fit_is_refused_with_its_size():
     with pytest.raises(MemoryError, match=r"for this order would need \d+ MB"):
         qs.smooth(np.ones(10**6), 1.0, order=50_000)
+    with pytest.raises(MemoryError, match=r"for this order would need \d+ MB"):
+        qs.smooth(np.ones((10**6, 4)), 1.0, x=np.arange(1e6) ** 1.5, order=10**6)
 
 
 @pytest.mark.parametrize("order", [1, 2, 3])

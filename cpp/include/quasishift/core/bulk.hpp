@@ -4,16 +4,14 @@
 #include <algorithm>
 #include <cstdint>
 
-#include "quasishift/core/monitor.hpp"
-#include "quasishift/core/numbers/lanes.hpp"
+#include "quasishift/core/finite.hpp"
+#include "quasishift/core/types.hpp"
 
 #if defined(__linux__)
 #include <sys/mman.h>
 #endif
 
 namespace quasishift::detail {
-
-inline constexpr Index kPiece = 1048576;
 
 /// A matrix whose entries are not set. A large one asks for huge pages, as NumPy does, which come
 /// several times as fast as small ones.
@@ -47,25 +45,6 @@ inline RowMatrix copied(const double* values, Index rows, Index cols) {
     std::copy_n(values + done, std::min(kPiece, copy.size() - done), copy.data() + done);
   }
   return copy;
-}
-
-/// x·0 is ±0 for a finite x and NaN for any other, so the bits of all products are merged.
-inline bool all_finite(const double* values, Index size) {
-  constexpr Index kStep = Index{2} * Lanes<2>::kWidth;
-  const Index whole = size / kStep * kStep;
-  for (Index done = 0; done < whole; done += kPiece) {
-    if (done > 0) poll();
-    native::Bits seen{};
-    for (Index k = done, end = std::min(done + kPiece, whole); k < end; k += kStep) {
-      const Lanes<2> a = Lanes<2>::load(values + k) * 0.0;
-      const Lanes<2> b = Lanes<2>::load(values + k + kStep / 2) * 0.0;
-      seen |= (a.bits(0) | a.bits(1)) | (b.bits(0) | b.bits(1));
-    }
-    for (int lane = 0; lane < kNativeWidth; ++lane) {
-      if ((seen[lane] & native::kExponentBits) != 0) return false;
-    }
-  }
-  return std::all_of(values + whole, values + size, [](double x) { return x * 0.0 == 0; });
 }
 
 }  // namespace quasishift::detail

@@ -1,4 +1,5 @@
 // The limits that Linux control groups, as of containers, Slurm and systemd, put on this process.
+// They are seldom read, so these functions are cold: the compiler spends little time on them.
 #pragma once
 
 #include <algorithm>
@@ -13,12 +14,12 @@
 namespace quasishift::detail {
 
 /// Whether `word` is in a list that commas separate.
-inline bool lists(const std::string& list, const std::string& word) {
+[[gnu::cold]] inline bool lists(const std::string& list, const std::string& word) {
   return ("," + list + ",").find("," + word + ",") != std::string::npos;
 }
 
 /// A path of /proc/self/mountinfo, which writes a space as \040.
-inline std::string unescaped(std::string path) {
+[[gnu::cold]] inline std::string unescaped(std::string path) {
   for (std::size_t at = 0; (at = path.find('\\', at)) != std::string::npos; ++at) {
     const auto code = std::strtol(path.substr(at + 1, 3).c_str(), nullptr, 8);
     path.replace(at, 4, 1, static_cast<char>(code));
@@ -34,8 +35,9 @@ struct CgroupMount {
 
 /// The mount of the version 1 hierarchy of `controller`, or of the version 2 one if that is empty,
 /// that shows the most ancestors of `group`. If none shows the group, the customary place.
-inline CgroupMount cgroup_mount(const std::string& root, const std::string& controller,
-                                const std::string& group) {
+[[gnu::cold]] inline CgroupMount cgroup_mount(const std::string& root,
+                                              const std::string& controller,
+                                              const std::string& group) {
   CgroupMount best{"/sys/fs/cgroup/" + controller, ""};
   bool found = false;
   std::ifstream mounts(root + "/proc/self/mountinfo");
@@ -55,8 +57,8 @@ inline CgroupMount cgroup_mount(const std::string& root, const std::string& cont
 
 /// The folders of this process's group and of its ancestors, in either version. `root` stands for
 /// the root of the file system, so that a test can supply its own.
-inline std::vector<std::string> cgroup_folders(const std::string& root,
-                                               const std::string& controller) {
+[[gnu::cold]] inline std::vector<std::string> cgroup_folders(const std::string& root,
+                                                             const std::string& controller) {
   std::vector<std::string> folders;
   std::ifstream groups(root + "/proc/self/cgroup");
   for (std::string line; std::getline(groups, line);) {
@@ -79,7 +81,7 @@ inline std::vector<std::string> cgroup_folders(const std::string& root,
 }
 
 /// The next word as a positive number. "max", −1 and a missing file all mean no limit.
-inline double read_limit(std::istream& file) {
+[[gnu::cold]] inline double read_limit(std::istream& file) {
   std::string word;
   file >> word;
   const double number = std::strtod(word.c_str(), nullptr);
@@ -87,7 +89,7 @@ inline double read_limit(std::istream& file) {
 }
 
 /// The least limit on memory, in bytes, or infinity.
-inline double cgroup_memory(const std::string& root = "") {
+[[gnu::cold]] inline double cgroup_memory(const std::string& root = "") {
   double least = kInfinity;
   for (const std::string& folder : cgroup_folders(root, "memory")) {
     for (const char* name : {"/memory.max", "/memory.limit_in_bytes"}) {
@@ -99,7 +101,7 @@ inline double cgroup_memory(const std::string& root = "") {
 }
 
 /// The least quota of processor time, in cores, or infinity.
-inline double cgroup_cores(const std::string& root = "") {
+[[gnu::cold]] inline double cgroup_cores(const std::string& root = "") {
   double least = kInfinity;
   const auto take = [&](double quota, double period) {
     if (period < kInfinity) least = std::min(least, quota / period);

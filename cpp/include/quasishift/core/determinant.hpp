@@ -16,10 +16,12 @@ struct SignedLog {
 
 namespace detail {
 
+inline constexpr double kLogTwo = 0.6931471805599453094;
+
 /// Divides `a` by the power of two that brings it near 1, and returns the exponent of that power.
 template <class T>
-QUASISHIFT_INLINE Gauge<T> take_exponent(T& a) {
-  const Gauge<T> scale = unit_scale(magnitude(a));
+QUASISHIFT_INLINE Plain<T> take_exponent(T& a) {
+  const Plain<T> scale = unit_scale(magnitude(a));
   a = a * scale;
   return -scale_exponent(scale);
 }
@@ -53,7 +55,6 @@ class Determinant {
   }
 
   SignedLog<LaneScalar<T>> value(Index lane) const {
-    constexpr double kLogTwo = 0.6931471805599453094;
     const LaneScalar<T> mantissa = lane_of(mantissa_, lane);
     const double modulus = std::abs(mantissa);
     if (modulus == 0 || lane_of(exponent_, lane) == -kInfinity) return {0, -kInfinity};
@@ -62,7 +63,7 @@ class Determinant {
 
  private:
   T mantissa_ = T(1.0);
-  Gauge<T> exponent_ = 0.0;
+  Plain<T> exponent_ = 0.0;
 };
 
 /// With derivatives, it also sums those of the logarithms of the pivots.
@@ -81,14 +82,6 @@ class Determinant<Dual<T>> {
   Determinant<T> plain_;
   T log_slope_ = T(0.0);
 };
-
-/// det(L Ω Lᵀ), from the diagonals of L and Ω.
-inline SignedLog<double> factor_determinant(const VectorRef& diagonal, const VectorRef& signature) {
-  Determinant<double> root;
-  for (const double pivot : diagonal) root.multiply(pivot);
-  const SignedLog<double> half = root.value(0);
-  return {half.sign == 0 ? 0 : signature.prod(), 2 * half.logabsdet};
-}
 
 }  // namespace detail
 }  // namespace quasishift

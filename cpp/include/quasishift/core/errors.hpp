@@ -2,6 +2,7 @@
 // std::overflow_error; the outcomes below carry their location.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <complex>
 #include <sstream>
@@ -13,8 +14,9 @@
 namespace quasishift {
 namespace detail {
 
+/// The parts come by value, so that literals of all lengths share one instantiation.
 template <class... Parts>
-std::string message(const Parts&... parts) {
+[[gnu::cold, gnu::noinline]] std::string message(Parts... parts) {  // NOLINT(performance-*)
   std::ostringstream text;
   text.precision(17);
   (text << ... << parts);
@@ -22,17 +24,28 @@ std::string message(const Parts&... parts) {
 }
 
 template <class... Parts>
+[[noreturn, gnu::cold, gnu::noinline]] void refuse(Parts... complaint) {
+  throw std::invalid_argument(message(complaint...));
+}
+
+template <class... Parts>
 void require(bool holds, const Parts&... complaint) {
-  if (!holds) throw std::invalid_argument(message(complaint...));
+  if (!holds) refuse(complaint...);
+}
+
+template <class Scalar>
+void require_finite_entry(Scalar value, const char* name, Index i, Index j) {
+  require(std::isfinite(std::real(value)) && std::isfinite(std::imag(value)), name,
+          " must be finite, but has ", value, " at (", i, ", ", j, ")");
 }
 
 template <class Derived>
 void require_finite(const Eigen::DenseBase<Derived>& values, const char* name) {
-  if (values.allFinite()) return;
-  for (Index i = 0; i < values.rows(); ++i) {
-    for (Index j = 0; j < values.cols(); ++j) {
-      require(std::isfinite(std::real(values(i, j))) && std::isfinite(std::imag(values(i, j))),
-              name, " must be finite, but has ", values(i, j), " at (", i, ", ", j, ")");
+  for (Index outer = 0; outer < values.outerSize(); ++outer) {
+    for (Index inner = 0; inner < values.innerSize(); ++inner) {
+      const Index i = Derived::IsRowMajor ? outer : inner;
+      const Index j = Derived::IsRowMajor ? inner : outer;
+      require_finite_entry(values(i, j), name, i, j);
     }
   }
 }
@@ -45,9 +58,9 @@ inline void require_weights(const VectorRef& weights, Index size) {
   if (weights.size() == 0) return;
   require_rows(weights.size(), size, "weights");
   require_finite(weights, "weights");
-  Index place = 0;
-  const double least = weights.minCoeff(&place);
-  require(least >= 0, "weights must not be negative, but has ", least, " at ", place);
+  if (weights.minCoeff() >= 0) return;
+  const Index place = std::min_element(weights.data(), weights.data() + size) - weights.data();
+  refuse("weights must not be negative, but has ", weights(place), " at ", place);
 }
 
 /// For a real or complex matrix that lies in one piece.
@@ -88,8 +101,9 @@ class BreakdownError : public LinAlgError {
 /// A + shift·W is singular, or so nearly that the solution overflows.
 class SingularError : public LinAlgError {
  public:
-  explicit SingularError(std::complex<double> shift, const char* cause = "the matrix is singular",
-                         Index index = -1)
+  [[gnu::cold]] explicit SingularError(std::complex<double> shift,
+                                       const char* cause = "the matrix is singular",
+                                       Index index = -1)
       : LinAlgError(detail::message(
             cause, " at shift ",
             shift.imag() == 0 ? detail::message(shift.real()) : detail::message(shift),

@@ -6,24 +6,41 @@
 #include <cstddef>
 #include <utility>
 
-#include "quasishift/core/types.hpp"
+#include "quasishift/core/tuning.hpp"
 
 // A fixed-size recurrence is fast only when its whole state is in registers, which takes both
 // complete inlining and complete unrolling. GCC unrolls a loop on request only if its condition
-// calls no function. Without optimization, or under a sanitizer, inlining gains nothing and makes
-// functions so large that they take many minutes to compile.
-#if defined(__OPTIMIZE__) && !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__)
+// calls no function. Without optimization, under a sanitizer, or in a unit that has only numbers of
+// many digits, inlining gains little and makes functions so large that they take minutes to
+// compile.
+#if defined(__OPTIMIZE__) && !defined(QUASISHIFT_COMPACT) && !defined(__SANITIZE_ADDRESS__) && \
+    !defined(__SANITIZE_THREAD__)
 #define QUASISHIFT_INLINE_LAMBDA __attribute__((always_inline))
 #else
 #define QUASISHIFT_INLINE_LAMBDA
 #endif
 #define QUASISHIFT_INLINE inline QUASISHIFT_INLINE_LAMBDA
+// For a loop that carries a state. GCC's vectorizer may keep two copies of a state of doubles, fuse
+// their products differently, and feed one from the other, so that they drift apart without bound.
+// The other passes that are left out only take longer on code that is unrolled already.
+#if defined(__OPTIMIZE__) && !defined(__clang__)
+#define QUASISHIFT_RECURRENCE                                                             \
+  __attribute__((optimize("O2", "no-tree-slp-vectorize", "no-gcse", "no-schedule-insns2", \
+                          "no-thread-jumps")))
+#else
+#define QUASISHIFT_RECURRENCE
+#endif
 #if defined(__clang__)
 #define QUASISHIFT_UNROLL
 #define QUASISHIFT_UNROLL_TWICE
 #define QUASISHIFT_UNROLL_SHORT
 #else
+// GCC unrolls the same loops at run-time sizes too, where that only makes them long.
+#if QUASISHIFT_FIXED_ORDERS > 2
 #define QUASISHIFT_UNROLL _Pragma("GCC unroll 8")
+#else
+#define QUASISHIFT_UNROLL _Pragma("GCC unroll 3")
+#endif
 // For loops over twice an order, and for those whose body is too long to repeat often.
 #define QUASISHIFT_UNROLL_TWICE _Pragma("GCC unroll 16")
 #define QUASISHIFT_UNROLL_SHORT _Pragma("GCC unroll 3")
@@ -147,6 +164,9 @@ struct Strided {
 
   QUASISHIFT_INLINE const Value& operator[](Index i) const { return data[i * stride]; }
 };
+
+inline constexpr double kOne = 1;
+inline constexpr Strided<double> kOnes{&kOne, 0};
 
 template <class From, class To>
 QUASISHIFT_INLINE void copy_values(const From& from, To&& to, Index count) {

@@ -4,24 +4,19 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
-#include <limits>
 #include <memory>
 #include <utility>
 
+#include "quasishift/core/small.hpp"
+
 namespace quasishift {
 
-using Index = Eigen::Index;
 using VectorRef = Eigen::Ref<const Eigen::VectorXd>;
 using MatrixRef = Eigen::Ref<const Eigen::MatrixXd>;
 
 namespace detail {
 
 using RowMatrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
-
-inline constexpr Index kMegabyte = 1048576;
-inline constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
-inline constexpr double kInfinity = std::numeric_limits<double>::infinity();
-inline constexpr double kNotANumber = std::numeric_limits<double>::quiet_NaN();
 
 template <class Derived>
 double largest_magnitude(const Eigen::MatrixBase<Derived>& values) {
@@ -70,24 +65,12 @@ class Table {
 };
 
 /// The diagonal of W in A + αW. An empty vector stands for the identity.
-class Weights {
- public:
-  Weights() = default;
-  explicit Weights(const VectorRef& values) {
-    if (values.size() > 0) {
-      data_ = values.data();
-      stride_ = 1;
-    }
-  }
+struct Weights : Strided<double> {
+  Weights() : Strided(kOnes) {}
+  explicit Weights(const VectorRef& values)
+      : Strided(values.size() > 0 ? Strided{values.data(), 1} : kOnes) {}
 
-  double operator[](Index i) const { return data_[i * stride_]; }
-  bool identity() const { return stride_ == 0; }
-  const double* data() const { return data_; }
-
- private:
-  static constexpr double kOne = 1.0;
-  const double* data_ = &kOne;
-  Index stride_ = 0;
+  bool identity() const { return stride == 0; }
 };
 
 }  // namespace detail

@@ -7,8 +7,8 @@
 #include <vector>
 
 #include "quasishift/factor/factor.hpp"
-#include "quasishift/factor/row_lengths.hpp"
 #include "quasishift/matrix/scales.hpp"
+#include "quasishift/solver/row_lengths.hpp"
 
 namespace quasishift::detail {
 

@@ -8,10 +8,9 @@
 
 #include "quasishift/core/determinant.hpp"
 #include "quasishift/factor/growth.hpp"
-#include "quasishift/factor/in_lanes.hpp"
+#include "quasishift/factor/signature.hpp"
 #include "quasishift/factor/triangular.hpp"
-#include "quasishift/matrix/hidden_state.hpp"
-#include "quasishift/matrix/symmetry.hpp"
+#include "quasishift/solver/solver.hpp"
 
 namespace quasishift {
 namespace detail {
@@ -82,9 +81,15 @@ class BasicFactor {
     if constexpr (std::is_same_v<Lower, StructuredMatrix>) {
       Eigen::MatrixXd x(b.rows(), b.cols());
       const detail::Sides<double> sides{b.data(), 1, b.outerStride(), 0, b.cols()};
-      if (detail::solve_in_lanes(lower_, signature(), sides, {x.data(), 1, x.rows()})) return x;
+      if (detail_solve(sides, {x.data(), 1, x.rows()})) return x;
     }
     return detail::solve_plainly(lower_, signature(), b);
+  }
+
+  /// As `Solver::solve`, for the records that a factor is.
+  bool detail_solve(const detail::Sides<double>& b, detail::Destination<double> x) const {
+    const auto& kernels = detail::kernels_for<detail::Kernels, detail::needs::kSubstituting>();
+    return detail::Solver(lower_, signature_).solve(kernels, b, x);
   }
 
   SignedLog<double> slogdet() const {

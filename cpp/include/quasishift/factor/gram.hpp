@@ -96,7 +96,8 @@ struct BandEntries {
 /// The factor of TᵀT, for any T, singular or not. With lower order κ and upper order ν, L has order
 /// κ + ν at most. It is banded if T is, unless only a few long rows make T wide. O(n(κ + ν)²) for a
 /// band; O(n(κ + ν)³) at most otherwise.
-inline Factor factor_gram(const StructuredMatrix& matrix) {
+template <class = void>
+Factor factor_gram(const StructuredMatrix& matrix) {
   if (matrix.is_banded()) {
     return detail::gram_of_rows(
         detail::BandEntries{matrix.detail_parts(), matrix.rows(), matrix.cols()});
@@ -115,7 +116,8 @@ Factor factor_gram(const Eigen::SparseMatrixBase<Derived>& matrix) {
 }
 
 /// The same for a dense T of any shape.
-inline Factor factor_gram(const MatrixRef& matrix) {
+template <class = void>
+Factor factor_gram(const MatrixRef& matrix) {
   detail::require_finite(matrix, "T");
   return factor_gram(matrix.sparseView(0, 0));
 }

@@ -5,9 +5,9 @@
 #include <algorithm>
 #include <cmath>
 
-#include "quasishift/factor/row_lengths.hpp"
-#include "quasishift/factor/signature.hpp"
 #include "quasishift/factor/triangular.hpp"
+#include "quasishift/solver/operand.hpp"
+#include "quasishift/solver/row_lengths.hpp"
 
 namespace quasishift::detail {
 

@@ -9,6 +9,7 @@
 #include "quasishift/core/decay.hpp"
 #include "quasishift/core/errors.hpp"
 #include "quasishift/factor/signature.hpp"
+#include "quasishift/solver/operand.hpp"
 
 namespace quasishift {
 namespace detail {

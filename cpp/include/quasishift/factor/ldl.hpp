@@ -6,8 +6,8 @@
 
 #include "quasishift/factor/cancellation.hpp"
 #include "quasishift/factor/zero_pivot.hpp"
-#include "quasishift/lanes/recurrence/schur.hpp"
 #include "quasishift/matrix/orthonormal.hpp"
+#include "quasishift/recurrence/schur.hpp"
 
 namespace quasishift {
 namespace detail {
@@ -26,7 +26,7 @@ inline Triangle balanced_lower(const StructuredMatrix& matrix) {
 
 inline void eliminate_rows(const VectorRef& diagonal, const Triangle& triangle,
                            FactorColumns& columns) {
-  with_rows<kScalarFixed>(triangle, [&](const auto& rows) {
+  with_rows<tuning::kFixedPlainOrder>(triangle, [&](const auto& rows) QUASISHIFT_RECURRENCE {
     using Row = typename std::decay_t<decltype(rows)>::Row;
     Schur<double, Row> schur(rows.order());
     Small<double, Row::kOrder> z(rows.order());
@@ -36,13 +36,13 @@ inline void eliminate_rows(const VectorRef& diagonal, const Triangle& triangle,
       poll_at(i, rows.order());
       decay.at_row(i, schur.state);
       const Row row = rows[i];
-      const double loss = schur.loss(row);
-      const PivotRuling ruling = rule_on_pivot(share_left(diagonal(i), loss), [&] {
-        for (Index k = 0; k < rows.order(); ++k) lost[k] = schur.column_loss(row, k);
+      const double correction = schur.correction(row);
+      const PivotRuling ruling = rule_on_pivot(share_left(diagonal(i), correction), [&] {
+        for (Index k = 0; k < rows.order(); ++k) lost[k] = schur.column_correction(row, k);
         return column_share_left(rows, i, row.q, lost.data());
       });
       if (ruling == PivotRuling::breakdown) throw BreakdownError(0, i);
-      const double pivot = ruling == PivotRuling::skip ? 0 : diagonal(i) - loss;
+      const double pivot = ruling == PivotRuling::skip ? 0 : diagonal(i) - correction;
       schur.eliminate(row, pivot == 0 ? 0 : 1 / pivot, z);
       const double root = std::sqrt(std::abs(pivot));
       columns.diagonal(i) = root;
@@ -54,13 +54,9 @@ inline void eliminate_rows(const VectorRef& diagonal, const Triangle& triangle,
 
 /// The factor of a symmetric matrix, if that is definite and its terms do not cancel.
 inline std::optional<Factor> factor_in_lanes(const StructuredMatrix& matrix) {
-  const DefiniteProblem problem(matrix.diagonal().data(), matrix.detail_parts().lower,
-                                Eigen::VectorXd());
-  const auto lower = lower_in_lanes<Recurrence::direct>(problem, 0);
-  if (!lower) return std::nullopt;
-  RowMatrix signature = unset(matrix.rows(), 1);
-  signature.fill(problem.sign_at(0));
-  return Factor(Trusted{}, *lower, Table(std::move(signature)));
+  const auto found = Solver::of(kernels_for<Kernels, needs::kFactoring>(), {matrix, std::nullopt});
+  if (!found) return std::nullopt;
+  return Factor(Trusted{}, found->lower(), found->signature());
 }
 
 /// The factor of any symmetric matrix that has one, and whose basis hides no state.

@@ -92,7 +92,7 @@ inline double qr_noise(double terms, Index j) {
 ///
 /// Right of column j, every row that rotations make is w + 1 entries of a band plus cᵀUᵀ. So k such
 /// rows wait, starting as Uᵀ, and are rotated into each row of R in turn. O(nk(w + k)).
-inline Factor with_long_rows(const RowMatrix& band, RowMatrix u) {
+QUASISHIFT_RECURRENCE inline Factor with_long_rows(const RowMatrix& band, RowMatrix u) {
   const Index n = u.rows();
   const Index count = u.cols();
   const Index near = band.cols();

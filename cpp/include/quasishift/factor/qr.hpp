@@ -3,7 +3,7 @@
 
 #include <cmath>
 
-#include "quasishift/factor/qr_window.hpp"
+#include "quasishift/recurrence/qr_window.hpp"
 
 namespace quasishift::detail {
 

@@ -1,7 +1,5 @@
-// The signs Ω of a factor, and their count.
+// The count of the signs of a factor, or of eigenvalues.
 #pragma once
-
-#include <cmath>
 
 #include "quasishift/core/errors.hpp"
 
@@ -14,24 +12,4 @@ struct Inertia {
   Index positive = 0;
 };
 
-namespace detail {
-
-/// The one value of a signature, or 0 if it has both.
-inline double common_sign(const VectorRef& signature) {
-  const double sum = signature.sum();
-  return std::abs(sum) < static_cast<double>(signature.size()) ? 0 : sum < 0 ? -1 : 1;
-}
-
-/// An empty signature stands for all ones.
-inline Table checked_signature(const VectorRef& signature, Index size) {
-  if (signature.size() == 0) return Table(RowMatrix::Ones(size, 1));
-  require_rows(signature.size(), size, "signature");
-  for (Index i = 0; i < size; ++i) {
-    require(std::abs(signature(i)) == 1, "signature must hold 1 and -1 only, but has ",
-            signature(i), " at ", i);
-  }
-  return Table(signature);
-}
-
-}  // namespace detail
 }  // namespace quasishift

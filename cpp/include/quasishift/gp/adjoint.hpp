@@ -58,16 +58,18 @@ QUASISHIFT_INLINE void pull_with_slopes(const Layout<Pairs>& layout, const Row& 
     const Square step = Square::at(row, b.entry);
     const Square own = Square::template packed<true>(information, b.state, b.state);
     const auto pull = Tile<T, kB>::at(r, b.state);
+    constexpr Index kSlopes = slope_count(kB);
     const Square to_noise = (-own).plus(pull, pull.transposed());
     const auto along = [&](const Row& source, Index entry) QUASISHIFT_INLINE_LAMBDA {
       const auto q = Square::template packed<true>(source, 0, 0, entry + Index{kB} * kB);
       return to_noise.dot(q, T(0.0));
     };
     slopes[3 * b.part] = slopes[3 * b.part] + along(row, b.entry);
-    Tile<T, slope_count(kB)>::each([&](int k, int) QUASISHIFT_INLINE_LAMBDA {
+    QUASISHIFT_UNROLL
+    for (Index k = 0; k < kSlopes; ++k) {
       T& slope = slopes[3 * b.part + 1 + k];
       slope = slope + 0.5 * along(slope_row, b.slope + k * entry_count(kB));
-    });
+    }
 
     const Square half = own * step;
     (step.transposed() * half).template pack<true>(information, b.state, b.state);
@@ -91,15 +93,18 @@ QUASISHIFT_INLINE void pull_with_slopes(const Layout<Pairs>& layout, const Row& 
   layout.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
     constexpr int kB = decltype(b)::kSize;
     using Square = Tile<T, kB, kB>;
-    const auto smoothed = Tile<T, 1, kB>::of([&](int, int j) QUASISHIFT_INLINE_LAMBDA {
-      return before[packed_count(order) + b.state + j] + spread[b.state + j];
-    });
+    constexpr Index kSlopes = slope_count(kB);
+    Tile<T, 1, kB> smoothed;
+    QUASISHIFT_UNROLL
+    for (int j = 0; j < kB; ++j)
+      smoothed(0, j) = before[packed_count(order) + b.state + j] + spread[b.state + j];
     const Square to_step =
         (-Square::at(mixed, 3 * b.state)).plus(Tile<T, kB>::at(r, b.state), smoothed);
-    Tile<T, slope_count(kB)>::each([&](int k, int) QUASISHIFT_INLINE_LAMBDA {
+    QUASISHIFT_UNROLL
+    for (Index k = 0; k < kSlopes; ++k) {
       T& slope = slopes[3 * b.part + 1 + k];
       slope = slope + to_step.dot(Square::at(slope_row, b.slope + k * entry_count(kB)), T(0.0));
-    });
+    }
     Tile<T, kB>::at(earlier, b.state).put(r, b.state);
   });
 }
@@ -129,8 +134,8 @@ QUASISHIFT_INLINE void pull(const Layout<Pairs>& layout, const Row& row, Matrix&
 
 /// A variance whose rounding errors are those of `terms`, or NaN if too few of its digits are left.
 template <class T>
-QUASISHIFT_INLINE Gauge<T> vouched(const T& variance, const T& terms, const T& slack) {
-  using Real = Gauge<T>;
+QUASISHIFT_INLINE Plain<T> vouched(const T& variance, const T& terms, const T& slack) {
+  using Real = Plain<T>;
   const Real found = max(Real(0.0), leading(variance)) + 0.0;  // Never −0.
   if constexpr (std::is_same_v<T, Wide>) return found;
   const Real error = leading(terms) * (kUnitOf<T> / kWorstError);
@@ -142,30 +147,30 @@ QUASISHIFT_INLINE Gauge<T> vouched(const T& variance, const T& terms, const T& s
 ///     r ← r + he,   N ← N − hkᵀN − Nkhᵀ + Dhhᵀ.
 /// A gradient adds to `total`: three slopes for each part, and then that in a constant noise.
 template <class T, int Pairs, bool Gradient>
-void adjoint_rows(Pass<T>& pass, Index count, T* state, T* total) {
+QUASISHIFT_RECURRENCE void adjoint_rows(Context<T>& context, Index count, T* state, T* total) {
   using Parts = Layout<Pairs>;
-  const Parts layout(pass.model);
+  const Parts layout(context.model);
   const Index order = layout.order();
-  const Held<T, Parts::kParts> sigmas(pass.sigmas.data());
+  const Held<T, Parts::kParts> sigmas(context.sigmas.data());
   Held<T, packed_size(Parts::kOrder)> information(state);
   Held<T, Parts::kOrder> r(state + packed_count(order));
-  Held<T, Parts::kOrder> w(pass.scratch.data());
+  Held<T, Parts::kOrder> w(context.scratch.data());
   Held<T, Pairs == kDynamic ? kDynamic : 3 * Pairs> slopes(total);
   T to_noise(0.0);
   T recent = state[packed_count(order) + order];
-  const bool with_matrix = Gradient || pass.goal == Goal::variance;
-  const Index record_size = Pass<T>::record_size(order, pass.goal);
+  const bool with_matrix = Gradient || context.goal == Goal::variance;
+  const Index record_size = Context<T>::record_size(order, context.goal);
 
   for (Index k = count - 1; k >= 0; --k) {
-    const T* const gain = pass.records.data() + k * record_size;
+    const T* const gain = context.records + k * record_size;
     const T* const kept = gain + order + 2;
     if constexpr (!Gradient) {
-      pass.first.values()[k] = leading(add_products(kept[order], kept, r, order));
+      context.first.values()[k] = leading(add_products(kept[order], kept, r, order));
       if (with_matrix) {
         multiply_packed<T>(layout, information, kept, w);
         const T spread = kept[order + 1];
-        pass.second.values()[k] =
-            vouched(-add_products(-spread, kept, w, order), spread * (spread * recent), pass.slack);
+        context.second.values()[k] = vouched(-add_products(-spread, kept, w, order),
+                                             spread * (spread * recent), context.slack);
       }
     }
     const T to_y = add_products(-gain[order], gain, r, order);
@@ -176,37 +181,39 @@ void adjoint_rows(Pass<T>& pass, Index count, T* state, T* total) {
       const T half = 0.5 * add_products(gain[order + 1], gain, w, order);
       if constexpr (Gradient) {
         const T slope = 0.5 * to_y * to_y - half;
-        pass.first.values()[k] = leading(to_y);
-        pass.second.values()[k] = leading(slope);
+        context.first.values()[k] = leading(to_y);
+        context.second.values()[k] = leading(slope);
         to_noise = to_noise + slope;
       } else {
-        recent = max(recent * T(1.0 - 0.75 * pass.feed.seen.values()[k]), half + half);
+        recent = max(recent * T(1.0 - 0.75 * context.feed.seen.values()[k]), half + half);
       }
       layout.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
         w[b.state] = w[b.state] - half * sigmas[b.part];
       });
       each_tile(layout, [&](auto b, auto c, auto diagonal) QUASISHIFT_INLINE_LAMBDA {
-        using Cross = Tile<T, decltype(b)::kSize, decltype(c)::kSize>;
+        constexpr int kB = decltype(b)::kSize;
+        constexpr int kC = decltype(c)::kSize;
+        using Cross = Tile<T, kB, kC>;
         Cross cross = Cross::template packed<diagonal.value>(information, b.state, c.state);
-        Cross::each([&](int i, int j) QUASISHIFT_INLINE_LAMBDA {
-          if (i == 0) cross(i, j) = cross(i, j) - sigmas[b.part] * w[c.state + j];
-          if (j == 0) cross(i, j) = cross(i, j) - sigmas[c.part] * w[b.state + i];
-        });
+        QUASISHIFT_UNROLL
+        for (int j = 0; j < kC; ++j) cross(0, j) = cross(0, j) - sigmas[b.part] * w[c.state + j];
+        QUASISHIFT_UNROLL
+        for (int i = 0; i < kB; ++i) cross(i, 0) = cross(i, 0) - sigmas[c.part] * w[b.state + i];
         cross.template pack<diagonal.value>(information, b.state, c.state);
       });
     }
     if constexpr (Gradient) {
-      pull_with_slopes(layout, pass.feed.table.row(k), pass.feed.slopes.row(k), kept, information,
-                       r, pass.scratch.data(), slopes);
+      pull_with_slopes(layout, context.feed.table.row(k), context.feed.slopes.row(k), kept,
+                       information, r, context.scratch.data(), slopes);
     } else {
-      pull<T>(layout, pass.feed.table.row(k), information, r, with_matrix);
+      pull<T>(layout, context.feed.table.row(k), information, r, with_matrix);
     }
   }
   information.release();
   r.release();
   slopes.release();
   state[packed_count(order) + order] = recent;
-  total[3 * pass.model.parts()] = total[3 * pass.model.parts()] + to_noise;
+  total[3 * context.model.parts()] = total[3 * context.model.parts()] + to_noise;
 }
 
 }  // namespace quasishift::detail::gp

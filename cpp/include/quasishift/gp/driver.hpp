@@ -1,116 +1,89 @@
-// Answers a request: members in packets of lanes, a few left over alone, and in more digits those
-// that have lost theirs. Which way a member takes never depends on the threads or on the others'
-// values.
+// Answers a request: gives the engine the members of a batch, and judges what their scans find.
 #pragma once
 
-#include <memory>
-#include <optional>
+#include <algorithm>
 
-#include "quasishift/core/bulk.hpp"
-#include "quasishift/core/parallel.hpp"
-#include "quasishift/gp/in_order.hpp"
-#include "quasishift/gp/in_segments.hpp"
-#include "quasishift/gp/prior.hpp"
+#include "quasishift/engine/job.hpp"
+#include "quasishift/gp/scan.hpp"
 
 namespace quasishift::detail::gp {
 
-template <class T>
-Outcome run_alone(const Request& request, const Member& member) {
-  PerLane<Member> members(kMostLanes);
-  members[0] = member;
-  return InOrder<T>(request).run(members)[0];
+/// The vector operations of one packet, roughly.
+inline Index cost_of(const Request& request) {
+  const Index order = request.model.order();
+  return request.rows * (4 * order * order + 40 * order + 20) *
+         (request.goal == Goal::likelihood ? 1 : 4);
 }
 
-/// Takes the outcome in double precision, and tries again with more digits where that failed.
+/// For the goals that need no data. Short members go several at a time.
 template <class = void>
-void settle(const Request& request, const Member& member, Outcome outcome) {
-  const auto retries = [&] {
-    const bool open = outcome == Outcome::singular || outcome == Outcome::overflow;
-    if (open) count_on_route(&Route::retries, 1);
-    return open;
-  };
-  if (outcome > Outcome::invalid && lacks_variance(request, member)) outcome = Outcome::no_variance;
-  if (retries()) outcome = run_alone<DoubleDouble>(request, member);
-  if (retries()) outcome = run_alone<Wide>(request, member);
-  *member.outcome = outcome;
-  count_done(1);
-  if (outcome == Outcome::found) return;
+void run_prior(const Kernels& kernels, const Request& request) {
+  const Index width = 1 + tuning::kLongestUnrecordedBlock / (request.rows + 16);
+  for_each_packet({request.count, width, width * cost_of(request), request.workers},
+                  [&](NoWorkspace /*none*/, Index first, Index end) {
+                    kernels.prior(request, first, end);
+                    count_done(end - first);
+                  });
+}
+
+inline void clear_results(const Request& request, const Member& member) {
   *member.value = -kInfinity;
   if (member.gradient != nullptr) std::fill_n(member.gradient, request.model.parameters(), 0.0);
   if (member.first != nullptr) std::fill_n(member.first, request.rows, 0.0);
   if (member.second != nullptr) std::fill_n(member.second, request.rows, 0.0);
 }
 
-inline bool is_valid(const Request& request, const Member& member) {
-  return request.model.first_invalid(member.parameters) < 0;
-}
-
-/// Runs the members from `first` to `end`. Lanes that have none, or an invalid one, repeat another.
+/// Runs the members from `first` to `end`. In its lane, an invalid one gives way to another.
 template <class = void>
-void run_packet(const Request& request, InOrder<Vector>& runner, Index first, Index end) {
+void run_members(const Request& request, Worker<Filter>& worker, Index first, Index end) {
+  const Index count = end - first;
   PerLane<Member> members(kMostLanes);
-  Index valid = 0;
-  for (Index k = first; k < end; ++k) {
-    members[valid] = request.member(k);
-    if (is_valid(request, members[valid])) {
-      ++valid;
-    } else {
-      settle(request, members[valid], Outcome::invalid);
-    }
+  const Member* valid = nullptr;
+  for (Index k = 0; k < count; ++k) {
+    members[k] = request.member(first + k);
+    const bool refused = request.model.first_invalid(members[k].parameters) >= 0;
+    *members[k].outcome = refused ? Outcome::invalid : Outcome::found;
+    if (!refused) valid = &members[k];
   }
-  if (valid == 0) return;
-  for (Index lane = valid; lane < Vector::kWidth; ++lane) members[lane] = members[valid - 1];
-  const PerLane<Outcome> outcomes = runner.run(members);
-  for (Index lane = 0; lane < valid; ++lane) settle(request, members[lane], outcomes[lane]);
-}
-
-inline void run_prior(const Request& request, Index cost) {
-  const Index workers = choose_workers(request.workers, request.count, cost);
-  Small<std::unique_ptr<Prior>> priors(workers);
-  parallel_for(request.count, workers, [&](Index k, Index worker) {
-    const Member member = request.member(k);
-    *member.outcome = Outcome::invalid;
-    if (!is_valid(request, member)) return;
-    if (!priors[worker]) priors[worker] = std::make_unique<Prior>(request);
-    priors[worker]->run(member);
-    *member.outcome = all_finite(member.first, request.rows) ? Outcome::found : Outcome::overflow;
-    count_done(1);
-  });
+  const auto is_valid = [&](Index k) { return *members[k].outcome != Outcome::invalid; };
+  const auto take = [&](Filter& filter, const PerLane<Index>& chosen) {
+    PerLane<Member> lanes(kMostLanes);
+    for (Index lane = 0; lane < filter.numbers.width; ++lane) {
+      lanes[lane] = is_valid(chosen[lane]) ? members[chosen[lane]] : *valid;
+    }
+    filter.take(lanes);
+  };
+  // Short of the most digits, `singular` and `overflow` say only that these numbers cannot tell.
+  const auto judge = [&](const Filter& filter, Index lane, Index k) {
+    if (!is_valid(k)) return true;
+    Outcome& outcome = *members[k].outcome;
+    outcome = conclude(request, members[k], filter.totals(lane), filter.numbers.unit,
+                       [&](Index slope) { return filter.slope(lane, slope); });
+    if (outcome != Outcome::found && lacks_variance(request, members[k]))
+      outcome = Outcome::no_variance;
+    return outcome == Outcome::found || outcome == Outcome::no_variance;
+  };
+  if (valid != nullptr) worker.run(count, take, judge);
+  for (Index k = 0; k < count; ++k) {
+    if (*members[k].outcome != Outcome::found) clear_results(request, members[k]);
+  }
 }
 
 template <class = void>
 void run(const Request& request) {
-  const Index order = request.model.order();
-  const Index cost = request.rows * (4 * order * order + 40 * order + 20) *
-                     (request.goal == Goal::likelihood ? 1 : 4);
-  if (request.goal >= Goal::draw) return run_prior(request, cost);
-
-  // Alone, a member takes about a third of the time of a packet, and in segments a sixth.
-  // From ten terms on, its own state fills the lanes as well as segments would.
-  const bool fills =
-      request.goal == Goal::likelihood && is_wide(request.model) && request.model.parts() >= 10;
-  const bool segmented = request.rows >= kLeastSegmentedRows && !fills;
-  const Index left = request.count % Vector::kWidth;
-  const Index packed = request.count - (left <= (fills       ? Vector::kWidth
-                                                 : segmented ? 3
-                                                             : 2)
-                                            ? left
-                                            : 0);
-  const Index packets = (packed + Vector::kWidth - 1) / Vector::kWidth;
-  const Index workers = choose_workers(request.workers, packets, cost);
-  Small<std::unique_ptr<InOrder<Vector>>> runners(workers);
-  parallel_for(packets, workers, [&](Index packet, Index worker) {
-    if (!runners[worker]) runners[worker] = std::make_unique<InOrder<Vector>>(request);
-    const Index first = packet * Vector::kWidth;
-    run_packet(request, *runners[worker], first, std::min(first + Vector::kWidth, packed));
+  const Kernels& kernels = kernels_for<Kernels, Kernels::kFilter>();
+  if (request.goal >= Goal::draw) return run_prior(kernels, request);
+  const bool fills_lanes = request.goal == Goal::likelihood && is_wide(request.model) &&
+                           request.model.parts() >= tuning::kFillingParts;
+  const Index most_alone = fills_lanes ? kernels.width
+                           : request.rows >= tuning::kLeastSegmentedRows
+                               ? tuning::kMostSegmentedAlone
+                               : tuning::kMostMembersAlone;
+  const Job<Filter> job{kernels,         request,    request.count, cost_of(request),
+                        request.workers, most_alone, !fills_lanes};
+  run_job(job, [&](Worker<Filter>& worker, Index first, Index end) {
+    run_members(request, worker, first, end);
   });
-  for (Index k = packed; k < request.count; ++k) {
-    const Member member = request.member(k);
-    std::optional<Outcome> outcome;
-    if (!is_valid(request, member)) outcome = Outcome::invalid;
-    if (!outcome && segmented) outcome = run_in_segments(request, member);
-    settle(request, member, outcome ? *outcome : run_alone<double>(request, member));
-  }
 }
 
 }  // namespace quasishift::detail::gp

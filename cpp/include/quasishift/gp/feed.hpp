@@ -3,9 +3,9 @@
 
 #include <algorithm>
 
+#include "quasishift/engine/series.hpp"
 #include "quasishift/gp/request.hpp"
 #include "quasishift/gp/transitions.hpp"
-#include "quasishift/lanes/gather.hpp"
 
 namespace quasishift::detail::gp {
 
@@ -22,7 +22,9 @@ class Columns {
     QUASISHIFT_INLINE const Real& operator[](Index entry) const { return first[entry * kRun]; }
   };
 
-  Columns(Index rows, Index entries) : entries_(entries), vectors_(runs(rows) * entries) {}
+  explicit Columns(Index entries = 1) : entries_(entries) {}
+
+  void reserve(Index rows) { vectors_.reserve(runs(rows) * entries_); }
 
   Index entries() const { return entries_; }
   Vector* vectors() { return vectors_.data(); }
@@ -54,18 +56,20 @@ class Feed {
   using Table = Columns<Real>;
   static constexpr Index kWidth = kWidthOf<Real>;
 
-  /// For blocks of up to `length` rows, of which the tables hold `tabled` at a time.
-  Feed(const Request& request, Index length, Index tabled)
-      : table(tabled, table_width(request.model, false)),
-        slopes(request.goal == Goal::gradient ? tabled : 0, table_width(request.model, true)),
-        residuals(length, 1),
-        noises(length, 1),
-        seen(length, 1),
+  explicit Feed(const Request& request)
+      : table(table_width(request.model, false)),
+        slopes(request.goal == Goal::gradient ? table_width(request.model, true) : 0),
         request_(request),
-        steps_(length, 1),
-        spare_(length + 2 * Table::kRun, 1),
         coefficients_(request.model.parts()),
         sigmas_(request.model.parts()) {}
+
+  /// For blocks of up to `length` rows, of which the tables hold `tabled` at a time.
+  void reserve(Index length, Index tabled) {
+    table.reserve(tabled);
+    slopes.reserve(tabled);
+    for (Table* column : {&residuals, &noises, &seen, &steps_}) column->reserve(length);
+    spare_.reserve(length + 2 * Table::kRun);
+  }
 
   /// Takes a member for each lane.
   void take(const PerLane<Member>& members) {
@@ -140,20 +144,9 @@ class Feed {
  private:
   template <class Field>
   void read(const PerLane<Index>& starts, Index count, Real* to, const Field& field) const {
-    PerLane<const double*> from(kMostLanes);
-    bool shared = true;
-    for (Index lane = 0; lane < kWidth; ++lane) {
-      from[lane] = &field(members_[lane])[starts[lane]];
-      shared = shared && from[lane] == from[0];
-    }
-    if (field(members_[0]).stride == 0) {
-      gather(from, 1, to, 0);
-      std::fill_n(to + 1, count - 1, Real(to[0]));
-    } else if (shared) {
-      std::copy_n(from[0], count, to);
-    } else {
-      gather(from, count, to, 1, count);
-    }
+    const auto data = [&](Index lane) { return field(members_[lane]).data; };
+    SeriesBlock<Real, const double*>(data, field(members_[0]).stride, nullptr, starts)
+        .read(to, count, count);
   }
 
   const Request& request_;

@@ -16,18 +16,30 @@ namespace quasishift::detail::gp {
 /// it, which may be far larger. The ratio is its *loss*. They carry over to the row's *share* of
 /// the quadratic form, which is near 1 only if the data are like the kernel.
 template <class T>
-struct Sums {
+struct Summary {
   Determinant<T> determinant;
   T quadratic = T(0.0);
-  Gauge<T> seen = 0.0;
-  Gauge<T> loss = 0.0;
-  Gauge<T> most_loss = 0.0;
-  Gauge<T> most_share = 0.0;
-  Gauge<T> error = 0.0;  ///< That of `quadratic`.
+  Plain<T> seen = 0.0;
+  Plain<T> loss = 0.0;
+  Plain<T> most_loss = 0.0;
+  Plain<T> most_share = 0.0;
+  Plain<T> error = 0.0;   ///< That of `quadratic`.
+  Plain<T> poison = 0.0;  ///< NaN after a result of the pass back that is not finite.
+
+  void merge(const Summary& other) {
+    determinant.multiply(other.determinant);
+    quadratic += other.quadratic;
+    seen += other.seen;
+    loss += other.loss;
+    most_loss = max(most_loss, other.most_loss);
+    most_share = max(most_share, other.most_share);
+    error += other.error;
+    poison += other.poison;
+  }
 
   /// Takes a row, whose parts have variances that sum to `level` before it is seen. `recent` is the
   /// variance whose rounding errors the state still holds.
-  QUASISHIFT_INLINE void add(const Gauge<T>& is_seen, const T& pivot, const T& inverse,
+  QUASISHIFT_INLINE void add(const Plain<T>& is_seen, const T& pivot, const T& inverse,
                              const T& innovation, const T& noise, const T& level, T& recent) {
     const T unseen = T(1.0 - is_seen);
     determinant.multiply(pivot * T(is_seen) + unseen);
@@ -35,7 +47,7 @@ struct Sums {
     quadratic = quadratic + share;
     seen = seen + is_seen;
     recent = max(recent, level);
-    const Gauge<T> own = magnitude(recent * inverse);
+    const Plain<T> own = magnitude(recent * inverse);
     loss = loss + own;
     most_loss = max(most_loss, own);
     most_share = max(most_share, leading(share));
@@ -52,18 +64,18 @@ struct Sums {
 /// holds. Backward they are N and r, such that the later rows have the slope r in a, and
 /// (rrᵀ − N)/2 in P, and the entry of K⁻¹ whose rounding errors N still holds.
 template <class T>
-struct Pass {
+struct Context {
   const Model& model;
   Goal goal;
-  Feed<Gauge<T>> feed;
+  Feed<Plain<T>> feed;
   Small<T> sigmas;  ///< The observation h has these at the first state of each part.
   Small<T> picked;  ///< The same for the function of which the posterior is wanted.
   T white;
   T floor;  ///< Stands for what underflow may have lost.
   T slack;  ///< A posterior variance below this is as good as zero.
   Small<T> scratch;
-  Small<T> records;
-  Columns<Gauge<T>> first, second;
+  T* records;
+  Columns<Plain<T>> first, second;
 
   Index state_size() const { return packed_count(model.order()) + model.order() + 1; }
 
@@ -76,8 +88,8 @@ struct Pass {
 
 /// a/b. For plain numbers that is one division, and no product after it.
 template <class T>
-QUASISHIFT_INLINE T quotient(const Gauge<T>& a, const T& b) {
-  if constexpr (std::is_same_v<T, Gauge<T>>) {
+QUASISHIFT_INLINE T quotient(const Plain<T>& a, const T& b) {
+  if constexpr (std::is_same_v<T, Plain<T>>) {
     return a / b;
   } else {
     return T(a) * reciprocal(b);
@@ -113,31 +125,31 @@ QUASISHIFT_INLINE void record_posterior(const Layout<Pairs>& layout, const Matri
 ///     P ← ΦPΦᵀ + Q,  a ← Φa;   u = Ph,  d = hᵀu + noise,  v = y − hᵀa;   P ← P − uuᵀ/d,  a ← a +
 ///     uv/d.
 template <class T, int Pairs>
-void filter_rows(Pass<T>& pass, Index begin, Index count, T* state, Sums<T>& total,
-                 bool recording) {
-  using Real = Gauge<T>;
+QUASISHIFT_RECURRENCE void filter_rows(Context<T>& context, Index begin, Index count, T* state,
+                                       Summary<T>& total, bool recording) {
+  using Real = Plain<T>;
   using Parts = Layout<Pairs>;
-  const Parts layout(pass.model);
+  const Parts layout(context.model);
   const Index order = layout.order();
   const Index packed = packed_count(order);
-  const Held<T, Parts::kParts> sigmas(pass.sigmas.data());
+  const Held<T, Parts::kParts> sigmas(context.sigmas.data());
   Held<T, packed_size(Parts::kOrder)> covariance(state);
   Held<T, Parts::kOrder> mean(state + packed);
-  Held<T, Parts::kOrder> u(pass.scratch.data());
+  Held<T, Parts::kOrder> u(context.scratch.data());
   T recent = state[packed + order];
-  Sums<T> sums = total;
-  const bool keep_state = recording && pass.goal == Goal::gradient;
-  const Index record_size = Pass<T>::record_size(order, pass.goal);
+  Summary<T> summary = total;
+  const bool keep_state = recording && context.goal == Goal::gradient;
+  const Index record_size = Context<T>::record_size(order, context.goal);
 
   for (Index k = 0; k < count; ++k) {
-    const auto row = pass.feed.table.row(k);
-    T* const record = pass.records.data() + (recording ? k * record_size : 0);
+    const auto row = context.feed.table.row(k);
+    T* const record = context.records + (recording ? k * record_size : 0);
     if (keep_state) {
       copy_values(covariance, record + order + 2, packed);
       copy_values(mean, record + order + 2 + packed, order);
     }
-    T innovation = T(pass.feed.residuals.values()[begin + k]);
-    T level = pass.floor;
+    T innovation = T(context.feed.residuals.values()[begin + k]);
+    T level = context.floor;
     layout.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
       constexpr int kB = decltype(b)::kSize;
       using Square = Tile<T, kB, kB>;
@@ -169,8 +181,8 @@ void filter_rows(Pass<T>& pass, Index begin, Index count, T* state, Sums<T>& tot
       sum.put(u, b.state);
     });
 
-    const Real seen = pass.feed.seen.values()[begin + k];
-    const T noise = T(pass.feed.noises.values()[begin + k]) + pass.white;
+    const Real seen = context.feed.seen.values()[begin + k];
+    const T noise = T(context.feed.noises.values()[begin + k]) + context.white;
     T pivot = noise;
     layout.each([&](auto b)
                     QUASISHIFT_INLINE_LAMBDA { pivot = pivot + sigmas[b.part] * u[b.state]; });
@@ -195,17 +207,17 @@ void filter_rows(Pass<T>& pass, Index begin, Index count, T* state, Sums<T>& tot
           b.part);
     });
 
-    sums.add(seen, pivot, inverse, innovation, noise, level, recent);
+    summary.add(seen, pivot, inverse, innovation, noise, level, recent);
     if (!recording) continue;
     record[order] = weighted;
     record[order + 1] = inverse;
     if (!keep_state)
-      record_posterior(layout, covariance, mean, pass.picked.data(), record + order + 2);
+      record_posterior(layout, covariance, mean, context.picked.data(), record + order + 2);
   }
   covariance.release();
   mean.release();
   state[packed + order] = recent;
-  total = std::move(sums);
+  total = std::move(summary);
 }
 
 }  // namespace quasishift::detail::gp

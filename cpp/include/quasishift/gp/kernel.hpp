@@ -58,8 +58,8 @@ class Kernel {
     member.parameters = parameters_.data();
     member.times = times.data();
     const detail::gp::Request request{detail::gp::Goal::covariance, model_, n, 1, nullptr};
-    const double variance =
-        detail::gp::Prior(request).generators(member, p.data(), transitions.data(), q.data());
+    const double variance = detail::kernels_for<detail::gp::Kernels>().generators(
+        request, member, p.data(), transitions.data(), q.data());
     return {Eigen::VectorXd::Constant(n, variance), {p, transitions, q}};
   }
 
@@ -88,7 +88,8 @@ class Kernel {
           parameters_.data(), at.data(), normals, {}, {}, &outcome, nullptr, nullptr,
           result.data(),      nullptr};
     };
-    detail::gp::run_prior({goal, model_, at.size(), 1, member, steps}, 0);
+    detail::gp::run_prior(detail::kernels_for<detail::gp::Kernels>(),
+                          {goal, model_, at.size(), 1, member, steps});
     detail::require_no_overflow(result, "the result");
     return result;
   }

@@ -12,11 +12,11 @@ namespace quasishift::detail::gp {
 
 /// Where a part is: among the parts, in the state, and in a row of each table.
 template <int Size>
-struct Place {
+struct PartAt {
   static constexpr int kSize = Size;
   Index part, state, entry, slope;
 
-  QUASISHIFT_INLINE Place after(Index parts) const {
+  QUASISHIFT_INLINE PartAt after(Index parts) const {
     return {part + parts, state + Size * parts, entry + entry_count(Size) * parts,
             slope + entry_count(Size) * slope_count(Size) * parts};
   }
@@ -39,7 +39,7 @@ struct Layout {
   template <class Visit, Index... Part>
   static QUASISHIFT_INLINE void unrolled(const Visit& visit, Index end,
                                          std::integer_sequence<Index, Part...> /*parts*/) {
-    ((Part < end ? visit(Place<2>{}.after(Part)) : void()), ...);
+    ((Part < end ? visit(PartAt<2>{}.after(Part)) : void()), ...);
   }
 };
 
@@ -59,7 +59,7 @@ struct Layout<kDynamic> {
   }
 
   template <int Size, int Largest, class Visit>
-  QUASISHIFT_INLINE void run(const Visit& visit, Place<Size> place, Index end) const {
+  QUASISHIFT_INLINE void run(const Visit& visit, PartAt<Size> place, Index end) const {
     const Index last = std::min(end, place.part + counts[Size - 1]);
     for (; place.part < last; place = place.after(1)) visit(place);
     if constexpr (Size < Largest) {
@@ -78,6 +78,11 @@ QUASISHIFT_INLINE void each_tile(const Layout<Pairs>& layout, const Visit& visit
   });
 }
 
+// A loop over i and j. With a lambda, each use would be three more functions to compile.
+#define QUASISHIFT_EACH_ENTRY \
+  QUASISHIFT_UNROLL_TWICE     \
+  for (int k = 0, i = 0, j = 0; k < Rows * Cols; ++k, i = k / Cols, j = k % Cols)
+
 /// A matrix of at most 3×3 that lives in registers.
 template <class T, int Rows, int Cols = 1>
 struct Tile {
@@ -88,37 +93,19 @@ struct Tile {
     return values.data()[i * Cols + j];
   }
 
-  /// Calls `visit(i, j)` for each entry.
-  template <class Visit>
-  static QUASISHIFT_INLINE void each(const Visit& visit) {
-    unrolled(visit, std::make_integer_sequence<int, Rows * Cols>());
-  }
-  template <class Visit, int... K>
-  static QUASISHIFT_INLINE void unrolled(const Visit& visit,
-                                         std::integer_sequence<int, K...> /*all*/) {
-    (visit(K / Cols, K % Cols), ...);
-  }
-
-  template <class Entry>
-  static QUASISHIFT_INLINE Tile of(const Entry& entry) {
-    Tile tile;
-    each([&](int i, int j) QUASISHIFT_INLINE_LAMBDA { tile(i, j) = entry(i, j); });
-    return tile;
-  }
-
   /// An assignment would go through memory.
   QUASISHIFT_INLINE void set(const Tile& other) { other.put(values.data(), 0); }
 
   /// From consecutive values, row by row.
   template <class Values>
   static QUASISHIFT_INLINE Tile at(const Values& values, Index first) {
-    return of([&](int i, int j)
-                  QUASISHIFT_INLINE_LAMBDA { return T(values[first + Index{i} * Cols + j]); });
+    Tile tile;
+    QUASISHIFT_EACH_ENTRY tile(i, j) = T(values[first + Index{i} * Cols + j]);
+    return tile;
   }
   template <class Values>
   QUASISHIFT_INLINE void put(Values&& to, Index first) const {
-    each([&](int i, int j)
-             QUASISHIFT_INLINE_LAMBDA { to[first + Index{i} * Cols + j] = (*this)(i, j); });
+    QUASISHIFT_EACH_ENTRY to[first + Index{i} * Cols + j] = (*this)(i, j);
   }
 
   /// From a symmetric matrix, of which the lower triangle is packed row by row from `first` on. The
@@ -127,64 +114,83 @@ struct Tile {
   static QUASISHIFT_INLINE Tile packed(const Values& values, Index row, Index col,
                                        Index first = 0) {
     const Index corner = first + packed_count(row) + col;
-    return of([&](int i, int j) QUASISHIFT_INLINE_LAMBDA {
+    Tile tile;
+    QUASISHIFT_EACH_ENTRY {
       const bool above = Diagonal && j > i;
-      return T(
+      tile(i, j) = T(
           values[corner + (above ? row * j + packed_count(j) + i : row * i + packed_count(i) + j)]);
-    });
+    }
+    return tile;
   }
   template <bool Diagonal, class Values>
   QUASISHIFT_INLINE void pack(Values&& to, Index row, Index col) const {
     const Index corner = packed_count(row) + col;
-    each([&](int i, int j) QUASISHIFT_INLINE_LAMBDA {
+    QUASISHIFT_EACH_ENTRY {
       if (!Diagonal || j <= i) to[corner + row * i + packed_count(i) + j] = (*this)(i, j);
-    });
+    }
   }
 
   QUASISHIFT_INLINE Tile<T, Cols, Rows> transposed() const {
-    return Tile<T, Cols, Rows>::of([&](int i, int j)
-                                       QUASISHIFT_INLINE_LAMBDA { return (*this)(j, i); });
+    Tile<T, Cols, Rows> tile;
+    QUASISHIFT_EACH_ENTRY tile(j, i) = (*this)(i, j);
+    return tile;
   }
   QUASISHIFT_INLINE Tile<T, Rows> first_column() const {
-    return Tile<T, Rows>::of([&](int i, int) QUASISHIFT_INLINE_LAMBDA { return (*this)(i, 0); });
+    Tile<T, Rows> tile;
+    QUASISHIFT_UNROLL
+    for (int i = 0; i < Rows; ++i) tile(i) = (*this)(i, 0);
+    return tile;
   }
 
   /// This plus a·b, as a chain of multiply-adds.
   template <int Inner>
   QUASISHIFT_INLINE Tile plus(const Tile<T, Rows, Inner>& a, const Tile<T, Inner, Cols>& b) const {
-    return of([&](int i, int j) QUASISHIFT_INLINE_LAMBDA {
-      T sum = (*this)(i, j);
-      Tile<T, Inner>::each([&](int k, int)
-                               QUASISHIFT_INLINE_LAMBDA { sum = sum + a(i, k) * b(k, j); });
-      return sum;
-    });
+    Tile tile;
+    QUASISHIFT_EACH_ENTRY {
+      T sum = (*this)(i, j) + a(i, 0) * b(0, j);
+      if constexpr (Inner > 1) sum = sum + a(i, 1) * b(1, j);
+      if constexpr (Inner > 2) sum = sum + a(i, 2) * b(2, j);
+      tile(i, j) = sum;
+    }
+    return tile;
   }
   QUASISHIFT_INLINE Tile plus(const Tile& a, const T& factor) const {
-    return of([&](int i, int j)
-                  QUASISHIFT_INLINE_LAMBDA { return (*this)(i, j) + a(i, j) * factor; });
+    Tile tile;
+    QUASISHIFT_EACH_ENTRY tile(i, j) = (*this)(i, j) + a(i, j) * factor;
+    return tile;
   }
 
-  template <int Other>
-  QUASISHIFT_INLINE Tile<T, Rows, Other> operator*(const Tile<T, Cols, Other>& b) const {
-    return Tile<T, Rows, Other>::of([&](int i, int j) QUASISHIFT_INLINE_LAMBDA {
-      T sum = (*this)(i, 0) * b(0, j);
-      if constexpr (Cols > 1) sum = sum + (*this)(i, 1) * b(1, j);
-      if constexpr (Cols > 2) sum = sum + (*this)(i, 2) * b(2, j);
-      return sum;
-    });
-  }
   QUASISHIFT_INLINE Tile operator*(const T& factor) const {
-    return of([&](int i, int j) QUASISHIFT_INLINE_LAMBDA { return (*this)(i, j) * factor; });
+    Tile tile;
+    QUASISHIFT_EACH_ENTRY tile(i, j) = (*this)(i, j) * factor;
+    return tile;
   }
   QUASISHIFT_INLINE Tile operator-() const {
-    return of([&](int i, int j) QUASISHIFT_INLINE_LAMBDA { return -(*this)(i, j); });
+    Tile tile;
+    QUASISHIFT_EACH_ENTRY tile(i, j) = -(*this)(i, j);
+    return tile;
   }
 
   /// `sum` plus the sum of the products of corresponding entries.
   QUASISHIFT_INLINE T dot(const Tile& b, T sum) const {
-    each([&](int i, int j) QUASISHIFT_INLINE_LAMBDA { sum = sum + (*this)(i, j) * b(i, j); });
+    QUASISHIFT_EACH_ENTRY sum = sum + (*this)(i, j) * b(i, j);
     return sum;
   }
 };
+
+template <class T, int Rows, int Inner, int Cols>
+QUASISHIFT_INLINE Tile<T, Rows, Cols> operator*(const Tile<T, Rows, Inner>& a,
+                                                const Tile<T, Inner, Cols>& b) {
+  Tile<T, Rows, Cols> tile;
+  QUASISHIFT_EACH_ENTRY {
+    T sum = a(i, 0) * b(0, j);
+    if constexpr (Inner > 1) sum = sum + a(i, 1) * b(1, j);
+    if constexpr (Inner > 2) sum = sum + a(i, 2) * b(2, j);
+    tile(i, j) = sum;
+  }
+  return tile;
+}
+
+#undef QUASISHIFT_EACH_ENTRY
 
 }  // namespace quasishift::detail::gp

@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "quasishift/core/monitor.hpp"
+#include "quasishift/core/finite.hpp"
 #include "quasishift/gp/feed.hpp"
 #include "quasishift/gp/layout.hpp"
 
@@ -12,10 +12,19 @@ namespace quasishift::detail::gp {
 
 class Prior {
  public:
-  explicit Prior(const Request& request) : request_(request), feed_(request, kLength, kLength) {}
+  explicit Prior(const Request& request) : request_(request), feed_(request) {
+    feed_.reserve(kLength, kLength);
+  }
 
-  /// Sets a member's `first`.
+  /// Sets a member's `first` and its outcome.
   void run(const Member& member) {
+    *member.outcome = Outcome::invalid;
+    if (request_.model.first_invalid(member.parameters) >= 0) return;
+    evaluate(member);
+    *member.outcome = all_finite(member.first, request_.rows) ? Outcome::found : Outcome::overflow;
+  }
+
+  void evaluate(const Member& member) {
     std::fill_n(member.first, request_.rows, 0.0);
     if (request_.goal == Goal::spectrum) return add_spectrum(member);
     Small<double> state(request_.model.order());

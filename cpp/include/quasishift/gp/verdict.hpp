@@ -9,8 +9,8 @@
 
 namespace quasishift::detail::gp {
 
-/// The `Sums` of one lane.
-struct Tally {
+/// The `Summary` of one lane.
+struct Totals {
   double log_determinant = 0;
   double quadratic = 0;
   double seen = 0;
@@ -18,16 +18,7 @@ struct Tally {
   double most_loss = 0;
   double most_share = 0;
   double error = 0;
-
-  void add(const Tally& other) {
-    log_determinant += other.log_determinant;
-    quadratic += other.quadratic;
-    seen += other.seen;
-    loss += other.loss;
-    most_loss = std::max(most_loss, other.most_loss);
-    most_share = std::max(most_share, other.most_share);
-    error += other.error;
-  }
+  double poison = 0;
 
   double likelihood() const {
     return -(log_determinant + quadratic + seen * std::log(2 * kPi)) / 2;
@@ -78,18 +69,18 @@ inline bool lacks_variance(const Request& request, const Member& member) {
 /// which later rows extrapolate, and then they count for up to the square root of their loss again;
 /// but never for more than the signal over the noise. A likelihood is a sum, and forgives more:
 /// as many times as it exceeds the share of the row that has most of it.
-inline bool kept_digits(const Request& request, const Member& member, const Tally& tally,
+inline bool kept_digits(const Request& request, const Member& member, const Totals& totals,
                         double unit) {
   constexpr double kUsualShare = 4;
   double allowed = request.goal == Goal::likelihood ? kInfinity : kWorstError / unit;
-  const double size = tally.seen + std::abs(tally.likelihood());
+  const double size = totals.seen + std::abs(totals.likelihood());
   if (request.goal <= Goal::gradient && is_finite(size)) {
-    if (tally.error > 0x1p-31 * size) return false;
-    const double rows = std::min(tally.seen, size / (1 + tally.most_share / kUsualShare));
+    if (totals.error > 0x1p-31 * size) return false;
+    const double rows = std::min(totals.seen, size / (1 + totals.most_share / kUsualShare));
     allowed = std::min(allowed, 0x1p-31 * rows / unit);
   }
-  return tally.is_sound(unit) &&
-         (tally.most_loss * std::sqrt(tally.most_loss) <= allowed ||
+  return totals.is_sound(unit) &&
+         (totals.most_loss * std::sqrt(totals.most_loss) <= allowed ||
           prior_variance(request.model, member, nullptr) < allowed * least_noise(request, member));
 }
 
@@ -116,14 +107,16 @@ inline bool kept_range(const Request& request, const Member& member, double unit
 }
 
 /// Writes a member's value and gradient, and returns its outcome. `slopes(k)` is what the adjoint
-/// summed, and `rest` is finite if all the other results are.
+/// summed.
 template <class Slopes>
-Outcome conclude(const Request& request, const Member& member, const Tally& tally, double unit,
-                 const Slopes& slopes, double rest) {
-  if (!kept_variances(request, member, unit) || !kept_range(request, member, unit))
+Outcome conclude(const Request& request, const Member& member, const Totals& totals, double unit,
+                 const Slopes& slopes) {
+  double rest = totals.poison;
+  if (!kept_digits(request, member, totals, unit) || !kept_variances(request, member, unit) ||
+      !kept_range(request, member, unit))
     return Outcome::singular;
   const Model& model = request.model;
-  *member.value = tally.likelihood();
+  *member.value = totals.likelihood();
   if (request.goal == Goal::gradient) {
     std::fill_n(member.gradient, model.parameters(), 0.0);
     for (Index k = 0; k < model.parts(); ++k) {
@@ -135,7 +128,7 @@ Outcome conclude(const Request& request, const Member& member, const Tally& tall
     }
     for (Index k = 0; k < model.parameters(); ++k) rest += member.gradient[k] * 0.0;
   }
-  rest += request.goal <= Goal::gradient ? *member.value : tally.log_determinant;
+  rest += request.goal <= Goal::gradient ? *member.value : totals.log_determinant;
   return is_finite(rest) ? Outcome::found : Outcome::overflow;
 }
 

@@ -1,12 +1,15 @@
 // The filter for one member of many terms: here the lanes hold the parts of its state.
 #pragma once
 
+#include "quasishift/core/tuning.hpp"
 #include "quasishift/gp/filter.hpp"
 
 namespace quasishift::detail::gp {
 
 /// Whether `WideFilter` serves a model, and has enough parts to fill its lanes.
-inline bool is_wide(const Model& model) { return model.counts()[2] == 0 && model.parts() >= 4; }
+inline bool is_wide(const Model& model) {
+  return model.counts()[2] == 0 && model.parts() >= tuning::kLeastWideParts;
+}
 
 /// Does what `filter_rows` does without records. A part of one state gets a second that stays zero.
 /// The update of a row waits for the transition of the next, so that P is read once for both.
@@ -18,12 +21,13 @@ class WideFilter {
         groups_((parts_ + kWidth - 1) / kWidth),
         tiles_(parts_ * groups_.size()) {}
 
-  void run(Pass<double>& pass, Index begin, Index count, double* state, Sums<double>& sums) {
+  void run(Context<double>& context, Index begin, Index count, double* state,
+           Summary<double>& summary) {
     each_entry(state, [](double& held, double& stored) { held = stored; });
-    for (Index b = 0; b < parts_; ++b) at(groups_[b / kWidth].sigma, b) = pass.sigmas[b];
-    double& recent = state[pass.state_size() - 1];
+    for (Index b = 0; b < parts_; ++b) at(groups_[b / kWidth].sigma, b) = context.sigmas[b];
+    double& recent = state[context.state_size() - 1];
     for (Index k = 0; k < count; ++k) {
-      read(pass.feed.table.row(k));
+      read(context.feed.table.row(k));
       predict_cross();
       Lane level(0.0);
       Lane centre(0.0);
@@ -38,12 +42,12 @@ class WideFilter {
         centre = centre + own.mean(0) * own.sigma;
         spread = spread + own.u(0) * own.sigma;
       }
-      const double seen = pass.feed.seen.values()[begin + k];
-      const double noise = pass.feed.noises.values()[begin + k] + pass.white;
+      const double seen = context.feed.seen.values()[begin + k];
+      const double noise = context.feed.noises.values()[begin + k] + context.white;
       const double pivot = noise + total(spread);
-      const double innovation = pass.feed.residuals.values()[begin + k] - total(centre);
+      const double innovation = context.feed.residuals.values()[begin + k] - total(centre);
       const double inverse = seen / pivot;
-      sums.add(seen, pivot, inverse, innovation, noise, pass.floor + total(level), recent);
+      summary.add(seen, pivot, inverse, innovation, noise, context.floor + total(level), recent);
       for (Index g = 0; g < groups_.size(); ++g) {
         groups_[g].mean.set(groups_[g].mean.plus(groups_[g].u, Lane(innovation * inverse)));
         groups_[g].gain.set(groups_[g].u * Lane(-inverse));
@@ -83,8 +87,10 @@ class WideFilter {
 
   template <int Cols>
   static QUASISHIFT_INLINE Tile<Lane, 2, Cols> spread(Tile<Lane, 2, Cols>& tile, Index part) {
-    return Tile<Lane, 2, Cols>::of(
-        [&](int i, int j) QUASISHIFT_INLINE_LAMBDA { return Lane(at(tile(i, j), part)); });
+    Tile<Lane, 2, Cols> all;
+    QUASISHIFT_UNROLL
+    for (int k = 0; k < 2 * Cols; ++k) all(0, k) = at(tile(0, k), part);
+    return all;
   }
 
   static QUASISHIFT_INLINE Square updated(const Group& group) {

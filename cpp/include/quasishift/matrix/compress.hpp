@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <type_traits>
 #include <utility>
 #include <vector>
 
@@ -39,6 +40,7 @@ inline Triangle reversed(const Triangle& triangle) {
 
 /// The columns of `scale` times a triangle, for `truncate`: the entries of a band, such as the one
 /// that holds a whole dense triangle, or else the coordinates of the orthonormal form.
+template <class = void>
 class ColumnSource {
  public:
   ColumnSource(const Triangle& triangle, double scale)
@@ -73,6 +75,7 @@ class ColumnSource {
 /// One triangle and its current approximation. Errors are those of the matrix times `scale`.
 /// It truncates the mirror image, which leaves the result in the `orthonormal_form`. In the other
 /// direction a state could grow where no row sees it, and cancel unnoticed in a factorization.
+template <class = void>
 class Reduction {
  public:
   Reduction(const Triangle& triangle, double scale)
@@ -116,7 +119,7 @@ class Reduction {
   /// If it `may_decline`, it returns false where the least order is clear, and stages miss it.
   bool reduce_in_stages(double allowed, bool may_decline) {
     for (double threshold = std::max(allowed / 2, 2 * kEpsilon);;) {
-      const StagedTruncation staged(given_, scale_, threshold);
+      const StagedTruncation<> staged(given_, scale_, threshold);
       if (may_decline && staged.wastes_order()) return false;
       error_ = threshold <= 2 * kEpsilon ? 0 : 1.1 * staged.error();
       if (error_ <= allowed) {
@@ -130,7 +133,7 @@ class Reduction {
   }
 
   Triangle given_;
-  ColumnSource source_;
+  ColumnSource<> source_;
   double scale_;
   Triangle result_;
   double error_ = 0;
@@ -144,36 +147,49 @@ inline double estimate_distance(const StructuredMatrix& a, const StructuredMatri
   return estimate_norm(a.rows(), difference(a, b), difference(a.transpose(), b.transpose()), 20);
 }
 
-}  // namespace detail
-
-/// Generators of the least order that reproduce the matrix to `rtol` · ‖M‖₂, or to rounding errors
-/// if those are larger. O(nκ³). For a band of half-width n/2 or more, see `from_dense`.
-inline StructuredMatrix compress(const StructuredMatrix& matrix, double rtol = 1e-14) {
-  detail::require(rtol >= 0 && rtol < detail::kInfinity,
-                  "rtol must be finite and not negative, but is ", rtol);
-  const double norm = detail::estimate_norm(matrix);
-  const double scale = detail::norm_scale(norm);
+template <class = void>
+StructuredMatrix compressed(const StructuredMatrix& matrix, double rtol) {
+  require(rtol >= 0 && rtol < kInfinity, "rtol must be finite and not negative, but is ", rtol);
+  const double norm = estimate_norm(matrix);
+  const double scale = norm_scale(norm);
   const double tolerance = rtol * norm * scale;
-  std::vector<detail::Reduction> sides{{matrix.detail_parts().lower, scale}};
-  if (!detail::mirrored(matrix)) sides.emplace_back(matrix.detail_parts().upper, scale);
-  for (detail::Reduction& side : sides) side.start(tolerance);
+  std::vector<Reduction<>> sides{{matrix.detail_parts().lower, scale}};
+  if (!mirrored(matrix)) sides.emplace_back(matrix.detail_parts().upper, scale);
+  for (Reduction<>& side : sides) side.start(tolerance);
 
   // What each row drops adds up along the matrix, and may call for a higher order.
   for (;;) {
-    detail::Reduction& lower = sides.front();
-    detail::Reduction& upper = sides.back();
-    StructuredMatrix near = detail::assemble(matrix.diagonal(), lower.result(), upper.result());
+    Reduction<>& lower = sides.front();
+    Reduction<>& upper = sides.back();
+    StructuredMatrix near = assemble(matrix.diagonal(), lower.result(), upper.result());
     if (lower.error() + upper.error() <= tolerance) return near;
-    if (1.1 * scale * detail::estimate_distance(matrix, near) <= tolerance) return near;
+    if (1.1 * scale * estimate_distance(matrix, near) <= tolerance) return near;
     (lower.error() >= upper.error() ? lower : upper).refine(tolerance);
   }
 }
 
+}  // namespace detail
+
+/// Generators of the least order that reproduce the matrix to `rtol` · ‖M‖₂, or to rounding errors
+/// if those are larger. O(nκ³). For a band of half-width n/2 or more, see `from_dense`.
+inline StructuredMatrix compress(const StructuredMatrix& matrix, double rtol = 1e-14);
+
 /// The same for a square dense matrix, in O(n²κ²) for the order κ that it finds. Below 16 that is
 /// the least order. From 16 on it may be higher, above all where noise leaves no gap in the
 /// singular values.
-inline StructuredMatrix from_dense(const MatrixRef& matrix, double rtol = 1e-14) {
-  return compress(Banded(matrix), rtol);
-}
+inline StructuredMatrix from_dense(const MatrixRef& matrix, double rtol = 1e-14);
+
+/// Internal. Eigen's decompositions take seconds to instantiate. As friends of a template, these
+/// two are ordinary functions, and yet only a program that calls them pays for that.
+template <class Unused>
+struct detail_Compression {
+  friend StructuredMatrix compress(const StructuredMatrix& matrix, double rtol) {
+    return detail::compressed<Unused>(matrix, rtol);
+  }
+  friend StructuredMatrix from_dense(const MatrixRef& matrix, double rtol) {
+    return detail::compressed<Unused>(Banded(matrix), rtol);
+  }
+};
+static_assert(std::is_empty_v<detail_Compression<void>>);
 
 }  // namespace quasishift

@@ -46,7 +46,7 @@ QUASISHIFT_INLINE bool stays_definite(const Square& gramian, const Less& less, S
 /// not depend on q, and so holds for the factors of all shifts. A row that G bounds already is left
 /// out, or many rows that read the same would outweigh the rest. K is the size, or kDynamic.
 template <int K>
-bool block_can_hide(const Triangle& triangle, Extent block) {
+QUASISHIFT_RECURRENCE bool block_can_hide(const Triangle& triangle, Extent block) {
   const Index size = K == kDynamic ? block.end - block.first : K;
   const Index pitch = triangle.blocks.pitch(triangle.order());
   const double unit = 1 / std::max(triangle.reach, 0x1p-1000);
@@ -109,7 +109,8 @@ inline std::vector<Extent> hiding_blocks(const Triangle& triangle) {
 
 /// The same triangle with these blocks in their orthonormal form. That is found in double-double
 /// precision, so what cancels in the given generators costs it no digit, up to a factor of 1/ε.
-inline Triangle with_orthonormal(const Triangle& triangle, const std::vector<Extent>& blocks) {
+[[gnu::cold]] inline Triangle with_orthonormal(const Triangle& triangle,
+                                               const std::vector<Extent>& blocks) {
   const Index pitch = triangle.blocks.pitch(triangle.order());
   RowMatrix p = triangle.p.matrix();
   RowMatrix moves = triangle.transition.matrix();

@@ -15,8 +15,9 @@ namespace quasishift {
 class OutOfBand {
  public:
   /// Internal, as is `detail_beyond`, which keeps zⱼ in row j + w of q.
+  template <class Unused = void>
   OutOfBand(StructuredMatrix band, detail::Triangle beyond)
-      : band_(std::move(band)), beyond_(std::move(beyond)) {}
+      : band_(std::move(band)), beyond_(std::move(beyond)), reduce_(&OutOfBand::reduce<Unused>) {}
   const detail::Triangle& detail_beyond() const { return beyond_; }
 
   Index rows() const { return band_.rows(); }
@@ -58,25 +59,29 @@ class OutOfBand {
   /// The same matrix with generators of order w, in O(nκ³). Graded rows keep their own digits.
   StructuredMatrix to_quasiseparable() const {
     if (beyond_.order() == 0) return band_;
+    return (this->*reduce_)();
+  }
+
+ private:
+  template <class Unused>
+  StructuredMatrix reduce() const {
+    const auto reduced = [&](const VectorRef& entries, const detail::Triangle& exact) {
+      const double norm = detail::estimate_norm(detail::assemble_lower(entries, exact));
+      detail::Reduction<Unused> reduction(exact, detail::norm_scale(norm));
+      reduction.reduce_to(order());
+      return reduction;
+    };
     const detail::Triangle exact = stacked();
     const Eigen::VectorXd shares = detail::exact_shares(detail::probed_scales(*this));
     if ((shares.array() * detail::kUngraded < 1).any()) {
       const Eigen::VectorXd ones = Eigen::VectorXd::Ones(rows());
-      const detail::Reduction level = reduced(diagonal().cwiseQuotient(shares),
-                                              detail::scaled(exact, shares.cwiseInverse(), ones));
+      const auto level = reduced(diagonal().cwiseQuotient(shares),
+                                 detail::scaled(exact, shares.cwiseInverse(), ones));
       // A small row that is mostly rounding error would raise the ranks, and spoil the others.
       if (level.error() <= 16 * static_cast<double>(rows()) * detail::kEpsilon)
         return detail::assemble_lower(diagonal(), detail::scaled(level.result(), shares, ones));
     }
     return detail::assemble_lower(diagonal(), reduced(diagonal(), exact).result());
-  }
-
- private:
-  detail::Reduction reduced(const VectorRef& entries, const detail::Triangle& exact) const {
-    const double norm = detail::estimate_norm(detail::assemble_lower(entries, exact));
-    detail::Reduction reduction(exact, detail::norm_scale(norm));
-    reduction.reduce_to(order());
-    return reduction;
   }
 
   /// How many columns reach beyond the band.
@@ -103,6 +108,8 @@ class OutOfBand {
 
   StructuredMatrix band_;
   detail::Triangle beyond_;
+  /// A pointer, so that only a program which makes such a matrix compiles the reduction.
+  StructuredMatrix (OutOfBand::*reduce_)() const;
 };
 
 }  // namespace quasishift

@@ -11,6 +11,7 @@
 namespace quasishift::detail {
 
 /// It borrows a band, and works on `scale` times that.
+template <class = void>
 class StagedTruncation {
  public:
   StagedTruncation(const Triangle& band, double scale, double threshold)

@@ -13,34 +13,53 @@
 namespace quasishift {
 namespace detail {
 
-/// y += T x for the strict lower triangle T, with x and y of length n.
-inline void add_product(const Triangle& triangle, const double* x, double* y) {
-  with_rows<kScalarFixed>(triangle, [&](const auto& rows) {
+/// Goes down the rows of a strict lower triangle T. `entry(i, sum)` is told (T x)ᵢ, which depends
+/// on the earlier entries of x only, and returns xᵢ. For `MaxFixed`, see `with_rows`.
+template <int MaxFixed = 0, class Entry>
+void walk_down(const Triangle& triangle, const Entry& entry) {
+  with_rows<MaxFixed>(triangle, [&](const auto& rows) QUASISHIFT_RECURRENCE {
     Small<double, std::decay_t<decltype(rows)>::kOrder> state(rows.order());
     auto scratch = state;
     auto decay = decay_of(state);
     for (Index i = 0; i < rows.size; ++i) {
       decay.at_row(i, state);
       const auto row = rows[i];
-      y[i] += row.observe(state);
-      row.push_forward(state, row.q, x[i], scratch);
+      row.push_forward(state, row.q, entry(i, row.observe(state)), scratch);
     }
   });
 }
 
-/// y += Tᵀx.
-inline void add_transposed_product(const Triangle& triangle, const double* x, double* y) {
-  with_rows<kScalarFixed>(triangle, [&](const auto& rows) {
+/// The same from the last row up, with (Tᵀx)ᵢ.
+template <int MaxFixed = 0, class Entry>
+void walk_up(const Triangle& triangle, const Entry& entry) {
+  with_rows<MaxFixed>(triangle, [&](const auto& rows) QUASISHIFT_RECURRENCE {
     Small<double, std::decay_t<decltype(rows)>::kOrder> state(rows.order());
     auto scratch = state;
     auto decay = decay_of(state);
     for (Index i = rows.size - 1; i >= 0; --i) {
       decay.at_row(i, state);
       const auto row = rows[i];
-      y[i] -= row.minus_dot(0.0, state, row.q);
-      row.push_backward(state, x[i], scratch);
+      row.push_backward(state, entry(i, -row.minus_dot(0.0, state, row.q)), scratch);
     }
   });
+}
+
+/// The `entry` of a walk that adds the product with x to y.
+inline auto adding_to(double* y, const double* x) {
+  return [x, y](Index i, double sum) {
+    y[i] += sum;
+    return x[i];
+  };
+}
+
+/// y += T x, with x and y of length n.
+inline void add_product(const Triangle& triangle, const double* x, double* y) {
+  walk_down<tuning::kFixedPlainOrder>(triangle, adding_to(y, x));
+}
+
+/// y += Tᵀx.
+inline void add_transposed_product(const Triangle& triangle, const double* x, double* y) {
+  walk_up<tuning::kFixedPlainOrder>(triangle, adding_to(y, x));
 }
 
 /// Writes the strict lower triangle into `dense`, which holds zeros there.

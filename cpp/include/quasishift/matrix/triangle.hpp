@@ -4,13 +4,15 @@
 
 #include <algorithm>
 #include <cmath>
+#include <memory>
 #include <utility>
+#include <vector>
 
 #include "quasishift/core/bulk.hpp"
 #include "quasishift/core/decay.hpp"
 #include "quasishift/core/probe.hpp"
-#include "quasishift/core/types.hpp"
-#include "quasishift/matrix/rows.hpp"
+#include "quasishift/core/tuning.hpp"
+#include "quasishift/matrix/view.hpp"
 
 namespace quasishift::detail {
 
@@ -30,6 +32,11 @@ struct Triangle {
 
   Index size() const { return q.rows(); }
   Index order() const { return q.cols(); }
+
+  operator TriangleView() const {  // NOLINT(google-explicit-constructor): as a string's view
+    return {kind,  size(), order(), p.data(), transition.data(), q.data(), transition.cols(),
+            reach, blocks};
+  }
 
   bool shares(const Triangle& other) const {
     return kind == other.kind && q.shares(other.q) && p.shares(other.p) &&
@@ -54,58 +61,11 @@ struct Triangle {
   }
 };
 
-/// Hands out the rows of a triangle, which must outlive it, as the type that suits them.
-class RowSource {
- public:
-  explicit RowSource(const Triangle& triangle)
-      : triangle_(triangle), ones_(triangle.kind == Kind::identity ? triangle.order() : 0) {
-    std::fill_n(ones_.data(), ones_.size(), 1.0);
-  }
-
-  Kind kind() const { return triangle_.kind; }
-
-  template <Kind Structure, int K = kDynamic>
-  Rows<Structure, K> as() const {
-    const double* transition = ones_.size() > 0 ? ones_.data() : triangle_.transition.data();
-    return {
-        {triangle_.p.data(), transition, triangle_.q.data(), triangle_.order(), triangle_.blocks},
-        triangle_.transition.cols(),
-        triangle_.size()};
-  }
-
-  /// Returns `visit(rows)`, with rows of a compile-time order if that is from 1 to `MaxFixed`.
-  template <int MaxFixed = 0, class Visit>
-  auto visit(const Visit& visit) const {
-    if (triangle_.kind == Kind::band) return visit_as<Kind::band, MaxFixed>(visit);
-    if (triangle_.kind == Kind::full) return visit_as<Kind::full, MaxFixed>(visit);
-    return visit_as<Kind::diagonal, MaxFixed>(visit);
-  }
-
-  template <Kind Structure, int MaxFixed, class Visit>
-  auto visit_as(const Visit& visit) const {
-    // Full transitions of order 1 are stored as diagonal ones.
-    if constexpr (MaxFixed < (Structure == Kind::full ? 2 : 1)) {
-      return visit(as<Structure>());
-    } else {
-      if (triangle_.order() == MaxFixed && triangle_.blocks.empty())
-        return visit(as<Structure, MaxFixed>());
-      return visit_as<Structure, MaxFixed - 1>(visit);
-    }
-  }
-
- private:
-  const Triangle& triangle_;
-  Small<double> ones_;
-};
-
-/// `RowSource::visit`, for rows that are needed during the call only.
-template <int MaxFixed = 0, class Visit>
-auto with_rows(const Triangle& triangle, const Visit& visit) {
-  return RowSource(triangle).visit<MaxFixed>(visit);
+/// Views of triangles, which keep them alive.
+inline Triangles viewed(std::vector<Triangle> triangles) {
+  const auto owner = std::make_shared<const std::vector<Triangle>>(std::move(triangles));
+  return {{owner->begin(), owner->end()}, owner};
 }
-
-/// Fixed sizes of the kernels for one shift, where they gain less and compile time counts more.
-inline constexpr int kScalarFixed = 4;
 
 inline Triangle band_triangle(RowMatrix columns) {
   const Index n = columns.rows();
@@ -116,7 +76,7 @@ inline Triangle empty_triangle(Index size) { return band_triangle(RowMatrix(size
 
 /// Measures `Triangle::reach` as the largest state of a product with a random vector.
 inline double measure_reach(const Triangle& triangle) {
-  return with_rows<kScalarFixed>(triangle, [](const auto& rows) {
+  return with_rows<tuning::kFixedPlainOrder>(triangle, [](const auto& rows) QUASISHIFT_RECURRENCE {
     Small<double, std::decay_t<decltype(rows)>::kOrder> state(rows.order());
     auto scratch = state;
     auto largest = state;

@@ -23,7 +23,8 @@ struct Truncation {
 
 /// Makes nearly orthonormal columns as orthonormal as rounding allows. An SVD leaves them off by a
 /// few ε in much the same way at every row, and n such errors would add up along the transitions.
-inline Eigen::MatrixXd polished(const Eigen::MatrixXd& columns) {
+template <class = void>
+Eigen::MatrixXd polished(const Eigen::MatrixXd& columns) {
   Eigen::MatrixXd defect(columns.cols(), columns.cols());
   for (Index k = 0; k < columns.cols(); ++k) {
     for (Index l = 0; l <= k; ++l) {
@@ -40,7 +41,8 @@ inline Eigen::MatrixXd polished(const Eigen::MatrixXd& columns) {
 
 /// Returns orthonormal columns V with block ≈ block · V Vᵀ, and adds the squares of the singular
 /// values left out, unless they are rounding errors, to `dropped`.
-inline Eigen::MatrixXd row_space(const Eigen::MatrixXd& block, Truncation rule, double& dropped) {
+template <class = void>
+Eigen::MatrixXd row_space(const Eigen::MatrixXd& block, Truncation rule, double& dropped) {
   constexpr double kNoise = 8 * kEpsilon;
   const Index rank = std::min(block.rows(), block.cols());
   Eigen::MatrixXd basis = Eigen::MatrixXd::Identity(block.cols(), rank);

@@ -98,7 +98,7 @@ class Gatherer {
   QUASISHIFT_INLINE Rotor<T> take(const T& other) {
     if constexpr (kWidthOf<T> > 1) {
       square_ = square_ + squared_modulus(other);
-      const Gauge<T> inverse = inverse_sqrt(square_);
+      const Plain<T> inverse = inverse_sqrt(square_);
       const Rotor<T> rotor{conjugate(lead_) * inverse, conjugate(other) * inverse};
       lead_ = T(square_ * inverse);
       return rotor;
@@ -109,7 +109,7 @@ class Gatherer {
 
  private:
   T lead_;
-  Gauge<T> square_ = 0.0;
+  Plain<T> square_ = 0.0;
 };
 
 /// `annihilate` for real lanes that carry their derivatives in log α. No angle of a definite update

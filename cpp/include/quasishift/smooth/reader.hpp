@@ -1,11 +1,10 @@
-// Between series that lie in memory with any strides, in any order, and blocks of rows in lanes.
+// Reads the rows of series, and surveys them.
 #pragma once
 
 #include <algorithm>
-#include <cfloat>
 
 #include "quasishift/core/monitor.hpp"
-#include "quasishift/lanes/gather.hpp"
+#include "quasishift/engine/series.hpp"
 #include "quasishift/smooth/request.hpp"
 
 namespace quasishift::detail::smoothing {
@@ -24,7 +23,12 @@ class Reader {
  public:
   static constexpr Index kWidth = kWidthOf<Real>;
 
-  Reader(const Grid& grid, Index length) : y(length), weights(length), grid_(grid) {}
+  explicit Reader(const Grid& grid) : grid_(grid) {}
+
+  void reserve(Index length) {
+    y.reserve(length);
+    weights.reserve(length);
+  }
 
   void take(const PerLane<Surveyed>& series) { series_ = series; }
   const PerLane<Surveyed>& series() const { return series_; }
@@ -64,24 +68,8 @@ class Reader {
 
   void write(const Real* from, double* Series::* output, const PerLane<Index>& starts,
              Index count) const {
-    PerLane<double*> to(kMostLanes);
-    const Index stride = series_[0].stride;
-    for (Index lane = 0; lane < kWidth; ++lane)
-      to[lane] = series_[lane].*output + first(starts[lane], stride);
-    if (grid_.places() == nullptr && stride == 1) return scatter(from, 1, count, to, 1, count);
-    const bool abreast = are_abreast(to, starts);
-    for (Index k = 0; k < count; ++k) {
-      if constexpr (kWidth > 1) {
-        if (abreast) {
-          double* const place = to[0] + offset(starts[0], k, stride);
-          from[k].store(place);
-          prefetch_beyond(place, 3 * kWidth);
-          continue;
-        }
-      }
-      for (Index lane = 0; lane < kWidth; ++lane)
-        to[lane][offset(starts[lane], k, stride)] = lane_of(from[k], lane);
-    }
+    const auto data = [&](Index lane) { return series_[lane].*output; };
+    SeriesBlock<Real, double*>(data, series_[0].stride, grid_.places(), starts).write(from, count);
   }
 
   Small<Real> y, weights;
@@ -117,55 +105,12 @@ class Reader {
     return all;
   }
 
-  Index first(Index start, Index stride) const {
-    return grid_.places() != nullptr ? 0 : start * stride;
-  }
-  Index offset(Index start, Index k, Index stride) const {
-    return (grid_.places() != nullptr ? grid_.places()[start + k] : k) * stride;
-  }
-
-  /// Whether the lanes are neighbours in memory, as the columns of a table are.
-  template <class Pointer>
-  static bool are_abreast(const PerLane<Pointer>& places, const PerLane<Index>& starts,
-                          Index apart = 1) {
-    bool abreast = true;
-    for (Index lane = 1; lane < kWidth; ++lane) {
-      abreast = abreast && places[lane] - places[0] == lane * apart && starts[lane] == starts[0];
-    }
-    return abreast;
-  }
-
   void read(const PerLane<Index>& starts, Index count, Strided<double> Series::* field,
             Real* to) const {
-    PerLane<const double*> from(kMostLanes);
-    const Index stride = (series_[0].*field).stride;
-    for (Index lane = 0; lane < kWidth; ++lane)
-      from[lane] = (series_[lane].*field).data + first(starts[lane], stride);
-    if (stride == 0) {
-      gather(from, 1, to, 0);
-      std::fill_n(to + 1, count - 1, Real(to[0]));
-      return;
-    }
-    if (are_abreast(from, starts, 0)) {
-      for (Index k = 0; k < count; ++k) to[k] = from[0][offset(starts[0], k, stride)];
-      return;
-    }
-    if constexpr (kWidth > 1) {
-      if (are_abreast(from, starts)) {
-        for (Index k = 0; k < count; ++k) {
-          const double* const place = from[0] + offset(starts[0], k, stride);
-          to[k] = Real::load(place);
-          prefetch_beyond(place, 3 * kWidth);
-        }
-        return;
-      }
-    }
+    const auto data = [&](Index lane) { return (series_[lane].*field).data; };
     const Index ahead = starts[kWidth - 1] == starts[0] ? kWidth * grid_.rows() : count;
-    if (grid_.places() == nullptr) return gather(from, count, to, stride, ahead);
-    for (Index k = 0; k < count; ++k) {
-      for (Index lane = 0; lane < kWidth; ++lane)
-        set_lane(to[k], lane, from[lane][offset(starts[lane], k, stride)]);
-    }
+    SeriesBlock<Real, const double*>(data, (series_[0].*field).stride, grid_.places(), starts)
+        .read(to, count, ahead);
   }
 
   const Grid& grid_;

@@ -9,11 +9,9 @@
 #include <utility>
 
 #include "quasishift/core/numbers/scalar.hpp"
+#include "quasishift/core/tuning.hpp"
 
 namespace quasishift::detail::smoothing {
-
-/// A lane holds a series, a value of λ, or a segment.
-using Vector = Lanes<2>;
 
 /// A block of rows, as the recurrences read and write it.
 template <class T>
@@ -23,14 +21,14 @@ struct Rows {
   const T* weights;
   const T* gaps;
   Index gap_stride;
-  T softness;
+  T inverse_lambda;
   T* records;
-  Gauge<T>* values;
-  Gauge<T>* slopes;
+  Plain<T>* values;
+  Plain<T>* slopes;
 };
 
-/// Backward, a state is the cost of the later rows, Σ Dₖ(sₖ + Σⱼ Uₖⱼsⱼ − cₖ)²: c, then D and U as
-/// a packed triangle. Forward it is s, and then its covariance C.
+/// On the way up, a state is the cost of the later rows, Σ Dₖ(sₖ + Σⱼ Uₖⱼsⱼ − cₖ)²: c, then D and U
+/// as a packed triangle. On the way down it is s, and then its covariance C.
 constexpr Index state_size(Index order) { return order + packed_count(order); }
 
 /// For each input, the best next value of its state as d gains and a constant, and the variance
@@ -131,20 +129,20 @@ QUASISHIFT_INLINE void observe(State<T, Order>& at, T y, T weight, T* row, T& co
 /// Takes the cost from the last of the rows to the first, and records their gains. No D may be
 /// zero.
 template <class T, int Order, bool Spline>
-void run_backward(const Rows<T>& rows, T* state, T& total) {
+QUASISHIFT_RECURRENCE void accumulate_cost(const Rows<T>& rows, T* state, T& total) {
   State<T, Order> at(state, rows.order);
   const Index d = at.order();
   const Index size = record_size(d, Spline);
-  const T softness = rows.softness;
+  const T inverse_lambda = rows.inverse_lambda;
   T cost = total;
   for (Index i = rows.count - 1; i >= 0; --i) {
     const T* const gaps = rows.gaps + i * rows.gap_stride;
     T* const record = rows.records + i * size;
     if constexpr (Spline) {
-      eliminate(at, 0, gaps[2] * softness, record + d + 2);
+      eliminate(at, 0, gaps[2] * inverse_lambda, record + d + 2);
       shear_cost(at, gaps);
     }
-    eliminate(at, d - 1, gaps[d - 1] * softness, record);
+    eliminate(at, d - 1, gaps[d - 1] * inverse_lambda, record);
     shear_cost(at, gaps);
     T* const information = record + size - d;
     observe(at, rows.y[i], rows.weights[i], information, cost);
@@ -212,19 +210,19 @@ QUASISHIFT_INLINE void apply_input(State<T, Order>& at, Index into, const T* gai
   at(into, into) = variance;
 }
 
-/// The parts of a `Fit` that the forward recurrence gathers.
+/// The parts of a `Fit` that the way down gathers.
 template <class T>
-struct Sums {
-  Gauge<T> squares = 0.0, dof = 0.0, loss = 0.0, variance = 0.0, size = 0.0;
+struct Residuals {
+  Plain<T> squares = 0.0, dof = 0.0, loss = 0.0, variance = 0.0, size = 0.0;
 };
 
 /// Takes the state through the recorded rows, and sets their values.
 template <class T, int Order, bool Spline>
-void run_forward(const Rows<T>& rows, T* state, Sums<T>& total) {
+QUASISHIFT_RECURRENCE void estimate_states(const Rows<T>& rows, T* state, Residuals<T>& total) {
   State<T, Order> at(state, rows.order);
   const Index d = at.order();
   const Index size = record_size(d, Spline);
-  Sums<T> sums = total;
+  Residuals<T> sums = total;
   for (Index i = 0; i < rows.count; ++i) {
     const T* const gaps = rows.gaps + i * rows.gap_stride;
     const T* const record = rows.records + i * size;
@@ -233,7 +231,7 @@ void run_forward(const Rows<T>& rows, T* state, Sums<T>& total) {
     const T residual = rows.y[i] - at(0);
     sums.squares = sums.squares + leading(rows.weights[i] * residual * residual);
     sums.dof = sums.dof + leading(rows.weights[i] * at(0, 0));
-    Gauge<T> loss = 0.0;
+    Plain<T> loss = 0.0;
     QUASISHIFT_UNROLL
     for (Index k = 0; k < d; ++k) loss = loss + magnitude(record[size - d + k] * at(k, k));
     sums.loss = max(sums.loss, loss);
@@ -251,21 +249,20 @@ void run_forward(const Rows<T>& rows, T* state, Sums<T>& total) {
 }
 
 template <class T>
-struct Recurrences {
-  void (*backward)(const Rows<T>&, T*, T&);
-  void (*forward)(const Rows<T>&, T*, Sums<T>&);
+struct Loops {
+  void (*up)(const Rows<T>&, T*, T&);
+  void (*down)(const Rows<T>&, T*, Residuals<T>&);
 };
 
-template <class T, int Order = std::is_same_v<T, Gauge<T>> && (kLanesFixed >= 2) ? 3 : kDynamic>
-Recurrences<T> recurrences_for(Index order, bool spline) {
+template <class T, int Order = kIsPlain<T> && (tuning::kFixedOrder >= 2) ? 3 : kDynamic>
+Loops<T> loops_for(Index order, bool spline) {
   if constexpr (Order == 2 || Order == kDynamic) {
-    if (spline) return {run_backward<T, Order, true>, run_forward<T, Order, true>};
+    if (spline) return {accumulate_cost<T, Order, true>, estimate_states<T, Order, true>};
   }
   if constexpr (Order != kDynamic) {
-    if (order != Order)
-      return recurrences_for<T, (Order > 1 ? Order - 1 : kDynamic)>(order, spline);
+    if (order != Order) return loops_for<T, (Order > 1 ? Order - 1 : kDynamic)>(order, spline);
   }
-  return {run_backward<T, Order, false>, run_forward<T, Order, false>};
+  return {accumulate_cost<T, Order, false>, estimate_states<T, Order, false>};
 }
 
 }  // namespace quasishift::detail::smoothing

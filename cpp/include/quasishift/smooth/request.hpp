@@ -16,7 +16,7 @@ namespace detail::smoothing {
 /// The two edges are those of the range in which λ was searched, and have results.
 enum class Outcome : std::uint8_t { found, rough_edge, smooth_edge, too_few, invalid, overflow };
 
-struct Summary {
+struct Scores {
   double lam, gcv, dof;
 };
 
@@ -27,7 +27,7 @@ struct Series {
   double* values;
   double* slopes;  ///< Of a spline, and else null.
   Index stride;    ///< Of those two.
-  Summary* summary;
+  Scores* scores;
   Outcome* outcome;
 };
 
@@ -40,12 +40,12 @@ struct Request {
 };
 
 /// 1/λ in the units of the grid and of the largest weight, as fraction · 2^exponent.
-struct Softness {
+struct InverseLambda {
   double fraction = 1;
   int exponent = 0;
 };
 
-/// What one value of λ gives for a series, in the units of its `Survey`.
+/// What one value of λ gives for a series, in the units of its survey.
 struct Fit {
   double squares = 0;  ///< Of the residuals, weighted.
   double dof = 0;
@@ -54,15 +54,6 @@ struct Fit {
   double loss = 0;             ///< The largest Σ JₖₖCₖₖ, for the information J and covariance C.
   double variance = 0;         ///< The largest of a value.
   double size = 0;             ///< The largest value.
-
-  void add(const Fit& other) {
-    squares += other.squares;
-    dof += other.dof;
-    cost += other.cost;
-    loss = std::max(loss, other.loss);
-    variance = std::max(variance, other.variance);
-    size = std::max(size, other.size);
-  }
 
   /// A rounding error in the state counts for √loss of the data, and moves a value by its deviation
   /// times that. An error in the covariance moves the degrees of freedom by `loss` times itself.

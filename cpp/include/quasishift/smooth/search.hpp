@@ -22,7 +22,7 @@ class Search {
 
   Search() = default;
 
-  /// `weights` are as from `InOrder::mean_weights`.
+  /// `weights` are as from `Smoother::mean_weights`.
   Search(const Request& request, std::pair<double, double> range, std::pair<double, double> weights,
          double count)
       : criterion_(request.criterion),

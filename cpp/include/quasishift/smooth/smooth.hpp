@@ -66,7 +66,7 @@ SmoothResult smooth_columns(const VectorRef* x, const MatrixRef& y, Index order,
   SmoothResult result{Eigen::MatrixXd(n, count), Eigen::MatrixXd(spline ? n : 0, count),
                       Eigen::VectorXd(count),    Eigen::VectorXd(count),
                       Eigen::VectorXd(count),    Eigen::VectorXi(count)};
-  Small<Summary> summaries(count);
+  Small<Scores> summaries(count);
   Small<Outcome> outcomes(count);
   const double one = 1;
   const auto series = [&](Index k) {

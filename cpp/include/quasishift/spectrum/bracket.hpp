@@ -195,7 +195,7 @@ Eigen::VectorXd find_eigenvalues(const CounterType& counter, Index size, double 
   while (!open.empty()) {
     probes.clear();
     starts.assign(1, 0);
-    const Index share = std::max<Index>(CounterType::kWidth / static_cast<Index>(open.size()), 1);
+    const Index share = std::max<Index>(counter.width() / static_cast<Index>(open.size()), 1);
     for (Bracket& bracket : open) {
       // A cluster that has not split by now gains little from a probe for each of its members.
       const Index members = bracket.share(resolution) > 0x1p-26 ? wanted(bracket) : 1;

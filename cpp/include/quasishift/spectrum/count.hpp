@@ -1,128 +1,124 @@
-// How many eigenvalues of a matrix lie below a point, from the signs of L D Lᵀ.
+// What the counts of a matrix, and of a pencil A x = λ M x, are made on.
 #pragma once
 
-#include <algorithm>
 #include <cmath>
-#include <type_traits>
 #include <utility>
+#include <vector>
 
-#include "quasishift/lanes/recurrence/schur.hpp"
-#include "quasishift/matrix/structured.hpp"
+#include "quasishift/matrix/joint_basis.hpp"
+#include "quasishift/solver/operand.hpp"
 #include "quasishift/spectrum/probes.hpp"
 
 namespace quasishift::detail {
 
-/// A definite tridiagonal matrix, from its own pivots d and the losses c = e²/d that they cause, by
-/// the stationary qd transform. It never subtracts x from a diagonal entry, which would round a
-/// small x in the same way in every row.
-template <class G>
-CountLanes<G> count_differences(const RowMatrix& pivots_and_losses, const double* sizes,
-                                // NOLINTNEXTLINE(performance-*): a copy stays in registers
-                                const CountPoints<G> points) {
-  CountLanes<G> lanes;
-  G change = 0.0;
-  for (Index i = 0; i < pivots_and_losses.rows(); ++i) {
-    if (i % 65536 == 0) poll();
-    change = change - (points.x + points.offset * sizes[i]);
-    const G pivot = lanes.count(change + pivots_and_losses(i, 0), sizes[i]);
-    change = (change * reciprocal(pivot)) * pivots_and_losses(i, 1);
-  }
-  return lanes;
-}
-
-template <class T, class RowsType>
-CountLanes<Gauge<T>> count_rows(const RowsType rows, const double* diagonal, const double* sizes,
-                                // NOLINTNEXTLINE(performance-*): a copy stays in registers
-                                const CountPoints<Gauge<T>> points) {
-  using G = Gauge<T>;
-  using Row = typename RowsType::Row;
-  const Index order = rows.order();
-  Schur<T, Row> schur(order);
-  Small<T, Row::kOrder> z(order);
-  CountLanes<G> lanes;
-  for (Index i = 0; i < rows.size; ++i) {
-    if (Row::kOrder == kDynamic || i % 65536 == 0) poll_at(i, order);
-    const double size = sizes[i];
-    const T loss = schur.loss(rows[i]);
-    T entry = 0.0;
-    if constexpr (std::is_same_v<T, G>) {
-      entry = diagonal[i] - (points.x + points.offset * size);
-    } else {
-      entry = diagonal[i] - T::exact_sum(points.x, points.offset * size);
-      lanes.graded = max(magnitude(loss) * reciprocal(magnitude(points.x) + size), lanes.graded);
-    }
-    const T pivot = lanes.count(entry - loss, size);
-    schur.eliminate(rows[i], reciprocal(pivot), z);
-    if constexpr (Row::kKind != Kind::band || Row::kOrder != 1) lanes.note_growth(pivot, z, order);
-  }
-  return lanes;
-}
-
-/// Counts for a symmetric matrix whose norm is near 1. A tridiagonal one needs double precision
-/// only: each of its errors is a small relative change of an entry.
-template <int MaxFixed = 4>
+/// For a symmetric matrix whose norm is near 1. `sizes` are those of its rows.
 class Counter final : public Prober {
  public:
-  /// `sizes` are those of the rows. The recurrence does not mind their scale, so its errors in
-  /// double-double precision are small beside each row.
-  Counter(StructuredMatrix matrix, Eigen::VectorXd sizes, Index workers)
-      : Prober(matrix.rows(), matrix.order(), workers),
-        matrix_(std::move(matrix)),
-        sizes_(std::move(sizes)) {
-    if (lower().kind == Kind::band && lower().order() == 1) factor_if_definite();
+  Counter(const CountKernels& kernels, StructuredMatrix matrix, Eigen::VectorXd sizes,
+          Index workers)
+      : Prober(kernels, workers), matrix_(std::move(matrix)), sizes_(std::move(sizes)) {
+    counted_ = {matrix_.detail_parts().lower, sizes_.data(), matrix_.diagonal().data()};
+    if (counted_.lower.kind == Kind::band && counted_.lower.order == 1) factor_if_definite();
   }
 
  private:
-  const Triangle& lower() const { return matrix_.detail_parts().lower; }
-  bool is_exact() const override { return lower().kind == Kind::band && lower().order() <= 1; }
-
   /// A pivot that no later row depends on may have any sign.
   void factor_if_definite() {
     RowMatrix found(matrix_.rows(), 2);
     double sign = 0;
     for (Index i = 0; i < found.rows(); ++i) {
       const double pivot = matrix_.diagonal()(i) - (i > 0 ? found(i - 1, 1) : 0);
-      const double beside = lower().q.row(i)[0];
+      const double beside = counted_.lower.q[i];
       if (sign == 0 && beside != 0) sign = with_sign_of(pivot, 1);
       if (beside != 0 && !(sign * pivot > kEpsilon * sizes_(i))) return;
       found.row(i) << pivot, beside == 0 ? 0 : beside * (beside / pivot);
-      // A loss beyond the next row's size is growth, which only a last pivot could hide.
+      // A correction beyond the next row's size is growth, which only a last pivot could hide.
       if (i > 0 && std::abs(found(i - 1, 1)) > 4 * sizes_(i)) return;
     }
-    pivots_and_losses_ = std::move(found);
-  }
-
-  template <class T, int Fixed>
-  CountLanes<Gauge<T>> run(const CountPoints<Gauge<T>>& at) const {
-    return with_rows<Fixed>(lower(), [&](const auto& rows) {
-      return count_rows<T>(rows, matrix_.diagonal().data(), sizes_.data(), at);
-    });
-  }
-
-  void count_roughly(Probe** probes, Index size) const override {
-    const CountPoints<Lanes<2>> at(probes, size);
-    const auto lanes = pivots_and_losses_.size() > 0
-                           ? count_differences(pivots_and_losses_, sizes_.data(), at)
-                           : run<Lanes<2>, std::min(MaxFixed, kLanesFixed)>(at);
-    for (Index lane = 0; lane < size; ++lane) {
-      const double radius = 4 * kEpsilon * (2 + lanes.rough_growth(lower(), lane));
-      lanes.record(*probes[lane], lane, is_exact() ? 0 : radius);
-    }
-  }
-
-  void count_precisely(Probe** probes, Index size, double nudge) const override {
-    CountPoints<Lanes<1>> at(probes, size);
-    at.offset = at.offset + nudge;
-    const auto lanes = run<PreciseLanes, 0>(at);
-    for (Index lane = 0; lane < size; ++lane) {
-      const double growth = lanes.precise_growth(lower(), lane);
-      lanes.record(*probes[lane], lane, std::abs(nudge) + kEpsilon * kEpsilon * growth);
-    }
+    pivots_ = std::move(found);
+    counted_.pivots = pivots_.data();
   }
 
   StructuredMatrix matrix_;
   Eigen::VectorXd sizes_;
-  RowMatrix pivots_and_losses_;  ///< Empty unless the matrix is tridiagonal and definite.
+  RowMatrix pivots_;
+};
+
+/// The diagonal and q of a symmetric matrix in double-double precision. For L Ω Lᵀ that holds all
+/// that L does: an error of ε² in the product is one of ε in the least singular values of L.
+struct PreciseEntries {
+  RowMatrix high;  ///< For each row, its diagonal entry and then its q.
+  RowMatrix low;
+
+  /// `triangle` is that of the operand, in any basis.
+  PreciseEntries(const Operand& operand, const Triangle& triangle)
+      : high(triangle.size(), triangle.order() + 1), low(zeros(high.rows(), high.cols())) {
+    high.col(0) = operand.matrix.diagonal();
+    high.rightCols(triangle.order()) = triangle.q.matrix();
+    if (!operand.signature) return;
+    with_rows(triangle, [&](const auto& rows) { square(rows, operand.signature->data()); });
+  }
+
+ private:
+  /// The product has the p and transitions of L, and its own q from the Gramian of the columns.
+  template <class RowsType>
+  void square(const RowsType& rows, const double* signature) {
+    Schur<DoubleDouble, typename RowsType::Row> gramian(rows.order());
+    Small<DoubleDouble> scratch(rows.order());
+    const FlushToZero mode(true);
+    for (Index i = 0; i < rows.size; ++i) {
+      poll_at(i, rows.order());
+      const DoubleDouble lead = signature[i] * high(i, 0);
+      const DoubleDouble before = gramian.correction(rows[i]);
+      for (Index k = 0; k <= rows.order(); ++k) {
+        const DoubleDouble sum =
+            lead * high(i, k) + (k == 0 ? before : gramian.column_correction(rows[i], k - 1));
+        high(i, k) = sum.high;
+        low(i, k) = sum.low;
+      }
+      gramian.accumulate(rows[i], signature[i], scratch);
+    }
+  }
+};
+
+/// For A and M whose norms are near 1, with M positive definite. The rest is as in `Counted`.
+class PencilCounter final : public Prober {
+ public:
+  PencilCounter(const CountKernels& kernels, const Operand& first, const Operand& mass,
+                Eigen::VectorXd sizes, double share, double least_mass, Index workers)
+      : Prober(kernels, workers),
+        joint_(JointBasis({first.lower(), mass.lower()}).whole()),
+        first_(first, joint_[0]),
+        mass_(mass, joint_[1]),
+        sizes_(std::move(sizes)) {
+    counted_ = {lower(),
+                sizes_.data(),
+                nullptr,
+                nullptr,
+                {first_.high.data(), first_.low.data()},
+                {mass_.high.data(), mass_.low.data()},
+                share,
+                least_mass};
+    const auto length = [&](const PreciseEntries& one) {
+      return one.high.rightCols(lower().order()).norm();
+    };
+    if (lower().kind != Kind::band)
+      counted_.terms += lower().reach * (length(first_) + length(mass_));
+  }
+
+  /// A, rounded.
+  StructuredMatrix first() const {
+    const Triangle rounded = lower().with_q(first_.high.rightCols(lower().order()));
+    return assemble(first_.high.col(0), rounded, rounded);
+  }
+
+ private:
+  const Triangle& lower() const { return joint_[0]; }
+
+  std::vector<Triangle> joint_;
+  PreciseEntries first_;
+  PreciseEntries mass_;
+  Eigen::VectorXd sizes_;
 };
 
 }  // namespace quasishift::detail

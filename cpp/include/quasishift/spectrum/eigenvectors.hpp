@@ -1,4 +1,4 @@
-// Eigenvectors by inverse iteration, one to a lane, on the backward stable shifted solver.
+// Eigenvectors by inverse iteration, one to a lane, on the pivoted scans.
 #pragma once
 
 #include <algorithm>
@@ -8,9 +8,9 @@
 #include <utility>
 #include <vector>
 
-#include "quasishift/core/parallel.hpp"
+#include "quasishift/solver/solver.hpp"
+#include "quasishift/solver/spans.hpp"
 #include "quasishift/spectrum/normalized.hpp"
-#include "quasishift/sweep/stable/solvers.hpp"
 
 namespace quasishift::detail {
 
@@ -45,12 +45,13 @@ inline Eigen::VectorXd symmetric_product(const Operand& operand, const VectorRef
 /// would, is never singular, and treats alike the eigenvalues that rounding cannot tell apart, so
 /// that no vector of a cluster collapses onto another and loses its digits in the
 /// orthogonalization. With a mass matrix it is Im (A − (λ − iτ)M)⁻¹Mv, and lengths are those in M.
-template <class T = Complex<Lanes<1>>>
+template <class = void>
 class InverseIteration {
  public:
-  InverseIteration(const Normalized& normalized, const Operand* mass, const Eigen::VectorXd& values,
-                   Index workers)
-      : normalized_(normalized),
+  InverseIteration(const Kernels& kernels, const Normalized& normalized, const Operand* mass,
+                   const Eigen::VectorXd& values, Index workers)
+      : kernels_(kernels),
+        normalized_(normalized),
         mass_(mass),
         values_(values),
         workers_(workers),
@@ -106,7 +107,6 @@ class InverseIteration {
 
  private:
   using Scalar = std::complex<double>;
-  static constexpr Index kWidth = kWidthOf<T>;
   static constexpr double kAllowed = 1e-12;
   static constexpr double kConverged = 64 * kEpsilon;
 
@@ -117,25 +117,6 @@ class InverseIteration {
       vectors(i, k) = probe_entry(2 * place) + probe_entry(2 * place + 1);
     }
   }
-
-  class ImaginaryParts final : public Sink<Scalar> {
-   public:
-    ImaginaryParts(Eigen::Ref<Eigen::MatrixXd>& vectors, Index first, Index count)
-        : vectors_(vectors), first_(first), count_(count) {}
-    void begin(const Sides<Scalar>& /*sides*/) override {}
-    void take(const SolvedRows<Scalar>& rows) override {
-      for (Index lane = 0; lane < count_; ++lane) {
-        for (Index i = rows.begin; i < rows.end; ++i) {
-          vectors_(i, first_ + lane) = rows.lanes(i, 0)[lane].imag();
-        }
-      }
-    }
-
-   private:
-    Eigen::Ref<Eigen::MatrixXd>& vectors_;
-    Index first_;
-    Index count_;
-  };
 
   /// What the rounding errors in M are in proportion to.
   double mass_size(Index k) const { return mass_ != nullptr ? std::abs(values_(k)) : 0; }
@@ -154,15 +135,49 @@ class InverseIteration {
     });
   }
 
+  struct Workspace {
+    EliminationPointer<Scalar> scan;
+    Passes passes;
+    Buffer solutions;
+  };
+
+  /// Replaces each column by the imaginary part of its solution, at a shift of its own.
+  void take_imaginary_parts(Workspace& own, const PerLane<Scalar>& shifts,
+                            Eigen::Ref<Eigen::MatrixXd> columns) const {
+    const Index n = columns.rows();
+    own.solutions.reserve(n * columns.cols() * Index{sizeof(Scalar)});
+    PerLane<Outcome> outcomes(kMostLanes);
+    Request<Scalar> request;
+    request.goal = Goal::solve;
+    request.outcome = &outcomes[0];
+    request.result = own.solutions.template as<Scalar>();
+    request.shift_stride = request.column_stride = n;
+    request.row_stride = 1;
+    Output<Scalar> output(request, &kOne, nullptr);
+    PerLane<const double*> starts(kMostLanes);
+    for (Index lane = 0; lane < kernels_.width; ++lane) {
+      starts[lane] = columns.col(std::min(lane, columns.cols() - 1)).data();
+      if (lane < columns.cols()) output.accepted.push_back({lane, lane});
+    }
+    if (!own.scan) own.scan = kernels_.complex_pivoted.plain(spans_, 0);
+    const Sides<Scalar> sides{nullptr, 0, 0, 0, 1, &starts[0]};
+    own.scan->take({&shifts[0], 1, sides, &output});
+    output.begin(sides);
+    eliminate(*own.scan, own.passes);
+    substitute(*own.scan, own.passes);
+    for (Index k = 0; k < columns.cols(); ++k) {
+      for (Index i = 0; i < n; ++i) columns(i, k) = request.at(k, i, 0).imag();
+    }
+  }
+
   void filter(Eigen::Ref<Eigen::MatrixXd>& vectors, Index begin, Index end, double share,
               const Eigen::VectorXd& sizes, const Eigen::VectorXd& slack) const {
-    const Index packets = (end - begin + kWidth - 1) / kWidth;
     const Index order = system_.order();
-    const Index workers =
-        choose_workers(workers_, packets, 8 * system_.size() * (order + 2) * (order + 2));
-    parallel_for(packets, workers, [&](Index packet, Index /*worker*/) {
-      const Index first = begin + packet * kWidth;
-      const Index count = std::min(kWidth, end - first);
+    const Batch batch{end - begin, kernels_.width, 8 * system_.size() * (order + 2) * (order + 2),
+                      workers_};
+    for_each_packet<Workspace>(batch, [&](Workspace& own, Index from, Index to) {
+      const Index first = begin + from;
+      const Index count = to - from;
       const auto unscale = [&] {
         if (!normalized_.graded() || mass_ != nullptr) return;
         vectors.middleCols(first, count).array().colwise() *= equilibrated_.inverse_scales.array();
@@ -171,18 +186,12 @@ class InverseIteration {
         vectors.col(k) = symmetric_product(*mass_, vectors.col(k));
       }
       unscale();
-      const Eigen::MatrixXd starts = vectors.middleCols(first, count);
-      Small<Scalar, kWidth> shifts(kWidth);
-      Small<const double*, kWidth> columns(kWidth);
-      for (Index lane = 0; lane < kWidth; ++lane) {
+      PerLane<Scalar> shifts(kMostLanes);
+      for (Index lane = 0; lane < batch.width; ++lane) {
         const Index k = first + std::min(lane, count - 1);
         shifts[lane] = {-values_(k), slack(k) * damping(k, share, sizes(k))};
-        columns[lane] = starts.col(k - first).data();
       }
-      const auto elimination = make_stable<T>(spans_);
-      ImaginaryParts sink(vectors, first, count);
-      elimination->eliminate(&shifts[0], {nullptr, 0, 0, 0, 1, &columns[0]}, true);
-      elimination->solve(sink);
+      take_imaginary_parts(own, shifts, vectors.middleCols(first, count));
       unscale();
     });
   }
@@ -295,13 +304,14 @@ class InverseIteration {
     return found;
   }
 
+  const Kernels& kernels_;
   const Normalized& normalized_;
   const Operand* mass_;  ///< Null for M = I.
   const Eigen::VectorXd& values_;
   Index workers_;
   Equilibrated equilibrated_;
   Interleaved system_;
-  Spans<double> spans_;
+  SharedSpans<double> spans_;
 };
 
 }  // namespace quasishift::detail

@@ -8,7 +8,7 @@
 #include "quasishift/factor/cancellation.hpp"
 #include "quasishift/matrix/algebra.hpp"
 #include "quasishift/matrix/scales.hpp"
-#include "quasishift/sweep/stable/interleaved.hpp"
+#include "quasishift/solver/interleaved.hpp"
 
 namespace quasishift::detail {
 

@@ -6,7 +6,6 @@
 #include <utility>
 #include <vector>
 
-#include "quasishift/spectrum/pencil_count.hpp"
 #include "quasishift/spectrum/slicer.hpp"
 
 namespace quasishift::detail {
@@ -16,15 +15,15 @@ namespace quasishift::detail {
 inline constexpr double kLeastMass = 32 * kEpsilon;
 
 /// A positive definite M, with its diagonal and then its norm brought near 1 by powers of two.
-template <int MaxFixed>
+template <class = void>
 struct Mass {
   Eigen::VectorXd scales;
-  Slicer<MaxFixed> slicer;
+  Slicer<> slicer;
   double least = 1;  ///< A lower bound on its eigenvalues.
 
   /// Throws std::invalid_argument unless M is positive definite.
-  Mass(const Operand& given, Index workers)
-      : scales(scales_of(given)), slicer(rescaled(given, scales), workers) {
+  Mass(const CountKernels& kernels, const Operand& given, Index workers)
+      : scales(scales_of(given)), slicer(kernels, rescaled(given, scales), workers) {
     if (scales.size() == 0) return;
     least = 0.75 * slicer.normalized_values(0, 1, 0.25)(0);
     require(least > kLeastMass * slicer.normalized().whole_norm(),
@@ -46,14 +45,15 @@ struct Mass {
 };
 
 /// As `Slicer`. Its normalized values are those of the normalized A and M.
-template <int MaxFixed = 4>
+template <class = void>
 class PencilSlicer {
  public:
-  PencilSlicer(const Operand& operand, const Operand& added, Index workers)
-      : mass_(of_size(added, operand), workers),
+  PencilSlicer(const CountKernels& kernels, const Operand& operand, const Operand& added,
+               Index workers)
+      : mass_(kernels, of_size(added, operand), workers),
         normalized_(rescaled(operand, mass_.scales)),
         exponent_(mass_.slicer.normalized().exponent() - normalized_.exponent()),
-        counter_(normalized_.operand, mass(), row_sizes(), of_factor() ? kCoincidence : 1,
+        counter_(kernels, normalized_.operand, mass(), row_sizes(), of_factor() ? kCoincidence : 1,
                  mass_.least, workers) {}
 
   Index size() const { return normalized_.operand.matrix.rows(); }
@@ -85,10 +85,9 @@ class PencilSlicer {
   }
 
   /// Vectors X for the normalized `values`, with XᵀMX = I.
-  template <class T = Complex<Lanes<1>>>
-  void find_vectors(const Eigen::VectorXd& values, Index /*first*/, Index workers,
-                    Eigen::Ref<Eigen::MatrixXd> vectors) const {
-    InverseIteration<T>(normalized_, &mass(), values, workers).run(vectors);
+  void find_vectors(const Kernels& kernels, const Eigen::VectorXd& values, Index /*first*/,
+                    Index workers, Eigen::Ref<Eigen::MatrixXd> vectors) const {
+    InverseIteration<>(kernels, normalized_, &mass(), values, workers).run(vectors);
     const double root = std::exp2(mass_.slicer.normalized().exponent() / 2.0);
     vectors.array().colwise() *= root * mass_.scales.array();
   }
@@ -107,10 +106,10 @@ class PencilSlicer {
     return of_factor() ? normalized_.sizes.cwiseAbs2() : normalized_.sizes;
   }
 
-  Mass<MaxFixed> mass_;
+  Mass<> mass_;
   Normalized normalized_;
   int exponent_;  ///< An eigenvalue is the normalized one times 2 to this power.
-  PencilCounter<MaxFixed> counter_;
+  PencilCounter counter_;
 };
 
 }  // namespace quasishift::detail

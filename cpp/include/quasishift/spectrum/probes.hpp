@@ -1,5 +1,4 @@
-// Counts of the eigenvalues below a point, one point to a lane: in which precision each is made,
-// and what is kept of it.
+// Counts of the eigenvalues below points, and in which precision each is made.
 #pragma once
 
 #include <algorithm>
@@ -7,119 +6,37 @@
 #include <utility>
 #include <vector>
 
-#include "quasishift/core/determinant.hpp"
 #include "quasishift/core/errors.hpp"
-#include "quasishift/core/flush_to_zero.hpp"
-#include "quasishift/core/parallel.hpp"
-#include "quasishift/matrix/triangle.hpp"
+#include "quasishift/engine/packets.hpp"
+#include "quasishift/recurrence/counts.hpp"
 
 namespace quasishift::detail {
-
-/// An eigenvalue this close to a point, as a share of the sizes of its rows, is taken to be at that
-/// point.
-inline constexpr double kCoincidence = 12 * kEpsilon;
-
-/// The count and determinant of A − xI, for an A whose eigenvalues have moved by `radius` at most.
-struct Probe {
-  double x = 0;
-  bool precise = false;  ///< Asks for double-double precision, and so for a radius of a few ε.
-  Index below = 0;
-  double logabsdet = 0;
-  double radius = kInfinity;
-  double offset = 0;  ///< Moves x in each row by this share of the row's size.
-
-  /// A probe just below or above all eigenvalues that rounding errors could put at x.
-  static Probe beside(double x, double side) {
-    Probe probe{x + side * 0x1p-1020, true};
-    probe.offset = side * kCoincidence;
-    return probe;
-  }
-};
-
-template <class G>
-struct CountLanes {
-  G negative = 0.0;
-  G largest = 0.0;  ///< Of |d|·‖z‖², by which a row changes the state.
-  G total = 0.0;
-  G graded = 0.0;  ///< The largest loss of a diagonal entry, as a share of its row's size.
-  Determinant<G> determinant;
-
-  /// Counts `pivot`, and returns it moved off zero.
-  template <class T>
-  QUASISHIFT_INLINE T count(T pivot, double size) {
-    pivot = pivot + T(with_sign_of(leading(pivot), G(0x1p-300 * size + 0x1p-1021)));
-    negative = negative + select(G(0.0) > leading(pivot), G(1.0), G(0.0));
-    determinant.multiply(leading(pivot));
-    return pivot;
-  }
-
-  template <class T, class Vector>
-  QUASISHIFT_INLINE void note_growth(const T& pivot, const Vector& z, Index order) {
-    G squares = 0.0;
-    QUASISHIFT_UNROLL
-    for (Index k = 0; k < order; ++k) squares = squares + leading(z[k]) * leading(z[k]);
-    largest = max(squares * magnitude(pivot), largest);
-    total = total + squares * magnitude(pivot);
-  }
-
-  /// A band forgets an error after κ rows; other transitions may carry every one to the end.
-  double rough_growth(const Triangle& lower, Index lane) const {
-    return lower.kind == Kind::band ? static_cast<double>(lower.order()) * largest[lane]
-                                    : lower.reach * lower.reach * total[lane];
-  }
-
-  double precise_growth(const Triangle& lower, Index lane) const {
-    return max(graded[lane], lower.reach * lower.reach * largest[lane]);
-  }
-
-  /// Keeps the result of a lane if it is sharper than what the probe has.
-  void record(Probe& probe, Index lane, double radius) const {
-    const double logabsdet = determinant.value(lane).logabsdet;
-    if (!(radius < probe.radius) || std::isnan(logabsdet)) return;
-    probe.below = static_cast<Index>(negative[lane]);
-    probe.logabsdet = logabsdet;
-    probe.radius = radius;
-  }
-};
-
-/// The probes of one packet. Idle lanes repeat the last.
-template <class G>
-struct CountPoints {
-  G x = 0.0;
-  G offset = 0.0;
-
-  CountPoints(Probe** probes, Index size) {
-    for (Index lane = 0; lane < G::kWidth; ++lane) {
-      x.set(lane, probes[std::min(lane, size - 1)]->x);
-      offset.set(lane, probes[std::min(lane, size - 1)]->offset);
-    }
-  }
-};
 
 /// Without pivoting, rounding errors are magnified by the growth, which is at most 1/δ if x is δ
 /// away from the eigenvalues of every leading block. Double precision reports what that costs as a
 /// radius. Double-double precision can afford δ = ε, and finds such an x within a few ε.
 class Prober {
  public:
-  static constexpr Index kWidth = Lanes<2>::kWidth;
+  Prober(const Prober&) = delete;
+  Prober& operator=(const Prober&) = delete;
 
-  virtual ~Prober() = default;
+  /// How many probes cost no more than one.
+  Index width() const { return 2 * kernels_.width; }
 
   void count(std::vector<Probe>& probes) const {
     std::vector<Probe*> rough;
     std::vector<Probe*> precise;
     for (Probe& probe : probes) {
       probe.radius = kInfinity;
-      (probe.precise && !is_exact() ? precise : rough).push_back(&probe);
+      (probe.precise && !counted_.is_exact() ? precise : rough).push_back(&probe);
     }
-    in_packets(rough, kWidth, [&](Probe** some, Index size) { count_roughly(some, size); });
+    in_packets(rough, width(), kernels_.rough, 0);
 
     constexpr int kAttempts = 6;
     for (int attempt = 0; attempt < kAttempts && !precise.empty(); ++attempt) {
       const double nudge =
           attempt == 0 ? 0 : kEpsilon * probe_entry(attempt) * std::exp2(attempt - 2);
-      in_packets(precise, kNativeWidth,
-                 [&](Probe** some, Index size) { count_precisely(some, size, nudge); });
+      in_packets(precise, kernels_.width, kernels_.precise, nudge);
       const auto done = [](const Probe* probe) { return probe->radius <= 4 * kEpsilon; };
       precise.erase(std::remove_if(precise.begin(), precise.end(), done), precise.end());
     }
@@ -160,27 +77,24 @@ class Prober {
   }
 
  protected:
-  Prober(Index rows, Index order, Index workers)
-      : cost_(rows * (order + 3) * (order + 3)), workers_(workers) {}
+  Prober(const CountKernels& kernels, Index workers) : kernels_(kernels), workers_(workers) {}
+  ~Prober() = default;
 
-  /// Whether double precision is as good as any.
-  virtual bool is_exact() const { return false; }
-  virtual void count_roughly(Probe** probes, Index size) const = 0;
-  /// `nudge` moves x in each row by that share of the row's size.
-  virtual void count_precisely(Probe** probes, Index size, double nudge) const = 0;
+  Counted counted_;  ///< It looks into the arrays of the derived class.
 
  private:
-  template <class Work>
-  void in_packets(std::vector<Probe*>& probes, Index width, const Work& work) const {
-    const auto size = static_cast<Index>(probes.size());
-    const Index packets = (size + width - 1) / width;
-    parallel_for(packets, choose_workers(workers_, packets, cost_), [&](Index packet, Index) {
-      const FlushToZero mode(true);
-      work(probes.data() + packet * width, std::min(width, size - packet * width));
-    });
+  void in_packets(std::vector<Probe*>& probes, Index width, CountKernels::Count kernel,
+                  double nudge) const {
+    const Index cost =
+        counted_.lower.size * (counted_.lower.order + 3) * (counted_.lower.order + 3);
+    for_each_packet({static_cast<Index>(probes.size()), width, cost, workers_},
+                    [&](NoWorkspace /*none*/, Index first, Index end) {
+                      const FlushToZero mode(true);
+                      kernel(counted_, probes.data() + first, end - first, nudge);
+                    });
   }
 
-  Index cost_;
+  const CountKernels& kernels_;
   Index workers_;
 };
 

@@ -43,13 +43,13 @@ inline bool is_semidefinite(const Prober& counter, const StructuredMatrix& matri
   return probes[0].below == (positive ? 0 : matrix.rows());
 }
 
-template <int MaxFixed = 4>
+template <class = void>
 class Slicer {
  public:
-  Slicer(const Operand& operand, Index workers)
+  Slicer(const CountKernels& kernels, const Operand& operand, Index workers)
       : normalized_(operand),
         counted_(normalized_.counted()),
-        counter_(counted_, normalized_.counted_sizes(), workers) {}
+        counter_(kernels, counted_, normalized_.counted_sizes(), workers) {}
 
   const Normalized& normalized() const { return normalized_; }
   Index size() const { return normalized_.operand.matrix.rows(); }
@@ -79,11 +79,10 @@ class Slicer {
   }
 
   /// Orthonormal eigenvectors for the normalized `values`, which are those from index `first` on.
-  template <class T = Complex<Lanes<1>>>
-  void find_vectors(const Eigen::VectorXd& values, Index first, Index workers,
-                    Eigen::Ref<Eigen::MatrixXd> vectors) const {
+  void find_vectors(const Kernels& kernels, const Eigen::VectorXd& values, Index first,
+                    Index workers, Eigen::Ref<Eigen::MatrixXd> vectors) const {
     if (normalized_.norm > 0)
-      return InverseIteration<T>(normalized_, nullptr, values, workers).run(vectors);
+      return InverseIteration<>(kernels, normalized_, nullptr, values, workers).run(vectors);
     vectors.setZero();
     for (Index k = 0; k < vectors.cols(); ++k) vectors(first + k, k) = 1;
   }
@@ -120,7 +119,7 @@ class Slicer {
 
   Normalized normalized_;
   StructuredMatrix counted_;
-  Counter<MaxFixed> counter_;
+  Counter counter_;
 };
 
 }  // namespace quasishift::detail

@@ -19,11 +19,15 @@ struct Eigenpairs {
 
 namespace detail {
 
-/// Dependent on a type, so that the kernels are compiled only where they are called.
 template <class Matrix>
-using SlicerFor = Slicer<sizeof(Matrix) == 0 ? 0 : 4>;
+Slicer<> slicer_of(const Matrix& matrix, Index workers) {
+  return {kernels_for<CountKernels>(), operand_of(matrix), workers};
+}
+
 template <class Matrix>
-using PencilSlicerFor = PencilSlicer<sizeof(Matrix) == 0 ? 0 : 4>;
+PencilSlicer<> slicer_of(const Matrix& matrix, const AnyMatrix& mass, Index workers) {
+  return {kernels_for<CountKernels>(), operand_of(matrix), operand_of(mass, "M"), workers};
+}
 
 template <class SlicerType>
 std::vector<Inertia> inertia_by(const SlicerType& slicer, const VectorRef& shifts) {
@@ -48,7 +52,8 @@ Eigenpairs pairs_by(const SlicerType& slicer, const EigenOptions& options) {
   const Eigen::VectorXd values = slicer.normalized_values(first, end);
   Eigenpairs pairs{within_range(slicer.unscaled(values), options),
                    Eigen::MatrixXd(slicer.size(), end - first)};
-  slicer.find_vectors(values, first, options.workers, pairs.vectors);
+  slicer.find_vectors(kernels_for<Kernels, needs::kComplexShifts>(), values, first, options.workers,
+                      pairs.vectors);
   return pairs;
 }
 
@@ -60,7 +65,7 @@ Eigenpairs pairs_by(const SlicerType& slicer, const EigenOptions& options) {
 /// values of L and √|α|.
 template <class Matrix>
 std::vector<Inertia> inertia(const Matrix& matrix, const VectorRef& shifts, Index workers = 0) {
-  return detail::inertia_by(detail::SlicerFor<Matrix>(detail::operand_of(matrix), workers), shifts);
+  return detail::inertia_by(detail::slicer_of(matrix, workers), shifts);
 }
 
 /// Ascending eigenvalues, each within a small multiple of ε·s, with s as above. From a definite
@@ -68,16 +73,14 @@ std::vector<Inertia> inertia(const Matrix& matrix, const VectorRef& shifts, Inde
 /// factor.
 template <class Matrix>
 Eigen::VectorXd eigvalsh(const Matrix& matrix, const EigenOptions& options = {}) {
-  return detail::values_by(detail::SlicerFor<Matrix>(detail::operand_of(matrix), options.workers),
-                           options);
+  return detail::values_by(detail::slicer_of(matrix, options.workers), options);
 }
 
 /// The same with eigenvectors. Those of k close eigenvalues take O(nk²) to make orthogonal.
 /// Throws ConvergenceError if a residual stays above 10⁻¹²‖A‖.
 template <class Matrix>
 Eigenpairs eigh(const Matrix& matrix, const EigenOptions& options = {}) {
-  return detail::pairs_by(detail::SlicerFor<Matrix>(detail::operand_of(matrix), options.workers),
-                          options);
+  return detail::pairs_by(detail::slicer_of(matrix, options.workers), options);
 }
 
 /// These three are for A + αM and A x = λ M x, with XᵀMX = I. They throw std::invalid_argument
@@ -86,26 +89,18 @@ Eigenpairs eigh(const Matrix& matrix, const EigenOptions& options = {}) {
 template <class Matrix>
 std::vector<Inertia> inertia(const Matrix& matrix, const VectorRef& shifts, const AnyMatrix& mass,
                              Index workers = 0) {
-  return detail::inertia_by(detail::PencilSlicerFor<Matrix>(detail::operand_of(matrix),
-                                                            detail::operand_of(mass, "M"), workers),
-                            shifts);
+  return detail::inertia_by(detail::slicer_of(matrix, mass, workers), shifts);
 }
 
 template <class Matrix>
 Eigen::VectorXd eigvalsh(const Matrix& matrix, const AnyMatrix& mass,
                          const EigenOptions& options = {}) {
-  return detail::values_by(
-      detail::PencilSlicerFor<Matrix>(detail::operand_of(matrix), detail::operand_of(mass, "M"),
-                                      options.workers),
-      options);
+  return detail::values_by(detail::slicer_of(matrix, mass, options.workers), options);
 }
 
 template <class Matrix>
 Eigenpairs eigh(const Matrix& matrix, const AnyMatrix& mass, const EigenOptions& options = {}) {
-  return detail::pairs_by(
-      detail::PencilSlicerFor<Matrix>(detail::operand_of(matrix), detail::operand_of(mass, "M"),
-                                      options.workers),
-      options);
+  return detail::pairs_by(detail::slicer_of(matrix, mass, options.workers), options);
 }
 
 }  // namespace quasishift

@@ -1,4 +1,4 @@
-// From the public kinds of matrix to the one that the drivers take.
+// From the public kinds of matrix to the one that the solver takes.
 #pragma once
 
 #include <optional>
@@ -8,25 +8,6 @@
 
 namespace quasishift {
 namespace detail {
-
-/// A real matrix, whose triangles are one object if it is symmetric; or, if there is a signature,
-/// the L of a factor.
-struct Operand {
-  StructuredMatrix matrix;
-  std::optional<Table> signature;
-
-  bool is_symmetric() const { return signature || mirrored(matrix); }
-  const Triangle& lower() const { return matrix.detail_parts().lower; }
-};
-
-/// The lower triangle stands for both, if they differ by rounding errors only. `name` is for the
-/// error if they differ by more. The basis hides no state, as that of a factor never does.
-inline Operand operand_of(const StructuredMatrix& matrix, const char* name = "A",
-                          const char* advice = "") {
-  require_no_mismatch(find_asymmetry(matrix), name, advice);
-  const Parts parts = with_visible_state(matrix).detail_parts();
-  return {StructuredMatrix({parts.diagonal, parts.lower, parts.lower}), std::nullopt};
-}
 
 inline Operand operand_of(const Factor& factor) {
   return {factor.lower(), factor.detail_signature()};

@@ -11,9 +11,10 @@
 #include <vector>
 
 #include "quasishift/core/memory.hpp"
+#include "quasishift/factor/ldl.hpp"
 #include "quasishift/matrix/stack.hpp"
-#include "quasishift/sweep/pencil.hpp"
-#include "quasishift/sweep/systems.hpp"
+#include "quasishift/solver/systems.hpp"
+#include "quasishift/sweep/operand.hpp"
 
 namespace quasishift {
 
@@ -62,6 +63,18 @@ using SidesFor = Eigen::Ref<const Eigen::MatrixX<typename Shifts::Scalar>>;
 template <class Shifts>
 using VectorFor = Eigen::Ref<const Eigen::VectorX<typename Shifts::Scalar>>;
 
+/// The kernels that a call on this type of matrix may come to, and no others.
+template <class Matrix, class Scalar, unsigned More = 0>
+const Kernels& shift_kernels() {
+  constexpr bool kMatrix =
+      std::is_base_of_v<StructuredMatrix, Matrix> || std::is_same_v<Matrix, BandedStack>;
+  constexpr bool kFactor =
+      std::is_same_v<Matrix, Factor> || std::is_same_v<Matrix, OutOfBandFactor>;
+  return kernels_for<
+      Kernels, (kFactor ? 0 : needs::kMatrix) | (kMatrix ? 0 : needs::kFactor) | More |
+                   (std::is_same_v<Scalar, double> ? needs::kRealShifts : needs::kComplexShifts)>();
+}
+
 /// How many systems there are, if each argument has one for all or one for each.
 inline Index count_systems(std::initializer_list<std::pair<const char*, Index>> counts) {
   std::pair<const char*, Index> most{"", 1};
@@ -73,18 +86,18 @@ inline Index count_systems(std::initializer_list<std::pair<const char*, Index>> 
   return most.second;
 }
 
-/// Adds the real and the imaginary part of a matrix to `terms`.
-inline void add_terms(const AnyMatrix& matrix, const char* name, Index slot, AssumeA assumed,
-                      std::vector<Term>& terms) {
+/// Adds the real and the imaginary part of a matrix to `summands`.
+inline void add_summands(const AnyMatrix& matrix, const char* name, Index slot, AssumeA assumed,
+                         std::vector<Summand>& summands) {
   if (assumed == AssumeA::symmetric) {
-    terms.push_back({operand_of(matrix, name, "; AssumeA::general takes any matrix"), {slot}});
+    summands.push_back({operand_of(matrix, name, "; AssumeA::general takes any matrix"), {slot}});
     return;
   }
-  // One that is symmetric all the same may take path 1.
+  // One that is symmetric all the same may go unpivoted.
   const Operand& real = matrix.detail_real();
   const bool direct = !real.signature && real.is_symmetric();
-  terms.push_back({direct ? operand_of(real.matrix) : real, {slot}});
-  if (const auto& part = matrix.detail_imaginary()) terms.push_back({{*part, {}}, {slot, true}});
+  summands.push_back({direct ? operand_of(real.matrix) : real, {slot}});
+  if (const auto& part = matrix.detail_imaginary()) summands.push_back({{*part, {}}, {slot, true}});
 }
 
 /// Checks the arguments, runs the request with `result` in it, and keeps the per-shift outputs.
@@ -122,9 +135,9 @@ struct ShiftedCall {
                                        {"each_weights", weighted},
                                        {"b", sided}});
     if (shifts.cols() != count) shifts = shifts.replicate(1, count).eval();
-    places = Small<Place>(members != 1 || weighted != 1 || sided != 1 ? count : 0);
-    for (Index k = 0; k < places.size(); ++k) {
-      places[k] = {k % members * n, k % weighted * n, k % sided * b.outerStride()};
+    offsets = Small<Offsets>(members != 1 || weighted != 1 || sided != 1 ? count : 0);
+    for (Index k = 0; k < offsets.size(); ++k) {
+      offsets[k] = {k % members * n, k % weighted * n, k % sided * b.outerStride()};
     }
     sign.resize(count);
     logabsdet.resize(count);
@@ -134,7 +147,7 @@ struct ShiftedCall {
     request.slots = shifts.rows();
     request.sides = {b.data(), 1, b.outerStride(), 0,
                      options.each ? std::min<Index>(b.cols(), 1) : b.cols()};
-    request.places = places.data();
+    request.offsets = offsets.data();
     request.system_rows = n;
     request.workers = options.workers;
     request.outcome = outcome.data();
@@ -143,14 +156,14 @@ struct ShiftedCall {
   }
 
   void take_matrices(const AnyMatrix& matrix, Index n, const ShiftOptions& options) {
-    add_terms(matrix, "A", Multiplier::kConstant, options.assume_a, terms);
+    add_summands(matrix, "A", Multiplier::kConstant, options.assume_a, summands);
     Index slot = 0;
     for (const AnyMatrix& added : options.M) {
       require_rows(added.rows(), n, "M");
-      add_terms(added, "M", slot++, options.assume_a, terms);
+      add_summands(added, "M", slot++, options.assume_a, summands);
     }
-    for (const Term& term : terms) {
-      require(!term.multiplier.imaginary || Eigen::NumTraits<Scalar>::IsComplex,
+    for (const Summand& summand : summands) {
+      require(!summand.multiplier.imaginary || Eigen::NumTraits<Scalar>::IsComplex,
               "a complex matrix needs complex shifts");
     }
   }
@@ -166,8 +179,8 @@ struct ShiftedCall {
     shifts = alphas.transpose();
   }
 
-  void run(Goal goal, const ShiftOptions& options, Eigen::MatrixX<Scalar>& result,
-           Index shift_stride) {
+  void run(const Kernels& kernels, Goal goal, const ShiftOptions& options,
+           Eigen::MatrixX<Scalar>& result, Index shift_stride) {
     request.goal = goal;
     request.result = result.data();
     request.shift_stride = shift_stride;
@@ -177,7 +190,8 @@ struct ShiftedCall {
     const Eigen::Map<const Eigen::VectorXd> each(options.each_weights.data(),
                                                  options.each_weights.size());
     if (request.count > 0 || goal == Goal::sum)
-      run_systems(Pencil(terms, each.size() > 0 ? VectorRef(each) : VectorRef(options.weights)),
+      run_systems(kernels,
+                  Pencil(summands, each.size() > 0 ? VectorRef(each) : VectorRef(options.weights)),
                   request);
     if (options.nearly_singular == nullptr) return;
     options.nearly_singular->clear();
@@ -195,13 +209,13 @@ struct ShiftedCall {
   }
 
   /// Solves every system, into columns of n rows.
-  Eigen::MatrixX<Scalar> solve(const ShiftOptions& options) {
+  Eigen::MatrixX<Scalar> solve(const Kernels& kernels, const ShiftOptions& options) {
     const Index n = request.system_rows;
     const Index columns = request.sides.count;
     require_memory(n * columns * (Eigen::NumTraits<Scalar>::IsComplex ? 2 : 1), request.count,
                    "the solutions", "sweep and sum_shifted do not store them");
     Eigen::MatrixX<Scalar> x(n, request.count * columns);
-    run(Goal::solve, options, x, n * columns);
+    run(kernels, Goal::solve, options, x, n * columns);
     for (Index k = 0; k < request.count; ++k) {
       if (options.on_singular == OnSingular::raise) require_solved(k);
       if (!request.is_solved(k)) x.middleCols(k * columns, columns).setConstant(kNotANumber);
@@ -209,12 +223,12 @@ struct ShiftedCall {
     return x;
   }
 
-  std::vector<Term> terms;
+  std::vector<Summand> summands;
   Eigen::MatrixX<Scalar> shifts;  ///< A column for each system.
   Vector sign;
   Eigen::VectorXd logabsdet;
   Small<Outcome> outcome;
-  Small<Place> places;
+  Small<Offsets> offsets;
   Request<Scalar> request;
 };
 
@@ -227,7 +241,9 @@ Eigen::MatrixX<typename Shifts::Scalar> solve_shifted(const Matrix& matrix,
                                                       const Eigen::MatrixBase<Shifts>& shifts,
                                                       const detail::SidesFor<Shifts>& b,
                                                       const ShiftOptions& options = {}) {
-  return detail::ShiftedCall<typename Shifts::Scalar>(matrix, shifts, b, options).solve(options);
+  using Scalar = typename Shifts::Scalar;
+  return detail::ShiftedCall<Scalar>(matrix, shifts, b, options)
+      .solve(detail::shift_kernels<Matrix, Scalar>(), options);
 }
 
 /// The diagonal of (A + αₖW)⁻¹ as column k, at about twice the cost of a solve with pivoting.
@@ -240,7 +256,7 @@ Eigen::MatrixX<typename Shifts::Scalar> inverse_diagonal(const Matrix& matrix,
   const Eigen::MatrixX<Scalar> zero = Eigen::MatrixX<Scalar>::Zero(matrix.rows(), 1);
   detail::ShiftedCall<Scalar> call(matrix, shifts, zero, options);
   call.request.sides.inverts = true;
-  return call.solve(options);
+  return call.solve(detail::shift_kernels<Matrix, Scalar>(), options);
 }
 
 /// The determinant of every A + αₖW and its quadratic forms, without storing any solution.
@@ -255,7 +271,8 @@ Sweep<typename Shifts::Scalar> sweep(const Matrix& matrix, const Eigen::MatrixBa
       Eigen::MatrixX<Scalar>::Constant(count, call.request.sides.count, detail::kNotANumber);
   Eigen::VectorX<Scalar> trace(options.trace ? call.shifts.size() : 0);
   if (options.trace) call.request.trace = trace.data();
-  call.run(detail::Goal::measure, options, quadratic, 1);
+  call.run(detail::shift_kernels<Matrix, Scalar, detail::needs::kTraces>(), detail::Goal::measure,
+           options, quadratic, 1);
   for (Index k = 0; k < count; ++k) {
     if (call.outcome[k] != detail::Outcome::singular) {
       call.require_solved(k);
@@ -282,13 +299,13 @@ Eigen::MatrixX<typename Shifts::Scalar> sum_shifted(const Matrix& matrix,
                                                     const ShiftOptions& options = {}) {
   using Scalar = typename Shifts::Scalar;
   detail::ShiftedCall<Scalar> call(matrix, shifts, b, options);
-  detail::require(call.request.places == nullptr,
+  detail::require(call.request.offsets == nullptr,
                   "sum_shifted takes one matrix, one set of weights and one b");
   detail::require_rows(coefficients.size(), call.request.count, "coefficients");
   detail::require_finite(coefficients, "coefficients");
   call.request.coefficients = coefficients.data();
   Eigen::MatrixX<Scalar> sum(b.rows(), b.cols());
-  call.run(detail::Goal::sum, options, sum, 0);
+  call.run(detail::shift_kernels<Matrix, Scalar>(), detail::Goal::sum, options, sum, 0);
   for (Index k = 0; k < call.request.count; ++k) call.require_solved(k);
   detail::require_no_overflow(sum, "the sum");
   return sum;

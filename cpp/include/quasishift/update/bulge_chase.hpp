@@ -14,6 +14,7 @@ namespace quasishift::detail {
 /// The rows of [L₀ᵀ; √|αW|] at step ℓ. Each has its entries in the columns ℓ…ℓ + w, then κ numbers
 /// that generate the rest. The bulge is w + 1 rows without a generator, kept in a ring; the κ rows
 /// X have triangular generators. A step costs O((w + κ)²), and O(κ²(w + κ)) with full transitions.
+template <class = void>
 class BulgeChase {
  public:
   BulgeChase(const Triangle& beyond, Index width)
@@ -123,10 +124,11 @@ class BulgeChase {
 };
 
 /// From generators: row ℓ + κ of L₀ᵀ joins at step ℓ, when its diagonal is the last column in view.
-inline std::optional<OutOfBandFactor> chase(const Factor& factor, const ShiftRows& shift) {
+template <class = void>
+std::optional<OutOfBandFactor> chase(const Factor& factor, const ShiftRows& shift) {
   const Triangle& triangle = factor.lower().detail_parts().lower;
   const Index order = triangle.order();
-  return BulgeChase(triangle, order)
+  return BulgeChase<>(triangle, order)
       .run(shift, [&](Index step, double* entries, double* generator) {
         const Index row = step + order;
         if (row >= factor.rows()) return 1.0;
@@ -137,19 +139,21 @@ inline std::optional<OutOfBandFactor> chase(const Factor& factor, const ShiftRow
 }
 
 /// From an earlier chase: row ℓ joins at step ℓ, with a band that fills the view.
-inline std::optional<OutOfBandFactor> chase(const OutOfBandFactor& factor, const ShiftRows& shift) {
+template <class = void>
+std::optional<OutOfBandFactor> chase(const OutOfBandFactor& factor, const ShiftRows& shift) {
   const OutOfBand& lower = factor.lower();
   const Triangle& beyond = lower.detail_beyond();
   const Index width = lower.order();
-  return BulgeChase(beyond, width).run(shift, [&](Index step, double* entries, double* generator) {
-    if (step < 0) return 1.0;
-    entries[0] = lower.diagonal()(step);
-    copy_values(lower.band().detail_parts().lower.q.row(step), entries + 1, width);
-    if (step + width < lower.rows()) {
-      copy_values(beyond.q.row(step + width), generator, beyond.order());
-    }
-    return factor.signature()(step);
-  });
+  return BulgeChase<>(beyond, width)
+      .run(shift, [&](Index step, double* entries, double* generator) {
+        if (step < 0) return 1.0;
+        entries[0] = lower.diagonal()(step);
+        copy_values(lower.band().detail_parts().lower.q.row(step), entries + 1, width);
+        if (step + width < lower.rows()) {
+          copy_values(beyond.q.row(step + width), generator, beyond.order());
+        }
+        return factor.signature()(step);
+      });
 }
 
 }  // namespace quasishift::detail

@@ -4,8 +4,8 @@
 #include <vector>
 
 #include "quasishift/factor/cancellation.hpp"
-#include "quasishift/lanes/recurrence/leftover.hpp"
 #include "quasishift/matrix/joint_basis.hpp"
+#include "quasishift/recurrence/leftover.hpp"
 #include "quasishift/update/update_rows.hpp"
 
 namespace quasishift::detail {
@@ -62,7 +62,7 @@ class SignGroup {
 /// `triangle` has the p and transitions of the sources.
 inline void rotate_columns(const Triangle& triangle, const UpdateRows& given,
                            FactorColumns& columns) {
-  with_rows<kScalarFixed>(triangle, [&](const auto& rows) {
+  with_rows<tuning::kFixedPlainOrder>(triangle, [&](const auto& rows) {
     using Row = typename std::decay_t<decltype(rows)>::Row;
     const Index order = rows.order();
     SignGroup<Row> plus(1, order, given);

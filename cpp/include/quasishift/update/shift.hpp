@@ -22,15 +22,11 @@ inline bool is_nearly_dense(const StructuredMatrix& lower) {
 /// only.
 inline std::optional<Factor> shift_in_lanes(const Factor& factor, double alpha,
                                             const VectorRef& weights) {
-  const double sign = common_sign(factor.signature());
-  if (!(sign * alpha > 0) || is_nearly_dense(factor.lower())) return std::nullopt;
-  DefiniteProblem problem(factor.lower().diagonal().data(), factor.lower().detail_parts().lower,
-                          weights);
-  Eigen::VectorXd roots;
-  problem.rotate(sign, weights, roots);
-  const auto lower = lower_in_lanes<Recurrence::rotations>(problem, alpha);
-  if (!lower) return std::nullopt;
-  return Factor(Trusted{}, *lower, factor.detail_signature(), factor.detail_cancelled());
+  if (is_nearly_dense(factor.lower())) return std::nullopt;
+  const auto found = Solver::of(kernels_for<Kernels, needs::kUpdating>(),
+                                {factor.lower(), factor.detail_signature()}, alpha, weights);
+  if (!found) return std::nullopt;
+  return Factor(Trusted{}, found->lower(), found->signature(), factor.detail_cancelled());
 }
 
 /// The result has the joint basis of the sources, unless a band is no larger.
@@ -62,7 +58,8 @@ inline Factor update(const OutOfBandFactor& factor, const ShiftRows& shift) {
 }
 
 /// The same factor with the first κ entries of each column written out.
-inline OutOfBandFactor to_out_of_band(const Factor& factor) {
+template <class = void>
+OutOfBandFactor to_out_of_band(const Factor& factor) {
   const Triangle& triangle = factor.lower().detail_parts().lower;
   const Index n = factor.rows();
   if (triangle.kind == Kind::band) {

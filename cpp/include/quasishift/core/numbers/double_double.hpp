@@ -74,8 +74,19 @@ struct Compensated {
 
   static __attribute__((noinline)) Compensated called_product(const Compensated& a,
                                                               const Compensated& b) {
+#if defined(__x86_64__) && !defined(__FMA__)
+    if (__builtin_cpu_supports("fma")) return fused_product(a, b);
+#endif
     return product(a, b);
   }
+
+#if defined(__x86_64__) && !defined(__FMA__)
+  /// In the baseline instructions, each fma would be a call into the C library.
+  static __attribute__((target("fma"))) Compensated fused_product(const Compensated& a,
+                                                                  const Compensated& b) {
+    return product(a, b);
+  }
+#endif
 };
 
 using DoubleDouble = Compensated<double>;

@@ -78,4 +78,12 @@ QUASISHIFT_INLINE LaneScalar<T> lane_of(const Dual<T>& a, Index lane) {
   return lane_of(a.value, lane);
 }
 
+/// Writes the lanes one after another, and returns their end.
+template <class T>
+QUASISHIFT_INLINE LaneScalar<T>* unpack(const T& a, LaneScalar<T>* out) {
+  QUASISHIFT_UNROLL
+  for (Index lane = 0; lane < kWidthOf<T>; ++lane) *out++ = lane_of(a, lane);
+  return out;
+}
+
 }  // namespace quasishift::detail

@@ -22,12 +22,6 @@ inline constexpr int kNativeWidth = 4;
 inline constexpr int kNativeWidth = 2;
 #endif
 
-/// The largest order with kernels of its own. A lower one saves compile time.
-#ifndef QUASISHIFT_FIXED_ORDERS
-#define QUASISHIFT_FIXED_ORDERS 8
-#endif
-inline constexpr int kLanesFixed = QUASISHIFT_FIXED_ORDERS;
-
 namespace native {
 
 using Vector = double __attribute__((vector_size(8 * kNativeWidth)));

@@ -38,6 +38,11 @@ struct Complex {
   }
 };
 
+template <class T>
+inline constexpr bool kIsComplex = false;
+template <class Real>
+inline constexpr bool kIsComplex<Complex<Real>> = true;
+
 /// |re| + |im|: within √2 of the modulus, which is all that pivoting and scaling need.
 template <class Real>
 QUASISHIFT_INLINE auto magnitude(const Complex<Real>& a) {
@@ -78,6 +83,12 @@ QUASISHIFT_INLINE Complex<Real> reciprocal(const Complex<Real>& a) {
   return conjugate(scaled) * (reciprocal(squared_modulus(scaled)) * scale);
 }
 
+/// Without that scaling, for numbers whose squares are known to be in range.
+template <class Real>
+QUASISHIFT_INLINE Complex<Real> lone_reciprocal(const Complex<Real>& a) {
+  return conjugate(a) * lone_reciprocal(squared_modulus(a));
+}
+
 template <int Count>
 QUASISHIFT_INLINE Complex<Lanes<Count>> select(const Lanes<Count>& mask,
                                                const Complex<Lanes<Count>>& a,
@@ -103,12 +114,15 @@ QUASISHIFT_INLINE Complex<Real> minus_product(const Complex<Real>& a, const Comp
   return {(a.re - b.re * c.re) + b.im * c.im, (a.im - b.im * c.re) - b.re * c.im};
 }
 
-/// The type of `magnitude(T)`: one double for each lane of T.
+/// One plain double for each lane of T, as `magnitude` returns.
 template <class T>
-using Gauge = decltype(magnitude(std::declval<T>()));
+using Plain = decltype(magnitude(std::declval<T>()));
 
 template <class T>
-inline constexpr Index kWidthOf = sizeof(Gauge<T>) / 8;
+inline constexpr Index kWidthOf = sizeof(Plain<T>) / 8;
+
+template <class T>
+inline constexpr bool kIsPlain = std::is_same_v<T, Plain<T>>;
 
 inline double lane_of(double a, Index /*lane*/) { return a; }
 inline double lane_of(const DoubleDouble& a, Index /*lane*/) { return a.high; }

@@ -164,6 +164,18 @@ inline constexpr double kUnitOf<DoubleDouble> = 4 * kEpsilon * kEpsilon;
 template <>
 inline constexpr double kUnitOf<Wide> = 0x1p-508;
 
+/// About how many decimal digits it has.
+template <class T>
+inline constexpr Index kDigitsOf = 16;
+template <class Real, bool Quick>
+inline constexpr Index kDigitsOf<Compensated<Real, Quick>> = 32;
+template <int Digits>
+inline constexpr Index kDigitsOf<WideOf<Digits>> = Index{Digits - 2} * 96 / 100 * 10;
+template <class Real>
+inline constexpr Index kDigitsOf<Complex<Real>> = kDigitsOf<Real>;
+template <class T>
+inline constexpr Index kDigitsOf<Dual<T>> = kDigitsOf<T>;
+
 template <int Digits>
 class Determinant<WideOf<Digits>> {
  public:

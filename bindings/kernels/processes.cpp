@@ -1,7 +1,0 @@
-#include "processes.hpp"
-
-namespace quasishift::detail::gp {
-
-template Recurrences<Vector> recurrences_for<Vector>(const Model&, Goal);
-
-}  // namespace quasishift::detail::gp

@@ -1,0 +1,102 @@
+// Takes a scan over all its rows, and back: in order, from a checkpoint in each block; or, for one
+// long system, in segments.
+#pragma once
+
+#include <algorithm>
+#include <functional>
+#include <memory>
+
+#include "quasishift/engine/segments.hpp"
+
+namespace quasishift::detail {
+
+/// Makes a scan that has, in every lane, the system of a scan in doubles.
+using MakeWide = std::function<std::unique_ptr<Scan>()>;
+
+/// Either way, after a pass that is `summed` the scan has the summary and the sums of all rows. An
+/// object serves one thread.
+class Passes {
+ public:
+  /// The first pass, in order. It ends early if the scan is hopeless.
+  void forward(Scan& scan) {
+    segments_.reset();
+    blocks_ = Blocks::in_order(scan);
+    const Index count = blocks_.count();
+    const Index kept = scan.shape.returns ? count - 1 : 0;
+    allocate(scan, blocks_.length, kept * state_bytes(scan));
+    checkpoints_.reserve(kept * state_bytes(scan));
+    note(&Route::lanes, scan.numbers.width);
+    set_to_zero(scan, scan.state_memory, scan.shape.state.size);
+    clear_totals(scan);
+    const FlushToZero mode(scan.flushes);
+    for (Index k = 0; k < count && (k == 0 || !scan.hopeless()); ++k) {
+      poll();
+      if (k < kept) std::copy_n(scan.state_memory.as(), state_bytes(scan), checkpoint(scan, k));
+      Block block = blocks_[k];
+      block.recorded = k == kept && scan.shape.returns;
+      scan.forward(block);
+    }
+  }
+
+  /// The first pass of a scan in doubles. Returns false, having cost little, if the system is too
+  /// short for segments or does not forget. `workers` is the most threads, or 0 for as many as pay.
+  bool forward_in_segments(Scan& scan, const MakeWide& make_wide, Index workers) {
+    if (scan.shape.rows < tuning::kLeastSegmentedRows) return false;
+    wide_ = make_wide();
+    blocks_ = Blocks::in_segments(*wide_);
+    if (!Segments::has_room(blocks_, wide_->numbers.width)) return false;
+    allocate(scan, blocks_.length, 2 * blocks_.count() * state_bytes(scan));
+    allocate(*wide_, blocks_.length, 0);
+    note(&Route::lanes, 1);
+    make_wide_ = make_wide;
+    workers_ = workers;
+    segments_ = std::make_unique<Segments>(scan, blocks_);
+    if (!segments_->forgets(*wide_)) return false;
+    run(*segments_);
+    return true;
+  }
+
+  /// The pass back, the same way as the first pass, which must have come to its end.
+  void backward(Scan& scan) {
+    if (segments_) {
+      Segments back(scan, blocks_, &*segments_);
+      return run(back);
+    }
+    set_to_zero(scan, scan.adjoint_memory, scan.shape.adjoint.size);
+    const FlushToZero mode(scan.flushes);
+    for (Index k = blocks_.count() - 1; k >= 0; --k) {
+      poll();
+      Block block = blocks_[k];
+      block.again = block.recorded = true;
+      if (!block.last) {
+        std::copy_n(checkpoint(scan, k), state_bytes(scan), scan.state_memory.as());
+        scan.forward(block);
+      }
+      scan.backward(block);
+    }
+  }
+
+ private:
+  static Index state_bytes(const Scan& scan) { return scan.shape.state.size * scan.numbers.bytes; }
+  char* checkpoint(const Scan& scan, Index block) const {
+    return checkpoints_.as() + block * state_bytes(scan);
+  }
+
+  void run(Segments& pass) const {
+    const auto another = [&] {
+      std::unique_ptr<Scan> scan = make_wide_();
+      allocate(*scan, blocks_.length, 0);
+      return scan;
+    };
+    pass.run(*wide_, another, workers_);
+  }
+
+  Blocks blocks_;
+  Buffer checkpoints_;
+  std::unique_ptr<Segments> segments_;
+  std::unique_ptr<Scan> wide_;
+  MakeWide make_wide_;
+  Index workers_ = 0;
+};
+
+}  // namespace quasishift::detail

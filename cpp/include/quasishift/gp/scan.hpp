@@ -1,0 +1,236 @@
+// A process as a scan: Kalman's filter, and then its adjoint.
+#pragma once
+
+#include <algorithm>
+#include <memory>
+
+#include "quasishift/engine/kernels.hpp"
+#include "quasishift/engine/scan.hpp"
+#include "quasishift/gp/adjoint.hpp"
+#include "quasishift/gp/prior.hpp"
+#include "quasishift/gp/wide_filter.hpp"
+
+namespace quasishift::detail::gp {
+
+template <class T>
+struct Loops {
+  void (*forward)(Context<T>&, Index, Index, T*, Summary<T>&, bool);
+  void (*backward)(Context<T>&, Index, T*, T*);
+};
+
+/// One and two oscillators, the usual models, fit in the registers and have loops of their own.
+template <class T, int Pairs = kIsPlain<T> && (tuning::kFixedOrder >= 4) ? 2 : kDynamic>
+Loops<T> loops_for(const Model& model, Goal goal) {
+  if constexpr (Pairs != kDynamic) {
+    if (model.parts() != Pairs || model.counts()[1] != Pairs) {
+      return loops_for<T, (Pairs > 1 ? Pairs - 1 : kDynamic)>(model, goal);
+    }
+  }
+  return {filter_rows<T, Pairs>,
+          goal == Goal::gradient ? adjoint_rows<T, Pairs, true> : adjoint_rows<T, Pairs, false>};
+}
+
+/// How far some of the data are from their mean, in their prior deviations, up to 1.
+inline double data_size(const Request& request, const Member& member) {
+  constexpr Index kStride = 13;
+  double variance = prior_variance(request.model, member, nullptr);
+  for (const Index place : request.model.whites())
+    variance += std::pow(member.parameters[place], 2);
+  double size = 0;
+  for (Index k = 0; k < request.rows && size < 1; k += kStride) {
+    const double own =
+        std::abs(member.y[k] - member.mean[k]) / std::sqrt(variance + member.noise[k]);
+    if (own > size) size = own;
+  }
+  return std::min(size, 1.0);
+}
+
+class Filter : public Scan {
+ public:
+  using Input = Request;
+
+  virtual void take(const PerLane<Member>& members) = 0;
+  virtual Totals totals(Index lane) const = 0;
+  /// Three for each part, and then that in a constant noise.
+  virtual double slope(Index lane, Index k) const = 0;
+};
+
+template <class T>
+class FilterIn final : public ScanIn<T, Summary, Filter> {
+ public:
+  explicit FilterIn(const Request& request)
+      : request_(request),
+        context_{request.model,
+                 request.goal,
+                 Feed<Real>(request),
+                 Small<T>(request.model.parts()),
+                 Small<T>(request.model.parts()),
+                 T(0.0),
+                 T(0.0),
+                 T(0.0),
+                 Small<T>(5 * request.model.order()),
+                 nullptr,
+                 Columns<Real>(),
+                 Columns<Real>()},
+        loops_(loops_for<T>(request.model, request.goal)) {
+    Shape& sizes = this->shape;
+    sizes.rows = request.rows;
+    sizes.state = {context_.state_size(), context_.state_size() - 1};
+    sizes.read = 4;
+    sizes.cost = 8 * sizes.state.size + 40 * request.model.parts();
+    sizes.workspace = "the workspace for this kernel";
+    sizes.growth = "it grows with the square of the number of terms";
+    if (request.goal == Goal::likelihood) return;
+    sizes.returns = true;
+    sizes.adjoint = sizes.state;
+    sizes.record = Context<T>::record_size(request.model.order(), request.goal);
+    sizes.sums = 3 * request.model.parts() + 1;
+    sizes.working = 2 + context_.feed.table.entries() + context_.feed.slopes.entries();
+  }
+
+  void take(const PerLane<Member>& members) override {
+    context_.feed.take(members);
+    if (std::is_same_v<T, double> && request_.rows >= tuning::kLeastSegmentedRows)
+      data_size_ = data_size(request_, members[0]);
+    T variance(0.0);
+    for (Index k = 0; k < request_.model.parts(); ++k) {
+      const bool picked =
+          request_.picked == nullptr || request_.picked[request_.model.part(k).term];
+      context_.sigmas[k] = T(context_.feed.sigma(k));
+      context_.picked[k] = picked ? context_.sigmas[k] : T(0.0);
+      variance = variance + context_.sigmas[k] * context_.sigmas[k];
+    }
+    constexpr double kUnderflow = 0x1p-960;
+    context_.floor =
+        std::is_same_v<T, Wide> ? T(0.0) : (variance + 1.0) * (kUnderflow / kUnitOf<T>);
+    context_.slack = variance * kUnitOf<T>;
+    context_.white = T(0.0);
+    for (const Index place : request_.model.whites()) {
+      T sigma(0.0);
+      for (Index lane = 0; lane < kWidth; ++lane)
+        set_lane(sigma, lane, members[lane].parameters[place]);
+      context_.white = context_.white + sigma * sigma;
+    }
+  }
+
+  void reserve(Index length) override {
+    // As many rows as leave their table in the nearest cache.
+    const Index runs =
+        tuning::kTableBytes / Index{sizeof(Vector)} / (context_.feed.table.entries() + 1);
+    tile_ = std::min(std::max<Index>(runs, 4) * Columns<Real>::kRun, length);
+    const Index recorded = this->shape.returns ? length : 0;
+    context_.feed.reserve(length, std::max(tile_, recorded));
+    context_.first.reserve(recorded);
+    context_.second.reserve(recorded);
+    context_.records = this->record(0);
+    if (std::is_same_v<T, double> && !wide_ && is_wide(request_.model)) {
+      wide_ = std::make_unique<WideFilter>(request_.model);
+    }
+  }
+
+  void forward(const Block& block) override {
+    Summary<T> unused;
+    Summary<T>& totals = block.again ? unused : this->summary;
+    const Index tile = block.recorded ? block.size : tile_;
+    context_.feed.read_data(block.begin, block.size);
+    for (Index begin = 0; begin < block.size; begin += tile) {
+      const Index rows = std::min(tile, block.size - begin);
+      poll_at(1, request_.model.order());
+      context_.feed.tabulate(begin, rows, block.recorded && request_.goal == Goal::gradient);
+      if constexpr (std::is_same_v<T, double>) {
+        if (wide_ && !block.recorded) {
+          wide_->run(context_, begin, rows, this->state(), totals);
+          continue;
+        }
+      }
+      loops_.forward(context_, begin, rows, this->state(), totals, block.recorded);
+    }
+  }
+
+  void backward(const Block& block) override {
+    loops_.backward(context_, block.size, this->adjoint(), this->sums());
+    write(context_.first, &Member::first, block);
+    write(context_.second, &Member::second, block);
+  }
+
+  bool hopeless() const override {
+    const Totals least{0, 0, static_cast<double>(request_.rows), lane_of(this->summary.loss, 0)};
+    return kWidth == 1 && !least.is_sound(kUnitOf<T>);
+  }
+
+  /// An entry of a covariance counts against the deviations of its states. One of a mean is linear
+  /// in the data, and so counts against its deviation times their `data_size`.
+  void natural_sizes(bool /*back*/, const double* values, double* sizes) const override {
+    const Index order = request_.model.order();
+    double* const deviations = sizes + packed_count(order);
+    for (Index i = 0; i < order; ++i) {
+      deviations[i] = std::sqrt(std::abs(values[packed_count(i) + i]));
+      for (Index j = 0; j <= i; ++j) sizes[packed_count(i) + j] = deviations[i] * deviations[j];
+    }
+    for (Index i = 0; i < order; ++i) deviations[i] *= data_size_;
+  }
+
+  Totals totals(Index lane) const override {
+    const Summary<T>& all = this->summary;
+    return {all.determinant.value(lane).logabsdet,
+            lane_of(all.quadratic, lane),
+            lane_of(all.seen, lane),
+            lane_of(all.loss, lane),
+            lane_of(all.most_loss, lane),
+            lane_of(all.most_share, lane),
+            lane_of(all.error, lane),
+            lane_of(all.poison, lane)};
+  }
+
+  double slope(Index lane, Index k) const override { return lane_of(this->sums()[k], lane); }
+
+ private:
+  using Real = Plain<T>;
+  static constexpr Index kWidth = kWidthOf<T>;
+
+  void write(const Columns<Real>& results, double* Member::* output, const Block& block) {
+    if (context_.feed.member(0).*output == nullptr) return;
+    const auto data = [&](Index lane) { return context_.feed.member(lane).*output; };
+    SeriesBlock<Real, double*>(data, 1, nullptr, block.begin).write(results.values(), block.size);
+    Real even = 0.0;
+    Real odd = 0.0;
+    for (Index k = 0; k < block.size; k += 2) {
+      even = even + results.values()[k] * 0.0;
+      odd = odd + results.values()[std::min(k + 1, block.size - 1)] * 0.0;
+    }
+    this->summary.poison = this->summary.poison + (even + odd);
+  }
+
+  const Request& request_;
+  Context<T> context_;
+  Loops<T> loops_;
+  std::unique_ptr<WideFilter> wide_;
+  Index tile_ = 0;
+  double data_size_ = 1;
+};
+
+struct Kernels : Scans<Filter> {
+  /// The scans are null unless this is needed.
+  static constexpr unsigned kFilter = 1;
+
+  /// Runs the members from `first` to `end` through a `Prior`.
+  void (*prior)(const Request&, Index first, Index end) = nullptr;
+  double (*generators)(const Request&, const Member&, double* p, double* transitions,
+                       double* q) = nullptr;
+
+  template <unsigned Needs, Numbers Last = in_150_digits>
+  static constexpr Kernels compiled() {
+    Kernels all;
+    if constexpr (Needs == kFilter) all.add<FilterIn, in_lanes, Last>();
+    all.prior = [](const Request& request, Index first, Index end) {
+      Prior own(request);
+      for (Index k = first; k < end; ++k) own.run(request.member(k));
+    };
+    all.generators = [](const Request& request, const Member& member, auto... arrays) {
+      return Prior(request).generators(member, arrays...);
+    };
+    return all;
+  }
+};
+
+}  // namespace quasishift::detail::gp
