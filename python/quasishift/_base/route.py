@@ -23,12 +23,7 @@ class Route(NamedTuple):
         told = [f"{self.digits} digits"]
         if self.lanes > 1:
             told.append(f"up to {self.lanes} systems side by side")
-        if self.unpivoted + self.pivoted + self.precise:
-            told.append(
-                f"{self.unpivoted} unpivoted; {self.pivoted} pivoted, being indefinite or "
-                f"cancelling; {self.precise} precise, as a pivot was in doubt"
-            )
-        elif self.retries:
+        if self.retries:
             told.append(f"{self.retries} retries in more digits")
         if self.segments:
             told.append(f"{self.segments} segments, which left {self.rows_in_order} rows in order")
@@ -36,6 +31,15 @@ class Route(NamedTuple):
 
 
 def log(*counts: int) -> None:
-    """Log the route that has these fields."""
-    if LOG.isEnabledFor(logging.DEBUG):
-        LOG.debug("route: %s", Route(*counts))
+    """Log the route that has these fields, and then its paths, if it has shifted systems."""
+    if not LOG.isEnabledFor(logging.DEBUG):
+        return
+    route = Route(*counts)
+    LOG.debug("route: %s", route)
+    paths = route.unpivoted, route.pivoted, route.precise
+    if any(paths):
+        LOG.debug(
+            "paths: %d unpivoted; %d pivoted, being indefinite or cancelling; "
+            "%d precise, as a pivot was in doubt",
+            *paths,
+        )

@@ -21,7 +21,7 @@ pytestmark = pytest.mark.usefixtures("simd")
 def paths(caplog):
     """Returns how many systems of the last call took each of the three paths."""
     caplog.set_level(logging.DEBUG, "quasishift")
-    return lambda: caplog.records[-1].args[0][:3]
+    return lambda: tuple(map(int, re.findall(r"\d+", caplog.messages[-1])))
 
 
 def test_the_log_counts_each_system_once(paths):
