@@ -17,7 +17,7 @@ namespace quasishift::detail {
 ///     [ β·Lᵀ    −s·Ω   ] [  y  ] = [ 0 ],
 /// where B is the sum of the other summands. This holds L and not L Ω Lᵀ, and with the balance s
 /// near the root of the size of B its condition number is that of L. The rows of x and of each y
-/// are interleaved. With F factors the desummandinant is s^((F − 1)n) · det T · ∏ det(−Ω).
+/// are interleaved. With F factors the determinant is s^((F − 1)n) · det T · ∏ det(−Ω).
 class Interleaving {
  public:
   /// A summand, or the weights.
