@@ -7,7 +7,7 @@
 #include <cstdint>
 #include <memory>
 
-#include "quasishift/engine/scan.hpp"
+#include "quasishift/recurrence/factorization.hpp"
 #include "quasishift/recurrence/output.hpp"
 
 namespace quasishift::detail {
@@ -63,6 +63,7 @@ struct Packet {
   const Offsets* offsets = nullptr;  ///< Null stands for zeros.
   bool estimating = false;  ///< Whether to estimate the condition, which pivoting always does.
   FactorArrays records{};
+  Factorization* const* kept = nullptr;  ///< If given, one for each lane, of the scan's `form`.
 };
 
 template <class Scalar>
@@ -73,6 +74,9 @@ class Elimination : public Scan {
   /// Comes after the first pass, and after each pass back. Returns whether the scan has chosen
   /// other scales, and must run again from the start up to that point.
   virtual bool rebalance() { return false; }
+
+  /// That of the factorizations which its first pass can leave, if any.
+  virtual std::optional<Form> form() const { return std::nullopt; }
 
   /// These two hold between the passes.
   virtual Report<Scalar> report(Index lane) const = 0;

@@ -98,6 +98,8 @@ struct FactorArrays {
   double* q = nullptr;
 };
 
+class Factorization;
+
 enum class Goal : std::uint8_t { measure, solve, sum };
 
 enum class Outcome : std::uint8_t {
@@ -136,6 +138,8 @@ struct Request {
   Index column_stride = 0;
   /// If given, the factor of the one system, which must be unpivoted, is written here.
   FactorArrays records;
+  /// If given, each system leaves its factorization here, where its scan can.
+  Factorization* kept = nullptr;
 
   const Scalar* shifts_of(Index system) const { return shifts + system * slots; }
 

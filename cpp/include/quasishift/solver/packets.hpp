@@ -119,12 +119,17 @@ class Packets {
     PerLane<Offsets> offsets(kMostLanes);
     Packet<Scalar> packet{shifts.data(), slots, sides_,          solving ? &output : nullptr,
                           &offsets[0],   false, request_.records};
+    PerLane<Factorization*> kept(kMostLanes);
+    if (request_.kept != nullptr && scan.form()) packet.kept = &kept[0];
     // Idle lanes repeat the last system, so they fail, and end a pass early, when it does.
     for (Index lane = 0; lane < kMostLanes; ++lane) {
       const Index k = systems[std::min(lane, count - 1)];
       std::copy_n(request_.shifts_of(k), slots, &shifts[lane * slots]);
       if (request_.offsets != nullptr) offsets[lane] = request_.offsets[k];
       if (lane < count && method.estimates && method.estimates(k)) packet.estimating = true;
+      if (request_.kept == nullptr) continue;
+      kept[lane] = request_.kept + k;
+      if (lane < count) kept[lane]->open(scan.form(), sizeof(Scalar) / 8);
     }
     const MakeWide make_wide = [&]() -> std::unique_ptr<Scan> {
       EliminationPointer<Scalar> wide = method.make_wide();

@@ -7,6 +7,7 @@
 #include <utility>
 #include <vector>
 
+#include "quasishift/matrix/band_storage.hpp"
 #include "quasishift/recurrence/request.hpp"
 #include "quasishift/solver/operand.hpp"
 
@@ -39,6 +40,13 @@ class Pencil {
   const std::vector<Summand>& summands() const { return summands_; }
   const Operand& first() const { return summands_.front().operand; }
   Index rows() const { return first().matrix.rows(); }
+
+  /// The system of `size` rows at these offsets. A summand that has more rows is a stack.
+  Pencil member(Offsets place, Index size) const {
+    std::vector<Summand> own = summands_;
+    for (Summand& one : own) one.operand.matrix = member_of(one.operand.matrix, place.row, size);
+    return {std::move(own), weights().segment(place.weight, weight_count_ > 0 ? size : 0)};
+  }
 
   /// The shifts that each system has.
   Index slots() const { return std::max<Index>(slots_, 1); }

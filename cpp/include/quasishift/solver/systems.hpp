@@ -6,7 +6,6 @@
 #include <tuple>
 #include <vector>
 
-#include "quasishift/matrix/band_storage.hpp"
 #include "quasishift/solver/paths.hpp"
 
 namespace quasishift::detail {
@@ -69,14 +68,11 @@ void run_alone(const Kernels& kernels, const Pencil& pencil, const Request<Scala
   alone.judge = request.judge;
   Small<Scalar> traces(request.trace != nullptr ? count * request.slots : 0);
   alone.trace = traces.data();
-  std::vector<Summand> summands = pencil.summands();
-  if (pencil.rows() != n)
-    summands[0].operand.matrix = member_of(pencil.first().matrix, place.row, n);
-  const auto weights = pencil.weights();
-  run_shifts(kernels,
-             Pencil(std::move(summands), weights.segment(place.weight, weights.size() > 0 ? n : 0)),
-             alone);
+  Small<Factorization> kept(request.kept != nullptr ? count : 0);
+  alone.kept = kept.data();
+  run_shifts(kernels, pencil.member(place, n), alone);
   for (Index k = 0; k < count; ++k) {
+    if (request.kept != nullptr) request.kept[chosen[k]] = std::move(kept[k]);
     request.outcome[chosen[k]] = alone.outcome[k];
     request.sign[chosen[k]] = alone.sign[k];
     request.logabsdet[chosen[k]] = alone.logabsdet[k];

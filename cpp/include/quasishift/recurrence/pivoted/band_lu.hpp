@@ -20,6 +20,11 @@ class BandLu final : public PivotedScan<T> {
         spans_(spans),
         order_(spans.system.order()) {}
 
+  std::optional<Form> form() const override {
+    if (!this->kCanKeep) return std::nullopt;
+    return Form::pivoted_band(this->system().size(), order());
+  }
+
  private:
   using G = Plain<T>;
   using Mask = decltype(G() > G());
@@ -216,6 +221,8 @@ class BandLu final : public PivotedScan<T> {
     T* const ahead = ahead_.data();
     Small<T, kLength> incoming(2 * order + 1);
     Step step(order);
+    const bool keeping = this->keeps(block);
+    if (keeping) steps_.reserve(block.size * (order + 1));
     const Span<Real>* span = &spans_.at(begin);
     for (Index j = begin; j < end; ++j) {
       if (j == span->end) span = &spans_.at(j);
@@ -237,9 +244,9 @@ class BandLu final : public PivotedScan<T> {
         QUASISHIFT_UNROLL_TWICE
         for (Index c = 1; c <= 2 * order; ++c) ahead[c - 1] = minus_product(ahead[c], w, record[c]);
       }
-      if (this->inverting()) {
-        step.store(record + 1 + 2 * order);
-        continue;
+      if (keeping || this->inverting()) {
+        step.store(keeping ? &steps_[(j - begin) * (order + 1)] : record + 1 + 2 * order);
+        if (!keeping) continue;
       }
       for (Index c = 0; c < sides; ++c) {
         T* const column = window + (2 * order + c) * order;
@@ -247,6 +254,7 @@ class BandLu final : public PivotedScan<T> {
             step.apply(column, i < this->rows() ? this->side(unknown, c) : T(0.0), column);
       }
     }
+    if (keeping) this->write_band(block, steps_.data(), order);
   }
 
   T finish() override { return T(1.0); }
@@ -310,6 +318,7 @@ class BandLu final : public PivotedScan<T> {
   Index order_;
   /// What the estimate so far adds to the next 2κ columns, and a zero.
   Small<T> ahead_;
+  Small<T> steps_;  ///< Those of a block, if they are to be kept.
 };
 
 }  // namespace quasishift::detail

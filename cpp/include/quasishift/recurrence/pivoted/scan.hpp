@@ -63,6 +63,8 @@ class PivotedScan : public ScanIn<T, PivotSizes, Elimination<LaneScalar<T>>> {
 
  protected:
   using G = Plain<T>;
+  /// Records in more digits would lose what they were made for, if they were rounded.
+  static constexpr bool kCanKeep = kWidthOf<T> > 1 && !kIsDual<T>;
 
   /// `sizes` are those of the `Spans` of the system. Both must outlive this object.
   PivotedScan(const Interleaving& system, const PieceSizes& sizes, Index traced_slot)
@@ -86,6 +88,25 @@ class PivotedScan : public ScanIn<T, PivotSizes, Elimination<LaneScalar<T>>> {
   Index side_count() const { return sides_.count; }
   bool inverting() const { return sides_.inverts; }
   const Coefficients<T>& coefficients() const { return coefficients_; }
+
+  /// Whether this block is to be written to the factorizations of the packet.
+  bool keeps(const Block& block) const {
+    return kCanKeep && packet_.kept != nullptr && !block.again;
+  }
+  /// Writes them for a band, from records that begin with 1/U[j,j] and the rest of that row, and
+  /// from κ multipliers and the exchange for each row in `steps`.
+  void write_band([[maybe_unused]] const Block& block, [[maybe_unused]] const T* steps,
+                  [[maybe_unused]] Index order) {
+    if constexpr (kCanKeep) {
+      writer_.lanes = packet_.kept;
+      writer_.write_numbers(part_inverse, block, this->record(0), this->shape.record);
+      writer_.write_numbers(part_upper, block, this->record(0) + 1, this->shape.record);
+      writer_.write_numbers(part_lower, block, steps, order + 1);
+      writer_.write_numbers(part_exchange, block, steps + order, order + 1);
+      for (Index lane = 0; lane < kWidth; ++lane)
+        packet_.kept[lane]->balance = lane_of(balance_, lane);
+    }
+  }
 
   QUASISHIFT_INLINE T side(Interleaving::Unknown row, Index column) const {
     if (row.factor >= 0) return T(0.0);
@@ -266,6 +287,7 @@ class PivotedScan : public ScanIn<T, PivotSizes, Elimination<LaneScalar<T>>> {
   Small<Report<Scalar>> reports_{kWidth};
   Small<G> x_sizes_, y_sizes_, all_x_sizes_, all_y_sizes_;
   Buffer solution_;
+  FactorizationWriter<G> writer_;
 };
 
 }  // namespace quasishift::detail

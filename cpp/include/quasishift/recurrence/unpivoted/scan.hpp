@@ -21,6 +21,7 @@ class UnpivotedScan : public ScanIn<T, Pivots, Elimination<LaneScalar<T>>> {
 
   void take(const Packet<Scalar>& packet) override {
     packet_ = packet;
+    writer_.lanes = packet.kept;
     for (Index lane = 0; lane < kWidth; ++lane) {
       if (packet.offsets != nullptr) feed_.offsets[lane] = packet.offsets[lane];
       take_shifts(lane, packet.shifts + lane * packet.slots);
@@ -31,9 +32,12 @@ class UnpivotedScan : public ScanIn<T, Pivots, Elimination<LaneScalar<T>>> {
 
   void forward(const Block& block) override {
     const Index count = packet_.sides.count;
-    const bool kept = block.recorded || count > 1 || packet_.records.diagonal != nullptr;
-    factor(block, kept);
+    const bool written = packet_.records.diagonal != nullptr || packet_.kept != nullptr;
+    factor(block, block.recorded || count > 1 || written);
     for (Index c = 1; c < count; ++c) loops_.forward(records_, side(block, c));
+    if constexpr (kCanKeep) {
+      if (packet_.kept != nullptr) write_factorization(block);
+    }
     if constexpr (kHasOwnRows) {
       if (packet_.records.diagonal != nullptr) write_factor(block);
     }
@@ -56,6 +60,11 @@ class UnpivotedScan : public ScanIn<T, Pivots, Elimination<LaneScalar<T>>> {
       }
       write_solution(block);
     }
+  }
+
+  std::optional<Form> form() const override {
+    if (!kCanKeep) return std::nullopt;
+    return Form::unpivoted(system_.rows, system_.tables.lower);
   }
 
   bool hopeless() const override {
@@ -128,6 +137,7 @@ class UnpivotedScan : public ScanIn<T, Pivots, Elimination<LaneScalar<T>>> {
   static constexpr Index kWidth = kWidthOf<T>;
   /// Only such a scan can take segments, or write a factor.
   static constexpr bool kHasOwnRows = std::is_same_v<T, Value>;
+  static constexpr bool kCanKeep = kIsPlain<T> || kIsComplex<T>;
 
   Index own_size() const { return loops_.has_state ? packed_count(order()) : 0; }
 
@@ -202,6 +212,14 @@ class UnpivotedScan : public ScanIn<T, Pivots, Elimination<LaneScalar<T>>> {
     }
   }
 
+  void write_factorization(const Block& block) {
+    const RowBlock<Value>& rows = records_.rows;
+    writer_.write_numbers(part_lower, block, this->record(0), records_.stride);
+    writer_.write_numbers(part_inverse, block, this->record(0) + order(), records_.stride);
+    writer_.write(part_p, block, rows.p, order());
+    writer_.write(part_transition, block, rows.transitions.data, rows.transitions.stride);
+  }
+
   /// Column i of the factor is √|dᵢ| times that of the unit triangle. Its q replaces the records.
   void write_factor(const Block& block) {
     const Index size = block.size;
@@ -228,6 +246,7 @@ class UnpivotedScan : public ScanIn<T, Pivots, Elimination<LaneScalar<T>>> {
   Small<Value> coefficients_{system_.sum != nullptr ? system_.sum->diagonals.size() : 0};
   PerLane<double> seeds_{kMostLanes};  ///< The slope of α in each lane.
   Buffer spare_;
+  FactorizationWriter<Plain<T>> writer_;
 };
 
 }  // namespace quasishift::detail
