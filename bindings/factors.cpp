@@ -60,10 +60,6 @@ void bind_updates(py::module_& module) {
 }
 
 void bind_queries(py::module_& module) {
-  define_for_factors<const Columns&>(
-      module, "factor_solve", [](const auto& factor, const Columns& b) {
-        return qs::detail::solve_plainly(factor.lower(), factor.signature(), to_columns(b));
-      });
   define_for_factors(module, "factor_slogdet", [](const auto& factor) { return factor.slogdet(); });
   define_for_factors(module, "factor_inertia",
                      [](const auto& factor) { return qs::inertia(factor); });

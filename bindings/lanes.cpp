@@ -15,6 +15,8 @@ Index use(const py::handle& capsule) {
   *set->poll = poll;
   add_precise(*set);
   loaded_kernels<Kernels> = &set->shifted;
+  loaded_kernels<KeptKernels<double>> = &set->real_kept;
+  loaded_kernels<KeptKernels<std::complex<double>>> = &set->complex_kept;
   loaded_kernels<InverseKernels> = &set->inverse;
   loaded_kernels<CountKernels> = &set->counts;
   loaded_kernels<gp::Kernels> = &set->processes;
@@ -30,6 +32,7 @@ void bind_lanes(py::module_& module) {
   module.def("use", [module](const py::handle& capsule) { module.attr("width") = use(capsule); });
   module.def("available_workers", qs::detail::available_workers);
   bind_shifted(module);
+  bind_kept(module);
   bind_processes(module);
   bind_smoothers(module);
   bind_spectra(module);

@@ -10,6 +10,7 @@
 namespace bindings {
 
 void bind_shifted(py::module_& module);
+void bind_kept(py::module_& module);
 void bind_processes(py::module_& module);
 void bind_smoothers(py::module_& module);
 void bind_spectra(py::module_& module);

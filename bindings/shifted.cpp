@@ -1,82 +1,66 @@
 // The many-shift calls, and what the solver does for one factor. Where that declines, it gives
 // None.
-#include <cstdint>
-#include <vector>
+#include <complex>
 
-#include "lanes.hpp"
 #include "quasishift/factor/ldl.hpp"
 #include "quasishift/solver/systems.hpp"
 #include "quasishift/update/inverse_diagonal.hpp"
 #include "quasishift/update/shift.hpp"
+#include "request.hpp"
 
 namespace bindings {
 namespace {
 
-/// Fills `answer` for `given`. They are the `Answer` and the `Request` of the Python package.
+/// Fills `answer` for `given`.
 template <class Scalar>
-void run_in(std::vector<qs::detail::Summand> summands, py::handle given, py::handle answer) {
-  const auto weights = to_array(QUASISHIFT_FIELD(given, weights));
-  const auto shifts = to_array<Scalar>(QUASISHIFT_FIELD(given, shifts));
-  const auto coefficients = to_array<Scalar>(QUASISHIFT_FIELD(given, coefficients));
-  const auto b = to_array<Scalar>(QUASISHIFT_FIELD(given, b));
-  const py::array values = QUASISHIFT_FIELD(answer, values);
-
-  qs::detail::Request<Scalar> request;
-  request.goal = static_cast<qs::detail::Goal>(py::cast<int>(QUASISHIFT_FIELD(given, goal)));
-  request.shifts = shifts.data();
-  request.count = shifts.shape(0);
-  request.slots = shifts.ndim() > 1 ? shifts.shape(1) : 1;
-  request.sides = {b.data(), b.shape(1), 1, 0, b.shape(1)};
-  request.sides.inverts = py::cast<bool>(QUASISHIFT_FIELD(given, inverts));
-  request.coefficients = coefficients.data();
-  request.workers = py::cast<Index>(QUASISHIFT_FIELD(given, workers));
-  request.judge = py::cast<bool>(QUASISHIFT_FIELD(given, judge));
-  request.outcome = reinterpret_cast<qs::detail::Outcome*>(
-      data_of<std::uint8_t>(QUASISHIFT_FIELD(answer, outcome)));
-  request.sign = data_of<Scalar>(QUASISHIFT_FIELD(answer, sign));
-  request.logabsdet = data_of<double>(QUASISHIFT_FIELD(answer, logabsdet));
-  request.trace = data_of<Scalar>(QUASISHIFT_FIELD(answer, trace));
-  request.result = data_of<Scalar>(values);
-  request.shift_stride = values.shape(1) * values.shape(2);
-  request.row_stride = values.shape(2);
-  request.column_stride = 1;
-  qs::detail::Small<qs::detail::Offsets> offsets;
-  if (const py::object systems = QUASISHIFT_FIELD(given, systems); !systems.is_none()) {
-    const Index n = request.system_rows = py::cast<Index>(QUASISHIFT_FIELD(systems, size));
-    const auto indices = to_array<Index>(QUASISHIFT_FIELD(systems, indices));
-    offsets = qs::detail::Small<qs::detail::Offsets>(request.count);
-    for (Index k = 0; k < offsets.size(); ++k) {
-      const Index* const index = indices.data(k);
-      offsets[k] = {index[0] * n, index[1] * n, index[2] * n * b.shape(1)};
-    }
-    request.offsets = offsets.data();
-  }
+void run_in(const py::tuple& summands, py::handle given, py::handle answer) {
+  const BoundRequest<Scalar> request(given, answer);
   const py::object report = QUASISHIFT_FIELD(given, report);
-  const qs::detail::Pencil pencil(std::move(summands), to_vector(weights));
+  const qs::detail::Pencil pencil = request.pencil(summands);
   const auto& kernels = qs::detail::kernels_for<qs::detail::Kernels>();
-  without_gil([&] { qs::detail::run_systems(kernels, pencil, request); }, report);
+  without_gil([&] { qs::detail::run_systems<Scalar>(kernels, pencil, request); }, report);
 }
 
 void run(const py::tuple& summands, py::handle request, py::handle answer) {
-  const bool real = Array<>::check_(QUASISHIFT_FIELD(answer, sign));
-  (real ? run_in<double> : run_in<std::complex<double>>)(to_summands(summands), request, answer);
+  (is_real(answer) ? run_in<double> : run_in<std::complex<double>>)(summands, request, answer);
 }
 
-py::object solve(const py::args& given) {
-  const auto factor = from_python<qs::Factor>(given[0]);
-  const auto b = to_array(given[1]);
-  const Index count = b.shape(1);
-  Array<> x({b.shape(0), count});
-  const qs::detail::Sides<double> sides{b.data(), count, 1, 0, count};
-  const qs::detail::Destination<double> to{x.mutable_data(), count, 1};
-  return without_gil([&] { return factor.detail_solve(sides, to); }) ? py::object(x) : py::none();
+/// The short way of `solve_shifted`, for one shift and one vector. It gives None for any trouble,
+/// and the long way then names that.
+template <class Scalar>
+py::object solve_once(const py::handle& parts, Scalar shift, const py::handle& given) {
+  using namespace qs::detail;  // NOLINT(google-build-using-namespace)
+  if (!is_clean<Scalar>(given) || !is_finite(shift)) return py::none();
+  const auto b = py::reinterpret_borrow<Array<Scalar>>(given);
+  const Pencil pencil({to_matrix(parts), std::nullopt}, Eigen::VectorXd());
+  if (b.ndim() != 1 || b.shape(0) != pencil.rows()) return py::none();
+  Array<Scalar> x(pencil.rows());
+  Outcome outcome = Outcome::solved;
+  qs::SignedLog<Scalar> determinant;
+  Request<Scalar> request;
+  request.goal = Goal::solve;
+  request.shifts = &shift;
+  request.count = request.row_stride = request.column_stride = 1;
+  request.sides = {b.data(), 1, 1, 0, 1};
+  request.judge = true;
+  request.outcome = &outcome;
+  request.sign = &determinant.sign;
+  request.logabsdet = &determinant.logabsdet;
+  request.result = x.mutable_data();
+  without_gil([&] { run_shifts(kernels_for<Kernels>(), pencil, request); });
+  return outcome == Outcome::solved ? py::object(x) : py::none();
+}
+
+py::object solve(const py::handle& parts, const py::handle& shift, const py::handle& b) {
+  return PyComplex_Check(shift.ptr()) ? solve_once(parts, shift.cast<std::complex<double>>(), b)
+                                      : solve_once(parts, shift.cast<double>(), b);
 }
 
 }  // namespace
 
 void bind_shifted(py::module_& module) {
   module.def("run", run);
-  define(module, "solve", Function(solve));
+  module.def("solve", solve);
   define(module, "factor", qs::detail::factor_in_lanes);
   define(module, "shift", [](const qs::Factor& factor, double alpha, const Array<>& weights) {
     return qs::detail::shift_in_lanes(factor, alpha, to_vector(weights));

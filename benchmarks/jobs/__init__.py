@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from harness import Case
 
-from . import applications, awkward, bands, factors, generators, pencils, processes, smoothing
+from . import applications, awkward, bands, factors, generators, loops, pencils, processes, smoothing
 
 
 def cases() -> Iterator[Case]:
@@ -17,6 +17,7 @@ def cases() -> Iterator[Case]:
         generators,
         factors,
         pencils,
+        loops,
         processes,
         smoothing,
         applications,

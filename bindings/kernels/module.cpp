@@ -21,6 +21,7 @@ PyMODINIT_FUNC QUASISHIFT_INIT(QUASISHIFT_MODULE)() {
       &detail::poll};
   bindings::add_unpivoted(set.shifted);
   bindings::add_pivoted(set.shifted);
+  bindings::add_kept(set);
 
   static PyModuleDef definition{
       PyModuleDef_HEAD_INIT, "lanes", nullptr, 0, nullptr, nullptr, nullptr, nullptr, nullptr};

@@ -6,6 +6,7 @@
 #include "quasishift/gp/scan.hpp"
 #include "quasishift/recurrence/counts.hpp"
 #include "quasishift/recurrence/inverse_squares.hpp"
+#include "quasishift/recurrence/kept/substitution.hpp"
 #include "quasishift/recurrence/kernels.hpp"
 #include "quasishift/smooth/scan.hpp"
 
@@ -20,11 +21,14 @@ struct InstructionSet {
   quasishift::detail::gp::Kernels processes;
   quasishift::detail::smoothing::Kernels smoothers;
   void (**poll)();  ///< The module's own `detail::poll`.
+  quasishift::detail::KeptKernels<double> real_kept{};
+  quasishift::detail::KeptKernels<std::complex<double>> complex_kept{};
 };
 
 /// Each is a unit of its own, so that they compile side by side.
 void add_unpivoted(quasishift::detail::Kernels& kernels);
 void add_pivoted(quasishift::detail::Kernels& kernels);
+void add_kept(InstructionSet& set);
 /// This one is in _core.
 void add_precise(InstructionSet& set);
 

@@ -18,6 +18,7 @@ from ._matrix.matrices import Banded, Quasiseparable
 from ._matrix.out_of_band import OutOfBand
 from ._matrix.stack import BandedStack
 from ._shifted.calls import SweepResult, inverse_diagonal, solve_shifted, sum_shifted, sweep
+from ._shifted.solver import Solver, solver
 from ._smooth import spline as _spline
 from ._smooth.calls import SmoothResult, SplineResult, smooth, smoothing_spline
 from ._spectrum.calls import eigh, eigvalsh, inertia
@@ -38,6 +39,7 @@ __all__ = [
     "SignedLog",
     "SingularError",
     "SmoothResult",
+    "Solver",
     "SplineResult",
     "SweepResult",
     "cg_shifted",
@@ -63,6 +65,7 @@ __all__ = [
     "smoothing_spline",
     "solve_nonlocal",
     "solve_shifted",
+    "solver",
     "sum_shifted",
     "sweep",
 ]

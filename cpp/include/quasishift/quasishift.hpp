@@ -22,6 +22,7 @@
 #include "quasishift/smooth/smooth.hpp"
 #include "quasishift/spectrum/spectrum.hpp"
 #include "quasishift/sweep/shifted.hpp"
+#include "quasishift/sweep/solver.hpp"
 #include "quasishift/update/by_matrix.hpp"
 #include "quasishift/update/incomplete.hpp"
 #include "quasishift/update/inverse_diagonal.hpp"

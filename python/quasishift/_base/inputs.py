@@ -34,7 +34,8 @@ def _first(mask: Numbers) -> tuple[Any, ...]:
 
 def require_finite(name: str, values: Numbers, first_row: int = 0) -> None:
     """Raise for the first NaN or infinity. `values` is the argument from `first_row` on."""
-    if values.flags.c_contiguous and _core.all_finite(values):
+    flags = values.flags
+    if flags.forc and _core.all_finite(values if flags.c_contiguous else values.T):
         return
     finite = np.isfinite(values)
     if not finite.all():
@@ -199,11 +200,16 @@ def as_sides(name: str, value: object, size: int, *, finite: bool = True) -> Num
     if is_sparse(value):
         value = densified(name, value)
     array = as_numbers(name, value, finite=finite)
+    require_sides(name, array, size)
+    return array
+
+
+def require_sides(name: str, array: Numbers, size: int) -> None:
+    """Raise unless the shape is ``(size,)`` or ``(size, r)``."""
     if array.ndim not in (1, 2) or len(array) != size:
         raise ValueError(
             f"{name} must have shape ({size},) or ({size}, r), but has shape {array.shape}"
         )
-    return array
 
 
 def as_columns(sides: Numbers) -> Numbers:

@@ -1,11 +1,14 @@
 """Arrays whose lines along one axis are read and written where they lie."""
 
-from typing import Any
+import math
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_index
 
-from .inputs import as_count, as_numbers, densified, is_sparse
+from .batch import Shape
+from .inputs import as_count, as_numbers, densified, is_sparse, require_finite, require_sides
+from .memory import require_memory
 from .types import Numbers
 
 _NATIVE = np.dtype(np.float64), np.dtype(np.complex128)
@@ -67,3 +70,72 @@ def is_same(left: Numbers, right: Numbers) -> bool:
 def overlap(left: Numbers, right: Numbers) -> bool:
     """Whether two arrays share memory, or are too intricate to tell."""
     return bool(np.may_share_memory(left, right, max_work=_MOST_WORK))
+
+
+class Layout(NamedTuple):
+    """The right-hand sides of a call and its `result`, as views whose last axis is the line.
+
+    `b` and the shape `batch` of the systems both broadcast against the other axes of `x`.
+    """
+
+    given: Numbers
+    result: Numbers
+    b: Numbers
+    x: Numbers
+    batch: Shape
+    in_place: bool
+
+
+def lines_of_system(system: int, batch: Shape) -> tuple[Any, ...]:
+    """Return the index of one system's lines in the x of a `Layout`."""
+    place = zip(np.unravel_index(system, batch), batch, strict=True)
+    return ..., *(slice(None) if length == 1 else int(k) for k, length in place), slice(None)
+
+
+def _along(given: Numbers, axis: object, batch: Shape, size: int) -> tuple[Numbers, Shape, int]:
+    """Return the lines, the other axes of the result, and the place of the lines in it."""
+    if not given.ndim:
+        raise ValueError(f"b must have an axis of length {size}, but is a single number")
+    back = as_axis(axis, "b", given.ndim)
+    if given.shape[back] != size:
+        raise ValueError(f"b must have {size} entries along axis {axis}, but has shape {given.shape}")
+    place = given.ndim + back
+    lines = given.transpose(*range(place), *range(place + 1, given.ndim), place)
+    try:
+        others = np.broadcast_shapes(batch, lines.shape[:-1]) if batch else lines.shape[:-1]
+    except ValueError:
+        raise ValueError(
+            f"these batch shapes do not broadcast: {batch} of the systems, {lines.shape[:-1]} of b"
+        ) from None
+    return lines, others, place if as_count("axis", axis, back) >= 0 else len(others) + 1 + back
+
+
+def lay_out(
+    b: object, batch: Shape, size: int, is_complex: bool, axis: object, out: object
+) -> Layout:
+    """Check b and `out` for systems of `size` rows, and make room for the result if there is none.
+
+    With no axis, b has shape (n,) or (n, r), and follows the batch shape in the result.
+    """
+    given = as_strided_numbers("b", b)
+    if axis is None:
+        require_sides("b", given, size)
+        lines, others, place = given.T, batch + given.shape[1:], len(batch)
+        batch += (1,) * (given.ndim - 1)
+    else:
+        lines, others, place = _along(given, axis, batch, size)
+    shape, dtype = (*others[:place], size, *others[place:]), _NATIVE[1] if is_complex else given.dtype
+    in_place = False
+    if out is None:
+        require_memory(math.prod(shape) * dtype.itemsize, f"the solutions, of shape {shape},")
+        # In the order of b, the lines that are solved together lie together in both.
+        result = np.empty_like(given, dtype) if axis is not None and shape == given.shape else np.empty(shape, dtype)
+    else:
+        result = checked_out(out, shape, dtype)
+        if overlap(given, result):
+            require_finite("b", given)
+            in_place = True
+            if not is_same(given, result):
+                given, lines = given.copy(), lines.copy()
+    x = result.transpose(*range(place), *range(place + 1, result.ndim), place)
+    return Layout(given, result if out is None else cast(Numbers, out), lines, x, batch, in_place)

@@ -16,6 +16,10 @@ LEAST_COLUMNS = 6
 INVERSE_COLUMNS = 64
 #: Up to this many shifts for each right-hand side, a pass over b is a good part of the call.
 FEW_SHIFTS = 4
+#: So many solves are expected of a solver that is kept, where the choice of one depends on it.
+KEPT_SOLVES = 50
+#: The numbers that a call along an axis keeps at a time: they should stay in cache.
+KEPT_AT_ONCE = 2**19
 #: A second opinion on SuperLU may take this many nanoseconds a system, or this multiple of its own.
 OPINION_TIME, OPINION_MULTIPLE = 3e8, 30
 

@@ -9,16 +9,15 @@ from numpy.typing import ArrayLike
 
 from .. import _core
 from .._base import config, tuning
-from .._base.errors import warn
+from .._base.errors import SingularError, warn
 from .._base.inputs import (
-    apply_real,
     as_scalar,
-    as_sides,
     as_vector,
     as_weights,
     require_choice,
     require_finite,
 )
+from .._base.lines import lay_out
 from .._base.types import FactorParts, Floats, Kind, Numbers, OutOfBandParts, Parts, Sparse, frozen
 from .._matrix import storage
 from .._matrix.matrices import Banded, Matrix, Quasiseparable, as_matrix
@@ -41,8 +40,8 @@ class Inertia(NamedTuple):
 class SignedLog(NamedTuple):
     """A determinant as ``sign * exp(logabsdet)``, as from `numpy.linalg.slogdet`."""
 
-    sign: float
-    logabsdet: float
+    sign: Any
+    logabsdet: Any
 
 
 class Factor(Operator):
@@ -68,8 +67,10 @@ class Factor(Operator):
     Inertia(negative=1, zero=0, positive=1)
     """
 
-    __slots__ = ("_growth", "_lower", "_parts")
+    __slots__ = ("_growth", "_kept", "_lower", "_parts")
     _growth: float | None
+    #: Made at the first solve.
+    _kept: _core._Kept
     _lower: Banded | Quasiseparable | OutOfBand
     #: Its L holds the same data as `_lower`.
     _parts: FactorParts[Any]
@@ -241,30 +242,33 @@ class Factor(Operator):
             return _core.shift_by_factor(self._compact_parts, alpha, added._compact_parts)
         return _core.shift_by_matrix(self._compact_parts, alpha, added._symmetric_parts("M"))
 
-    def solve(self, b: ArrayLike) -> Numbers:
+    def solve(self, b: ArrayLike, *, axis: int | None = None, out: Numbers | None = None) -> Numbers:
         """Return ``A⁻¹b`` for b of shape ``(n,)`` or ``(n, r)``, real or complex.
+
+        `axis` and `out` are as for `solve_shifted`. The first call keeps L in the form that a
+        `Solver` has, which takes about as much memory again.
 
         Raises
         ------
         SingularError
             If L has a zero on its diagonal, or the solution overflows.
         """
-        sides = as_sides("b", b, self._size, finite=False)
-
-        def solve(columns: Floats) -> Floats:
-            if self._is_dense and columns.shape[1] >= tuning.LEAST_COLUMNS:
-                x = triangular.solve(self._parts, columns)
-                if x is not None:
-                    return x
-            # The lanes decline a b that is not finite, which spares the others a pass over it.
-            if not isinstance(self._lower, OutOfBand):
-                x = config.lanes.solve(self._parts, columns)
-                if x is not None:
-                    return x
-            require_finite("b", sides)
-            return _core.factor_solve(self._parts, columns)
-
-        return apply_real(solve, sides)
+        if not hasattr(self, "_kept"):
+            self._kept = config.lanes.keep_factor(self._parts, isinstance(self._lower, OutOfBand))
+        if axis is None and (x := self._kept.solve_vector(b, out)) is not None:
+            return x
+        layout = lay_out(b, (), self._size, False, axis, out)
+        if self._is_dense and layout.b.nbytes >= 8 * self._size * tuning.LEAST_COLUMNS:
+            columns = np.ascontiguousarray(layout.b.reshape(-1, self._size).T)
+            if (x := triangular.solve(self._parts, columns.view(np.float64))) is not None:
+                layout.x[...] = np.ascontiguousarray(x).view(columns.dtype).T.reshape(layout.x.shape)
+                return layout.result
+        if self._kept.solve(layout.b, layout.x, layout.batch, 0, False, None):
+            require_finite("b", layout.given)
+            singular = not self._lower.diagonal().all()
+            cause = "the matrix is singular" if singular else "the solution overflows"
+            raise SingularError(f"{cause} at shift 0", 0.0)
+        return layout.result
 
     def inverse_diagonal(self) -> Floats:
         """Return the diagonal of ``A⁻¹`` in linear time, with the accuracy of the factor.

@@ -3,24 +3,33 @@
 import math
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.inputs import require_choice
+from .._base import config
+from .._base.lines import Layout, lay_out, overlap
 from .._base.memory import ALWAYS_FITS, require_memory
 from .._base.progress import Progress
-from .._base.types import Floats, Numbers
+from .._base.tuning import LOW_ORDER
+from .._base.types import Floats, Kind, Numbers
 from .._factor.factorize import Symmetric
+from .._matrix.matrices import Banded, Quasiseparable
 from .._matrix.stack import NOT_FOR_STACKS, BandedStack
+from .._solver.arrangement import symmetric_pencil
+from .._solver.pencil import Way
 from .._solver.request import Goal, Outcome
 from .checked import Call
+from .lines import ADVICE, solve_lines
+from .outcomes import tolerated_by
 
 Added: TypeAlias = Symmetric | tuple[Symmetric, ...] | None
 Assumption: TypeAlias = Literal["symmetric", "general"]
 
-_FAILURES = Outcome.SINGULAR, Outcome.OVERFLOW, Outcome.MATRIX_OVERFLOW
+_FULL = int(Kind.FULL)
+_SIMPLE = Banded, Quasiseparable
+_SCALARS = float, int, complex, np.float64, np.complex128
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,19 +53,43 @@ class SweepResult:
 
 
 def _solutions(
-    call: Call, on_singular: str, progress: Progress, executor: Executor | None
+    call: Call,
+    on_singular: str,
+    progress: Progress,
+    executor: Executor | None,
+    out: Numbers | None = None,
 ) -> Numbers:
-    require_choice("on_singular", on_singular, ("raise", "nan"))
     request, count = call.request, len(call.request.shifts)
     itemsize = max(request.shifts.itemsize, request.b.itemsize)
-    if (size := count * math.prod(call.side_shape) * itemsize) > ALWAYS_FITS:
+    if out is None and (size := count * math.prod(call.side_shape) * itemsize) > ALWAYS_FITS:
         advice = "sweep and sum_shifted do not store them"
         require_memory(size, f"the solutions for {count:,} shifts", advice)
-    tolerated = _FAILURES if on_singular == "nan" else ()
-    answer = call.run(
-        progress, executor, tolerated, '; on_singular="nan" returns the other solutions'
-    )
+    answer = call.run(progress, executor, tolerated_by(on_singular), ADVICE, out)
     return answer.values.reshape(call.shape + call.side_shape)
+
+
+def _solve_simply(A: Any, shift: Any, b: object) -> Numbers | None:  # noqa: ANN401
+    """Take the short way, or return None. A narrow symmetric matrix needs not even a pencil."""
+    parts = A._parts
+    lower = parts.lower
+    if lower is not parts.upper or lower.kind == _FULL or lower.q.shape[1] > LOW_ORDER:
+        pencil = symmetric_pencil(A)
+        if pencil.way is not Way.LANES:
+            return None
+        parts = pencil.summands()[0].parts
+    return config.lanes.solve(parts, shift, b)
+
+
+def _is_plain(call: Call, layout: Layout) -> bool:
+    """Whether the lanes can write the result as they go, and so need keep no factors."""
+    return (
+        call.pencil.way is Way.LANES
+        and call.pencil.labels is None
+        and layout.given.flags.c_contiguous
+        and layout.result.flags.c_contiguous
+        and layout.given.dtype == layout.result.dtype
+        and not layout.in_place
+    )
 
 
 def solve_shifted(
@@ -67,7 +100,9 @@ def solve_shifted(
     weights: ArrayLike | None = None,
     M: Added = None,
     assume_a: Assumption = "symmetric",
+    axis: int | None = None,
     each: bool = False,
+    out: Numbers | None = None,
     on_singular: Literal["raise", "nan"] = "raise",
     workers: int | None = None,
     progress: Progress = None,
@@ -96,8 +131,14 @@ def solve_shifted(
         With a tuple the systems are ``A + Σ αⱼMⱼ``, and the last axis of `shifts` goes with it.
     assume_a : {"symmetric", "general"}
         With "general", A and M may be unsymmetric, and if they are sparse or dense, complex.
+    axis : int, optional
+        If given, `b` has any shape, and its lines along this axis are the right-hand sides. Its
+        other axes broadcast with the batch shape, and the result has its lines along `axis` too.
     each : bool
         If true, `b` has shape (..., n): a right-hand side for each system.
+    out : ndarray, optional
+        Takes the result, whose shape and dtype it must have. It may be `b` itself. With `axis` or
+        `out`, arrays of float64 or complex128 are read and written where they lie.
     on_singular : {"raise", "nan"}
         With "nan", the solution of a singular shift is all NaN, and the others are returned.
     workers : int, optional
@@ -137,8 +178,34 @@ def solve_shifted(
     array([[ 0.,  1.],
            [-1.,  1.]])
     """
-    call = Call(Goal.SOLVE, A, shifts, b, weights, each, workers, M, assume_a)
-    return _solutions(call, on_singular, progress, executor)
+    if axis is None and out is None:
+        if (
+            type(A) in _SIMPLE
+            and type(shifts) in _SCALARS
+            and weights is M is workers is progress is executor is None
+            and (assume_a, on_singular) == ("symmetric", "raise")
+            and (x := _solve_simply(A, shifts, b)) is not None
+        ):
+            return x
+        call = Call(Goal.SOLVE, A, shifts, b, weights, each, workers, M, assume_a)
+        return _solutions(call, on_singular, progress, executor)
+
+    call = Call(Goal.MEASURE, A, shifts, None, weights, False, workers, M, assume_a)
+    along, is_complex = -1 if each and axis is None else axis, call.request.shifts.dtype.kind == "c"
+    layout = lay_out(b, call.shape, call.size, is_complex, along, out)
+    if out is not None and any(overlap(one, out) for one in (call.request.shifts, call.request.weights)):
+        raise ValueError("out must not overlap shifts or weights")
+    if executor is not None:
+        lines = np.moveaxis(layout.b, 0, -1) if along is None else layout.b
+        call = Call(Goal.SOLVE, A, shifts, lines, weights, along is not None, workers, M, assume_a)
+        x = _solutions(call, on_singular, progress, executor)
+        layout.x[...] = x.swapaxes(len(call.shape), -1)
+    elif axis is None and _is_plain(call, layout):
+        call = Call(Goal.SOLVE, A, shifts, layout.given, weights, each, workers, M, assume_a)
+        _solutions(call, on_singular, progress, None, np.asarray(out))
+    else:
+        solve_lines(call, layout, tolerated_by(on_singular), progress)
+    return layout.result
 
 
 def inverse_diagonal(

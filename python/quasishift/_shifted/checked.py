@@ -22,7 +22,7 @@ from .._base.route import LOG
 from .._base.tuning import FEW_SHIFTS
 from .._base.types import Numbers
 from .._matrix.stack import BandedStack
-from .._solver import choice
+from .._solver import choice, lanes
 from .._solver.arrangement import is_several, pencil_of
 from .._solver.pencil import Way
 from .._solver.request import NO_COEFFICIENTS, Answer, Goal, Request, Systems
@@ -76,7 +76,7 @@ class Call:
     entries of b may wait until a system fails, as the lanes solve for no b that is not finite.
     """
 
-    __slots__ = ("_sides", "pencil", "request", "shape", "side_shape")
+    __slots__ = ("_sides", "pencil", "request", "shape", "side_shape", "size")
     side_shape: tuple[int, ...]
 
     def __init__(
@@ -95,7 +95,8 @@ class Call:
         factors: ArrayLike | None = None,
     ) -> None:
         self.pencil = pencil_of(A, M, assume_a)
-        members, size = A.shape[:-2] if type(A) is BandedStack else (), self.pencil.shape.size
+        members = A.shape[:-2] if type(A) is BandedStack else ()
+        self.size = size = self.pencil.shape.size
         alphas = as_numbers("shifts", shifts)
         if self.pencil.is_complex:
             alphas = alphas.astype(np.complex128)
@@ -105,7 +106,7 @@ class Call:
         if inverts:
             sides: Numbers = np.zeros(size)
         elif b is None and goal == Goal.MEASURE:
-            sides, each = np.empty((size, 0)), False
+            sides, each = np.empty((size, 0), alphas.dtype), False
         elif each:
             sides = _rows("b", as_numbers("b", b, finite=False), size, " with each=True")
         else:
@@ -156,19 +157,27 @@ class Call:
         executor: Executor | None,
         tolerated: Outcomes = (),
         advice: str = "",
+        out: Numbers | None = None,
     ) -> Answer:
-        """Answer the request. A failure gives NaN if it is `tolerated`, and else raises."""
+        """Answer the request, and `judge` it. Only the lanes themselves take an `out`."""
         pencil, request = self.pencil, self.request
         count = len(request.shifts)
         LOG.debug("%d systems of %d rows go to %s", count, pencil.shape.size, pencil.way)
         solver = (
             partial(choice.run, pencil) if executor is None else partial(run_on, executor, pencil)
         )
+        if out is not None:
+            solver = partial(lanes.run, pencil.summands(), out=out)
         if not progress:
             answer = in_one_type(solver, request)
         else:
             with reporting(progress, count, "shift") as report:
                 answer = in_one_type(solver, request._replace(report=report))
+        return self.judge(answer, tolerated, advice)
+
+    def judge(self, answer: Answer, tolerated: Outcomes, advice: str) -> Answer:
+        """Give NaN for a failure that is `tolerated`, raise for another, and warn."""
+        pencil, request = self.pencil, self.request
         if not (answer.any_trouble or pencil.has_mass or len(request.weights)):
             return answer
         mark_overflows(pencil, request, answer)

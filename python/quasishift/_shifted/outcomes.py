@@ -6,6 +6,7 @@ import numpy as np
 
 from .._base.batch import MOST_NAMED, Shape, first_failed, named_index
 from .._base.errors import SingularError, warn
+from .._base.inputs import require_choice
 from .._base.types import Kind, Numbers
 from .._solver.pencil import CONSTANT, Pencil, Summand
 from .._solver.request import Answer, Outcome, Request
@@ -20,6 +21,12 @@ _CAUSES = {
 #: The kernels bring a larger right-hand side to 1. A factor can stand for a matrix that overflows,
 #: and the solution for that side then loses digits to underflow.
 _SCALED_SIDE = 2.0**64
+
+
+def tolerated_by(on_singular: str) -> Outcomes:
+    """Return the failures that give NaN."""
+    require_choice("on_singular", on_singular, ("raise", "nan"))
+    return tuple(_CAUSES) if on_singular == "nan" else ()
 
 
 def _largest(values: Numbers) -> float:

@@ -26,16 +26,26 @@ def run(pencil: Pencil, request: Request) -> Answer:
     return _run_reordered(pencil, pencil.labels, request)
 
 
-def _run_reordered(pencil: Pencil, labels: Numbers, request: Request) -> Answer:
-    def reordered(rows: Numbers) -> Numbers:
+def reordered(pencil: Pencil, request: Request) -> Request:
+    """Return a request with its rows in the order of the pencil's."""
+    if (labels := pencil.labels) is None:
+        return request
+
+    def moved(rows: Numbers) -> Numbers:
         parts = rows.reshape(len(rows) // len(labels), len(labels), *rows.shape[1:])
         return parts.take(labels, axis=1).reshape(rows.shape)
 
-    moved = request._replace(b=reordered(request.b), weights=reordered(request.weights))
-    answer = _WAYS[pencil.way](pencil, moved)
+    return request._replace(b=moved(request.b), weights=moved(request.weights))
+
+
+def _run_reordered(pencil: Pencil, labels: Numbers, request: Request) -> Answer:
+    answer = _WAYS[pencil.way](pencil, reordered(pencil, request))
     if request.goal != Goal.MEASURE:
         for solution in answer.values:
             solution[labels] = solution.copy()
+    if request.keep:
+        back = np.argsort(labels)
+        answer.change_basis(lambda b: b[labels], lambda x: x[back])
     return answer
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from .._base.memory import fits
 from .._base.route import LOG
+from .._base.tuning import KEPT_SOLVES
 from .._matrix.symmetric import is_wide
 from .request import Request
 
@@ -57,7 +58,8 @@ class Work(NamedTuple):
     def of(cls, request: Request, definite: bool) -> "Work":
         """Return the work of a request."""
         is_complex, inverse = request.shifts.dtype.kind == "c", request.trace or request.inverts
-        return cls(len(request.shifts), request.b.shape[1], is_complex, definite, inverse)
+        sides = KEPT_SOLVES if request.keep else request.b.shape[1]
+        return cls(len(request.shifts), sides, is_complex, definite, inverse)
 
 
 def of_dense(size: int, systems: int, of_factor: bool = False) -> dict[str, float]:

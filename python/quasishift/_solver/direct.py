@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._base.memory import require_memory
 from .._base.route import LOG
 from .._base.tuning import INVERSE_COLUMNS
 from .._base.types import EPSILON, Floats, Numbers
 from .pencil import CONSTANT, Summand
-from .request import Answer, Goal, Outcome, Request, Solver
+from .request import Answer, Factors, Goal, Outcome, Request, Solver
 
 #: A system that is within this many ε of singular gets a second opinion, where there is one.
 _DOUBT = 2.0**12
@@ -41,6 +42,12 @@ class Factored(ABC):
     def _probed(self, b: Floats) -> Numbers:
         """Return the x for `_moved`, whose first n rows are a solution."""
         return self.solve(b)
+
+    @property
+    def nbytes(self) -> int:
+        """The memory of the factors."""
+        arrays = (one for one in vars(self).values() if isinstance(one, np.ndarray))
+        return sum(one.nbytes for one in {id(one): one for one in arrays}.values())
 
     def slogdet(self) -> tuple[complex, float]:
         """Return the sign of the determinant and the logarithm of its size."""
@@ -95,6 +102,10 @@ def answer_from(systems: Iterable[Factored], request: Request, margin: float | N
             answer.outcome[k] = Outcome.NEARLY_SINGULAR
             if margin:
                 continue
+        if request.keep:
+            what = f"the factors of {len(answer.kept):,} systems"
+            require_memory(len(answer.kept) * system.nbytes, what, "solve_shifted keeps none")
+            answer.kept[k] = Factors(system.solve, system.nbytes)
         if request.inverts:
             x = system.inverse_diagonal()[:, None]
         else:

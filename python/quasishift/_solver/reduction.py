@@ -55,15 +55,17 @@ def _turn(vectors: Floats, request: Request) -> _Rotate:
 
 
 def _run_reduced(reduced: Summand[Parts], rotate: _Rotate, request: Request) -> Answer:
-    b = apply_real(lambda x: rotate(x, True), request.b)
-    answer = lanes.run((reduced,), request._replace(b=b, judge=False))
+    inwards = partial(apply_real, lambda x: rotate(x, True))
+    outwards = partial(apply_real, lambda x: rotate(x, False))
+    answer = lanes.run((reduced,), request._replace(b=inwards(request.b), judge=False))
+    answer.change_basis(inwards, outwards, 8 * len(request.b) ** 2)
     count, rows, sides = answer.values.shape
     if request.goal == Goal.MEASURE or answer.values.size == 0:
         return answer
     if request.goal == Goal.SOLVE:
         answer.values[answer.failed] = 0
     columns = answer.values.transpose(1, 0, 2).reshape(rows, count * sides)
-    values = apply_real(lambda x: rotate(x, False), columns).reshape(rows, count, sides)
+    values = outwards(columns).reshape(rows, count, sides)
     return answer._replace(values=np.ascontiguousarray(values.transpose(1, 0, 2)))
 
 

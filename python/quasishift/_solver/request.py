@@ -1,7 +1,9 @@
 """A checked many-shift call, its answer, and the protocol of what answers it."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from enum import IntEnum
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -11,6 +13,7 @@ from .._base.types import Floats, Numbers
 from .._matrix.stack import rows_of
 
 _NOTHING = {"f": np.empty(0), "c": np.empty(0, complex)}
+_NOTHING_KEPT = np.empty(0, object)
 NO_COEFFICIENTS = np.empty(0)
 
 
@@ -50,7 +53,7 @@ class Request(NamedTuple):
 
     For a tuple of k matrices M, `shifts` and the traces have shape (m, k).
 
-    ``bindings/shifted.cpp`` reads its fields, and those of `Answer`, by name.
+    ``bindings/request.hpp`` reads its fields, and those of `Answer`, by name.
     """
 
     goal: Goal
@@ -66,15 +69,24 @@ class Request(NamedTuple):
     systems: Systems | None = None
     #: Whether a solve gives the diagonal of the inverse. Then `b` is one column of zeros.
     inverts: bool = False
+    #: Whether a measure leaves the factors of each system in `Answer.kept`.
+    keep: bool = False
 
-    def new_answer(self, make: Callable[..., Numbers] = np.empty) -> "Answer":
-        """Return room for the answer; from `numpy.zeros`, for parts to be merged into."""
+    def new_answer(
+        self, make: Callable[..., Numbers] = np.empty, out: Numbers | None = None
+    ) -> "Answer":
+        """Return room for the answer; from `numpy.zeros`, for parts to be merged into.
+
+        The values are a view of `out`, if that is given. It must be contiguous.
+        """
         count, dtype, sides = len(self.shifts), self.b.dtype, self.b.shape[1]
         size = len(self.b) if self.systems is None else self.systems.size
         rows = 1 if self.goal == Goal.MEASURE else size
-        values = make((1 if self.goal == Goal.SUM else count, rows, sides), dtype)
+        shape = 1 if self.goal == Goal.SUM else count, rows, sides
+        values = make(shape, dtype) if out is None else out.view(dtype).reshape(shape)
+        kept = np.full(count, None) if self.keep else _NOTHING_KEPT
         trace = make(self.shifts.shape, dtype) if self.trace else _NOTHING[dtype.kind]
-        return Answer(make(count, np.uint8), make(count, dtype), make(count), values, trace)
+        return Answer(make(count, np.uint8), make(count, dtype), make(count), values, trace, kept)
 
     def merge(self, whole: "Answer", chosen: Numbers | slice, part: "Answer") -> None:
         """Put the answer to ``self.only(chosen)`` in its place."""
@@ -85,6 +97,8 @@ class Request(NamedTuple):
             whole.values[chosen] = part.values
         if self.trace:
             whole.trace[chosen] = part.trace
+        if self.keep:
+            whole.kept[chosen] = part.kept
 
     def in_groups(self, groups: Numbers, run: Callable[[int, "Request"], "Answer"]) -> "Answer":
         """Answer by ``run(group, part)`` for the systems of each number among `groups`."""
@@ -119,6 +133,14 @@ class Request(NamedTuple):
         return request._replace(weights=weights, b=b, systems=Systems(size, indices))
 
 
+@dataclass(frozen=True)
+class Factors:
+    """One kept system. It solves for b (n, r) in its own type of number, perhaps transposed."""
+
+    solve: Callable[[Numbers, bool], Numbers]
+    nbytes: int
+
+
 class Answer(NamedTuple):
     """The `values` of a shift that was not solved are undefined, as is its `trace`.
 
@@ -130,6 +152,20 @@ class Answer(NamedTuple):
     logabsdet: Floats
     values: Numbers
     trace: Numbers
+    #: If the request is to `keep`, for each solved system its `Factors`.
+    kept: Numbers
+
+    def change_basis(
+        self, inwards: Callable[[Numbers], Numbers], outwards: Callable[[Numbers], Numbers], nbytes: int = 0
+    ) -> None:
+        """Turn each kept T into ``Q T Qᵀ``, given the products with Qᵀ and Q, and its memory."""
+
+        def solve(one: Factors, b: Numbers, transposed: bool) -> Numbers:
+            return outwards(one.solve(inwards(b), transposed))
+
+        for k, one in enumerate(self.kept):
+            if one is not None:
+                self.kept[k] = Factors(partial(solve, one), one.nbytes + nbytes // len(self.kept))
 
     @property
     def any_trouble(self) -> bool:

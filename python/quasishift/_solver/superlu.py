@@ -60,6 +60,10 @@ class _SparseLu(Factored):
                 raise MemoryError(f"SuperLU has failed: {error}") from None
             self.outcome = Outcome.SINGULAR
 
+    @property
+    def nbytes(self) -> int:
+        return super().nbytes + int(self._lu.nnz) * (self.coefficients.itemsize + 4)
+
     def solve(self, b: Numbers, transposed: bool = False) -> Numbers:
         return np.asarray(self._scales * self._lu.solve(self._scales * b, "NT"[transposed]))
 

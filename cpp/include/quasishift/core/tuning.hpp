@@ -105,6 +105,27 @@ inline constexpr Index kSpanBytes = 4 * kMegabyte;
 /// The most numbers in the solutions of one test for singularity.
 inline constexpr Index kTrialSize = 8 * kMegabyte;
 
+// Kept factorizations.
+
+/// Segments cost a few joins at each solve, and their spikes grow with the order.
+inline constexpr Index kLeastKeptSegmentedRows = 384;
+inline constexpr Index kHighestKeptSegmentedOrder = 8;
+/// Beyond the lowest orders, spikes of more bytes than this take longer to read than they save.
+inline constexpr Index kMostSpikeBytes = 8 * kMegabyte;
+/// More systems than this fill the lanes themselves, without spikes.
+inline constexpr Index kMostSegmentedKept = 32;
+/// Systems share a pack if they fill one in so many of its lanes.
+inline constexpr Index kIdleShare = 3;
+/// Lines that lie side by side are read in strips: runs that are long enough for the processor to
+/// fetch ahead, so many rows at a time, and no more than stays in cache.
+inline constexpr Index kStripRowBytes = kKilobyte;
+inline constexpr Index kStripRows = 4;
+inline constexpr Index kStripBytes = 4 * kMegabyte;
+/// A substitution waits on latency, and the processor overlaps two that are this short.
+inline constexpr Index kOverlappedRows = 32;
+/// The most scratch that a thread holds on to between solves.
+inline constexpr Index kSpareBytes = 32 * kMegabyte;
+
 // Processes and smoothers.
 
 /// How many systems beyond the last whole packet run alone. A member of a batch of processes takes

@@ -1,6 +1,7 @@
 // Between arrays that lie apart in memory, one for each lane, and one array of lanes.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 
 #include "quasishift/core/numbers/scalar.hpp"
@@ -37,6 +38,7 @@ __attribute__((noinline)) void gather(const PerLane<const double*>& from, Index 
                                       Index stride = 1, Index ahead = 0) {
   constexpr Index kWidth = kWidthOf<T>;
   double* const out = reinterpret_cast<double*>(to);
+  if (kWidth == 1 && stride == 1) return static_cast<void>(std::copy_n(from[0], count, out));
   const Index whole = kWidth > 1 && stride == 1 ? count / kNativeWidth * kNativeWidth : 0;
   for (Index first = 0; first < kWidth && whole > 0; first += kNativeWidth) {
     Small<const double*, kNativeWidth> in(kNativeWidth);
@@ -62,6 +64,7 @@ __attribute__((noinline)) void scatter(const T* from, Index step, Index count,
                                        Index ahead = 0) {
   constexpr Index kWidth = kWidthOf<T>;
   const double* const in = reinterpret_cast<const double*>(from);
+  if (kWidth == 1 && step == 1 && stride == 1) return static_cast<void>(std::copy_n(in, count, to[0]));
   const Index whole = kWidth > 1 && stride == 1 ? count / kNativeWidth * kNativeWidth : 0;
   for (Index first = 0; first < kWidth && whole > 0; first += kNativeWidth) {
     Small<double*, kNativeWidth> out(kNativeWidth);

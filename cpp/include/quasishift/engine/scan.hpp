@@ -8,6 +8,7 @@
 #include <memory>
 #include <new>
 #include <type_traits>
+#include <utility>
 
 #include "quasishift/core/monitor.hpp"
 #include "quasishift/core/numbers/wide.hpp"
@@ -64,6 +65,12 @@ class Buffer {
     size_ = 0;
     data_.reset(::operator new(static_cast<std::size_t>(bytes) + kLine));
     size_ = bytes;
+  }
+
+  Index size() const { return size_; }
+  void swap(Buffer& other) noexcept {
+    data_.swap(other.data_);
+    std::swap(size_, other.size_);
   }
 
   template <class T = char>

@@ -3,14 +3,13 @@
 
 #include <algorithm>
 #include <cmath>
-#include <type_traits>
+#include <memory>
 #include <utility>
 
 #include "quasishift/core/determinant.hpp"
 #include "quasishift/factor/growth.hpp"
 #include "quasishift/factor/signature.hpp"
-#include "quasishift/factor/triangular.hpp"
-#include "quasishift/solver/solver.hpp"
+#include "quasishift/factor/substitution.hpp"
 
 namespace quasishift {
 namespace detail {
@@ -74,22 +73,24 @@ class BasicFactor {
     return dense * signature().asDiagonal() * dense.transpose();
   }
 
-  /// A⁻¹b by two triangular solves, with a backward error of about ε · growth().
+  /// A⁻¹b by two triangular solves, with a backward error of about ε · growth(). The first call
+  /// keeps L in the form that a `Solver` has, for all copies of this factor.
   /// Throws SingularError if L has a zero on its diagonal or the solution overflows.
   Eigen::MatrixXd solve(const MatrixRef& b) const {
     detail::require_rows(b.rows(), rows(), "b");
-    if constexpr (std::is_same_v<Lower, StructuredMatrix>) {
-      Eigen::MatrixXd x(b.rows(), b.cols());
-      const detail::Sides<double> sides{b.data(), 1, b.outerStride(), 0, b.cols()};
-      if (detail_solve(sides, {x.data(), 1, x.rows()})) return x;
-    }
-    return detail::solve_plainly(lower_, signature(), b);
+    Eigen::MatrixXd x(b.rows(), b.cols());
+    detail::Lines<double> lines;
+    lines.b = b.data();
+    lines.x = x.data();
+    lines.sides.add(b.cols(), {b.outerStride(), x.rows()});
+    if (detail_solve(lines)) return x;
+    detail::require_finite(b, "b");
+    if ((lower_.diagonal().array() == 0).any()) throw SingularError(0);
+    throw SingularError(0, "the solution overflows");
   }
 
-  /// As `Solver::solve`, for the records that a factor is.
-  bool detail_solve(const detail::Sides<double>& b, detail::Destination<double> x) const {
-    const auto& kernels = detail::kernels_for<detail::Kernels, detail::needs::kSubstituting>();
-    return detail::Solver(lower_, signature_).solve(kernels, b, x);
+  bool detail_solve(const detail::Lines<double>& lines) const {
+    return solver_->solve(lower_, signature_, lines);
   }
 
   SignedLog<double> slogdet() const {
@@ -106,6 +107,7 @@ class BasicFactor {
   }
 
  private:
+  std::shared_ptr<detail::FactorSolver> solver_ = std::make_shared<detail::FactorSolver>();
   Lower lower_;
   detail::Table signature_;
   detail::Table cancelled_;

@@ -8,6 +8,7 @@
 #include "quasishift/factor/zero_pivot.hpp"
 #include "quasishift/matrix/orthonormal.hpp"
 #include "quasishift/recurrence/schur.hpp"
+#include "quasishift/solver/single.hpp"
 
 namespace quasishift {
 namespace detail {
@@ -54,9 +55,9 @@ inline void eliminate_rows(const VectorRef& diagonal, const Triangle& triangle,
 
 /// The factor of a symmetric matrix, if that is definite and its terms do not cancel.
 inline std::optional<Factor> factor_in_lanes(const StructuredMatrix& matrix) {
-  const auto found = Solver::of(kernels_for<Kernels, needs::kFactoring>(), {matrix, std::nullopt});
-  if (!found) return std::nullopt;
-  return Factor(Trusted{}, found->lower(), found->signature());
+  const auto found = factor_unpivoted(kernels_for<Kernels, needs::kFactoring>(), {matrix, std::nullopt});
+  if (!found || !found->signature) return std::nullopt;
+  return Factor(Trusted{}, found->matrix, *found->signature);
 }
 
 /// The factor of any symmetric matrix that has one, and whose basis hides no state.

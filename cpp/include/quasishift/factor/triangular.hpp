@@ -45,18 +45,4 @@ void substitute(const OutOfBand& lower, const VectorRef& signature, double* x) {
   });
 }
 
-/// (L Ω Lᵀ)⁻¹b, one column after another.
-template <class Lower>
-Eigen::MatrixXd solve_plainly(const Lower& lower, const VectorRef& signature, const MatrixRef& b) {
-  require_finite(b, "b");
-  if ((lower.diagonal().array() == 0).any()) throw SingularError(0);
-  Eigen::MatrixXd x = b;
-  for (Index column = 0; column < x.cols(); ++column) {
-    poll();
-    substitute(lower, signature, x.col(column).data());
-  }
-  if (!all_finite(x.data(), x.size())) throw SingularError(0, "the solution overflows");
-  return x;
-}
-
 }  // namespace quasishift::detail

@@ -27,6 +27,9 @@ inline double doubtful_share(Index rows) {
 /// factor. Nearer than that to 1/ε, a solve decides.
 inline constexpr double kEstimateSlack = 0x1p14;
 
+/// A balance that is off by no more than this costs too little to be worth another pass.
+inline constexpr double kMostImbalance = 16;
+
 /// The slope to give α, so that slopes are about as large as values and stay in range with them.
 inline double slope_seed(double shift_size, double largest_entry, double largest_weight) {
   const double seed = shift_size + (largest_weight > 0 ? largest_entry / largest_weight : 0);

@@ -76,7 +76,7 @@ class Factorization {
     columns_ = given->columns(doubles);
     for (std::size_t part = 0; part < kParts; ++part)
       starts_[part + 1] = starts_[part] + given->rows * columns_[part] * width;
-    memory_.reserve(bytes());
+    memory_.reserve(std::max<Index>(bytes(), 1));
   }
 
   Index columns(Part part) const { return columns_[part]; }

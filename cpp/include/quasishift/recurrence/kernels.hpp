@@ -19,10 +19,9 @@ inline constexpr unsigned kFactor = 2;
 inline constexpr unsigned kRealShifts = 4;
 inline constexpr unsigned kComplexShifts = 8;
 inline constexpr unsigned kTraces = 16;
-/// One system at a time: a matrix's factor, a factor's update, and solves with a factor.
+/// One system at a time: a matrix's factor, and a factor's update.
 inline constexpr unsigned kFactoring = 32;
 inline constexpr unsigned kUpdating = 64;
-inline constexpr unsigned kSubstituting = 128;
 inline constexpr unsigned kAll = 255;
 
 }  // namespace needs
@@ -59,7 +58,7 @@ struct PivotedKernels {
 /// An entry is null unless it has been added.
 struct Kernels {
   Index width = 0;  ///< The lanes of one vector.
-  UnpivotedKernels direct, rotations, kept;
+  UnpivotedKernels direct, rotations;
   MakeUnpivoted downdate = nullptr;
   MakeUnpivoted stacked = nullptr;
   MakeUnpivoted precise_direct = nullptr;
@@ -105,11 +104,6 @@ struct Kernels {
     if constexpr (kOfFactor || kHas(needs::kUpdating)) {
       rotations.single = make_unpivoted<RotationRecurrence, double, kFixed>;
       rotations.own_rows = make_in_lanes<RotationRecurrence, true, true>;
-    }
-    if constexpr (kHas(needs::kSubstituting)) {
-      kept.single = make_unpivoted<KeptRecurrence, double, kFixed>;
-      kept.sides = make_for_many_sides<KeptRecurrence>;
-      kept.own_rows = make_in_lanes<KeptRecurrence, true>;
     }
     if constexpr (kOfMatrix) {
       direct.sides = make_for_many_sides<DirectRecurrence>;

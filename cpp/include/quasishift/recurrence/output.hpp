@@ -17,12 +17,6 @@ struct Accepted {
   Index system;
 };
 
-/// Without the checks for NaN that make the operator of std::complex slow.
-QUASISHIFT_INLINE double times(double a, double b) { return a * b; }
-QUASISHIFT_INLINE std::complex<double> times(std::complex<double> a, std::complex<double> b) {
-  return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
-}
-
 /// Delivers the solutions of one packet. The right-hand sides that the lanes saw are those of the
 /// request, divided by `unscale`. Rows come in blocks, the last one first. A column may come a
 /// second time, after another `begin`, and then replaces the first.

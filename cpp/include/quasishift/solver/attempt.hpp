@@ -4,7 +4,7 @@
 #include <cstdint>
 
 #include "quasishift/solver/pencil.hpp"
-#include "quasishift/solver/solver.hpp"
+#include "quasishift/solver/single.hpp"
 
 namespace quasishift::detail {
 

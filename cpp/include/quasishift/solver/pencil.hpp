@@ -48,6 +48,14 @@ class Pencil {
     return {std::move(own), weights().segment(place.weight, weight_count_ > 0 ? size : 0)};
   }
 
+  Pencil transposed() const {
+    std::vector<Summand> own = summands_;
+    for (auto& [operand, multiplier] : own) {
+      if (!operand.signature) operand.matrix = operand.matrix.transpose();
+    }
+    return {std::move(own), weights()};
+  }
+
   /// The shifts that each system has.
   Index slots() const { return std::max<Index>(slots_, 1); }
   bool has_weights() const { return slots_ == 0; }

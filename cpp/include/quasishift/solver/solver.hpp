@@ -1,136 +1,232 @@
-// A factored system as a value. It keeps the records of the unpivoted path, which are the columns
-// of L, so a solve only substitutes.
+// The systems of a pencil, factored once by the three paths. A solve substitutes with what they
+// have left. What they cannot leave, or what the substitution declines, takes the paths again.
 #pragma once
 
+#include <algorithm>
 #include <optional>
+#include <tuple>
 #include <utility>
+#include <vector>
 
-#include "quasishift/recurrence/kernels.hpp"
-#include "quasishift/solver/operand.hpp"
-#include "quasishift/solver/packets.hpp"
+#include "quasishift/solver/factorizations.hpp"
+#include "quasishift/solver/kept.hpp"
+#include "quasishift/solver/systems.hpp"
 
 namespace quasishift::detail {
 
-/// An operand and its weights as the unpivoted recurrences take them. It borrows both.
-struct WeightedSystem : Unpivoted {
-  Table roots;  ///< For a factor, those of the weights.
-
-  /// Nothing for an indefinite factor, or for generators that are out of range.
-  static std::optional<WeightedSystem> of(const Operand& operand, const VectorRef& weights,
-                                          Index rows) {
-    const double sign = operand.signature ? common_sign(operand.signature->vector()) : 0;
-    WeightedSystem system{
-        {{operand.matrix.diagonal().data(), operand.lower(), Weights(weights)}, rows, sign}, {}};
-    if (!system.is_in_range() || (operand.signature && sign == 0)) return std::nullopt;
-    if (!operand.signature || weights.size() == 0) return system;
-    // In a band each root comes in κ rows early.
-    const Index ahead = system.tables.weights_ahead =
-        system.kind() == Kind::band ? system.order() : 0;
-    RowMatrix all(weights.size() + ahead, 1);
-    Eigen::Map<Eigen::VectorXd>(all.data(), weights.size()) = weights.cwiseSqrt();
-    std::fill_n(all.data() + weights.size(), ahead, 0.0);
-    system.roots = Table(std::move(all));
-    system.tables.weights = {system.roots.data(), 1};
-    return system;
-  }
-};
-
-/// Runs a few systems one at a time, in segments, and returns those that do not suit that.
-inline SystemList run_in_segments(const UnpivotedKernels& kernels, const Unpivoted& system,
-                                  const Packets<double>& packets, const SystemList& systems,
-                                  Method<double> method) {
-  const Index highest =
-      system.kind() == Kind::band ? tuning::kWidestSegmentedBand : tuning::kHighestSegmentedOrder;
-  if (system.rows < tuning::kLeastSegmentedRows || system.order() > highest ||
-      packets.request().sides.count >= tuning::kManySides || kernels.own_rows == nullptr) {
-    return systems;
-  }
-  method.make = [&] { return kernels.single(system); };
-  method.make_wide = [&] { return kernels.own_rows(system); };
-  return packets.run(systems, method);
-}
-
-/// Immutable, so threads may share it. Its functions decline what the unpivoted path does not vouch
-/// for, and the plain recurrences, which work at any scale, then take over.
+/// Immutable, so threads may share it. It owns all that it needs.
+template <class Scalar>
 class Solver {
  public:
-  /// From the records themselves: L Ω Lᵀ, with any signature.
-  Solver(StructuredMatrix lower, Table signature)
-      : lower_(std::move(lower)), signature_(std::move(signature)) {}
+  /// Answers `request`, which is a measure without right-hand sides, and keeps its systems of
+  /// `system_rows` rows. Row i of the pencil is the entry `labels[i]` of a line, if there are any.
+  Solver(const Kernels& kernels, const KeptKernels<Scalar>& substitution, const Pencil& pencil,
+         const Request<Scalar>& request, Small<Index> labels = {})
+      : kernels_(kernels),
+        weights_(pencil.weights()),
+        pencil_(pencil.summands(), weights_),
+        size_(request.system_rows),
+        slots_(request.slots),
+        workers_(request.workers),
+        shifts_(request.shifts, request.shifts + request.count * request.slots),
+        offsets_(request.count),
+        labels_(std::move(labels)),
+        kept_(keep(substitution, request)) {}
 
-  /// Factors A + αW. It must be definite, with terms that do not cancel; and if A is a factor, α
-  /// must have its sign.
-  static std::optional<Solver> of(const Kernels& kernels, const Operand& operand, double alpha = 0,
-                                  const VectorRef& weights = Eigen::VectorXd()) {
-    const Index n = operand.matrix.rows();
-    const auto system = WeightedSystem::of(operand, weights, n);
-    if (!system || n < tuning::kLeastKernelRows ||
-        (system->of_factor() && !(system->sign * alpha > 0))) {
-      return std::nullopt;
+  Solver(const Solver&) = delete;
+  Solver& operator=(const Solver&) = delete;
+
+  Index size() const { return size_; }
+  Index count() const { return offsets_.size(); }
+  Index bytes() const { return kept_.bytes(); }
+  const Kept<Scalar>& kept() const { return kept_; }
+
+  /// x ← T x or Tᵀx, for the system T.
+  void multiply(Index system, Scalar* x, bool transposed) const {
+    const Pencil member = pencil_.member(offsets_[system], size_);
+    const Pencil pencil = transposed ? member.transposed() : member;
+    const Scalar* const shifts = shifts_.data() + system * slots_;
+    const Eigen::MatrixXd parts = Eigen::Map<const RowMatrix>(reinterpret_cast<double*>(x), size_, kDoubles);
+    const Weights weights(pencil.weights());
+    for (Index i = 0; i < size_; ++i) x[i] *= pencil.has_weights() ? *shifts * weights[i] : 0.0;
+    for (const auto& [operand, multiplier] : pencil.summands()) {
+      Eigen::MatrixXd half = parts;
+      if (operand.signature)
+        half = operand.signature->vector().asDiagonal() * (operand.matrix.transpose() * parts);
+      const RowMatrix product = operand.matrix * half;
+      const auto* const values = reinterpret_cast<const Scalar*>(product.data());
+      for (Index i = 0; i < size_; ++i) x[i] += multiplier.at(shifts) * values[i];
     }
-    RowMatrix diagonal = unset(n, 1);
-    RowMatrix q = unset(n, system->order());
-    // A right-hand side of zeros turns into NaN if any entry of L overflows.
-    const double zero = 0;
-    double quadratic = 0;
-    Request<double> request;
-    request.shifts = &alpha;
-    request.sides = {&zero, 0, 0, 0, 1};
-    request.result = &quadratic;
-    request.records = {diagonal.data(), q.data()};
-    if (!run(system->of_factor() ? kernels.rotations : kernels.direct, *system, request))
-      return std::nullopt;
-    clear_row(q, n - 1);
-    StructuredMatrix lower(
-        {Table(std::move(diagonal)), operand.lower().with_q(std::move(q)), empty_triangle(n)});
-    if (operand.signature) return Solver(std::move(lower), *operand.signature);
-    RowMatrix signature = unset(n, 1);
-    signature.fill(system->sign_at(&alpha));
-    return Solver(std::move(lower), Table(std::move(signature)));
   }
 
-  const StructuredMatrix& lower() const { return lower_; }
-  const Table& signature() const { return signature_; }
+  /// Returns the systems that have no solution, and those for which a line overflows or is not
+  /// finite. Such lines are not written.
+  SystemList solve(Lines<Scalar> lines) const {
+    lines.transposed = lines.transposed && !pencil_.is_symmetric();
+    SystemList failed = singular_;
+    // The balance of a system with factors suits only that system itself.
+    const bool turned = lines.transposed && has_factors();
+    std::vector<Line> declined = turned ? std::vector<Line>() : kept_.solve(lines, workers_);
+    if (declined.empty() && unkept_.empty() && !turned) return failed;
 
-  /// Writes the solution to `x`, and returns whether all of it is right and finite.
-  bool solve(const Kernels& kernels, const Sides<double>& b, Destination<double> x) const {
-    const double sign = common_sign(signature_.vector());
-    const Strided<double> signs = sign == 0 ? Strided<double>{signature_.data(), 1} : kOnes;
-    const Unpivoted system{{lower_.diagonal().data(), lower_.detail_parts().lower, signs},
-                           lower_.rows(),
-                           sign == 0 ? 1 : sign};
-    if (!system.is_in_range() || system.rows * b.count < 4 * tuning::kLeastKernelRows) return false;
-    Request<double> request;
-    request.goal = Goal::solve;
-    request.slots = 0;
-    request.sides = b;
-    request.result = x.first;
-    request.row_stride = x.row_stride;
-    request.column_stride = x.column_stride;
-    return run(kernels.kept, system, request);
+    std::sort(declined.begin(), declined.end(), [](const Line& a, const Line& b) {
+      return std::pair(a.system, a.side) < std::pair(b.system, b.side);
+    });
+    for (auto line = declined.begin(); line != declined.end();) {
+      const Index system = line->system;
+      SystemList sides;
+      for (; line != declined.end() && line->system == system; ++line) sides.push_back(line->side);
+      solve_anew(lines, {system}, sides, failed);
+    }
+
+    SystemList all = unkept_;
+    for (const Pack& pack : kept_.packs()) {
+      if (turned) all.insert(all.end(), pack.systems.begin(), pack.systems.end());
+    }
+    SystemList sides(static_cast<std::size_t>(all.empty() ? 0 : lines.sides.count()));
+    for (std::size_t k = 0; k < sides.size(); ++k) sides[k] = static_cast<Index>(k);
+    const auto key = [&](Index k) {
+      return std::tuple(offsets_[k].row, offsets_[k].weight, lines.place(k, 0).from);
+    };
+    for (auto first = all.begin(), end = first; first != all.end(); first = end) {
+      while (end != all.end() && end - first < kMostLanes && key(*end) == key(*first)) ++end;
+      solve_anew(lines, {first, end}, sides, failed);
+    }
+    return failed;
   }
 
  private:
-  static bool run(const UnpivotedKernels& kernels, const Unpivoted& system,
-                  Request<double> request) {
-    Outcome outcome = Outcome::solved;
-    request.count = 1;
-    request.outcome = &outcome;
-    const Packets<double> packets(request, system.rows, system.order());
-    const bool many = request.sides.count >= tuning::kManySides;
-    std::optional<bool> trusted;
-    const Method<double> method{
-        [&] { return (many ? kernels.sides : kernels.single)(system); },
-        [&](Index /*system*/, const Report<double>& report) {
-          return trusted.emplace(report.trusted && report.rejection == Rejection::other);
-        }};
-    run_in_segments(kernels, system, packets, {0}, method);
-    if (!trusted) packets.run({0}, method);
-    return trusted.value_or(false) && outcome == Outcome::solved;
+  static constexpr bool kReal = std::is_same_v<Scalar, double>;
+  static constexpr Index kDoubles = kReal ? 1 : 2;
+
+  bool has_factors() const {
+    return std::any_of(pencil_.summands().begin(), pencil_.summands().end(),
+                       [](const Summand& one) { return one.operand.signature.has_value(); });
   }
 
-  StructuredMatrix lower_;
-  Table signature_;
+  /// Throws std::bad_alloc unless the least that the systems take fits.
+  void require_room() const {
+    const bool pivoted = !pencil_.is_symmetric() || (!kReal && !pencil_.is_simple());
+    const Triangle& lower = pencil_.first().lower();
+    const Index row = ((pivoted ? 3 : 1) * pencil_.order() + 1) * kDoubles + lower.p.cols() +
+                      lower.transition.cols();
+    require_memory(size_ * row, count(), "the factors of these systems",
+                   "solve_shifted does not keep them");
+  }
+
+  Small<Factorization> factor(Request<Scalar> request) const {
+    Small<Factorization> found(count());
+    request.kept = found.data();
+    request.sides.count = 0;
+    if (has_factors()) {
+      // Only a solution shows which balance such a system needs.
+      Small<Scalar> b(size_);
+      Small<Scalar> forms(count());
+      for (Index i = 0; i < size_; ++i) b[i] = probe_entry(i);
+      Request<Scalar> probed = request;
+      probed.sides = {b.data(), 1, 0, 0, 1};
+      probed.result = forms.data();
+      probed.shift_stride = 1;
+      run_systems(kernels_, pencil_, probed);
+      if (std::count(request.outcome, request.outcome + count(), Outcome::overflow) == 0)
+        return found;
+    }
+    run_systems(kernels_, pencil_, request);
+    return found;
+  }
+
+  Kept<Scalar> keep(const KeptKernels<Scalar>& substitution, const Request<Scalar>& request) {
+    if (request.offsets != nullptr) offsets_.load(request.offsets);
+    require_room();
+    Small<Factorization> found = factor(request);
+    Places places{size_, labels_, {}};
+    for (Index k = 0; k < count(); ++k) {
+      const std::optional<Form> form = found[k].form;
+      const Operand& first = pencil_.first();
+      if (!request.is_solved(k)) singular_.push_back(k);
+      if (!request.is_solved(k) || size_ == 0) {
+        found[k] = Factorization();
+        continue;
+      }
+      if (first.signature && leaves_factor(pencil_, request, k)) {
+        found[k] = factorization_of(first.matrix, *first.signature, kDoubles);
+      } else if (form && form->exchanges) {
+        found[k] = trimmed<Scalar>(found[k], *form);
+        if (form->rows > size_ && places.with_factors.size() == 0)
+          places.with_factors = interleaved_places();
+      }
+      if (!found[k].form) unkept_.push_back(k);
+    }
+    return {substitution, std::move(found), std::move(places)};
+  }
+
+  Index label(Index i) const { return labels_.size() > 0 ? labels_[i] : i; }
+
+  Small<Index> interleaved_places() const {
+    const Interleaved system(pencil_.member({}, size_));
+    Small<Index> places(system.size());
+    for (Index row = 0; row < system.size(); ++row) {
+      const auto [index, factor] = system.unknown(row);
+      places[row] = factor < 0 ? label(index) : -1;
+    }
+    return places;
+  }
+
+  /// For systems that differ in their shifts only, and share their lines of b.
+  void solve_anew(const Lines<Scalar>& lines, const SystemList& systems, const SystemList& sides,
+                  SystemList& failed) const {
+    const auto count = static_cast<Index>(systems.size());
+    const auto total = static_cast<Index>(sides.size());
+    const Index most = std::max<Index>(tuning::kTrialSize / (size_ * count), 1);
+    const Pencil member = pencil_.member(offsets_[systems[0]], size_);
+    const Pencil pencil = lines.transposed ? member.transposed() : member;
+    Request<Scalar> all;
+    all.shifts = shifts_.data();
+    all.slots = slots_;
+    all.workers = workers_;
+    for (Index done = 0; done < total; done += most) {
+      const Index* const chosen = sides.data() + done;
+      const Index columns = std::min(most, total - done);
+      Small<Scalar> b(size_ * columns);
+      for (Index c = 0; c < columns; ++c) {
+        const double* const line = lines.b + lines.place(systems[0], chosen[c]).from;
+        for (Index i = 0; i < size_; ++i) {
+          std::copy_n(line + label(i) * lines.b_step, lines.complex_b ? 2 : 1,
+                      reinterpret_cast<double*>(&b[c * size_ + i]));
+        }
+      }
+      OwnedRequest<Scalar> request(all, systems.data(), count, size_, columns);
+      request.goal = Goal::solve;
+      request.sides = {b.data(), 1, size_, 0, columns};
+      run_shifts(kernels_, pencil, request);
+      for (Index k = 0; k < count; ++k) {
+        const Index system = systems.data()[k];
+        if (!request.is_solved(k)) failed.push_back(system);
+        for (Index c = 0; request.is_solved(k) && c < columns; ++c)
+          deliver(lines, {system, chosen[c]}, reinterpret_cast<const double*>(&request.at(k, 0, c)));
+      }
+    }
+  }
+
+  void deliver(const Lines<Scalar>& lines, Line line, const double* values) const {
+    double* const x = lines.x + lines.place(line.system, line.side).to;
+    const auto entry = [&](Index i) { return x + label(i) * lines.x_step; };
+    if (lines.coefficients != nullptr) return lines.add(line.system, values, kDoubles, 1, size_, entry);
+    for (Index i = 0; i < size_; ++i) std::copy_n(values + i * kDoubles, kDoubles, entry(i));
+  }
+
+  const Kernels& kernels_;
+  Eigen::VectorXd weights_;
+  Pencil pencil_;
+  Index size_;
+  Index slots_;
+  Index workers_;
+  std::vector<Scalar> shifts_;
+  Small<Offsets> offsets_;
+  Small<Index> labels_;
+  SystemList singular_;
+  SystemList unkept_;  ///< Those that have solutions, but no factorization.
+  Kept<Scalar> kept_;
 };
 
 }  // namespace quasishift::detail

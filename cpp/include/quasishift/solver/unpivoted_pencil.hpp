@@ -21,8 +21,7 @@ inline std::optional<Operand> definite_factor_of(const Kernels& kernels, const O
     const StructuredMatrix roots = assemble_lower(diagonal.cwiseSqrt(), operand.lower());
     return Operand{roots, checked_signature(Eigen::VectorXd(), diagonal.size())};
   }
-  const std::optional<Solver> found = Solver::of(kernels, operand);
-  return found ? std::optional(Operand{found->lower(), found->signature()}) : std::nullopt;
+  return factor_unpivoted(kernels, operand);
 }
 
 /// The summands, all as matrices or all as definite factors; or none if this path cannot take them.

@@ -9,6 +9,7 @@
 #include "quasishift/update/bulge_chase.hpp"
 #include "quasishift/update/compact.hpp"
 #include "quasishift/update/dense.hpp"
+#include "quasishift/solver/single.hpp"
 
 namespace quasishift {
 namespace detail {
@@ -23,10 +24,10 @@ inline bool is_nearly_dense(const StructuredMatrix& lower) {
 inline std::optional<Factor> shift_in_lanes(const Factor& factor, double alpha,
                                             const VectorRef& weights) {
   if (is_nearly_dense(factor.lower())) return std::nullopt;
-  const auto found = Solver::of(kernels_for<Kernels, needs::kUpdating>(),
+  const auto found = factor_unpivoted(kernels_for<Kernels, needs::kUpdating>(),
                                 {factor.lower(), factor.detail_signature()}, alpha, weights);
   if (!found) return std::nullopt;
-  return Factor(Trusted{}, found->lower(), found->signature(), factor.detail_cancelled());
+  return Factor(Trusted{}, found->matrix, factor.detail_signature(), factor.detail_cancelled());
 }
 
 /// The result has the joint basis of the sources, unless a band is no larger.

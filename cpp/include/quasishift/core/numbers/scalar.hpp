@@ -160,6 +160,12 @@ void set_lane(Complex<Real>& a, Index lane, std::complex<double> value) {
 template <class Real, class Scalar>
 using Over = std::conditional_t<std::is_same_v<Scalar, double>, Real, Complex<Real>>;
 
+/// Without the checks for NaN that make the operator of std::complex slow.
+QUASISHIFT_INLINE double times(double a, double b) { return a * b; }
+QUASISHIFT_INLINE std::complex<double> times(std::complex<double> a, std::complex<double> b) {
+  return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
+}
+
 inline bool is_finite(double a) { return std::abs(a) < kInfinity; }
 inline bool is_finite(std::complex<double> a) { return is_finite(a.real()) && is_finite(a.imag()); }
 

@@ -3,7 +3,7 @@
 
 #include <utility>
 
-#include "quasishift/core/numbers/lanes.hpp"
+#include "quasishift/core/numbers/scalar.hpp"
 
 namespace quasishift::detail {
 
@@ -59,6 +59,43 @@ QUASISHIFT_INLINE Square load_transposed(const Small<const double*, kNativeWidth
   transpose(square);
 #endif
   return square;
+}
+
+/// Lanes from and to numbers that follow each other, at any alignment.
+template <int Count>
+QUASISHIFT_INLINE void load_adjacent(const double* from, Lanes<Count>& to) {
+  to = Lanes<Count>::load(from);
+}
+template <int Count>
+QUASISHIFT_INLINE void store_adjacent(const Lanes<Count>& from, double* to) {
+  // GCC would split a plain copy into pieces of 16 bytes.
+  using Unaligned = double __attribute__((vector_size(8 * kNativeWidth), aligned(8), may_alias));
+  reinterpret_cast<Unaligned*>(to)[0] = from.part[0];
+  reinterpret_cast<Unaligned*>(to)[Count - 1] = from.part[Count - 1];
+}
+
+template <int... Lane>
+QUASISHIFT_INLINE void split_parts(const double* from, Complex<Lanes<1>>& to,
+                                   std::integer_sequence<int, Lane...> /*lanes*/) {
+  const Lanes<2> pairs = Lanes<2>::load(from);
+  to.re.part[0] = shuffle<(2 * Lane)...>(pairs.part[0], pairs.part[1]);
+  to.im.part[0] = shuffle<(2 * Lane + 1)...>(pairs.part[0], pairs.part[1]);
+}
+template <int... Lane>
+QUASISHIFT_INLINE void join_parts(const Complex<Lanes<1>>& from, double* to,
+                                  std::integer_sequence<int, Lane...> /*lanes*/) {
+  constexpr int kHalf = kNativeWidth / 2;
+  Lanes<2> pairs;
+  pairs.part[0] = shuffle<(Lane / 2 + Lane % 2 * kNativeWidth)...>(from.re.part[0], from.im.part[0]);
+  pairs.part[1] = shuffle<(kHalf + Lane / 2 + Lane % 2 * kNativeWidth)...>(from.re.part[0], from.im.part[0]);
+  pairs.store(to);
+}
+
+QUASISHIFT_INLINE void load_adjacent(const double* from, Complex<Lanes<1>>& to) {
+  split_parts(from, to, std::make_integer_sequence<int, kNativeWidth>());
+}
+QUASISHIFT_INLINE void store_adjacent(const Complex<Lanes<1>>& from, double* to) {
+  join_parts(from, to, std::make_integer_sequence<int, kNativeWidth>());
 }
 
 }  // namespace quasishift::detail

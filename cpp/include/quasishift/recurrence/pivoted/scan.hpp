@@ -147,8 +147,6 @@ class PivotedScan : public ScanIn<T, PivotSizes, Elimination<LaneScalar<T>>> {
   static constexpr Index kWidth = kWidthOf<T>;
   /// As `doubtful_share`, for rounding errors of 2⁻¹⁰⁴ that have had room to add up.
   static constexpr double kPreciseDoubt = 0x1p-80;
-  /// A balance that is off by no more than this costs too little to be worth another pass.
-  static constexpr double kMostImbalance = 16;
 
   /// What the next `rebalance` follows.
   enum class Stage : std::uint8_t { raising, lowering, judging, solving };

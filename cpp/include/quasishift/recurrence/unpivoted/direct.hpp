@@ -1,4 +1,4 @@
-// The recurrence of a matrix, for A + αW, and the one that only reads a factor that was kept.
+// The recurrence of a matrix, for A + αW.
 #pragma once
 
 #include <type_traits>
@@ -84,38 +84,6 @@ class DirectRecurrence : public Recurrence {
   T entry_ = 0.0;
   T pivot_ = 0.0;
   Plain<T> spread_ = 0.0;
-};
-
-/// Column i of a factor is its diagonal entry l times that of the unit triangle, and d = ±l².
-/// The weights are its signature, divided by the sign of the system.
-template <class T, class Row>
-class KeptRecurrence : public Recurrence {
- public:
-  using Value = typename Row::Value;
-  static constexpr bool kHasState = false;
-
-  QUASISHIFT_INLINE KeptRecurrence(const Unpivoted& /*system*/, const RowBlock<Value>& rows,
-                                   const Shifts<T>& /*shifts*/)
-      : diagonal_(rows.diagonal), signs_(rows.weights) {}
-
-  QUASISHIFT_INLINE auto& state() { return nothing_; }
-
-  template <class Vector>
-  QUASISHIFT_INLINE T step(const Row& row, Index i, Vector& z) {
-    const T inverse_root = lone_reciprocal(T(diagonal_[i]));
-    QUASISHIFT_UNROLL
-    for (Index k = 0, count = row.order(); k < count; ++k) z[k] = inverse_root * row.q[k];
-    return inverse_root * inverse_root * signs_[i];
-  }
-
-  QUASISHIFT_INLINE void show(Pivots<T>& pivots, const T& inverse) const {
-    pivots.bound(magnitude(inverse));
-  }
-
- private:
-  const Value* diagonal_;
-  Strided<Value> signs_;
-  Small<T, 0> nothing_{0};
 };
 
 }  // namespace quasishift::detail

@@ -121,7 +121,7 @@ QUASISHIFT_RECURRENCE void factor_rows(const Records<T, Value> block, const Fact
     T inverse = recurrence.step(rows[i], i, z);
     if (MayWatch && block.watching) {
       recurrence.show(pivots, inverse);
-      if (Step::kHasState && growth.wanted())
+      if (growth.wanted())
         growth.step(recurrence, rows[i], i, z, inverse, pivots.growth);
     } else if constexpr (kIsPlain<T> && !std::is_same_v<T, Value>) {
       block.lookahead->template prefetch<kWidthOf<T>>(block.begin + i);
@@ -214,7 +214,6 @@ template <class T, class Value = T>
 struct Loops {
   using Side = SideState<T, SideEntry<T, Value>>;
 
-  bool has_state;
   void (*factor)(Records<T, Value>, const FactorState<T>&, const Side&);
   void (*forward)(Records<T, Value>, const Side&);
   void (*backward)(Records<T, Value>, Index, T*) = nullptr;
@@ -223,7 +222,7 @@ struct Loops {
   template <template <class, class> class Step, Kind Structure, int K>
   static Loops of() {
     using Row = detail::Row<Structure, K, Value>;
-    Loops loops{Step<T, Row>::kHasState, factor_block<T, Row, Step<T, Row>>, forward_block<T, Row>};
+    Loops loops{factor_block<T, Row, Step<T, Row>>, forward_block<T, Row>};
     if constexpr (!kIsDual<T>) loops.backward = backward_block<T, Row>;
     if constexpr (kIsComplex<T> && Structure == Kind::band) loops.invert = invert_band<T, K>;
     return loops;

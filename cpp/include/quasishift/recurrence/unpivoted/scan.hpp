@@ -139,7 +139,7 @@ class UnpivotedScan : public ScanIn<T, Pivots, Elimination<LaneScalar<T>>> {
   static constexpr bool kHasOwnRows = std::is_same_v<T, Value>;
   static constexpr bool kCanKeep = kIsPlain<T> || kIsComplex<T>;
 
-  Index own_size() const { return loops_.has_state ? packed_count(order()) : 0; }
+  Index own_size() const { return packed_count(order()); }
 
   void take_shifts(Index lane, const Scalar* shifts) {
     if constexpr (kIsComplex<T>) {

@@ -121,7 +121,6 @@ struct Unpivoted {
 struct Recurrence {
   /// Whether it takes a factor. It then works on the definite multiple of that.
   static constexpr bool kOfFactor = true;
-  static constexpr bool kHasState = true;
 
   template <class Value, class T>
   static void start(const RowBlock<Value>& /*rows*/, const Shifts<T>& /*shifts*/, T* /*state*/) {}

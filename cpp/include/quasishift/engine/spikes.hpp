@@ -1,0 +1,106 @@
+// Segments of a pass that is linear, and is run again and again. They need not forget: each runs
+// from a state of zeros, a short recurrence over the segments gives the true states at their joins,
+// and each such state is added times the segment's spikes, which are its responses to unit states.
+#pragma once
+
+#include <algorithm>
+#include <functional>
+
+#include "quasishift/engine/scan.hpp"
+
+namespace quasishift::detail {
+
+/// In numbers of type T, lane l has segment l. Immutable once it is measured.
+class Spikes {
+ public:
+  /// The sizes of a pass: the rows of a segment, and its state.
+  struct Sizes {
+    Index rows = 0;
+    Index order = 0;
+    bool upwards = false;
+  };
+
+  /// `pass(values, state)` works in place on both. Returns false if a spike grows, as sums with it
+  /// would then cancel. It counts against its own first rows, or against `least` if that is more.
+  template <class T>
+  bool measure(const Sizes& sizes, double least, T* values,
+               const std::function<void(T*, T*)>& pass) {
+    sizes_ = sizes;
+    const Index order = sizes.order;
+    transfers_.reserve(order * order * Index{sizeof(T)});
+    spikes_ = Small<Spike>(order);
+    for (Index k = 0; k < order; ++k) {
+      T* const state = transfers_.as<T>() + k * order;
+      for (Index l = 0; l < order; ++l) state[l] = T(l == k ? 1.0 : 0.0);
+      std::fill_n(values, sizes.rows, T(0.0));
+      pass(values, state);
+      Plain<T> first = least;
+      Plain<T> largest = 0.0;
+      Plain<T> check = 0.0;
+      Index& length = spikes_[k].length;
+      for (Index i = 0; i < sizes.rows; ++i) {
+        const Plain<T> size = magnitude(values[sizes.upwards ? sizes.rows - 1 - i : i]);
+        if (i < order) first = max(size, first);
+        if (any(size > 0.0)) length = i + 1;
+        largest = max(size, largest);
+        check = check + size * 0.0;
+      }
+      for (Index lane = 0; lane < kWidthOf<T>; ++lane) {
+        if (!(largest[lane] + check[lane] <= kMostGrowth * first[lane])) return false;
+      }
+      spikes_[k].values.reserve(length * Index{sizeof(T)});
+      std::copy_n(values + start(length), length, spikes_[k].values.as<T>());
+    }
+    return true;
+  }
+
+  /// Completes `values`, given them and the `state` after a pass from zeros. The state is used up.
+  template <class T>
+  void join(T* values, T* state) const {
+    using Scalar = LaneScalar<T>;
+    const Index order = sizes_.order;
+    Small<Scalar> room(2 * order);
+    Scalar* now = room.data();
+    Scalar* next = now + order;
+    for (Index step = 0; step < kWidthOf<T>; ++step, std::swap(now, next)) {
+      const Index lane = sizes_.upwards ? kWidthOf<T> - 1 - step : step;
+      for (Index l = 0; l < order; ++l) {
+        next[l] = lane_of(state[l], lane);
+        set_lane(state[l], lane, now[l]);
+        for (Index k = 0; k < order; ++k)
+          next[l] += times(lane_of(transfers_.as<T>()[k * order + l], lane), now[k]);
+      }
+    }
+    for (Index k = 0; k < order; ++k) {
+      const Index length = spikes_[k].length;
+      const T* const spike = spikes_[k].values.as<T>();
+      T* const first = values + start(length);
+      const T factor = -state[k];
+      for (Index i = 0; i < length; ++i) first[i] = minus_product(first[i], spike[i], factor);
+    }
+  }
+
+  Index bytes() const {
+    Index total = transfers_.size();
+    for (Index k = 0; k < spikes_.size(); ++k) total += spikes_[k].values.size();
+    return total;
+  }
+
+ private:
+  /// Costs less than a digit.
+  static constexpr double kMostGrowth = 8;
+
+  /// It ends where it has underflowed, so that even the far tails of a solution are right.
+  struct Spike {
+    Index length = 0;
+    Buffer values;
+  };
+
+  Index start(Index length) const { return sizes_.upwards ? sizes_.rows - length : 0; }
+
+  Sizes sizes_;
+  Buffer transfers_;  ///< For each unit state, the state after the segment.
+  Small<Spike> spikes_;
+};
+
+}  // namespace quasishift::detail
