@@ -42,6 +42,11 @@ CALLS = {
     "Factor.shift": (lambda **k: FACTOR.shift(1, **k), {"weights": V}),
     "Factor.solve": (FACTOR.solve, {"b": P}),
     "solve_shifted": (qs.solve_shifted, {"A": A, "shifts": SHIFTS, "b": V, "weights": V}),
+    "solver": (
+        lambda b, **k: qs.solver(**k).solve(b),
+        {"A": A, "shifts": SHIFTS, "b": V, "weights": V},
+    ),
+    "Solver.sum": (qs.solver(A, SHIFTS).sum, {"coefficients": SHIFTS, "b": V}),
     "sweep": (qs.sweep, {"A": A, "shifts": SHIFTS, "b": P, "weights": V}),
     "stack": (
         lambda ab, **k: qs.solve_shifted(qs.from_banded(ab), 9, each=True, **k),

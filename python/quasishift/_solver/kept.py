@@ -34,7 +34,7 @@ class Kept(Protocol):
         """Write the solutions for the lines of b into those of x, and return who has failed.
 
         The arrays are as in `Layout`, and these systems are those of `batch` from `first` on. A
-        line that fails is not written. With `coefficients` (functions, systems), the sums of the
+        line that fails is undefined, or untouched if x is b. With `coefficients` (functions, systems), the sums of the
         solutions are added to x (functions, ..., n): their real parts, if that is real.
         """
 

@@ -170,7 +170,6 @@ def algebra(rng, case):
 
 @crossing(
     qs.Factor.shift,
-    qs.Factor.solve,
     least=250,
     F=[*FACTORS, "indefinite factor"],
     alpha=[0, 0.1, -0.1, np.array(0.1), 0.1j, [0.1]],

@@ -8,7 +8,7 @@ import quasishift as qs
 from hard.check_pencils import Pencil
 from hard.check_shifted import error_of, hard_shifts, operand, shifted
 from hard.families import accuracy_warnings, decades, pick, weights
-from hard.long_families import any_long, difference_factor, residual
+from hard.long_families import any_long, residual
 from hard.registry import check
 
 
@@ -80,7 +80,8 @@ def long_kept_solves(rng):
         solutions = qs.solver(long.matrix, shift).solve(b)
         one_shot = qs.solve_shifted(long.matrix, shift, b)
     for x, y, side in zip(solutions.T, one_shot.T, b.T, strict=True):
-        assert residual(long, shift, x, side) <= max(THRESHOLD * EPS, 2 * residual(long, shift, y, side))
+        allowed = max(THRESHOLD * EPS, 2 * residual(long, shift, y, side))
+        assert residual(long, shift, x, side) <= allowed
     return True
 
 
@@ -92,10 +93,10 @@ def kept_factors_keep_their_accuracy(rng):
     for _ in range(order):
         T = T @ scipy.sparse.diags_array([1.0, -1.0], offsets=[0, 1], shape=(n, n))
     i = np.arange(n, 0.0, -1)
-    x, shift = i**order * pick(rng, 1, 1 + i), pick(rng, 0, 1, 1, -1, 1j) * 2.0**-60
+    x = i**order * pick(rng, 1, 1 + i)
+    # The shift times x is exact, but its sum with the whole numbers is not: take it as a second b.
+    shift = pick(rng, 0, 1, 1, -1, 1j) * 2.0**-50
     solver = qs.solver(qs.Factor(T.T), shift)
-    found = solver.solve(T.T @ (T @ x) + shift * x)
-    allowed = THRESHOLD * EPS * float(n) ** order
-    return_value = norm(found - x) / norm(x)
-    assert return_value <= allowed
+    found = solver.solve(np.column_stack([T.T @ (T @ x), shift * x])).sum(axis=1)
+    assert norm(found - x) <= THRESHOLD * EPS * float(n) ** order * norm(x)
     return True

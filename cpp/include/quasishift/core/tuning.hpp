@@ -119,7 +119,7 @@ inline constexpr Index kIdleShare = 3;
 /// Lines that lie side by side are read in strips: runs that are long enough for the processor to
 /// fetch ahead, so many rows at a time, and no more than stays in cache.
 inline constexpr Index kStripRowBytes = kKilobyte;
-inline constexpr Index kStripRows = 4;
+inline constexpr Index kStripRows = 8;
 inline constexpr Index kStripBytes = 4 * kMegabyte;
 /// A substitution waits on latency, and the processor overlaps two that are this short.
 inline constexpr Index kOverlappedRows = 32;

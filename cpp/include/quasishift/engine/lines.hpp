@@ -133,6 +133,14 @@ class Transfer : public LaneLines<Double> {
     if (run.end < end) write_apart(values, {run.end, end});
   }
 
+  /// Asks for rows whose lanes are contiguous, as the processor does not follow their stride.
+  QUASISHIFT_INLINE void fetch(Index first, Index end) const {
+    if (along_) return;
+    for (Index i = std::max(first, whole_.first); i < std::min(end, whole_.end); ++i) {
+      for (Index k = 0; k < kWidth * kDoubles; k += 8) prefetch_beyond(start(0, i), k);
+    }
+  }
+
  private:
   using G = Plain<T>;
   static constexpr Index kWidth = kWidthOf<T>;

@@ -71,12 +71,18 @@ class Spikes {
           next[l] += times(lane_of(transfers_.as<T>()[k * order + l], lane), now[k]);
       }
     }
-    for (Index k = 0; k < order; ++k) {
-      const Index length = spikes_[k].length;
-      const T* const spike = spikes_[k].values.as<T>();
-      T* const first = values + start(length);
-      const T factor = -state[k];
-      for (Index i = 0; i < length; ++i) first[i] = minus_product(first[i], spike[i], factor);
+    // In blocks, which stay in the nearest cache while all spikes are added.
+    constexpr Index kBlock = tuning::kReadBytes / 4 / Index{sizeof(T)};
+    for (Index done = 0, longest = 1; done < longest; done += kBlock) {
+      for (Index k = 0; k < order; ++k) {
+        const Index length = spikes_[k].length;
+        const Index count = std::min(kBlock, length - done);
+        const T* const spike = spikes_[k].values.as<T>();
+        T* const to = values + start(length);
+        const T factor = -state[k];
+        for (Index i = done; i < done + count; ++i) to[i] = minus_product(to[i], spike[i], factor);
+        longest = std::max(longest, length);
+      }
     }
   }
 

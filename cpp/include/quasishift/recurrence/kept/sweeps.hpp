@@ -47,6 +47,14 @@ struct UnitTriangle {
             exchanges != nullptr ? exchanges + first : nullptr, p + first * p_size, transitions + first * transition_size};
   }
 
+  /// Asks for the columns some rows on, where a loop is too long for the processor to look ahead.
+  QUASISHIFT_INLINE void fetch(Index i, Index direction) const {
+    if constexpr (kWidthOf<Entry> == 1) {
+      const auto* const column = reinterpret_cast<const double*>(columns + i * order);
+      for (Index k = 0; k < Index{sizeof(Entry)}; k += 8) prefetch_beyond(column, direction * 512 + k);
+    }
+  }
+
   template <Kind Structure, int K>
   QUASISHIFT_INLINE Rows<Structure, K, Real> rows() const {
     return {{p, transitions, p, order, blocks}, transition_size, size};
@@ -75,6 +83,7 @@ QUASISHIFT_RECURRENCE void push_rows(const UnitTriangle<Entry>& triangle, T* val
   Small<T, K> scratch(Structure == Kind::full ? rows.order() : 0);
   Widened<T, Entry> column{triangle.columns};
   for (Index i = 0; i < rows.size; ++i, column.entries += rows.order()) {
+    if constexpr (K == kDynamic || K > tuning::kFixedHeavyOrder) triangle.fetch(i, 1);
     const T y = values[i] - rows[i].observe(state);
     if constexpr (Structure == Kind::full) {
       rows[i].push_forward(state, column, y, scratch);
@@ -116,6 +125,7 @@ QUASISHIFT_RECURRENCE void pull_wide(const UnitTriangle<Entry>& given, T* values
   const Widened<T, Entry> inverses{triangle.inverses};
   for (Index i = triangle.size - 1; i >= 0; --i) {
     const Widened<T, Entry> column{triangle.columns + i * order};
+    triangle.fetch(i, -1);
     const T* const later = values + i + 1;
     T x = values[i] * inverses[i];
     if (const Index known = triangle.size - 1 - i; known < order) {
