@@ -159,7 +159,8 @@ void bind_kept(py::module_& module) {
          }));
   define(module, "keep_factor", Function([](const py::args& given) {
            const bool compact = !py::cast<bool>(given[1]);
-           return py::cast((compact ? keep_factor<qs::Factor> : keep_factor<qs::OutOfBandFactor>)(given[0]));
+           return py::cast(
+               (compact ? keep_factor<qs::Factor> : keep_factor<qs::OutOfBandFactor>)(given[0]));
          }));
   define(module, "rcond", Function([](const py::args& given) {
            return (py::cast<bool>(given[2]) ? rcond_in<Complex> : rcond_in<double>)(given);

@@ -7,7 +7,17 @@ from collections.abc import Iterator
 
 from harness import Case
 
-from . import applications, awkward, bands, factors, generators, loops, pencils, processes, smoothing
+from . import (
+    applications,
+    awkward,
+    bands,
+    factors,
+    generators,
+    loops,
+    pencils,
+    processes,
+    smoothing,
+)
 
 
 def cases() -> Iterator[Case]:

@@ -73,7 +73,9 @@ def cases() -> Iterator[Case]:
         for k in ORDERS:
             build = partial(_kept, k, SIZE, kind, False)
             headline = "One time step with a kept tridiagonal" if (kind, k) == ("real", 1) else None
-            yield Case(f"Kept solve, {kind}", f"bandwidth {k}", build, None, 1e-7, headline=headline)
+            yield Case(
+                f"Kept solve, {kind}", f"bandwidth {k}", build, None, 1e-7, headline=headline
+            )
             if kind != "indefinite":
                 build = partial(_kept, k, SIZE, kind, True)
                 yield Case(f"Kept solve, {kind}", f"bandwidth {k}, long memory", build, None, 1e-5)
@@ -83,9 +85,13 @@ def cases() -> Iterator[Case]:
     for size in (1000, 50_000):
         headline = "Schrödinger's equation on a ring, 200 steps" if size > 1000 else None
         build = partial(_ring, size)
-        yield Case(f"Crank–Nicolson on a ring, {_STEPS} steps", f"n = {size:,}", build, headline=headline)
+        yield Case(
+            f"Crank–Nicolson on a ring, {_STEPS} steps", f"n = {size:,}", build, headline=headline
+        )
     for axis in (0, 1):
         yield Case(f"Kept solve, {_GRID} × {_GRID} lines", f"axis {axis}", partial(_lines, axis))
     for size in (100, 1000):
         for k in (1, 2):
-            yield Case("Band, one small call", f"bandwidth {k}, n = {size:,}", partial(_small, k, size))
+            yield Case(
+                "Band, one small call", f"bandwidth {k}, n = {size:,}", partial(_small, k, size)
+            )

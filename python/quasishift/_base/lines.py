@@ -98,7 +98,9 @@ def _along(given: Numbers, axis: object, batch: Shape, size: int) -> tuple[Numbe
         raise ValueError(f"b must have an axis of length {size}, but is a single number")
     back = as_axis(axis, "b", given.ndim)
     if given.shape[back] != size:
-        raise ValueError(f"b must have {size} entries along axis {axis}, but has shape {given.shape}")
+        raise ValueError(
+            f"b must have {size} entries along axis {axis}, but has shape {given.shape}"
+        )
     place = given.ndim + back
     lines = given.transpose(*range(place), *range(place + 1, given.ndim), place)
     try:
@@ -124,12 +126,19 @@ def lay_out(
         batch += (1,) * (given.ndim - 1)
     else:
         lines, others, place = _along(given, axis, batch, size)
-    shape, dtype = (*others[:place], size, *others[place:]), _NATIVE[1] if is_complex else given.dtype
+    shape, dtype = (
+        (*others[:place], size, *others[place:]),
+        _NATIVE[1] if is_complex else given.dtype,
+    )
     in_place = False
     if out is None:
         require_memory(math.prod(shape) * dtype.itemsize, f"the solutions, of shape {shape},")
         # In the order of b, the lines that are solved together lie together in both.
-        result = np.empty_like(given, dtype) if axis is not None and shape == given.shape else np.empty(shape, dtype)
+        result = (
+            np.empty_like(given, dtype)
+            if axis is not None and shape == given.shape
+            else np.empty(shape, dtype)
+        )
     else:
         result = checked_out(out, shape, dtype)
         if overlap(given, result):

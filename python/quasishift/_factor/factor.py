@@ -242,7 +242,9 @@ class Factor(Operator):
             return _core.shift_by_factor(self._compact_parts, alpha, added._compact_parts)
         return _core.shift_by_matrix(self._compact_parts, alpha, added._symmetric_parts("M"))
 
-    def solve(self, b: ArrayLike, *, axis: int | None = None, out: Numbers | None = None) -> Numbers:
+    def solve(
+        self, b: ArrayLike, *, axis: int | None = None, out: Numbers | None = None
+    ) -> Numbers:
         """Return ``A⁻¹b`` for b of shape ``(n,)`` or ``(n, r)``, real or complex.
 
         `axis` and `out` are as for `solve_shifted`. The first call keeps L in the form that a
@@ -261,7 +263,9 @@ class Factor(Operator):
         if self._is_dense and layout.b.nbytes >= 8 * self._size * tuning.LEAST_COLUMNS:
             columns = np.ascontiguousarray(layout.b.reshape(-1, self._size).T)
             if (x := triangular.solve(self._parts, columns.view(np.float64))) is not None:
-                layout.x[...] = np.ascontiguousarray(x).view(columns.dtype).T.reshape(layout.x.shape)
+                layout.x[...] = (
+                    np.ascontiguousarray(x).view(columns.dtype).T.reshape(layout.x.shape)
+                )
                 return layout.result
         if self._kept.solve(layout.b, layout.x, layout.batch, 0, False, None):
             require_finite("b", layout.given)

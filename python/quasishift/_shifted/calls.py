@@ -193,7 +193,9 @@ def solve_shifted(
     call = Call(Goal.MEASURE, A, shifts, None, weights, False, workers, M, assume_a)
     along, is_complex = -1 if each and axis is None else axis, call.request.shifts.dtype.kind == "c"
     layout = lay_out(b, call.shape, call.size, is_complex, along, out)
-    if out is not None and any(overlap(one, out) for one in (call.request.shifts, call.request.weights)):
+    if out is not None and any(
+        overlap(one, out) for one in (call.request.shifts, call.request.weights)
+    ):
         raise ValueError("out must not overlap shifts or weights")
     if executor is not None:
         lines = np.moveaxis(layout.b, 0, -1) if along is None else layout.b

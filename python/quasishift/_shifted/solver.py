@@ -116,7 +116,11 @@ class Solver:
         is_complex = not real and (self._is_complex or b.dtype.kind == "c")
         total = np.zeros((len(coefficients), *b.shape), complex if is_complex else float)
         factors = np.ascontiguousarray(coefficients, self.dtype)
-        failed = self._kept.solve(b.T, total.swapaxes(1, -1), (), 0, False, factors) if total.size and factors.size else []
+        failed = (
+            self._kept.solve(b.T, total.swapaxes(1, -1), (), 0, False, factors)
+            if total.size and factors.size
+            else []
+        )
         if failed or not factors.size:
             require_finite("b", b)
             raise_for(self._call.request, with_failures(self._answer, failed), self._call.shape)
@@ -149,7 +153,9 @@ class Solver:
         if self._is_complex or factors.dtype.kind != "c":
             total = self._combine(factors, sides, False)
         else:
-            parts = np.split(self._combine(np.vstack([factors.real, factors.imag]), sides, False), 2)
+            parts = np.split(
+                self._combine(np.vstack([factors.real, factors.imag]), sides, False), 2
+            )
             with np.errstate(all="ignore"):
                 total = parts[0] + 1j * parts[1]
         if not np.isfinite(total).all():

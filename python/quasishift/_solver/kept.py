@@ -74,7 +74,7 @@ class _Apart:
     ) -> list[int]:
         failed = []
         for k in range(len(self._systems) if x.size else 0):
-            own = lines_of_system(first + k, batch)
+            own = lines_of_system(first + k, batch) if coefficients is None else ()
             lines = np.broadcast_to(b, x.shape)[own] if coefficients is None else b
             if (found := self._solved(k, lines, transposed)) is None:
                 failed.append(k)

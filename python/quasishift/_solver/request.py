@@ -156,7 +156,10 @@ class Answer(NamedTuple):
     kept: Numbers
 
     def change_basis(
-        self, inwards: Callable[[Numbers], Numbers], outwards: Callable[[Numbers], Numbers], nbytes: int = 0
+        self,
+        inwards: Callable[[Numbers], Numbers],
+        outwards: Callable[[Numbers], Numbers],
+        nbytes: int = 0,
     ) -> None:
         """Turn each kept T into ``Q T Qᵀ``, given the products with Qᵀ and Q, and its memory."""
 

@@ -121,7 +121,17 @@ def many_shifts(rng, case):
 
 
 #: The other axes of b, and the place of its lines among them.
-LINES = [None, None, "each", ((), 0), ((3,), 0), ((3,), -1), ((20, 1), 1), ((9, 2, 3), 0), ((0, 1), -2)]
+LINES = [
+    None,
+    None,
+    "each",
+    ((), 0),
+    ((3,), 0),
+    ((3,), -1),
+    ((20, 1), 1),
+    ((9, 2, 3), 0),
+    ((0, 1), -2),
+]
 OUTS = [None, None, "C", "F", "strided", "b", "reversed b", "read-only", "shape", "dtype"]
 
 
@@ -159,7 +169,11 @@ def solve_lines(rng, case, solve, inverses):
         out = laid_out(np.ones_like(expected), case.out if case.out in OUTS[:5] else "C")
         out = {"shape": out[None], "dtype": out.real.astype(np.float32)}.get(case.out, out)
         out.flags.writeable = case.out != "read-only"
-    if out is None or (out.shape, out.dtype, out.flags.writeable) == (expected.shape, expected.dtype, True):
+    if out is None or (out.shape, out.dtype, out.flags.writeable) == (
+        expected.shape,
+        expected.dtype,
+        True,
+    ):
         found = solve(b, out=out, **options)
         agree(found, expected)
         assert out is None or found is out

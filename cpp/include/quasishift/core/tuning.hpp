@@ -121,8 +121,6 @@ inline constexpr Index kIdleShare = 3;
 inline constexpr Index kStripRowBytes = kKilobyte;
 inline constexpr Index kStripRows = 8;
 inline constexpr Index kStripBytes = 4 * kMegabyte;
-/// A substitution waits on latency, and the processor overlaps two that are this short.
-inline constexpr Index kOverlappedRows = 32;
 /// The most scratch that a thread holds on to between solves.
 inline constexpr Index kSpareBytes = 32 * kMegabyte;
 

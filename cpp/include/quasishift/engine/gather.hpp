@@ -64,7 +64,8 @@ __attribute__((noinline)) void scatter(const T* from, Index step, Index count,
                                        Index ahead = 0) {
   constexpr Index kWidth = kWidthOf<T>;
   const double* const in = reinterpret_cast<const double*>(from);
-  if (kWidth == 1 && step == 1 && stride == 1) return static_cast<void>(std::copy_n(in, count, to[0]));
+  if (kWidth == 1 && step == 1 && stride == 1)
+    return static_cast<void>(std::copy_n(in, count, to[0]));
   const Index whole = kWidth > 1 && stride == 1 ? count / kNativeWidth * kNativeWidth : 0;
   for (Index first = 0; first < kWidth && whole > 0; first += kNativeWidth) {
     Small<double*, kNativeWidth> out(kNativeWidth);

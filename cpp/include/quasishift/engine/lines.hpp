@@ -133,12 +133,9 @@ class Transfer : public LaneLines<Double> {
     if (run.end < end) write_apart(values, {run.end, end});
   }
 
-  /// Asks for rows whose lanes are contiguous, as the processor does not follow their stride.
-  QUASISHIFT_INLINE void fetch(Index first, Index end) const {
-    if (along_) return;
-    for (Index i = std::max(first, whole_.first); i < std::min(end, whole_.end); ++i) {
-      for (Index k = 0; k < kWidth * kDoubles; k += 8) prefetch_beyond(start(0, i), k);
-    }
+  /// The first row, if the lanes of all `rows` are contiguous and real, and else null.
+  Double* as_vectors(Index rows) const {
+    return !kIsComplex<T> && !along_ && whole_.end - whole_.first == rows ? start(0, 0) : nullptr;
   }
 
  private:

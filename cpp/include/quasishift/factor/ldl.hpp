@@ -55,7 +55,8 @@ inline void eliminate_rows(const VectorRef& diagonal, const Triangle& triangle,
 
 /// The factor of a symmetric matrix, if that is definite and its terms do not cancel.
 inline std::optional<Factor> factor_in_lanes(const StructuredMatrix& matrix) {
-  const auto found = factor_unpivoted(kernels_for<Kernels, needs::kFactoring>(), {matrix, std::nullopt});
+  const auto found =
+      factor_unpivoted(kernels_for<Kernels, needs::kFactoring>(), {matrix, std::nullopt});
   if (!found || !found->signature) return std::nullopt;
   return Factor(Trusted{}, found->matrix, *found->signature);
 }

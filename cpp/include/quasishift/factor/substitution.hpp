@@ -58,8 +58,8 @@ class FactorSolver {
     if (known != nullptr) return *known;
     Small<Factorization> found(1);
     if (lower.rows() >= tuning::kLeastKernelRows) found[0] = factorization_of(lower, signature);
-    auto made = std::make_unique<const Kept<double>>(kernels_for<KeptKernels<double>>(),
-                                                     std::move(found), Places{lower.rows(), {}, {}});
+    auto made = std::make_unique<const Kept<double>>(
+        kernels_for<KeptKernels<double>>(), std::move(found), Places{lower.rows(), {}, {}});
     return kept_.compare_exchange_strong(known, made.get()) ? *made.release() : *known;
   }
 

@@ -12,8 +12,8 @@
 
 namespace quasishift::detail {
 
-/// Applies each of some operators, or its transpose, to its own vector, in place. The vectors follow
-/// each other.
+/// Applies each of some operators, or its transpose, to its own vector, in place. The vectors
+/// follow each other.
 template <class Scalar>
 using Apply = std::function<void(Scalar* vectors, bool transposed)>;
 

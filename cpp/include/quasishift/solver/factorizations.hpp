@@ -67,7 +67,8 @@ Factorization trimmed(const Factorization& raw, const Form& given) {
   found.open(form, sizeof(Scalar) / 8);
   for (const Part part : {part_lower, part_inverse, part_upper, part_exchange})
     std::fill(found.row(part, 0), found.row(part, lag), part == part_exchange ? -1 : 0);
-  if (form.exchanges) std::copy_n(raw.table(part_exchange), given.rows, found.row(part_exchange, lag));
+  if (form.exchanges)
+    std::copy_n(raw.table(part_exchange), given.rows, found.row(part_exchange, lag));
   const double unscale = 1 / raw.balance;
   for (Index i = 0; i < given.rows; ++i) {
     const Scalar inverse = *numbers(raw, part_inverse, i);

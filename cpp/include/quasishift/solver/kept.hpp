@@ -58,15 +58,15 @@ class Kept {
     if (count == 0 || sides == 0) return {};
     const Form& form = packs_.front().form;
     const Index row_bytes = kernels_.width * Index{sizeof(Scalar)};
-    const Index strip =
-        is_contiguous(lines)
-            ? 1
-            : std::clamp<Index>(tuning::kStripBytes / (form.rows * row_bytes), 1,
-                                tuning::kStripRowBytes / row_bytes);
+    const Index strip = is_contiguous(lines)
+                            ? 1
+                            : std::clamp<Index>(tuning::kStripBytes / (form.rows * row_bytes), 1,
+                                                tuning::kStripRowBytes / row_bytes);
     // A unit is a pack and a group of sides. The terms of a sum stay in one thread.
     const bool sums = lines.coefficients != nullptr;
-    const Batch batch{count * groups, sums ? count : strip,
-                      (sums ? count : strip) * form.rows * (form.order + 3) * Index{sizeof(Scalar)} / 4, workers};
+    const Batch batch{
+        count * groups, sums ? count : strip,
+        (sums ? count : strip) * form.rows * (form.order + 3) * Index{sizeof(Scalar)} / 4, workers};
     std::vector<Line> declined;
     std::mutex lock;
     const auto work = [&](Workspace& own, Index unit, Index end) {
@@ -132,11 +132,13 @@ class Kept {
     for (const Index k : systems) {
       if (!(few && is_long && add_in_lanes(found, {k}, form, work))) rest.push_back(k);
     }
-    if (static_cast<Index>(rest.size()) >= std::max<Index>(kernels_.width / tuning::kIdleShare, 2)) {
+    if (static_cast<Index>(rest.size()) >=
+        std::max<Index>(kernels_.width / tuning::kIdleShare, 2)) {
       add_in_lanes(found, rest, form, work);
       return;
     }
-    for (const Index k : rest) packs_.push_back({{k}, form, std::move(found[k]), 1, form.rows, {}, {}});
+    for (const Index k : rest)
+      packs_.push_back({{k}, form, std::move(found[k]), 1, form.rows, {}, {}});
   }
 
   bool add_in_lanes(Small<Factorization>& found, const std::vector<Index>& systems,
@@ -159,8 +161,9 @@ class Kept {
   void run(const Pack& pack, const Task& task, Index first, Index count) const {
     const auto systems = static_cast<Index>(pack.systems.size());
     const bool is_short = pack.has_segments() && pack.form.rows < tuning::kLeastSegmentedRows;
-    const bool many = count >= tuning::kManySides && (pack.width == 1 || !is_contiguous(task.lines) ||
-                                                      (is_short && 2 * count > kernels_.width));
+    const bool many =
+        count >= tuning::kManySides &&
+        (pack.width == 1 || !is_contiguous(task.lines) || (is_short && 2 * count > kernels_.width));
     // The spikes are those of the system itself.
     const bool turned = task.lines.transposed && !pack.form.symmetric && pack.has_segments();
     if (pack.width > 1 && !many && !turned) {
@@ -179,7 +182,8 @@ class Kept {
     const Index together = many ? count : 1;
     for (Index k = 0; k < systems; ++k) {
       for (Index side = first; side < first + count; side += together) {
-        Group& group = next_group(task, many ? kernels_.sides : kernels_.plain, pack, tables, together);
+        Group& group =
+            next_group(task, many ? kernels_.sides : kernels_.plain, pack, tables, together);
         group.first_row = k * pack.lane_rows;
         for (Index l = 0; l < together; ++l) group.members[l] = {pack.systems.data()[k], side + l};
       }
@@ -206,8 +210,9 @@ class Kept {
     poll();
     const Pack& pack = *own.waiting.front().pack;
     const bool has_factors = pack.form.rows - pack.lag() > places_.size;
-    own.kernel({task.lines, own.waiting, (has_factors ? places_.with_factors : places_.plain).data(),
-                has_factors, own.work, own.declined});
+    own.kernel({task.lines, own.waiting,
+                (has_factors ? places_.with_factors : places_.plain).data(), has_factors, own.work,
+                own.declined});
     own.waiting.clear();
   }
 

@@ -49,8 +49,9 @@ inline SystemList run_in_segments(const UnpivotedKernels& kernels, const Unpivot
   return packets.run(systems, method);
 }
 
-/// The factor of A + αW. That must be definite, with terms that do not cancel; and if A is a factor,
-/// α must have its sign. Else the plain recurrences, which work at any scale, must take over.
+/// The factor of A + αW. That must be definite, with terms that do not cancel; and if A is a
+/// factor, α must have its sign. Else the plain recurrences, which work at any scale, must take
+/// over.
 inline std::optional<Operand> factor_unpivoted(const Kernels& kernels, const Operand& operand,
                                                double alpha = 0,
                                                const VectorRef& weights = Eigen::VectorXd()) {

@@ -46,7 +46,8 @@ class Solver {
     const Pencil member = pencil_.member(offsets_[system], size_);
     const Pencil pencil = transposed ? member.transposed() : member;
     const Scalar* const shifts = shifts_.data() + system * slots_;
-    const Eigen::MatrixXd parts = Eigen::Map<const RowMatrix>(reinterpret_cast<double*>(x), size_, kDoubles);
+    const Eigen::MatrixXd parts =
+        Eigen::Map<const RowMatrix>(reinterpret_cast<double*>(x), size_, kDoubles);
     const Weights weights(pencil.weights());
     for (Index i = 0; i < size_; ++i) x[i] *= pencil.has_weights() ? *shifts * weights[i] : 0.0;
     for (const auto& [operand, multiplier] : pencil.summands()) {
@@ -203,7 +204,8 @@ class Solver {
         const Index system = systems.data()[k];
         if (!request.is_solved(k)) failed.push_back(system);
         for (Index c = 0; request.is_solved(k) && c < columns; ++c)
-          deliver(lines, {system, chosen[c]}, reinterpret_cast<const double*>(&request.at(k, 0, c)));
+          deliver(lines, {system, chosen[c]},
+                  reinterpret_cast<const double*>(&request.at(k, 0, c)));
       }
     }
   }
@@ -211,7 +213,8 @@ class Solver {
   void deliver(const Lines<Scalar>& lines, Line line, const double* values) const {
     double* const x = lines.x + lines.place(line.system, line.side).to;
     const auto entry = [&](Index i) { return x + label(i) * lines.x_step; };
-    if (lines.coefficients != nullptr) return lines.add(line.system, values, kDoubles, 1, size_, entry);
+    if (lines.coefficients != nullptr)
+      return lines.add(line.system, values, kDoubles, 1, size_, entry);
     for (Index i = 0; i < size_; ++i) std::copy_n(values + i * kDoubles, kDoubles, entry(i));
   }
 

@@ -73,7 +73,8 @@ class Solver {
       detail::require_finite(b, "b");
     }
     detail::Lines<Scalar> lines = lines_of(b, out, options.transpose);
-    const detail::Place column{b.cols() > 1 ? kDoubles * b.colStride() : 0, kDoubles * out.colStride()};
+    const detail::Place column{b.cols() > 1 ? kDoubles * b.colStride() : 0,
+                               kDoubles * out.colStride()};
     const bool each = options.each && size() != 1;
     const Index sides = each ? 1 : b.cols();
     lines.systems.add(size(), {each ? column.from : 0, sides * column.to});
@@ -83,7 +84,8 @@ class Solver {
   }
 
   /// As `sum_shifted`.
-  Matrix sum(const Eigen::Ref<const Vector>& coefficients, const Eigen::Ref<const Matrix>& b) const {
+  Matrix sum(const Eigen::Ref<const Vector>& coefficients,
+             const Eigen::Ref<const Matrix>& b) const {
     detail::require_rows(b.rows(), rows(), "b");
     detail::require_rows(coefficients.size(), size(), "coefficients");
     detail::require_finite(coefficients, "coefficients");
@@ -114,10 +116,12 @@ class Solver {
       Eigen::Map<Matrix> x(vectors, rows(), size());
       detail::Lines<Scalar> lines = lines_of(x, x, transposed);
       lines.systems.add(size(), {kDoubles * rows(), kDoubles * rows()});
-      for (const Index k : failures(lines, x, OnSingular::nan)) x.col(k).setConstant(detail::kNotANumber);
+      for (const Index k : failures(lines, x, OnSingular::nan))
+        x.col(k).setConstant(detail::kNotANumber);
     };
     const auto multiply = [&](Scalar* vectors, bool transposed) {
-      for (Index k = 0; k < size(); ++k) state_->solver.multiply(k, vectors + k * rows(), transposed);
+      for (Index k = 0; k < size(); ++k)
+        state_->solver.multiply(k, vectors + k * rows(), transposed);
     };
     const auto found = detail::estimate_rcond<Scalar>(rows(), size(), multiply, solve);
     return Eigen::Map<const Eigen::VectorXd>(found.data(), size());
@@ -198,7 +202,8 @@ class Solver {
 /// Factors the systems that `solve_shifted` would solve, with the same arguments and errors. Throws
 /// std::bad_alloc, which names the size, if the factors cannot fit in memory.
 template <class Matrix, class Shifts>
-Solver<typename Shifts::Scalar> solver(const Matrix& matrix, const Eigen::MatrixBase<Shifts>& shifts,
+Solver<typename Shifts::Scalar> solver(const Matrix& matrix,
+                                       const Eigen::MatrixBase<Shifts>& shifts,
                                        const ShiftOptions& options = {}) {
   return {matrix, shifts, options};
 }

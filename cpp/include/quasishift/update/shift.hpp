@@ -6,10 +6,10 @@
 #include <utility>
 #include <vector>
 
+#include "quasishift/solver/single.hpp"
 #include "quasishift/update/bulge_chase.hpp"
 #include "quasishift/update/compact.hpp"
 #include "quasishift/update/dense.hpp"
-#include "quasishift/solver/single.hpp"
 
 namespace quasishift {
 namespace detail {
@@ -25,7 +25,7 @@ inline std::optional<Factor> shift_in_lanes(const Factor& factor, double alpha,
                                             const VectorRef& weights) {
   if (is_nearly_dense(factor.lower())) return std::nullopt;
   const auto found = factor_unpivoted(kernels_for<Kernels, needs::kUpdating>(),
-                                {factor.lower(), factor.detail_signature()}, alpha, weights);
+                                      {factor.lower(), factor.detail_signature()}, alpha, weights);
   if (!found) return std::nullopt;
   return Factor(Trusted{}, found->matrix, factor.detail_signature(), factor.detail_cancelled());
 }

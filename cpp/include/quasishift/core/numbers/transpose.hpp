@@ -86,8 +86,10 @@ QUASISHIFT_INLINE void join_parts(const Complex<Lanes<1>>& from, double* to,
                                   std::integer_sequence<int, Lane...> /*lanes*/) {
   constexpr int kHalf = kNativeWidth / 2;
   Lanes<2> pairs;
-  pairs.part[0] = shuffle<(Lane / 2 + Lane % 2 * kNativeWidth)...>(from.re.part[0], from.im.part[0]);
-  pairs.part[1] = shuffle<(kHalf + Lane / 2 + Lane % 2 * kNativeWidth)...>(from.re.part[0], from.im.part[0]);
+  pairs.part[0] =
+      shuffle<(Lane / 2 + Lane % 2 * kNativeWidth)...>(from.re.part[0], from.im.part[0]);
+  pairs.part[1] =
+      shuffle<(kHalf + Lane / 2 + Lane % 2 * kNativeWidth)...>(from.re.part[0], from.im.part[0]);
   pairs.store(to);
 }
 

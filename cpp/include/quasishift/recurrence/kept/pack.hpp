@@ -26,7 +26,8 @@ struct Pack {
 };
 
 /// Fills the lanes of a pack, which has its form, from one source for each system, or from the
-/// segments of a single one. Returns false if those would cost digits, or not pay. `work` is scratch.
+/// segments of a single one. Returns false if those would cost digits, or not pay. `work` is
+/// scratch.
 template <class T, bool Pivoted>
 bool arrange(Pack& pack, const Factorization* const* sources, Buffer& work) {
   using G = Plain<T>;
@@ -60,12 +61,14 @@ bool arrange(Pack& pack, const Factorization* const* sources, Buffer& work) {
   const auto measure = [&](Spikes& spikes, bool back) {
     const auto triangle = UnitTriangle<T>::of(pack.tables, form, back);
     const auto sweep = sweep_for<T, Pivoted>(form.kind, triangle, back);
-    return spikes.measure<T>({rows, triangle.order, back}, form.kind == Kind::band ? 1 : 0,
-                             work.as<T>(), [&](T* values, T* state) { sweep(triangle, values, state); });
+    return spikes.measure<T>(
+        {rows, triangle.order, back}, form.kind == Kind::band ? 1 : 0, work.as<T>(),
+        [&](T* values, T* state) { sweep(triangle, values, Outer<T>::of(values), state); });
   };
   const auto pays = [&] {
     return form.order <= tuning::kPairedOrder ||
-           pack.down.bytes() + std::max(pack.down.bytes(), pack.up.bytes()) <= tuning::kMostSpikeBytes;
+           pack.down.bytes() + std::max(pack.down.bytes(), pack.up.bytes()) <=
+               tuning::kMostSpikeBytes;
   };
   return measure(pack.down, false) && pays() && measure(pack.up, true) && pays();
 }
@@ -80,7 +83,8 @@ void unpack(const Pack& pack, Factorization& plain) {
   for (std::size_t k = 0; k < kParts; ++k) {
     const auto part = static_cast<Part>(k);
     PerLane<double*> to(kMostLanes);
-    for (Index lane = 0; lane < pack.width; ++lane) to[lane] = plain.row(part, lane * pack.lane_rows);
+    for (Index lane = 0; lane < pack.width; ++lane)
+      to[lane] = plain.row(part, lane * pack.lane_rows);
     scatter(reinterpret_cast<const G*>(pack.tables.table(part)), 1,
             pack.lane_rows * plain.columns(part), to);
   }

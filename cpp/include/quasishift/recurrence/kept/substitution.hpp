@@ -56,62 +56,30 @@ class Substitution {
     for (Index k = 0; k < count; ++k)
       new (all + k) Substitution(strip, strip.groups.data()[k], rows, values + k * room);
 
-    const Index length = count > 1 ? tuning::kOverlappedRows : rows;
-    const auto for_all = [&](const auto& visit) QUASISHIFT_INLINE_LAMBDA {
-      for (Index k = 0; k < count; ++k) visit(all[k]);
-    };
-    const auto in_runs = [&](Index first, Index end, const auto& visit) QUASISHIFT_INLINE_LAMBDA {
-      for (const Index step = count > 1 ? tuning::kStripRows : rows; first < end; first += step) {
-        for (Index k = 0; k < count; ++k) visit(all[k], first, std::min(first + step, end));
+    const auto in_blocks = [&](bool back, const auto& visit) QUASISHIFT_INLINE_LAMBDA {
+      const Index length = count > 1 ? tuning::kStripRows : rows;
+      for (Index blocks = (rows + length - 1) / length, block = 0; block < blocks; ++block) {
+        const Index first = (back ? blocks - 1 - block : block) * length;
+        for (Index k = 0; k < count; ++k) visit(all[k], first, std::min(first + length, rows));
       }
     };
-    const auto read = [](Substitution& one, Index first, Index end) {
-      one.from_.read(one.values_, first, end);
-    };
-    const auto write = [](Substitution& one, Index first, Index end) {
-      if (one.writing_) one.to_.write(one.values_, first, end);
-    };
-
-    for_all([](Substitution& one) { one.start(false); });
-    auto sweep = sweep_for<T, Pivoted>(pack.form.kind, all[0].triangle_, false);
-    {
+    for (const bool back : {false, true}) {
       const FlushToZero mode(true);
-      for (Index first = 0, end = 0; first < rows; first = end) {
-        in_runs(first, end = std::min(first + length, rows), read);
-        for_all([&](Substitution& one) {
-          one.from_.fetch(end, std::min(end + length, rows));
-          one.look_at(first, end);
-          one.sweep(sweep, first, end);
-        });
-      }
-    }
-    for_all([&](Substitution& one) { one.scale(sweep); });
-
-    // Lines that are not their own right-hand sides are written while they are in the cache.
-    const Lines<Scalar>& lines = strip.lines;
-    const bool early = count > 1 && lines.b != lines.x && lines.coefficients == nullptr;
-    {
-      const FlushToZero mode(true);
-      for_all([&](Substitution& one) {
-        one.join(false);
-        one.start(true);
-        one.writing_ = early && !one.scaled_ && !one.segmented_ && !strip.has_factors;
+      for (Index k = 0; k < count; ++k) all[k].start(back);
+      const auto sweep = sweep_for<T, Pivoted>(pack.form.kind, all[0].triangle_, back);
+      in_blocks(back, [&](Substitution& one, Index first, Index end) QUASISHIFT_INLINE_LAMBDA {
+        if (!back && one.reading_) one.from_.read(one.values_, first, end);
+        sweep(one.triangle_.part(first, end - first), one.values_ + first, one.outer_.from(first),
+              one.values_ + rows);
       });
-      sweep = sweep_for<T, Pivoted>(pack.form.kind, all[0].triangle_, true);
-      for (Index end = rows, first = 0; end > 0; end = first) {
-        first = std::max<Index>(end - length, 0);
-        for_all([&](Substitution& one) {
-          if (one.writing_) one.to_.fetch(first, end);
-          one.sweep(sweep, first, end);
-          one.writing_ = one.writing_ && one.is_finite(first, end);
-        });
-        if (early) in_runs(first, end, write);
-      }
-      for_all([](Substitution& one) { one.join(true); });
+      for (Index k = 0; k < count; ++k) all[k].join(back);
     }
     bool left = false;
-    for_all([&](Substitution& one) { left |= one.writing_ = !one.writing_ && one.conclude(); });
-    if (left) in_runs(0, rows, write);
+    for (Index k = 0; k < count; ++k) left |= all[k].writing_ = all[k].conclude();
+    if (!left) return;
+    in_blocks(false, [](Substitution& one, Index first, Index end) {
+      if (one.writing_) one.to_.write(one.values_, first, end);
+    });
   }
 
  private:
@@ -145,15 +113,25 @@ class Substitution {
     to_.is_complex = lines.complex_x;
     from_.prepare(rows);
     to_.prepare(rows);
+    scale();
   }
 
   Line line_of(Index lane) const { return group_.members[std::min(lane, group_.count - 1)]; }
 
+  /// Vectors are read and written where they lie, unless something must come between.
   void start(bool back) {
-    triangle_ = UnitTriangle<Entry>::of(*group_.tables, group_.pack->form,
-                                        back != strip_.lines.transposed)
-                    .part(group_.first_row, rows_);
+    triangle_ =
+        UnitTriangle<Entry>::of(*group_.tables, group_.pack->form, back != strip_.lines.transposed)
+            .part(group_.first_row, rows_);
     std::fill_n(values_ + rows_, triangle_.order, T(0.0));
+    const Lines<Scalar>& lines = strip_.lines;
+    const bool stores = lines.coefficients == nullptr && lines.b != lines.x && triangle_.order > 0;
+    // NOLINTNEXTLINE(cppcoreguidelines-pro-type-const-cast): a sweep forwards only reads it
+    double* const place =
+        back ? to_.as_vectors(rows_) : const_cast<double*>(from_.as_vectors(rows_));
+    direct_ = place != nullptr && !scaled_ && !segmented_ && (stores || !back);
+    outer_ = direct_ ? Outer<T>{place, back ? to_.step : from_.step} : Outer<T>::of(values_);
+    reading_ = !direct_ && !scaled_;
   }
 
   void join([[maybe_unused]] bool back) {
@@ -162,30 +140,25 @@ class Substitution {
     }
   }
 
-  QUASISHIFT_INLINE void sweep(Sweep<T, Entry> loop, Index first, Index end) {
-    loop(triangle_.part(first, end - first), values_ + first, values_ + rows_);
-  }
-
-  bool is_finite(Index first, Index end) const {
-    return all_finite(reinterpret_cast<const double*>(values_ + first), (end - first) * Index{sizeof(T)} / 8);
-  }
-
-  /// Returns true if all lanes are sound and are simply to be stored, and else delivers those that
-  /// are sound.
+  /// Returns true if all lanes are sound and are yet to be stored, and else delivers those that are
+  /// sound. Whatever is not finite stays in the state.
   bool conclude() {
     if (scaled_) multiply(true);
+    const T* const seen = direct_ ? values_ + rows_ : values_;
+    const Index size = direct_ ? triangle_.order : rows_;
     G faults = 0.0;
-    for (Index i = is_finite(0, rows_) ? rows_ : 0; i < rows_; ++i)
-      faults = faults + magnitude(values_[i] * 0.0);
+    if (!all_finite(reinterpret_cast<const double*>(seen), size * Index{sizeof(T)} / 8)) {
+      for (Index i = 0; i < size; ++i) faults = faults + magnitude(seen[i] * 0.0);
+    }
     if (strip_.has_factors) faults = faults + imbalance();
     const bool sound = largest_of(faults) == 0;
-    if (sound && strip_.lines.coefficients == nullptr) return true;
+    if (sound && strip_.lines.coefficients == nullptr) return !direct_;
     PerLane<bool> wanted(kMostLanes);
     for (Index lane = 0; lane < (segmented_ ? kWidth : group_.count); ++lane) {
       wanted[lane] = segmented_ ? sound : lane_of(faults, lane) == 0;
       if (!wanted[lane] && lane < group_.count) strip_.declined.push_back(line_of(lane));
     }
-    deliver(wanted);
+    if (!direct_) deliver(wanted);
     return false;
   }
 
@@ -202,36 +175,29 @@ class Substitution {
   /// What the lanes have, or all of them together if they are one line.
   G of_lines(const G& sizes) const { return segmented_ ? G(largest_of(sizes)) : sizes; }
 
-  /// The first rows of b mostly show that no line is far from 1, as an entry that is far larger
-  /// than those can only overflow, and that is noticed.
-  QUASISHIFT_INLINE void look_at(Index first, Index end) {
-    for (Index step = 2; !near_one_ && first < end; step *= 2) {
-      for (const Index last = std::min(first + step, end); first < last; ++first)
-        sizes_ = max(magnitude(values_[first]), sizes_);
-      sizes_ = of_lines(sizes_);
-      near_one_ = largest_of(max(sizes_ - kLargestSide, 1 / kLargestSide - sizes_)) == 0;
+  /// Brings lines that are far from 1 near it, by powers of two. The first rows mostly show that
+  /// none is, as an entry that is far larger than those can only overflow, and that is noticed.
+  void scale() {
+    G sizes = 0.0;
+    for (Index done = 0, step = 2; done < rows_; done += step, step *= 2) {
+      from_.read(values_, done, std::min(done + step, rows_));
+      for (Index i = done; i < std::min(done + step, rows_); ++i)
+        sizes = max(magnitude(values_[i]), sizes);
+      sizes = of_lines(sizes);
+      if (largest_of(max(sizes - kLargestSide, 1 / kLargestSide - sizes)) == 0) return;
     }
-  }
-
-  /// Else the first sweep runs again, with the lines brought near 1 by powers of two.
-  void scale(Sweep<T, Entry> loop) {
-    if (near_one_) return;
-    from_.read(values_, 0, rows_);
-    for (Index i = 0; i < rows_; ++i) sizes_ = max(magnitude(values_[i]), sizes_);
-    sizes_ = of_lines(sizes_);
+    for (Index lane = 0; lane < kWidth; ++lane) {
+      const double size = lane_of(sizes, lane);
+      scales_[lane] = size > 0 ? unit_scale(std::clamp(size, 0x1p-1000, 0x1p1000)) : 1;
+    }
     scaled_ = true;
     multiply(false);
-    const FlushToZero mode(true);
-    start(false);
-    sweep(loop, 0, rows_);
   }
 
   void multiply(bool undo) {
     G factors = 1.0;
-    for (Index lane = 0; lane < kWidth; ++lane) {
-      const double factor = unit_scale(std::clamp(lane_of(sizes_, lane), 0x1p-1000, 0x1p1000));
-      set_lane(factors, lane, undo ? 1 / factor : factor);
-    }
+    for (Index lane = 0; lane < kWidth; ++lane)
+      set_lane(factors, lane, undo ? 1 / scales_[lane] : scales_[lane]);
     for (Index i = 0; i < rows_; ++i) values_[i] = values_[i] * factors;
   }
 
@@ -276,18 +242,20 @@ class Substitution {
     }
   }
 
-  G sizes_ = 0.0;  ///< Of the lines of b, as far as they have been looked at.
   const GroupStrip<Scalar>& strip_;
   const Group& group_;
   bool segmented_;
   bool scaled_ = false;
-  bool near_one_ = false;
+  bool reading_ = false;  ///< Whether b is yet to be read into the values.
+  bool direct_ = false;   ///< Whether this sweep has the lines themselves for its `outer_`.
   bool writing_ = false;
   Index rows_;
   T* values_;
+  Outer<T> outer_{};
   UnitTriangle<Entry> triangle_{};
   Transfer<T, const double> from_;
   Transfer<T, double> to_;
+  Small<double, kWidth> scales_{kWidth};
 };
 
 template <class Scalar>

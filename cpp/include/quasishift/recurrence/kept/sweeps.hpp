@@ -43,15 +43,24 @@ struct UnitTriangle {
   }
 
   QUASISHIFT_INLINE UnitTriangle part(Index first, Index count) const {
-    return {count, order, p_size, transition_size, blocks, columns + first * order, inverses + first,
-            exchanges != nullptr ? exchanges + first : nullptr, p + first * p_size, transitions + first * transition_size};
+    return {count,
+            order,
+            p_size,
+            transition_size,
+            blocks,
+            columns + first * order,
+            inverses + first,
+            exchanges != nullptr ? exchanges + first : nullptr,
+            p + first * p_size,
+            transitions + first * transition_size};
   }
 
   /// Asks for the columns some rows on, where a loop is too long for the processor to look ahead.
   QUASISHIFT_INLINE void fetch(Index i, Index direction) const {
     if constexpr (kWidthOf<Entry> == 1) {
       const auto* const column = reinterpret_cast<const double*>(columns + i * order);
-      for (Index k = 0; k < Index{sizeof(Entry)}; k += 8) prefetch_beyond(column, direction * 512 + k);
+      for (Index k = 0; k < Index{sizeof(Entry)}; k += 8)
+        prefetch_beyond(column, direction * 512 + k);
     }
   }
 
@@ -75,16 +84,43 @@ struct Widened {
   }
 };
 
-/// values ← L⁻¹ values. `saved` is the state, before and after.
+/// Where a sweep forwards finds its input, and one backwards leaves its output: in its own values,
+/// or, without exchanges, in rows of real lanes anywhere.
+template <class T>
+struct Outer {
+  double* first;
+  Index stride;
+
+  static Outer of(T* values) { return {reinterpret_cast<double*>(values), sizeof(T) / 8}; }
+  QUASISHIFT_INLINE Outer from(Index row) const { return {first + row * stride, stride}; }
+
+  QUASISHIFT_INLINE T operator[](Index i) const {
+    if constexpr (kIsPlain<T> && kWidthOf<T> > 1) {
+      return T::load(first + i * stride);
+    } else {
+      return reinterpret_cast<const T*>(first)[i];
+    }
+  }
+  QUASISHIFT_INLINE void set(Index i, const T& value) const {
+    if constexpr (kIsPlain<T> && kWidthOf<T> > 1) {
+      store_adjacent(value, first + i * stride);
+    } else {
+      reinterpret_cast<T*>(first)[i] = value;
+    }
+  }
+};
+
+/// values ← L⁻¹b. `saved` is the state, before and after.
 template <class T, class Entry, Kind Structure, int K>
-QUASISHIFT_RECURRENCE void push_rows(const UnitTriangle<Entry>& triangle, T* values, T* saved) {
+QUASISHIFT_RECURRENCE void push_rows(const UnitTriangle<Entry>& triangle, T* values, Outer<T> b,
+                                     T* saved) {
   const auto rows = triangle.template rows<Structure, K>();
   Held<T, K> state(saved);
   Small<T, K> scratch(Structure == Kind::full ? rows.order() : 0);
   Widened<T, Entry> column{triangle.columns};
   for (Index i = 0; i < rows.size; ++i, column.entries += rows.order()) {
     if constexpr (K == kDynamic || K > tuning::kFixedHeavyOrder) triangle.fetch(i, 1);
-    const T y = values[i] - rows[i].observe(state);
+    const T y = b[i] - rows[i].observe(state);
     if constexpr (Structure == Kind::full) {
       rows[i].push_forward(state, column, y, scratch);
     } else {
@@ -97,21 +133,25 @@ QUASISHIFT_RECURRENCE void push_rows(const UnitTriangle<Entry>& triangle, T* val
   state.release();
 }
 
-/// values ← L⁻ᵀD⁻¹ values.
+/// out ← L⁻ᵀD⁻¹ values.
 template <class T, class Entry, Kind Structure, int K>
-QUASISHIFT_RECURRENCE void pull_rows(const UnitTriangle<Entry>& triangle, T* values, T* saved) {
+QUASISHIFT_RECURRENCE void pull_rows(const UnitTriangle<Entry>& triangle, T* values, Outer<T> out,
+                                     T* saved) {
   const auto rows = triangle.template rows<Structure, K>();
   const Index order = rows.order();
   Held<T, K> state(saved);
   Small<T, K> scratch(Structure == Kind::full ? order : 0);
   const Widened<T, Entry> inverses{triangle.inverses};
   const Widened<T, Entry> columns{triangle.columns};
+  // A row ahead, or the compiler would fuse this product and not the one that is waited for.
+  T scaled = values[rows.size - 1] * inverses[rows.size - 1];
   for (Index i = rows.size - 1; i >= 0; --i) {
-    T x = values[i] * inverses[i];
+    T x = scaled;
+    if (i > 0) scaled = values[i - 1] * inverses[i - 1];
     QUASISHIFT_UNROLL
     for (Index k = order - 1; k >= 0; --k) x = minus_product(x, columns[i * order + k], state[k]);
     rows[i].push_backward(state, x, scratch);
-    values[i] = x;
+    out.set(i, x);
   }
   state.release();
 }
@@ -119,21 +159,23 @@ QUASISHIFT_RECURRENCE void pull_rows(const UnitTriangle<Entry>& triangle, T* val
 /// The same for a band that is too wide for registers. Its state is the values after a row, so they
 /// are read where they lie.
 template <class T, class Entry, int K>
-QUASISHIFT_RECURRENCE void pull_wide(const UnitTriangle<Entry>& given, T* values, T* state) {
+QUASISHIFT_RECURRENCE void pull_wide(const UnitTriangle<Entry>& given, T* values, Outer<T> out,
+                                     T* state) {
   const UnitTriangle<Entry> triangle = given;
   const Index order = K == kDynamic ? triangle.order : K;
   const Widened<T, Entry> inverses{triangle.inverses};
   for (Index i = triangle.size - 1; i >= 0; --i) {
     const Widened<T, Entry> column{triangle.columns + i * order};
     triangle.fetch(i, -1);
-    const T* const later = values + i + 1;
+    const Outer<T> later = out.from(i + 1);
     T x = values[i] * inverses[i];
     if (const Index known = triangle.size - 1 - i; known < order) {
       for (Index k = order - 1; k >= 0; --k)
         x = minus_product(x, column[k], k < known ? later[k] : state[k - known]);
     } else {
       // Two sums, for the processor to overlap.
-      T other = order % 2 == 0 ? T(0.0) : minus_product(T(0.0), column[order - 1], later[order - 1]);
+      T other =
+          order % 2 == 0 ? T(0.0) : minus_product(T(0.0), column[order - 1], later[order - 1]);
       QUASISHIFT_UNROLL
       for (Index k = order / 2 * 2 - 2; k > 0; k -= 2) {
         other = minus_product(other, column[k + 1], later[k + 1]);
@@ -141,10 +183,10 @@ QUASISHIFT_RECURRENCE void pull_wide(const UnitTriangle<Entry>& given, T* values
       }
       x = minus_product(minus_product(x + other, column[1], later[1]), column[0], later[0]);
     }
-    values[i] = x;
+    out.set(i, x);
   }
   for (Index k = order - 1; k >= 0; --k)
-    state[k] = k < triangle.size ? values[k] : state[k - triangle.size];
+    state[k] = k < triangle.size ? out[k] : state[k - triangle.size];
 }
 
 template <class Real>
@@ -155,7 +197,8 @@ QUASISHIFT_INLINE auto is_exchanged(const Real& place, Index k) {
 /// `push_rows` for a band with exchanges. The state is the κ values that wait, so a row takes the
 /// value that stands κ rows after its pivot.
 template <class T, class Entry, int K>
-QUASISHIFT_RECURRENCE void push_exchanged(const UnitTriangle<Entry>& given, T* values, T* saved) {
+QUASISHIFT_RECURRENCE void push_exchanged(const UnitTriangle<Entry>& given, T* values,
+                                          Outer<T> /*same*/, T* saved) {
   const UnitTriangle<Entry> triangle = given;
   const Index order = K == kDynamic ? triangle.order : K;
   Held<T, K> waiting(saved);
@@ -178,7 +221,8 @@ QUASISHIFT_RECURRENCE void push_exchanged(const UnitTriangle<Entry>& given, T* v
 /// The same for rows that all lanes share, by an index in place of branches that cannot be
 /// predicted. The state needs room for one more value.
 template <class T, class Entry, int K>
-QUASISHIFT_RECURRENCE void push_indexed(const UnitTriangle<Entry>& given, T* values, T* waiting) {
+QUASISHIFT_RECURRENCE void push_indexed(const UnitTriangle<Entry>& given, T* values,
+                                        Outer<T> /*same*/, T* waiting) {
   const UnitTriangle<Entry> triangle = given;
   const Index order = K == kDynamic ? triangle.order : K;
   Widened<T, Entry> multipliers{triangle.columns};
@@ -188,13 +232,15 @@ QUASISHIFT_RECURRENCE void push_indexed(const UnitTriangle<Entry>& given, T* val
     const T pivot = values[i] = chosen;
     chosen = waiting[0];
     QUASISHIFT_UNROLL
-    for (Index k = 0; k < order; ++k) waiting[k] = minus_product(waiting[k + 1], multipliers[k], pivot);
+    for (Index k = 0; k < order; ++k)
+      waiting[k] = minus_product(waiting[k + 1], multipliers[k], pivot);
   }
 }
 
 /// Their transpose, after D⁻¹.
 template <class T, class Entry, int K>
-QUASISHIFT_RECURRENCE void pull_exchanged(const UnitTriangle<Entry>& given, T* values, T* saved) {
+QUASISHIFT_RECURRENCE void pull_exchanged(const UnitTriangle<Entry>& given, T* values,
+                                          Outer<T> /*same*/, T* saved) {
   const UnitTriangle<Entry> triangle = given;
   const Index order = K == kDynamic ? triangle.order : K;
   Held<T, K> waiting(saved);
@@ -217,7 +263,7 @@ QUASISHIFT_RECURRENCE void pull_exchanged(const UnitTriangle<Entry>& given, T* v
 }
 
 template <class T, class Entry>
-using Sweep = void (*)(const UnitTriangle<Entry>&, T* values, T* state);
+using Sweep = void (*)(const UnitTriangle<Entry>&, T* values, Outer<T>, T* state);
 
 /// The loop for a triangle, forwards or `back`. Only with `Pivoted` may that have exchanges.
 template <class T, bool Pivoted, class Entry>
@@ -231,7 +277,8 @@ Sweep<T, Entry> sweep_for(Kind kind, const UnitTriangle<Entry>& triangle, bool b
     constexpr int kGiven = decltype(rows)::kOrder;
     constexpr bool kBand = kKind == Kind::band;
     constexpr int kOrder = kBand || kGiven <= tuning::kFixedHeavyOrder ? kGiven : kDynamic;
-    constexpr bool kWide = kBand && (kOrder == kDynamic || (kIsComplex<T> && kOrder > tuning::kFixedHeavyOrder));
+    constexpr bool kWide =
+        kBand && (kOrder == kDynamic || (kIsComplex<T> && kOrder > tuning::kFixedHeavyOrder));
     if constexpr (kBand && Pivoted) {
       if (triangle.exchanges != nullptr) {
         if (back) return pull_exchanged<T, Entry, (kOrder > 2 ? kDynamic : kOrder)>;
@@ -246,7 +293,7 @@ Sweep<T, Entry> sweep_for(Kind kind, const UnitTriangle<Entry>& triangle, bool b
     if constexpr (kWide) {
       if (kOrder != kDynamic || triangle.order > 1) return pull_wide<T, Entry, kOrder>;
     }
-    return pull_rows<T, Entry, kKind, kWide ? kDynamic : kOrder>;
+    return pull_rows < T, Entry, kKind, kWide ? kDynamic : kOrder > ;
   });
 }
 

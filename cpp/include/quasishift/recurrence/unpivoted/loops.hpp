@@ -121,8 +121,7 @@ QUASISHIFT_RECURRENCE void factor_rows(const Records<T, Value> block, const Fact
     T inverse = recurrence.step(rows[i], i, z);
     if (MayWatch && block.watching) {
       recurrence.show(pivots, inverse);
-      if (growth.wanted())
-        growth.step(recurrence, rows[i], i, z, inverse, pivots.growth);
+      if (growth.wanted()) growth.step(recurrence, rows[i], i, z, inverse, pivots.growth);
     } else if constexpr (kIsPlain<T> && !std::is_same_v<T, Value>) {
       block.lookahead->template prefetch<kWidthOf<T>>(block.begin + i);
     }
