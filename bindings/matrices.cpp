@@ -1,4 +1,7 @@
 // Construction, products and algebra of matrices.
+#include <array>
+#include <cstddef>
+
 #include "define.hpp"
 #include "quasishift/factor/inverse.hpp"
 #include "quasishift/matrix/algebra.hpp"
@@ -29,19 +32,65 @@ Triangle from_block_generators(const Array<>& within, const Array<>& p, const Ar
                                     rows(q, n));
 }
 
-std::optional<Matrix> from_band_storage(const Array<>& ab, bool lower) {
-  const Index rows = ab.shape(1);
-  const Index n = ab.shape(2);
-  const qs::Layout layout = lower ? qs::Layout::lower : qs::Layout::upper;
-  return qs::detail::band_of(
-      qs::detail::BandStorage{ab.data(), ab.shape(0), rows - 1, n, layout, rows * n, n, 1});
+/// Up to this many numbers are copied in a few microseconds, too few to release the GIL for.
+constexpr Index kCopiedWithGil = 8192;
+
+/// A read-only array, which `data` may fill before Python sees it.
+struct NewArray {
+  template <std::size_t Axes>
+  explicit NewArray(std::array<Py_intptr_t, Axes> shape) {
+    const auto& numpy = py::detail::npy_api::get();
+    array = py::reinterpret_steal<py::object>(
+        numpy.PyArray_NewFromDescr_(numpy.PyArray_Type_, py::dtype::of<double>().release().ptr(),
+                                    Axes, shape.data(), nullptr, nullptr, 0, nullptr));
+    if (!array) throw py::error_already_set();
+    py::detail::PyArray_Proxy& fields = *py::detail::array_proxy(array.ptr());
+    fields.flags -= py::detail::npy_api::NPY_ARRAY_WRITEABLE_;  // A new array has that flag.
+    data = reinterpret_cast<double*>(fields.data);
+  }
+
+  py::object array;
+  double* data;
+};
+
+/// The Parts of the arrays on the last two axes of `given`, or None if an entry is not finite. A
+/// small band takes a moment to solve, so its arrays are NumPy's own, and it keeps the GIL.
+template <class Form>
+py::object from_band_storage(const py::handle& given, Form form) {
+  const Array<> ab = to_array(given);
+  const Index rows = ab.shape(ab.ndim() - 2);
+  const Index n = ab.shape(ab.ndim() - 1);
+  const auto run = [large = ab.size() > kCopiedWithGil](const auto& work) {
+    return large ? without_gil(work) : work();
+  };
+  const qs::detail::BandArrays arrays{
+      ab.data(), n > 0 ? ab.size() / (rows * n) : 0, rows, n, rows * n, n, 1};
+  const auto storage = run([&] { return qs::detail::BandStorage(arrays, form); });
+  const auto table = [&](Index columns) { return NewArray(std::array{storage.rows(), columns}); };
+  const NewArray diagonal(std::array{storage.rows()});
+  const NewArray nothing = table(0);
+  const NewArray lower = table(storage.lower_order());
+  const NewArray upper = storage.is_symmetric() ? lower : table(storage.upper_order());
+  if (!run([&] { return storage.copy(diagonal.data, lower.data, upper.data); })) return py::none();
+  const auto triangle = [&](const NewArray& q) {
+    return QUASISHIFT_RECORD(Triangle, static_cast<int>(qs::detail::Kind::band), nothing.array,
+                             nothing.array, q.array, 1.0, 0);
+  };
+  const py::object below = triangle(lower);
+  return QUASISHIFT_RECORD(Parts, diagonal.array, below,
+                           storage.is_symmetric() ? below : triangle(upper));
 }
 
 void bind_construction(py::module_& module) {
   define(module, "generator_triangle", from_generators);
   define(module, "block_triangle", from_block_generators);
   define(module, "as_generators", qs::detail::as_generators);
-  define(module, "band_of_storage", from_band_storage);
+  module.def("band_of_storage", [](py::handle ab, bool lower) {
+    return from_band_storage(ab, lower ? qs::Layout::lower : qs::Layout::upper);
+  });
+  module.def("band_of_general_storage", [](py::handle ab, Index lower, Index upper) {
+    return from_band_storage(ab, qs::Bandwidths{lower, upper});
+  });
   define(module, "bandwidths", [](const Csr& csr) { return qs::detail::bandwidths(csr.rows()); });
   define(module, "band_of_sparse", [](const Csr& csr) { return qs::detail::band_of(csr.rows()); });
   define(module, "band_of_dense",

@@ -13,6 +13,7 @@ from ._iterative.cg import CGResult, cg_shifted
 from ._iterative.incomplete import IncompleteFactor, incomplete_factor
 from ._matrix.adapters import from_celerite, from_tinygp
 from ._matrix.blocks import from_blocks
+from ._matrix.complex_band import ComplexBanded
 from ._matrix.constructors import from_banded, from_dense
 from ._matrix.matrices import Banded, Quasiseparable
 from ._matrix.out_of_band import OutOfBand
@@ -30,6 +31,7 @@ __all__ = [
     "BandedStack",
     "BreakdownError",
     "CGResult",
+    "ComplexBanded",
     "ConvergenceError",
     "Factor",
     "IncompleteFactor",

@@ -1,8 +1,12 @@
+#include <complex>
+#include <string>
+
 #include "check.hpp"
 #include "quasishift/factor/inverse.hpp"
 #include "quasishift/matrix/algebra.hpp"
 #include "quasishift/matrix/blocks.hpp"
 #include "quasishift/matrix/compress.hpp"
+#include "quasishift/sweep/shifted.hpp"
 
 namespace tests {
 namespace {
@@ -24,6 +28,68 @@ void entries_follow_the_definition() {
   check(qs::Banded(MatrixXd{{ignored, 1, 2}, {4, 5, 6}}, qs::Layout::upper).to_dense() == band);
   check(qs::Banded(MatrixXd{{4, 5, 6}, {1, 2, ignored}}, qs::Layout::lower).to_dense() == band);
   check(qs::Banded(band.sparseView()).to_dense() == band && qs::Banded(band).order() == 1);
+}
+
+template <class Bands>
+Bands dense_of(const Bands& bands, Index first, Index n, qs::Bandwidths widths) {
+  return Bands::NullaryExpr(n, n, [&](Index i, Index j) {
+    const Index row = widths.upper + i - j;
+    return row >= 0 && row < bands.rows() ? bands(row, first + j) : typename Bands::Scalar();
+  });
+}
+
+void general_storage() {
+  for (const qs::Bandwidths widths : {qs::Bandwidths{0, 0}, {1, 1}, {0, 3}, {5, 2}}) {
+    for (const Index n : {1, 4, 300}) {
+      MatrixXd bands = random(widths.lower + widths.upper + 1, 2 * n);
+      if (widths.upper > 0) bands(0, n) = std::numeric_limits<double>::quiet_NaN();
+      const MatrixXd second = dense_of(bands, n, n, widths);
+      check(qs::Banded(bands.rightCols(n), widths).to_dense() == second);
+      check(qs::BandedStack(bands, 2, widths)[1].to_dense() == second);
+    }
+  }
+  const qs::Banded symmetric(MatrixXd{{9, 9, 0}, {9, 1, 2}, {4, 5, 6}, {1, 2, 9}}, {1, 2});
+  check(qs::detail::mirrored(symmetric) && symmetric.order() == 1);
+
+  MatrixXd bands = random(3, 4);
+  check(throws<std::invalid_argument>([&] { qs::Banded(bands, {1, 2}); }));
+  check(throws<std::invalid_argument>([&] { qs::Banded(bands, {-1, 3}); }));
+  bands(0, 3) = std::numeric_limits<double>::infinity();
+  check(throws<std::invalid_argument>([&] { qs::BandedStack(bands, 2, {1, 1}); }));
+}
+
+void general_stacks_are_solved() {
+  using Eigen::MatrixXcd;
+  const Index n = 7;
+  const qs::Bandwidths widths{2, 1};
+  const Eigen::VectorXcd shift = Eigen::VectorXcd::Constant(1, {7, 1});
+  const MatrixXcd b = random(n, 1);
+  const MatrixXcd bands = random(4, 3 * n) + std::complex(0.0, 1.0) * random(4, 3 * n);
+  qs::ShiftOptions options;
+  const qs::ComplexBandedStack stack(bands, 3, widths);
+  check(throws<std::invalid_argument>([&] { qs::solve_shifted(stack, shift, b, options); }));
+  std::string message;
+  try {
+    qs::solve_shifted(
+        qs::BandedStack(MatrixXd{{0, 1, 0, 2}, {4, 4, 4, 4}, {1, 0, 1, 0}}, 2, {1, 1}), shift,
+        b.topRows(2), options);
+  } catch (const std::invalid_argument& error) {
+    message = error.what();
+  }
+  check(message.find("A[1](1, 0) = 1 and A[1](0, 1) = 2") != std::string::npos);
+
+  options.assume_a = qs::AssumeA::general;
+  const auto solves = [&](const MatrixXcd& entries, Index member, const MatrixXcd& x) {
+    return close(dense_of(entries, member * n, n, widths) * x + shift(0) * x, b, b.norm());
+  };
+  const MatrixXcd x = qs::solve_shifted(stack, shift, b, options);
+  const MatrixXcd of_real = qs::solve_shifted(stack.real(), shift, b, options);
+  for (Index k = 0; k < 3; ++k)
+    check(solves(bands, k, x.col(k)) && solves(bands.real(), k, of_real.col(k)));
+  const qs::ComplexBanded last(bands.rightCols(n), widths);
+  check(solves(bands, 2, qs::solve_shifted(last, shift, b, options)));
+  check(stack[2].detail_imaginary().value_or(stack.real()[2]).to_dense() ==
+        dense_of(bands, 2 * n, n, widths).imag());
 }
 
 void algebra(const qs::StructuredMatrix& matrix) {
@@ -88,6 +154,8 @@ void blocks() {
 void matrix_suite() {
   blocks();
   entries_follow_the_definition();
+  general_storage();
+  general_stacks_are_solved();
   for_each_symmetric(algebra);
   noise_is_cut_in_stages();
   misuse();

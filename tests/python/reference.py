@@ -157,3 +157,18 @@ def fredholm(n, c):
     dense = root[:, None] * (kernel + np.tril(kernel, -1).T) * root + c * np.eye(n)
     generators = root[:, None] * psi, None, root[:, None] * phi
     return Problem(qs.Quasiseparable(dense.diagonal(), generators), dense)
+
+
+def dense_of_storage(ab, l_and_u):
+    """The matrices that `scipy.linalg.solve_banded` would read, with any leading axes."""
+    i, j = np.indices((ab.shape[-1],) * 2)
+    rows = l_and_u[1] + i - j
+    return np.where(rows == rows.clip(0, sum(l_and_u)), ab[..., rows.clip(0, sum(l_and_u)), j], 0)
+
+
+def band_storage(dense, l_and_u):
+    """The other way, with NaN in the unused corners."""
+    n = dense.shape[-1]
+    rows, j = np.indices((sum(l_and_u) + 1, n))
+    i = rows - l_and_u[1] + j
+    return np.where(i == i.clip(0, n - 1), dense[..., i.clip(0, n - 1), j], np.nan)

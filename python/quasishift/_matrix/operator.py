@@ -14,9 +14,11 @@ from .._base.types import Floats, Numbers
 class Operator(ABC):
     """An immutable real n×n linear operator."""
 
-    __slots__ = ("_pencil",)
+    __slots__ = ("_general_pencil", "_pencil")
     #: What the solvers make of it, once they have checked it.
     _pencil: Any
+    #: The same under ``assume_a="general"``.
+    _general_pencil: Any
     # Makes NumPy hand ``array @ self`` and ``scalar * self`` over to this class.
     __array_ufunc__ = None
 
@@ -48,7 +50,7 @@ class Operator(ABC):
     def toarray(self) -> Floats:
         """Return all n² entries as a new array."""
         require_memory(8 * self._size**2, f"a dense array of shape {self.shape}")
-        return _finite(self._dense(), "an entry")
+        return finite_result(self._dense(), "an entry")
 
     def matvec(self, x: ArrayLike) -> Numbers:
         """Return ``self @ x`` for x of shape ``(n,)`` or ``(n, r)``, real or complex."""
@@ -64,7 +66,7 @@ class Operator(ABC):
     def _product(self, x: object, *, transposed: bool) -> Numbers:
         sides = as_sides("x", x, self._size)
         product = apply_real(lambda columns: self._times(columns, transposed), sides)
-        return _finite(product, "the product")
+        return finite_result(product, "the product")
 
     def _product_from_left(self, x: object) -> Numbers:
         rows = as_numbers("x", densified("x", x) if is_sparse(x) else x)
@@ -81,7 +83,8 @@ def as_operator(name: str, matrix: object) -> Any:  # noqa: ANN401
     return as_csr(name, matrix) if is_sparse(matrix) else as_dense(name, matrix)
 
 
-def _finite(result: Numbers, what: str) -> Numbers:
+def finite_result(result: Numbers, what: str) -> Numbers:
+    """Return a result, or raise if it has overflowed."""
     if not np.isfinite(result).all():
         raise OverflowError(f"{what} overflows double precision")
     return result

@@ -16,6 +16,16 @@ class in ``quasishift`` or calls ``quasishift._restore``. Version 1:
   `gp.GaussianProcess` has ``kernel``, ``t``, ``diag``, ``mean`` and perhaps ``converged``;
 - a `SplineResult` has its fields, and perhaps ``end_slopes``; without those it has no ``version``.
   A spline over dates is a call of ``quasishift._dated_spline``.
+
+Version 2 adds what follows. All else is still written as version 1, so that older releases open it.
+
+- `ComplexBanded` has ``real`` and ``imag``, each a `Banded`;
+- a `BandedStack` that is unsymmetric or complex has ``shape`` and ``parts``: its real part and any
+  imaginary one, each a `Banded` with all members along its diagonal;
+- `MatrixFunction` has ``shape``, ``dtype``, ``A``, ``M`` and ``scales`` (as `equilibrated` gives
+  them), and a ``plan`` with its ``method``. "diagonal" has ``values``. The others have ``powers``,
+  and besides: "eigenpairs" ``values``, ``vectors`` and ``duals``; "series" ``parts``, ``low`` and
+  ``high``; "fractions" ``centre``, ``lift``, ``poles``, ``polynomial`` and ``residues``.
 """
 
 import pickle
@@ -24,23 +34,23 @@ from typing import Any, TypeAlias
 from .. import _core
 from .._base.types import Floats, Kind, Triangle, band_triangle
 
-VERSION = 1
+LATEST_VERSION = 2
 
 State: TypeAlias = dict[str, Any]
 StoredTriangle: TypeAlias = tuple[int, Floats, Floats, Floats]
 
 
-def make_state(**fields: object) -> State:
-    """Return the fields with the current version number."""
-    return {"version": VERSION, **fields}
+def make_state(version: int = 1, /, **fields: object) -> State:
+    """Return the fields, with the number of the first version that has them."""
+    return {"version": version, **fields}
 
 
 def require_readable(state: State) -> None:
     """Raise for a state from a later release."""
-    if state["version"] > VERSION:
+    if state["version"] > LATEST_VERSION:
         raise pickle.UnpicklingError(
             f"this object was stored in format {state['version']}, but this release of quasishift "
-            f"reads formats up to {VERSION}; upgrade quasishift"
+            f"reads formats up to {LATEST_VERSION}; upgrade quasishift"
         )
 
 

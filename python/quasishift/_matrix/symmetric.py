@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
+from .._base.containers import place_of
 from .._base.inputs import ANY_MATRIX, canonical
 from .._base.tuning import DENSE_ROWS, DENSE_SHARE
 from .._base.types import Kind, Mismatch, Parts, Sparse, SparseColumns
@@ -30,6 +31,17 @@ def symmetric_parts(name: str, parts: Parts, labels: NDArray[np.integer] | None 
     if parts.lower is parts.upper:
         return parts
     _require_no_mismatch(name, _core.find_asymmetry(parts), labels)
+    return parts.mirrored()
+
+
+def symmetric_members(name: str, parts: Parts, shape: tuple[int, ...]) -> Parts:
+    """Return `symmetric_parts` for a stack of this shape. The error names the member."""
+    if parts.lower is parts.upper:
+        return parts
+    if (mismatch := _core.find_asymmetry(parts)) is not None:
+        member, row = divmod(mismatch.row, shape[-1])
+        within = mismatch._replace(row=row, column=mismatch.column % shape[-1])
+        _require_no_mismatch(place_of(name, np.unravel_index(member, shape[:-2])), within)
     return parts.mirrored()
 
 

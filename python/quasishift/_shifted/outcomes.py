@@ -55,7 +55,7 @@ def mark_overflows(pencil: Pencil, request: Request, answer: Answer) -> None:
     with np.errstate(divide="ignore", over="ignore"):
         shifts = np.log2(np.abs(request.shifts)).reshape(len(doubtful), -1)
         sizes = np.full(shifts.shape[1] + 1, -np.inf)
-        for one in pencil.given if pencil.stack is None else [Summand(pencil.stack), *pencil.given]:
+        for one in (*(pencil.stack or ()), *pencil.given):
             sizes[one.slot] = max(sizes[one.slot], _exponent(one))
         if not pencil.has_mass:
             sizes[0] = _largest(request.weights) if len(request.weights) else 0

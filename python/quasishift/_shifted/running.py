@@ -12,7 +12,6 @@ from .._base.executor import run_chunks
 from .._base.inputs import NO_WEIGHTS, as_columns, as_numbers
 from .._base.progress import Report
 from .._base.types import Numbers
-from .._matrix.stack import members_of
 from .._solver import choice
 from .._solver.pencil import Pencil
 from .._solver.request import NO_COEFFICIENTS, Answer, Goal, Request, Solver
@@ -50,9 +49,9 @@ def run_on(executor: Executor, pencil: Pencil, request: Request) -> Answer:
     def task(place: slice, stop: Report) -> Callable[[], Answer]:
         own, part = pencil, request._replace(workers=1, report=stop).only(place)
         if pencil.stack is not None and part.systems is not None:
-            size, indices = part.systems
+            indices = part.systems.indices
             kept, indices[:, 0] = np.unique(indices[:, 0], return_inverse=True)
-            own = replace(pencil, stack=members_of(pencil.stack, size, kept))
+            own = replace(pencil, stack=pencil.members(kept))
         return partial(choice.run, own, part)
 
     def collect(place: slice, part: Answer) -> None:

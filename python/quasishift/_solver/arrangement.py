@@ -8,14 +8,15 @@ import numpy as np
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from .. import _core
-from .._base.inputs import as_numbers, is_sparse, require_choice
+from .._base.inputs import ANY_MATRIX, as_numbers, is_sparse, require_choice
 from .._base.tuning import LOW_ORDER, NARROW, NEVER_REORDERED
 from .._base.types import Kind, Parts
 from .._matrix.bordered import bordered_parts
+from .._matrix.complex_band import ComplexBanded
 from .._matrix.matrices import Matrix, sparse_of
 from .._matrix.operator import Operator, as_operator
 from .._matrix.stack import BandedStack
-from .._matrix.symmetric import is_wide_band, require_sparse_symmetric
+from .._matrix.symmetric import is_wide_band, require_sparse_symmetric, symmetric_members
 from .cost import Shape, is_worth_apart
 from .pencil import CONSTANT, Pencil, Summand, Way, checked
 
@@ -35,9 +36,23 @@ def is_several(M: object) -> TypeGuard[Sequence[object]]:
     return any(_axes(one) == 2 for one in M)
 
 
+def _require_general(name: str, matrix: ComplexBanded | BandedStack, general: bool) -> None:
+    if not general and matrix.dtype.kind == "c":
+        raise TypeError(f"{name} must be real, but is complex: {matrix!r}{ANY_MATRIX}")
+
+
+def _stacked(stack: BandedStack, general: bool) -> tuple[Summand[Parts], ...]:
+    """Check a stack, and return its real and any imaginary part."""
+    _require_general("A", stack, general)
+    bands = stack._bands if general else [symmetric_members("A", stack._bands[0], stack.shape)]
+    return tuple(Summand(parts, imaginary=k == 1) for k, parts in enumerate(bands))
+
+
 def _real_matrices(name: str, matrix: Any, general: bool) -> list[Any]:  # noqa: ANN401
     """Check a matrix, and return it, or its real and imaginary part."""
-    if general and not (is_sparse(matrix) or isinstance(matrix, Operator)):
+    if type(matrix) is ComplexBanded:
+        _require_general(name, matrix, general)
+    elif general and not (is_sparse(matrix) or isinstance(matrix, Operator)):
         matrix = as_numbers(name, matrix)
     split = general and matrix.dtype.kind == "c"
     return [as_operator(name, one) for one in ((matrix.real, matrix.imag) if split else [matrix])]
@@ -99,7 +114,7 @@ def _narrowest(pencil: Pencil) -> Pencil:
 def _way(pencil: Pencil) -> Way:
     shape, given = pencil.shape, pencil.given
     if pencil.stack is not None:
-        if len(pencil.stack.diagonal) and shape.order > NARROW and is_worth_apart(shape):
+        if len(pencil.stack[0].parts.diagonal) and shape.order > NARROW and is_worth_apart(shape):
             return Way.MEMBERS
     elif (
         (shape.order > NARROW or pencil.bordered)
@@ -120,12 +135,12 @@ def _way(pencil: Pencil) -> Way:
     return Way.LANES
 
 
-def arranged(
+def _arranged(
     given: list[Summand[Any]],
     size: int,
     names: dict[int, str],
     general: bool,
-    stack: Parts | None = None,
+    stack: tuple[Summand[Parts], ...] | None = None,
 ) -> Pencil:
     """Return the pencil of checked matrices. Beside a `stack`, they are not reordered."""
     entries = sum(one.parts.nnz for one in given) if all(one.is_sparse for one in given) else None
@@ -133,7 +148,7 @@ def arranged(
     bands = [order for order, one in zip(orders, given, strict=True) if one.has_entries]
     generators = len(bands) < len(given) and max(bands, default=0) <= NARROW
     shape = Shape(size, max(orders, default=0), generators, entries)
-    is_complex = any(one.imaginary for one in given)
+    is_complex = any(one.imaginary for one in (*(stack or ()), *given))
     pencil = _narrowest(Pencil(given, names, general, shape, is_complex, stack=stack))
     pencil.way = _way(pencil)
     if pencil.way not in (Way.WIDE, Way.MEMBERS):
@@ -158,7 +173,16 @@ def _of_named(
             )
     given = [Summand(*_operand(name, matrix, general), slot, i) for name, matrix, slot, i in found]
     names = {slot: name for name, _, slot, _ in found}
-    return arranged(given, size, names, general, None if stack is None else stack._parts)
+    stacked = None if stack is None else _stacked(stack, general)
+    return _arranged(given, size, names, general, stacked)
+
+
+def member_pencil(pencil: Pencil, member: int) -> Pencil:
+    """Return the pencil that one member of a stack would have alone."""
+    own = pencil.members(np.array(member))
+    given = [one._replace(parts=checked("A", one.parts, True)) for one in own]
+    names = {CONSTANT: "A"} | pencil.names
+    return _arranged([*given, *pencil.given], pencil.shape.size, names, pencil.general)
 
 
 def symmetric_pencil(A: object, M: object = None, name: str = "A") -> Pencil:
@@ -183,13 +207,18 @@ def pencil_of(A: object, M: object, assume_a: str) -> Pencil:
     if M is None and type(A) is not BandedStack and assume_a == "symmetric":
         return symmetric_pencil(A)
     require_choice("assume_a", assume_a, ("symmetric", "general"))
+    general = assume_a == "general"
+    slot = "_general_pencil" if general else "_pencil"
+    remembers = M is None and isinstance(A, Operator | ComplexBanded | BandedStack)
+    if remembers and hasattr(A, slot):
+        return cast(Pencil, getattr(A, slot))
     named: dict[int, tuple[str, object]] = {} if M is None else {0: ("M", M)}
     if is_several(M):
-        named = {slot: (f"M[{slot}]", one) for slot, one in enumerate(M)}
-    if type(A) is not BandedStack:
-        return _of_named({CONSTANT: ("A", A)} | named, assume_a == "general")
-    if M is not None:
-        return _of_named(named, assume_a == "general", A)
-    if not hasattr(A, "_pencil"):
-        A._pencil = _of_named({}, False, A)
-    return cast(Pencil, A._pencil)
+        named = {k: (f"M[{k}]", one) for k, one in enumerate(M)}
+    if type(A) is BandedStack:
+        pencil = _of_named(named, general, A)
+    else:
+        pencil = _of_named({CONSTANT: ("A", A)} | named, general)
+    if remembers:
+        setattr(A, slot, pencil)
+    return pencil

@@ -6,13 +6,12 @@ import numpy as np
 
 from .._base.tuning import NARROW, OPINION_MULTIPLE, OPINION_TIME
 from .._base.types import Numbers, Parts
-from .._matrix.stack import members_of
 from . import cost, lanes
-from .arrangement import arranged
+from .arrangement import member_pencil
 from .band import band_lapack, look_definite
 from .dense import dense_lapack
 from .direct import run_apart
-from .pencil import CONSTANT, Pencil, Summand, Way
+from .pencil import Pencil, Summand, Way
 from .reduction import reduce_factor, reduce_matrix
 from .request import Answer, Goal, Request
 from .superlu import superlu
@@ -135,16 +134,14 @@ def _run_wide(pencil: Pencil, request: Request) -> Answer:
 
 def _run_members(pencil: Pencil, request: Request) -> Answer:
     """Give each member of a stack the arrangement and the solver that it would have alone."""
-    stack, systems = pencil.stack, request.systems
-    assert stack is not None
+    systems = request.systems
     assert systems is not None
 
     def run_member(member: int, part: Request) -> Answer:
         assert part.systems is not None
-        size, indices = part.systems
+        indices = part.systems.indices
         indices[:, 0] = 0
-        given = [Summand(members_of(stack, size, np.array(member))), *pencil.given]
-        alone = arranged(given, size, {CONSTANT: "A"} | pencil.names, pencil.general)
+        alone = member_pencil(pencil, member)
         return run(alone, part if indices.any() else part._replace(systems=None))
 
     return request.in_groups(systems.indices[:, 0], run_member)

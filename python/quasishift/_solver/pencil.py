@@ -11,6 +11,7 @@ import numpy as np
 from .. import _core
 from .._base.memory import require_memory
 from .._base.types import Floats, Kind, Numbers, Parts
+from .._matrix.stack import members_of
 from .._matrix.symmetric import symmetric_parts
 from .cost import Shape
 
@@ -89,8 +90,9 @@ class Pencil:
     labels: Numbers | None = None
     #: For each sparse matrix that has them, generators in its place.
     bordered: Sequence[Parts | None] = ()
-    #: If A is a stack, its members along one diagonal. Then `given` and `shape` are about M alone.
-    stack: Parts | None = None
+    #: If A is a stack, its real and any imaginary part, each with the members along one diagonal.
+    #: Then `given` and `shape` are about M alone.
+    stack: tuple[Summand[Parts], ...] | None = None
     converted: tuple[Summand[Parts], ...] = ()
 
     @property
@@ -114,7 +116,12 @@ class Pencil:
                 require_memory(self.shape.memory, what, "an iterative solver suits such a matrix")
             pairs = zip_longest(self.given, self.bordered)
             self.converted = tuple(self._converted(*pair) for pair in pairs)
-        return self.converted if self.stack is None else (Summand(self.stack), *self.converted)
+        return self.converted if self.stack is None else self.stack + self.converted
+
+    def members(self, chosen: Numbers) -> tuple[Summand[Parts], ...]:
+        """Return `stack` with only the chosen members."""
+        size, stack = self.shape.size, self.stack or ()
+        return tuple(one._replace(parts=members_of(one.parts, size, chosen)) for one in stack)
 
     def _converted(self, one: Summand[Any], parts: Parts | None) -> Summand[Parts]:
         if not one.is_sparse:

@@ -6,7 +6,7 @@ import celerite2.terms
 import numpy as np
 import scipy.sparse
 from hard.pencils import block_matrix
-from reference import KINDS, dense_lower, dense_upper, random_generators
+from reference import KINDS, dense_lower, dense_of_storage, dense_upper, random_generators
 
 import quasishift as qs
 from crossed.crossing import agree, crossing, refused
@@ -67,14 +67,31 @@ def conversions(rng, case):
         getattr(qs, case.call)(A, **options.get(case.call, {}))
 
 
-@crossing(qs.from_banded, ab=[(), (1,), (2, 3), (0,)], lower=[False, True], n=SIZES, k=[0, 1, 9])
+@crossing(
+    qs.from_banded,
+    ab=[(), (1,), (2, 3), (0,)],
+    dtype=[float, float, complex],
+    lower=[False, False, True],
+    l_and_u=[None, None, "below", "above", "both"],
+    n=SIZES,
+    k=[0, 1, 9],
+)
 def band_storage(rng, case):
     n, k, ab = case.n, case.k, rng.normal(size=(*case.ab, case.k + 1, case.n))
+    ab = ab * (1 + 2j) if case.dtype is complex else ab
+    widths = {"below": (k, 0), "above": (0, k), "both": (k // 2, k - k // 2)}.get(case.l_and_u)
+    if case.lower if widths else case.dtype is complex and ab.size:
+        with refused():
+            qs.from_banded(ab, case.lower, l_and_u=widths)
+        return
+    if widths:
+        agree(qs.from_banded(ab, l_and_u=widths).toarray(), dense_of_storage(ab, widths))
+        return
     i, j = np.indices((n, n))
     row, column = (
         (abs(i - j), np.minimum(i, j)) if case.lower else (k - abs(i - j), np.maximum(i, j))
     )
-    expected = ab[..., row.clip(0, k), column] * (abs(i - j) <= k)
+    expected = ab.real[..., row.clip(0, k), column] * (abs(i - j) <= k)
     agree(qs.from_banded(ab, case.lower).toarray(), expected)
 
 

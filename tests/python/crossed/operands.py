@@ -2,7 +2,7 @@
 
 import numpy as np
 import scipy.sparse
-from reference import Problem, norm, random_general, random_symmetric
+from reference import Problem, band_storage, norm, random_general, random_symmetric
 
 import quasishift as qs
 
@@ -12,7 +12,9 @@ FACTORS = ["factor", "factor of generators", "dense factor", "chased factor", "g
 DEFINITE = [*ARRAYS, *CLASSES, *FACTORS]
 SYMMETRIC = [*DEFINITE, "indefinite", "indefinite factor"]
 GENERAL = ["unsymmetric band", "unsymmetric generators", "complex array", "complex sparse"]
+GENERAL += ["complex band"]
 STACKS = {"stack of one": (1,), "stack": (3,), "stack of stacks": (2, 3), "no stack": (0,)}
+STACKS |= {"unsymmetric stack": (3,), "complex stack": (2, 3)}
 #: Past the sizes at which lanes, LAPACK and SuperLU take over from one another.
 SIZES = [1, 2, 2, 7, 7, 7, 40, 40, 130]
 
@@ -65,10 +67,18 @@ def _general(rng, kind, n):
     if kind == "unsymmetric band":
         return Problem(qs.Banded(_dominant(dense)), _dominant(dense))
     dense = _dominant(dense * np.exp(1j * rng.uniform(1, 2, (n, n))))
+    if kind == "complex band":
+        return Problem(qs.from_banded(band_storage(dense, (2, 3)), l_and_u=(2, 3)), dense)
     return Problem(dense if "array" in kind else scipy.sparse.csc_array(dense), dense)
 
 
 def operand(rng, kind, n):
+    if kind in ("unsymmetric stack", "complex stack"):
+        members = [
+            _general(rng, kind.replace("stack", "band"), n) for _ in np.ndindex(STACKS[kind])
+        ]
+        dense = np.reshape([one.dense for one in members], (*STACKS[kind], n, n))
+        return Problem(qs.from_banded(band_storage(dense, (2, 2)), l_and_u=(2, 2)), dense)
     if kind in STACKS:
         members = [_entries(rng, "band", n) for _ in np.ndindex(STACKS[kind])]
         dense = np.reshape(members, (*STACKS[kind], n, n))

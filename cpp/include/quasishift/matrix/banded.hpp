@@ -122,6 +122,11 @@ class Banded : public StructuredMatrix {
   Banded(const MatrixRef& bands, Layout layout)
       : StructuredMatrix(detail::checked_bands(bands, 1, layout)) {}
 
+  /// Any matrix in LAPACK's band storage, (lower + upper + 1)×n: `bands(upper + i − j, j)` is
+  /// M[i,j]. The unused corners are ignored, and so are outer diagonals of zeros.
+  Banded(const MatrixRef& bands, Bandwidths widths)
+      : StructuredMatrix(detail::checked_bands(bands, 1, widths)) {}
+
   /// The narrowest band that holds a square matrix, symmetric or not.
   explicit Banded(const MatrixRef& matrix) : StructuredMatrix(detail::band_of(matrix)) {}
 

@@ -1,4 +1,4 @@
-// Many symmetric bands of one size and width.
+// Many bands of one size and width.
 #pragma once
 
 #include "quasishift/matrix/band_storage.hpp"
@@ -8,10 +8,12 @@ namespace quasishift {
 /// An immutable list of bands, for `solve_shifted` and `sweep`. Copies and members share its data.
 class BandedStack {
  public:
-  /// `bands` holds `count` arrays side by side, each (κ + 1)×n as for `Banded`. Throws
+  /// `bands` holds `count` arrays side by side, each as for `Banded`. Throws
   /// std::invalid_argument for a wrong shape or an entry that is not finite.
   BandedStack(const MatrixRef& bands, Index count, Layout layout)
       : all_(detail::checked_bands(bands, count, layout)), count_(count) {}
+  BandedStack(const MatrixRef& bands, Index count, Bandwidths widths)
+      : all_(detail::checked_bands(bands, count, widths)), count_(count) {}
 
   Index size() const { return count_; }
   /// Those of each member.

@@ -5,6 +5,8 @@
 #include <utility>
 
 #include "quasishift/factor/factor.hpp"
+#include "quasishift/matrix/banded.hpp"
+#include "quasishift/matrix/stack.hpp"
 
 namespace quasishift {
 namespace detail {
@@ -43,6 +45,40 @@ class AnyMatrix {
  private:
   detail::Operand real_;
   std::optional<StructuredMatrix> imaginary_;
+};
+
+/// A complex band, for AssumeA::general and complex shifts. Its arguments and errors are those of
+/// a `Banded`.
+class ComplexBanded : public AnyMatrix {
+ public:
+  ComplexBanded(const Eigen::Ref<const Eigen::MatrixXcd>& bands, Bandwidths widths)
+      : AnyMatrix(Banded(bands.real(), widths), Banded(bands.imag(), widths)) {}
+};
+
+/// Likewise a complex `BandedStack`.
+class ComplexBandedStack {
+ public:
+  ComplexBandedStack(const Eigen::Ref<const Eigen::MatrixXcd>& bands, Index count,
+                     Bandwidths widths)
+      : real_(bands.real(), count, widths), imag_(bands.imag(), count, widths) {}
+
+  const BandedStack& real() const { return real_; }
+  const BandedStack& imag() const { return imag_; }
+
+  Index size() const { return real_.size(); }
+  /// Those of each member.
+  Index rows() const { return real_.rows(); }
+  Index cols() const { return rows(); }
+
+  /// Throws std::invalid_argument unless 0 ≤ index < size().
+  AnyMatrix operator[](Index index) const { return {real_[index], imag_[index]}; }
+
+  /// Internal: the members along the diagonal of one band.
+  AnyMatrix detail_all() const { return {real_.detail_all(), imag_.detail_all()}; }
+
+ private:
+  BandedStack real_;
+  BandedStack imag_;
 };
 
 namespace detail {

@@ -1,12 +1,13 @@
 // Many shifts at once. A is a StructuredMatrix, a factor that stands for L Ω Lᵀ, or an AnyMatrix.
-// For `solve_shifted` and `sweep` it may be a BandedStack too. The shifts, the members of a stack,
-// the columns of `each_weights` and, with `each`, those of b number either 1 or as many as the
-// systems. Shifts and right-hand sides are both real or both complex. All these functions throw
+// Except in `sum_shifted` it may be a stack too, real or complex. The shifts, the members of a
+// stack, the columns of `each_weights` and, with `each`, those of b number either 1 or as many as
+// the systems. Shifts and right-hand sides are both real or both complex. All these functions throw
 // std::invalid_argument for bad input, and their results do not depend on the number of threads.
 #pragma once
 
 #include <cstdint>
 #include <limits>
+#include <string>
 #include <type_traits>
 #include <vector>
 
@@ -67,7 +68,8 @@ using VectorFor = Eigen::Ref<const Eigen::VectorX<typename Shifts::Scalar>>;
 template <class Matrix, class Scalar, unsigned More = 0>
 const Kernels& shift_kernels() {
   constexpr bool kMatrix =
-      std::is_base_of_v<StructuredMatrix, Matrix> || std::is_same_v<Matrix, BandedStack>;
+      std::is_base_of_v<StructuredMatrix, Matrix> || std::is_same_v<Matrix, BandedStack> ||
+      std::is_same_v<Matrix, ComplexBanded> || std::is_same_v<Matrix, ComplexBandedStack>;
   constexpr bool kFactor =
       std::is_same_v<Matrix, Factor> || std::is_same_v<Matrix, OutOfBandFactor>;
   return kernels_for<
@@ -86,11 +88,26 @@ inline Index count_systems(std::initializer_list<std::pair<const char*, Index>> 
   return most.second;
 }
 
+inline constexpr const char* kAnyMatrix = "; AssumeA::general takes any matrix";
+
+/// The members along one diagonal. If they must be symmetric, the error names one that is not.
+inline const StructuredMatrix& checked_members(const BandedStack& stack, AssumeA assumed) {
+  const StructuredMatrix& all = stack.detail_all();
+  if (assumed == AssumeA::general) return all;
+  if (const auto pair = find_asymmetry(all)) {
+    const Index n = stack.rows();
+    const std::string name = "A[" + std::to_string(pair->row / n) + "]";
+    require_no_mismatch(Mismatch{pair->row % n, pair->column % n, pair->below, pair->above},
+                        name.c_str(), kAnyMatrix);
+  }
+  return all;
+}
+
 /// Adds the real and the imaginary part of a matrix to `summands`.
 inline void add_summands(const AnyMatrix& matrix, const char* name, Index slot, AssumeA assumed,
                          std::vector<Summand>& summands) {
   if (assumed == AssumeA::symmetric) {
-    summands.push_back({operand_of(matrix, name, "; AssumeA::general takes any matrix"), {slot}});
+    summands.push_back({operand_of(matrix, name, kAnyMatrix), {slot}});
     return;
   }
   // One that is symmetric all the same may go unpivoted.
@@ -110,6 +127,10 @@ struct ShiftedCall {
 
   ShiftedCall(const BandedStack& stack, const Eigen::MatrixX<Scalar>& alphas, const Columns& b,
               const ShiftOptions& options)
+      : ShiftedCall(checked_members(stack, options.assume_a), alphas, b, options, stack.size()) {}
+
+  ShiftedCall(const ComplexBandedStack& stack, const Eigen::MatrixX<Scalar>& alphas,
+              const Columns& b, const ShiftOptions& options)
       : ShiftedCall(stack.detail_all(), alphas, b, options, stack.size()) {}
 
   ShiftedCall(const AnyMatrix& matrix, const Eigen::MatrixX<Scalar>& alphas, const Columns& b,
