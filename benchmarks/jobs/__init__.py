@@ -12,6 +12,7 @@ from . import (
     awkward,
     bands,
     factors,
+    functions,
     generators,
     loops,
     pencils,
@@ -31,6 +32,7 @@ def cases() -> Iterator[Case]:
         processes,
         smoothing,
         applications,
+        functions,
         awkward,
     ):
         yield from module.cases()

@@ -7,7 +7,7 @@ from ._base.config import get_cmake_dir, get_include, show_config
 from ._base.errors import BreakdownError, ConvergenceError, SingularError
 from ._factor.factor import Factor, Inertia, SignedLog
 from ._factor.factorize import factor, factor_gram
-from ._functions.funm import funm_multiply
+from ._functions.funm import MatrixFunction, funm, funm_multiply
 from ._functions.nonlocal_problem import solve_nonlocal
 from ._iterative.cg import CGResult, cg_shifted
 from ._iterative.incomplete import IncompleteFactor, incomplete_factor
@@ -36,6 +36,7 @@ __all__ = [
     "Factor",
     "IncompleteFactor",
     "Inertia",
+    "MatrixFunction",
     "OutOfBand",
     "Quasiseparable",
     "SignedLog",
@@ -54,6 +55,7 @@ __all__ = [
     "from_celerite",
     "from_dense",
     "from_tinygp",
+    "funm",
     "funm_multiply",
     "get_cmake_dir",
     "get_include",

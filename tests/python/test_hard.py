@@ -31,6 +31,7 @@ def test_hard_family(name):
         pytest.param("pencil_eigenpairs", 375, id="radii that grow with the point"),
         pytest.param("pencil_eigenpairs", 3506, id="a damping that rounding loses"),
         pytest.param("funm_multiply", 620, id="a kink amid eigenvalues that are noise"),
+        pytest.param("shared_functions", 381, id="a flat function beside a steep one"),
         pytest.param("pencil_functions", 188, id="a graded mass"),
     ],
 )

@@ -32,6 +32,8 @@ LONGEST_REDUCTION = 60e9
 
 #: The nanoseconds of a search for poles that goes well, and the most where nothing else serves.
 SEARCH, LONGEST_SEARCH = 6e6, 4e9
+#: A kept matrix function takes the method that is cheapest for this many products.
+KEPT_USES = 1000
 #: The solutions that several functions share at a time: enough to fill the lanes.
 SHIFTS_AT_ONCE = 8
 #: The bytes of solutions that the paper's approximant holds at a time, to spare calls and memory.

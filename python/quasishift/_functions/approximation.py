@@ -1,4 +1,4 @@
-"""Finds a rational function that can stand for a given function on the spectrum of a matrix."""
+"""Finds partial fractions that can stand for some given functions on the spectrum of a matrix."""
 
 from collections.abc import Callable
 
@@ -10,8 +10,7 @@ from .fitting import Fitter
 from .known_spectrum import KnownSpectrum
 from .panels import Intervals, NoFitError, Panels, TooRoughError, graded, resolve, scan
 from .rational import Rational
-
-Function = Callable[[Floats], Numbers]
+from .sampling import Sampled, split
 
 _MOST_GAPS = 48
 _MOST_FITS = 4
@@ -22,30 +21,13 @@ OVERSHOOT = 4
 _NEAR_MISS = 64
 
 
-def at_eigenvalues(f: Function, eigenvalues: Floats) -> Numbers:
-    """Return the values of f, or raise if one is not finite."""
-    values = f(eigenvalues)
-    if not np.isfinite(values).all():
-        k = np.argmin(np.isfinite(values))
-        raise ValueError(
-            f"f must be finite on the spectrum of A, but is {values[k]} "
-            f"at the eigenvalue {eigenvalues[k]:.6g}"
-        )
-    return values
-
-
-def split(values: Numbers) -> Floats:
-    """Return the real values as a row, and the imaginary ones, if there are any, as a second."""
-    return np.array([values.real, values.imag] if np.iscomplexobj(values) else [values])
-
-
-def joined(parts: Numbers) -> Numbers:
-    """Undo `split`."""
-    return np.asarray(parts[0] + 1j * parts[1] if len(parts) == 2 else parts[0])
+def _over(values: Numbers, sizes: Floats) -> Numbers:
+    """Divide each row by its size. A complex division would overflow for a tiny one."""
+    return (np.ascontiguousarray(values).view(np.float64) / sizes[:, None]).view(values.dtype)
 
 
 class _Target:
-    """The real and imaginary part of ``f(w + nudge) / size``, on intervals that suit a fit.
+    """The real and imaginary part of each ``f(w + nudge) / size``, on intervals that suit a fit.
 
     A fit could match an isolated eigenvalue or a tight cluster through a pole right beside it,
     where the least rounding error would undo the match. So such an interval is widened into its
@@ -53,7 +35,7 @@ class _Target:
     """
 
     def __init__(
-        self, f: Function, spectrum: KnownSpectrum, size: float, tolerance: float, nudge: float
+        self, f: Sampled, spectrum: KnownSpectrum, size: Floats, tolerance: float, nudge: float
     ) -> None:
         self._f, self._size, self._nudge = f, size, nudge
         self._patches: list[tuple[float, float, float, float, Numbers]] = []
@@ -92,7 +74,7 @@ class _Target:
         return low, high
 
     def _parts(self, points: Floats) -> Floats:
-        return np.ascontiguousarray(split(self._f(points + self._nudge)).T / self._size)
+        return np.ascontiguousarray(split(_over(self._f(points + self._nudge), self._size)).T)
 
     def __call__(self, points: Floats) -> Floats:
         values = self._parts(points)
@@ -105,41 +87,49 @@ class _Target:
 class Approximation:
     """Cuts out the gaps of the spectrum where f is singular, large or rough, and fits the rest.
 
-    `spend` is told the work of each step, as in `Fitter`.
+    `spend` is told the work of each step, as in `Fitter`. If `sparing`, the search takes longer
+    for the sake of fewer poles.
     """
 
     def __init__(
-        self, f: Function, spectrum: KnownSpectrum, rtol: float, spend: Callable[[float], None]
+        self,
+        f: Sampled,
+        spectrum: KnownSpectrum,
+        rtol: float,
+        spend: Callable[[float], None],
+        sparing: bool,
     ) -> None:
         self._f, self._spectrum, self._rtol, self._spend = f, spectrum, rtol, spend
         self._tolerance = max(min(rtol / 16, 1e-6), 16 * EPSILON)
-        self._nudge = 0.0
+        self._nudge, self._sparing = 0.0, sparing
 
-    def _size(self) -> float:
-        """Return a lower bound on ‖f(A)‖."""
-        return float(np.abs(at_eigenvalues(self._f, self._spectrum.eigenvalues)).max()) or 1e-300
+    def _size(self) -> Floats:
+        return self._f.sizes(self._spectrum.eigenvalues)
 
-    def _avoid_peak(self, point: float, size: float) -> None:
+    def _avoid_peak(self, point: float, size: Floats) -> None:
         """Find that f is about as large at an eigenvalue as at `point`, or else cut it out."""
         self._spectrum.gaps_at(point)
-        peak, found = abs(self._f(np.array([point]))[0]), self._size()
-        if found > size and peak <= OVERSHOOT * found:
+        peak, found = np.abs(self._f(np.array([point]))[:, 0]), self._size()
+        if (found > size).any() and (peak <= OVERSHOOT * found).all():
             return
-        if not self._spectrum.cut(point) and found == size:
-            at_eigenvalues(self._f, np.array([point]))
+        if not self._spectrum.cut(point) and (found == size).all():
+            self._f.at_eigenvalues(np.array([point]))
             raise NoFitError
 
     def _is_smooth(self, middle: float, length: float) -> bool:
         """Whether f is analytic at the ends of a panel, and not just too flat there to matter.
 
         If so, a step a thousand times as short bends a million times less. At a jump, a
-        root or a logarithm, it bends far more than that.
+        root or a logarithm, it bends far more than that. Beside a function that is analytic, others
+        may be flat.
         """
         steps = np.outer([1, -1], length / 1024 * np.arange(3))
         points = steps + np.array([[middle - length / 2], [middle + length / 2]])
-        bends = np.diff(self._f(points.ravel()).reshape(2, 3), 2)
-        rise = np.abs(np.diff(self._f(middle + length * np.linspace(-0.5, 0.5, 5)))).max()
-        return bool(np.abs(bends).max() < 1e-4 * rise)
+        values = self._f(points.ravel()).reshape(-1, 2, 3)
+        bends, sizes = (np.abs(x).max(axis=(1, 2)) for x in (np.diff(values, 2), values))
+        rises = np.abs(np.diff(self._f(middle + length * np.linspace(-0.5, 0.5, 5)))).max(axis=1)
+        analytic = bends < 1e-4 * rises
+        return bool(analytic.any() and (analytic | (bends <= 16 * EPSILON * sizes)).all())
 
     def _avoid_roughness(self, panels: Panels) -> bool:
         """Cut gaps in which f jumps or is singular, and return whether anything has changed."""
@@ -165,7 +155,7 @@ class Approximation:
             return True
         return False
 
-    def _resolved(self, tolerance: float) -> tuple[_Target, Panels, float]:
+    def _resolved(self, tolerance: float) -> tuple[_Target, Panels, Floats]:
         spectrum = self._spectrum
         for _ in range(2 * _MOST_GAPS):
             if len(spectrum.intervals) > _MOST_GAPS:
@@ -173,7 +163,7 @@ class Approximation:
             size = self._size()
             target = _Target(self._f, spectrum, size, self._tolerance, self._nudge)
             witnesses = np.union1d(scan(spectrum.intervals), spectrum.eigenvalues)
-            self._spend(300.0 * len(witnesses))
+            self._spend((280.0 + 20 * len(size)) * len(witnesses))
             values = target(witnesses)
             sizes = np.abs(values).max(axis=1)
             try:
@@ -193,8 +183,8 @@ class Approximation:
             return target, graded(panels), size
         raise NoFitError
 
-    def find(self) -> tuple[Rational, float]:
-        """Return the parts of f over a size, and that size. Raises `NoFitError` if it cannot."""
+    def find(self) -> tuple[Rational, Floats]:
+        """Return the parts of each f over a size, and the sizes. May raise `NoFitError`."""
         tolerance = self._tolerance
         for _ in range(_MOST_FITS):
             try:
@@ -204,11 +194,13 @@ class Approximation:
                     raise
                 break  # f is quiet enough for rtol, though not for the finer panels.
             blur = EPSILON * self._spectrum.norm
-            fitter = Fitter(target, panels, self._rtol / 4, blur, spend=self._spend)
-            fit = fitter.fit()
+            fitter = Fitter(
+                target, panels, self._rtol / 4, blur, groups=len(size), spend=self._spend
+            )
+            fit = (fitter.fit_together() if self._sparing else None) or fitter.fit()
             # The last digits are beyond any fit, and are lost to the solves in any case.
-            floor = min(256 * EPSILON + 8 * fitter.sensitivity, 1e-11)
-            excess = fit.errors.max() / max(self._rtol / 2, floor)
+            floor = np.minimum(256 * EPSILON + 8 * fitter.sensitivity, 1e-11)
+            excess = (fit.errors / np.maximum(self._rtol / 2, floor)).max()
             if excess <= 1 and fitter.is_safe(fit):
                 return fit.rational, size
             if 1 < excess < _NEAR_MISS and tolerance == self._tolerance:

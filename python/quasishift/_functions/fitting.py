@@ -41,6 +41,9 @@ class Fitter:
     Nothing is trusted but the check that follows. `blur` is the backward error of a solve. For a
     function above 1, the tolerance grows with its size, up to `slack` times. `spend` is told the
     nanoseconds that each step will take, and may raise `NoFitError` to skip it.
+
+    The functions come in groups, in each of which all may have the rounding errors of the most
+    sensitive one. Function j is in group ``j % groups``.
     """
 
     def __init__(
@@ -52,6 +55,7 @@ class Fitter:
         *,
         lift: float = np.inf,
         slack: float = 1,
+        groups: int = 1,
         spend: Callable[[float], None] = lambda _: None,
     ) -> None:
         self._functions, self._panels, self._blur, self._lift = functions, panels, blur, lift
@@ -61,8 +65,9 @@ class Fitter:
         sizes = np.abs(values / weights).max(axis=0)
         self._targets = np.maximum(tolerance * sizes.clip(1, slack), 32 * EPSILON * sizes)
         slopes = np.abs(np.diff(values, axis=0)) * (blur / np.diff(points))[:, None]
-        #: What errors of `blur` in the matrix do to the functions themselves.
-        self.sensitivity = float(slopes.max() + EPSILON * sizes.max())
+        slope, size = (x.reshape(-1, groups).max(axis=0) for x in (slopes, sizes))
+        #: What errors of `blur` in the matrix do to the group of each function.
+        self.sensitivity = np.resize(slope + EPSILON * size, len(sizes))
         self._allowances = _MAGNIFICATION * self.sensitivity + self._targets
         # What error of the fit a rounding error is worth, in steps, so that few systems are solved.
         prices = self._targets / self._allowances
@@ -76,8 +81,8 @@ class Fitter:
             self._grids[count] = points, self._functions(points), weights
         return self._grids[count]
 
-    def _with_poles(self, poles: Numbers) -> Fit:
-        """Return the best fit that has these poles."""
+    def _with_poles(self, poles: Numbers, sloped: bool = True) -> Fit:
+        """Return the best fit that has these poles, and a linear term only if `sloped`."""
         panels = self._panels
         paired = poles.imag > 0
         columns = 2 + len(poles) + int(paired.sum())
@@ -88,7 +93,10 @@ class Fitter:
         points, values, weights = self._grid(count)
         centre = min(max(points[0], 0), points[-1])
         rational = Rational(centre, self._lift, poles, np.empty(0), np.empty(0))
-        fractions, line = rational.fractions(points), [np.ones_like(points), points - centre]
+        fractions, line = (
+            rational.fractions(points),
+            [np.ones_like(points), sloped * (points - centre)],
+        )
         basis = np.column_stack([*line, fractions.real, -fractions.imag[:, paired]]) / weights
         scales = np.abs(basis).max(axis=0)
         scales[scales == 0] = 1
@@ -101,7 +109,7 @@ class Fitter:
             stacked, alike = np.vstack([basis / scales, price * ridge]), self._prices == price
             solution[:, alike] = np.linalg.lstsq(stacked, sides[:, alike], rcond=EPSILON)[0]
         solution /= scales[:, None]
-        rational.polynomial = solution[:2]
+        rational.polynomial = solution[:2] * np.array([[1], [sloped]])
         rational.residues = solution[2 : 2 + len(poles)].astype(complex)
         rational.residues[paired] += 1j * solution[2 + len(poles) :]
 
@@ -138,18 +146,35 @@ class Fitter:
             latest = found
         return best
 
-    def _by_aaa(self, function: int, count: int, share: float) -> Numbers:
+    def fit_together(self) -> Fit | None:
+        """Look for few poles that serve all functions, and for a fit that needs no product with A.
+
+        That works for smooth functions, where `fit` would find poles for one after another.
+        """
+        everyone = np.arange(len(self._targets))
+        for share in () if len(self._panels.intervals) > 2 else (1, 1 / 16):
+            poles = self._by_aaa(everyone, 12, share)
+            for sloped in (False, True):
+                with suppress(NoFitError, np.linalg.LinAlgError):
+                    fit = self._with_poles(poles[self._panels.are_clear_of(poles)], sloped)
+                    if fit.excess.max() <= 1:
+                        return fit
+                    if (fit.errors <= self._targets).all():
+                        return None  # The residues are too large, and a closer fit has larger ones.
+        return None
+
+    def _by_aaa(self, functions: Numbers, count: int, share: float) -> Numbers:
         """Return the poles of an approximation within this share of the target, if there is one."""
         if len(self._panels.lows) > _MOST_AAA_PANELS:
             return np.empty(0, complex)
         points, values, weights = self._grid(count)
         spacings = self._panels.lengths[self._panels.holding(points)]
-        size = np.abs(values[:, function] / weights[:, 0]).max() or 1.0
-        tolerance = max(share * self._targets[function] / size, 16 * EPSILON)
+        size = np.abs(values[:, functions] / weights).max() or 1.0
+        tolerance = max(share * self._targets[functions].min() / size, 16 * EPSILON)
         try:
             poles = by_aaa(
                 points,
-                values[:, function] / size,
+                values[:, functions] / size,
                 spacings,
                 weights[:, 0],
                 tolerance,
@@ -167,12 +192,12 @@ class Fitter:
         # AAA is slow to resolve several jumps, and these poles do that without it.
         if jumps := len(panels.intervals) > 2:
             yield np.concatenate([present, around])
-        first = np.concatenate([present, self._by_aaa(function, 12, 1 / 8)])
+        first = np.concatenate([present, self._by_aaa(np.array([function]), 12, 1 / 8)])
         yield first
         if not jumps and len(panels.lows) < 24:
             yield np.concatenate([present, around])
         if len(panels.lows) < 100:
-            second = self._by_aaa(function, 17, 1 / 100)
+            second = self._by_aaa(np.array([function]), 17, 1 / 100)
             yield np.concatenate([present, second])
             yield np.concatenate([first, second])
         yield np.concatenate([first, around])

@@ -1,174 +1,164 @@
-"""f(A)·b through a series, partial fractions or eigenpairs."""
+"""Functions of a matrix: applied once, or kept."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse.linalg import LinearOperator
 
-from .._base.errors import ConvergenceError, SingularError
-from .._base.inputs import as_columns, as_numbers, as_positive, as_sides
-from .._base.route import LOG
-from .._base.tuning import LONGEST_SEARCH, SEARCH
+from .. import _core
+from .._base.errors import ConvergenceError
+from .._base.inputs import apply_real, as_columns, as_positive, as_sides
 from .._base.types import Floats, Numbers
 from .._factor.factorize import Symmetric
-from .approximation import Approximation, Function, at_eigenvalues, joined, split
-from .known_spectrum import KnownSpectrum, all_eigenpairs
-from .panels import NoFitError, TooRoughError
-from .polynomial import Series, SeriesSearch
-from .prices import Prices
+from .._matrix import storage
+from .._matrix.operator import Operator, as_operator
+from .plans import ByDiagonal, GrowthError, Plan, restored
 from .quotient import Quotient, equilibrated
-
-#: Up to this many rows, all eigenpairs take seconds at most, and serve where no fit does.
-_MOST_EIGENPAIRS = 2048
-#: Up to this many they take milliseconds, and serve even for an f that sampling cannot resolve.
-_FEW_EIGENPAIRS = 256
-#: Samples that leap this often show a fast oscillation, which eigenpairs serve without more ado.
-_MANY_LEAPS = 256
-#: The search for poles may take this long, however little eigenpairs would.
-_FAIR_SEARCH = 4 * SEARCH
+from .sampling import Sampled
+from .search import Search
 
 
-class _OutbidError(Exception):
-    """Ends the search for poles, as another method would be done sooner."""
+def _quotient(A: object, M: object, keeps: bool) -> tuple[Quotient, Floats | None]:
+    """Check the matrices, and return them as `equilibrated` does."""
+    scales = None
+    if M is not None:
+        A, M, scales = equilibrated(A, M)
+    if keeps:
+        A, M = _owned("A", A), None if M is None else _owned("M", M)
+    return Quotient(A, M, keeps=keeps), scales
 
 
-def _vectorized(f: Callable[[Any], Any]) -> Function:
-    """Return f as a map of arrays that gives NaN or infinity, and no error, outside its domain."""
-
-    def at_one(point: float) -> Any:  # noqa: ANN401
-        try:
-            return f(point)
-        except (ValueError, ArithmeticError):
-            return np.nan
-
-    def at_all(points: Floats) -> Numbers:
-        try:
-            values = f(points.copy())
-        except (TypeError, ValueError, ArithmeticError):
-            values = [at_one(point) for point in points.tolist()]
-        values = as_numbers("the result of f", values, finite=False)
-        if values.shape not in (points.shape, ()):
-            raise ValueError(
-                f"f must act entry by entry, but takes shape {points.shape} to {values.shape}"
-            )
-        return np.broadcast_to(values, points.shape)
-
-    return at_all
+def _owned(name: str, matrix: object) -> object:
+    return matrix if isinstance(matrix, Operator) else as_operator(name, matrix).copy()
 
 
-class _Problem:
-    """f(A)·b, by each of the three methods."""
+def _columns(sides: Numbers, scales: Floats | None) -> Numbers:
+    return as_columns(sides) if scales is None else as_columns(sides) / scales
 
-    def __init__(self, f: Function, matrix: Quotient, b: Numbers, rtol: float) -> None:
-        self._f, self._matrix, self._b, self._rtol = f, matrix, b, rtol
-        # With real columns near 1, neither a product with A nor a solve leaves the range.
-        real = np.ascontiguousarray(b).view(np.float64)
-        self._powers = np.frexp(np.abs(real).max(axis=0))[1]
-        self._columns = np.ldexp(real, -self._powers)
-        self._prices = Prices.of(matrix, real.shape[1])
-        self._eigenpairs = self._prices.eigenpairs if matrix.size <= _MOST_EIGENPAIRS else np.inf
-        self._spent = 0.0
 
-    @cached_property
-    def _spectrum(self) -> KnownSpectrum:
-        return KnownSpectrum(self._matrix)
+def _result(products: Numbers, scales: Floats | None, shape: tuple[int, ...]) -> Numbers:
+    products = np.ascontiguousarray(products if scales is None else scales * products)
+    if not _core.all_finite(products):
+        raise OverflowError("f(A) @ b overflows double precision")
+    return products.reshape(shape)
 
-    @cached_property
-    def _series(self) -> SeriesSearch:
-        return SeriesSearch(self._f, self._spectrum, self._rtol)
 
-    def _result(self, parts: Floats, power: int = 0) -> Numbers:
-        """Return f(A)·b, from the parts of ``f / 2**power`` at A times the real columns."""
-        scaled = np.ascontiguousarray(np.ldexp(parts, self._powers + power))
-        return joined(scaled.view(self._b.dtype))
+class MatrixFunction:
+    """``f(A)``, or an array of such matrices, ready for products. `funm` makes one.
 
-    def _by_eigenpairs(self) -> Numbers:
-        LOG.debug("funm_multiply: all eigenpairs")
-        values, vectors = all_eigenpairs(self._matrix)
-        duals, b = self._matrix.duals(vectors), self._columns
-        modes = duals.T @ b
-        modes += duals.T @ (b - vectors @ modes)  # The vectors are only nearly orthogonal.
-        parts = split(at_eigenvalues(self._f, values))
-        power = int(np.frexp(np.abs(parts).max())[1])
-        return self._result(vectors @ (np.ldexp(parts, -power)[:, :, None] * modes), power)
+    ``E @ b``, for a real or complex b of shape (n,) or (n, r), has the leading axes of `shape`,
+    followed by ``b.shape``. It is immutable, so threads may share it. A pickle holds the matrices
+    and the approximation, but not f.
+    """
 
-    def _by_series(self, series: Series) -> Numbers | None:
-        """Return None if the polynomials grow: rounding has put an eigenvalue beyond an end."""
-        LOG.debug("funm_multiply: a Chebyshev series of %d terms", len(series))
-        parts, last = series.apply(self._matrix.times, self._columns)
-        before, after = (np.sum(x * self._matrix.duals(x), axis=0) for x in (self._columns, last))
-        return self._result(parts) if (after <= 4 * before).all() else None
+    __slots__ = ("_dtype", "_matrix", "_plan", "_scales", "_shape")
+    _dtype: np.dtype[Any]
+    _matrix: Quotient
+    _plan: Plan
+    _scales: Floats | None
+    _shape: tuple[int, ...]
+    __array_ufunc__ = None
 
-    def _by_fractions(self) -> Numbers:
-        rational, size = Approximation(self._f, self._spectrum, self._rtol, self._spend).find()
-        if self._is_outbid(len(rational.poles) * self._prices.pole):
-            raise _OutbidError
-        LOG.debug("funm_multiply: partial fractions with %d poles", len(rational.poles))
-        fraction, power = np.frexp(size)
-        parts = rational.apply(self._matrix, self._columns, self._matrix.times(self._columns))
-        return self._result(fraction * parts, int(power))
+    def __init__(self, *arguments: object, **options: object) -> None:
+        raise TypeError("a MatrixFunction is made by funm")
 
-    def _series_within(self, price: float) -> Series | None:
-        return self._series.up_to(price / self._prices.term)
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The leading axes of ``f(x)``, followed by ``(n, n)``."""
+        return self._shape
 
-    def _is_outbid(self, price: float) -> bool:
-        """Whether another method is known to serve, and costs no more than this."""
-        small = self._matrix.size <= _FEW_EIGENPAIRS and price > _FAIR_SEARCH
-        if (small or self._series.leaps > _MANY_LEAPS) and self._eigenpairs <= price:
-            return True
-        series = self._series_within(price)
-        if series is None:
-            return False
-        return min(len(series) * self._prices.term, self._eigenpairs) <= price
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """float64, or complex128 for a complex f."""
+        return self._dtype
 
-    def _spend(self, price: float) -> None:
-        """Allow a step of the search for poles, or skip it, or end the search."""
-        total = self._spent + price
-        if total > min(max(self._eigenpairs, _FAIR_SEARCH), LONGEST_SEARCH):
-            raise NoFitError
-        if self._is_outbid(total - SEARCH):
-            raise _OutbidError
-        self._spent = total
-
-    def solve(self) -> Numbers:
-        """Take the cheapest method.
-
-        The price of a series is cheap to learn, and that of partial fractions only by finding them.
-        So the search for poles starts only if it may win, and ends when it has taken as long as
-        another method would.
-        """
-        if (diagonal := self._matrix.exact_eigenvalues()) is not None:
-            return at_eigenvalues(self._f, diagonal)[:, None] * self._b
-        if self._matrix.pencil.dense:
-            return self._by_eigenpairs()
-        rough = False
-        if not self._is_outbid(self._prices.fractions(self._series.swings)):
+    def __matmul__(self, b: ArrayLike) -> Numbers:
+        sides = as_sides("b", b, self._shape[-1])
+        shape = self._shape[:-2] + sides.shape
+        if sides.size == 0:
+            return np.empty(shape, np.result_type(self._dtype, sides))
+        with np.errstate(all="ignore"):
             try:
-                return self._by_fractions()
-            except (NoFitError, SingularError, _OutbidError) as failure:
-                rough = isinstance(failure, TooRoughError)
-        refused = rough and self._matrix.size > _FEW_EIGENPAIRS
-        refused &= self._series.leaps <= _MANY_LEAPS
-        series = self._series_within(np.inf if refused else self._eigenpairs)
-        if series is not None and len(series) * self._prices.term <= self._eigenpairs:
-            if (found := self._by_series(series)) is not None:
-                return found
-            self._series.give_up()
-            return self.solve()
-        if refused and series is None:
-            raise ConvergenceError(
-                "f has too many jumps or oscillations on the spectrum of A, or is noisier than "
-                f"rtol = {self._rtol:g}. Raise rtol, or use eigh"
+                products = self._plan.apply(_columns(sides, self._scales))
+            except GrowthError:
+                raise ConvergenceError(
+                    "the series for f grows on this b, as rounding has put an eigenvalue of A "
+                    "beyond its end; funm_multiply takes another method for such a b"
+                ) from None
+            return _result(products, self._scales, shape)
+
+    def _adjoint_times(self, b: ArrayLike) -> Numbers:
+        """The transpose of ``f(M⁻¹A)`` is ``M f(M⁻¹A) M⁻¹``."""
+        matrix, scales = self._matrix, 1.0 if self._scales is None else self._scales
+        sides = as_sides("b", b, matrix.size)
+        with np.errstate(all="ignore"):
+            product = self @ (scales * apply_real(matrix.divide, scales * as_columns(sides).conj()))
+            return _result((matrix.duals(product / scales) / scales).conj(), None, sides.shape)
+
+    def aslinearoperator(self) -> Any:  # noqa: ANN401
+        """Return one function as a `scipy.sparse.linalg.LinearOperator`, with its adjoint."""
+        if len(self._shape) > 2:
+            raise ValueError(
+                f"a LinearOperator is one matrix, but this has shape {self._shape}; "
+                "call funm with one function"
             )
-        if self._matrix.size > _MOST_EIGENPAIRS:
-            raise ConvergenceError(
-                f"f has no rational approximation within rtol = {self._rtol:g} on the spectrum of "
-                "A that is safe from rounding errors. Raise rtol, or use eigh if f oscillates or "
-                "jumps within rounding error of an eigenvalue"
-            )
-        return self._by_eigenpairs()
+        times, adjoint = self.__matmul__, self._adjoint_times
+        shape = self._matrix.size, self._matrix.size
+        return LinearOperator(
+            shape, matvec=times, rmatvec=adjoint, matmat=times, rmatmat=adjoint, dtype=self._dtype
+        )
+
+    def __repr__(self) -> str:
+        return f"<MatrixFunction shape={self._shape} by {self._plan}>"
+
+    def __getstate__(self) -> storage.State:
+        matrices = {"A": self._matrix.operator, "M": self._matrix.mass, "scales": self._scales}
+        kind = {"shape": self._shape, "dtype": self._dtype.name}
+        return storage.make_state(2, plan=self._plan.stored(), **kind, **matrices)
+
+    def __setstate__(self, state: storage.State) -> None:
+        storage.require_readable(state)
+        self._matrix, self._scales = Quotient(state["A"], state["M"], keeps=True), state["scales"]
+        self._shape, self._dtype = state["shape"], np.dtype(state["dtype"])
+        with np.errstate(all="ignore"):
+            self._plan = restored(self._matrix, **state["plan"])
+
+
+def funm(
+    f: Callable[[Any], Any], A: Symmetric, *, M: Symmetric | None = None, rtol: float = 1e-10
+) -> MatrixFunction:
+    """Return ``f(A)`` as an operator, for many products such as the steps of an integrator.
+
+    It approximates f once, by the method whose products are cheapest, and keeps the factors of
+    its shifted matrices. The parameters, the accuracy and the errors are those of `funm_multiply`.
+
+    Returns
+    -------
+    MatrixFunction
+
+    Examples
+    --------
+    >>> E = qs.funm(lambda x: np.array([np.sqrt(x), 9 / x]), [[5, 4], [4, 5]])
+    >>> E.shape
+    (2, 2, 2)
+    >>> (E @ [1, 0]).round(9)
+    array([[ 2.,  1.],
+           [ 5., -4.]])
+    """
+    functions, (matrix, scales) = Sampled(f), _quotient(A, M, keeps=True)
+    tolerance, trial = as_positive("rtol", rtol), np.random.default_rng(0).normal(size=matrix.size)
+    with np.errstate(all="ignore"):
+        if matrix.size:
+            plan, products = Search(functions, matrix, trial[:, None], tolerance).find()
+        else:
+            products = functions(np.ones(1))[:, :0]
+            plan = ByDiagonal(products)
+    kept = object.__new__(MatrixFunction)
+    kept._matrix, kept._scales, kept._plan, kept._dtype = matrix, scales, plan, products.dtype
+    kept._shape = (*functions.shape, matrix.size, matrix.size)
+    return kept
 
 
 def funm_multiply(
@@ -183,22 +173,29 @@ def funm_multiply(
 
     Each pole takes one shifted solve. Few serve for a decaying f whatever ‖A‖ is. Where it is
     cheaper, as for an oscillating f, a Chebyshev series takes one product with A for each term, and
-    may have up to a million. A small A is diagonalized if that is cheaper still.
+    may have up to a million. A small A is diagonalized if that is cheaper still. For many
+    products with one f(A), see `funm`.
 
     Parameters
     ----------
     f : callable
         From real numbers, or better from arrays of them, to real or complex ones. It is sampled,
         so it must have no feature narrower than about a thousandth of the spectrum, except near
-        an end of the spectrum or near zero.
+        an end of the spectrum or near zero. ``f(x)`` may have shape ``(..., len(x))``: several
+        functions or times, which then share their solves or products.
     A : Banded, Quasiseparable, Factor, sparse matrix or array_like, shape (n, n)
     b : array_like, shape (n,) or (n, r)
     M : matrix or Factor, optional
         Positive definite. The result is then ``f(M⁻¹A) @ b``, and lengths are ``√(bᵀMb)``.
     rtol : float
-        The error allowed, relative to ``‖f(A)‖·‖b‖``. Rounding errors come on top: what a
-        change of up to about ``30·ε·‖A‖`` in A can do to f(A), which is that times the steepest
-        slope of f at or between eigenvalues.
+        The error allowed, relative to ``‖f(A)‖·‖b‖``, for each function. Rounding errors come on
+        top: what a change of up to about ``30·ε·‖A‖`` in A can do to f(A), which is that times the
+        steepest slope of f at or between eigenvalues.
+
+    Returns
+    -------
+    ndarray
+        The leading axes of ``f(x)``, followed by ``b.shape``.
 
     Raises
     ------
@@ -213,20 +210,16 @@ def funm_multiply(
     --------
     >>> qs.funm_multiply(np.sqrt, [[5, 4], [4, 5]], [1, 0]).round(9)
     array([2., 1.])
+    >>> qs.funm_multiply(lambda x: x ** np.c_[[1, 2]], [[5, 4], [4, 5]], [1, 0]).round(6)
+    array([[ 5.,  4.],
+           [41., 40.]])
     """
-    if not callable(f):
-        raise TypeError(f"f must be callable, but is a {type(f).__name__}")
-    scales: Floats | float = 1.0
-    if M is not None:
-        A, M, scales = equilibrated(A, M)
-    matrix = Quotient(A, M)
+    functions, (matrix, scales) = Sampled(f), _quotient(A, M, keeps=False)
     sides, tolerance = as_sides("b", b, matrix.size), as_positive("rtol", rtol)
-    if sides.size == 0:
-        return sides.copy()
     # f is probed outside its domain, and a fit may fail in any way: only results are judged.
     with np.errstate(all="ignore"):
-        columns = as_columns(sides) / scales
-        result = scales * _Problem(_vectorized(f), matrix, columns, tolerance).solve()
-    if not np.isfinite(result).all():
-        raise OverflowError("f(A) @ b overflows double precision")
-    return result.reshape(sides.shape)
+        if sides.size == 0:
+            functions(np.ones(1))
+            return np.empty(functions.shape + sides.shape, sides.dtype)
+        products = Search(functions, matrix, _columns(sides, scales), tolerance).find()[1]
+        return _result(products, scales, functions.shape + sides.shape)

@@ -21,7 +21,7 @@ from .fitting import Fit, Fitter
 from .nonlocal_dense import by_eigenpairs, column_norms, kernel, largest_norms
 from .panels import NoFitError, doubling
 from .quotient import Quotient
-from .rational import Rational
+from .rational import Rational, RationalMatrix
 
 #: A dense matrix that is too stiff for its eigenpairs takes O(n³) for each pole, up to this size.
 _MOST_DENSE_ROWS = 256
@@ -60,7 +60,7 @@ def _again(rational: Rational, operator: Any, g: Floats, root: float) -> Floats:
     else:
         operator = operator * root**2
     g = root * g
-    return rational.for_multiple(root**2).apply(_in_lanes(operator), g, operator @ g) / root
+    return RationalMatrix(rational.for_multiple(root**2), _in_lanes(operator)).times(g) / root
 
 
 def _by_fractions(matrix: Quotient, g: Floats, times: Floats, rtol: float) -> Floats:
@@ -69,7 +69,7 @@ def _by_fractions(matrix: Quotient, g: Floats, times: Floats, rtol: float) -> Fl
     # needs little accuracy at the stiff end, where q(0, w) is as large as w.
     lift = max(float((np.linalg.norm(product, axis=0) / norms).max()), 1.0)
     fit, norm = _fit(matrix, times, lift, rtol)
-    u = fit.rational.apply(matrix, g, product)
+    u = RationalMatrix(fit.rational, matrix).times(g)
 
     sizes = np.maximum(largest_norms(u), norms)
     errors = 2 * fit.errors.max() * norms / sizes + 2 * EPSILON

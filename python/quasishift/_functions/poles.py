@@ -9,6 +9,7 @@ from .._base.types import EPSILON, Floats, Numbers
 from .panels import Panels
 
 _MOST_TERMS = 100
+_MIXTURES = 8
 
 
 def by_aaa(
@@ -21,6 +22,9 @@ def by_aaa(
 ) -> Numbers:
     """Return the poles of ``Σ wⱼfⱼ/(z − zⱼ) / Σ wⱼ/(z − zⱼ)``, by the greedy iteration AAA.
 
+    The columns of `values` are functions that share the weights w, and so the poles. A few random
+    mixtures of many functions settle those nearly as well as all would.
+
     It aims at errors below ``tolerance · weights``, and gives the best that it has met. Rows and
     columns are scaled by the `spacings` of the points, which may so span any number of decades.
     It tells `spend` the nanoseconds that each step will take.
@@ -28,24 +32,31 @@ def by_aaa(
     unit = np.exp2(np.round(np.log2(spacings).mean()))
     points, roots = points / unit, np.sqrt(spacings / unit)
     most = min(len(points) // 2, _MOST_TERMS)
-    cauchy, loewner = (np.empty((len(points), most), order="F") for _ in range(2))
+    mixed = values
+    if values.shape[1] > _MIXTURES:
+        mixed = values @ np.random.default_rng(0).normal(size=(values.shape[1], _MIXTURES))
+    cauchy = np.empty((len(points), most), order="F")
+    loewner = np.empty((*mixed.shape, most), order="F")
     support: list[int] = []
-    errors = np.abs(values - np.median(values)) / weights
+    errors = np.abs(values - np.median(values, axis=0)).max(axis=1) / weights
     least, best = np.inf, np.ones(1)
     for k in range(most):
-        spend(60e3 + len(points) * k * (4 + 0.15 * k) + 120 * k**2)
+        spend(60e3 + mixed.size * k * (4 + 0.15 * k) + 120 * k**2)
         new = int(errors.argmax())
         support.append(new)
         cauchy[:, k] = roots[new] / (points - points[new])
-        loewner[:, k] = (values - values[new]) * cauchy[:, k] * (roots / weights / weights[new])
+        loewner[..., k] = (
+            (mixed - mixed[new]).T * cauchy[:, k] * (roots / weights / weights[new])
+        ).T
         cauchy[:, k] /= weights[new]
-        loewner[support, k] = loewner[new, :k] = 0
-        triangle = np.linalg.qr(loewner[:, : k + 1], "r")
+        loewner[support, :, k] = loewner[new, :, :k] = 0
+        triangle = np.linalg.qr(loewner[..., : k + 1].reshape(-1, k + 1, order="F"), "r")
         norms = np.linalg.norm(triangle, axis=0)
         norms = np.maximum(norms, 1e-30 * norms.max() or 1)
         null = np.linalg.svd(triangle / norms)[2][-1] / norms
         terms = cauchy[:, : k + 1]
-        errors = np.abs(terms @ (null * values[support]) / (terms @ null) - values) / weights
+        found = terms @ (null[:, None] * values[support]) / (terms @ null)[:, None]
+        errors = np.abs(found - values).max(axis=1) / weights
         errors[np.isnan(errors)] = np.inf
         errors[support] = 0
         if (error := errors.max()) < least:

@@ -1,87 +1,42 @@
-"""f(A)·b by a Chebyshev series, and the search for the shortest series that serves."""
+"""The search for the shortest Chebyshev series that serves."""
 
 import math
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 
 from .._base.tuning import CACHED_NUMBERS
 from .._base.types import EPSILON, Floats, Numbers
-from .approximation import OVERSHOOT, Function, at_eigenvalues, joined, split
+from .approximation import OVERSHOOT
 from .known_spectrum import KnownSpectrum
 from .panels import scan
+from .sampling import TINY, Sampled, in_units, joined, split
+from .series import Series
 
 #: A series can hide a narrow feature, so it starts from as many points as the search for poles.
 _LEAST_POINTS = 4096
 #: The share of the coefficients that a series may take. The rest show the noise in f.
 _USABLE = 0.75
 _MOST_TERMS = 1_000_000
-
-
-class Series:
-    """``Σ cₖ Tₖ``, with the Chebyshev polynomials of the interval from `low` to `high`."""
-
-    def __init__(self, coefficients: Numbers, low: float, high: float) -> None:
-        self._low, self._high = low, high
-        self._parts = split(coefficients)
-
-    def __len__(self) -> int:
-        return int(self._parts.shape[1])
-
-    def __call__(self, points: Floats) -> Numbers:
-        """Return its values, as ``Re Σⱼ (zᵐ)ʲ Σᵢ cⱼₘ₊ᵢ zⁱ``, whose inner sums are matrix products.
-
-        Here ``Tₖ = Re zᵏ``. The distances to the ends give z, so that these lose no digits.
-        """
-        roots = np.sqrt(self._high - points) * 1j + np.sqrt(points - self._low)
-        z, places = np.unique((roots / np.abs(roots)) ** 2, return_inverse=True)
-        side = min(math.isqrt(len(self)) + 1, 64)
-        powers = np.ones((side + 1, len(z)), complex)
-        for k in range(side):
-            np.multiply(powers[k], z, out=powers[k + 1])
-        total = np.zeros((len(self._parts), len(z)), complex)
-        for start in reversed(range(0, len(self), side)):
-            parts = self._parts[:, start : start + side]
-            total *= powers[side]
-            total += (parts @ powers[: parts.shape[1]].view(np.float64)).view(complex)
-        return joined(total.real)[places]
-
-    def apply(self, times: Callable[[Floats], Floats], b: Floats) -> tuple[Floats, Floats]:
-        """Return the (parts, n, r) series of a matrix times b, and its last polynomial times b.
-
-        `times` gives the product with that matrix, as a new array. The vectors ``Tₖ(A)·b`` wait in
-        a ring, so that one matrix product adds many of them.
-        """
-        centre, radius = self._low / 2 + self._high / 2, self._high / 2 - self._low / 2
-        held = min(max(CACHED_NUMBERS // b.size, 4), 32)
-        ring, total = np.empty((held, *b.shape)), np.zeros((len(self._parts), b.size))
-        ring[0] = b
-        for start in range(0, len(self), held):
-            parts = self._parts[:, start : start + held]
-            for k in range(max(start, 1), start + parts.shape[1]):
-                before, now, new = ring[(k - 2) % held], ring[(k - 1) % held], ring[k % held]
-                np.multiply(now, -centre, out=new)
-                new += times(now)
-                new *= (2 if k > 1 else 1) / radius
-                if k > 1:
-                    new -= before
-            total += parts @ ring[: parts.shape[1]].reshape(-1, b.size)
-        return total.reshape(-1, *b.shape), ring[(len(self) - 1) % held]
+#: The terms of all functions together, whose samples take some gigabytes.
+_MOST_COEFFICIENTS = 16 * _MOST_TERMS
 
 
 class SeriesSearch:
     """Samples f at twice as many Chebyshev points each time, until a series is within tolerance.
 
-    That costs about a hundredth of applying the longest series that the points could give.
+    That costs about a hundredth of applying the longest series that the points could give. The
+    series is that of each ``f / 2**power``, for the `powers`.
     """
 
-    def __init__(self, f: Function, spectrum: KnownSpectrum, rtol: float) -> None:
+    def __init__(self, f: Sampled, spectrum: KnownSpectrum, rtol: float) -> None:
         self._f, self._spectrum, self._rtol = f, spectrum, rtol
         self._low, self._high = spectrum.eigenvalues[[0, -1]]
         self._radius = self._high / 2 - self._low / 2
         self._found: Series | None = None
         self._count, self._most = 0, 0.0
+        self.powers: Numbers = np.empty(0, int)
         #: How many times f runs through its whole range, as far as the samples show.
         self.swings = 0.0
         #: How many times it changes by much of its own size from one sample to the next.
@@ -89,7 +44,7 @@ class SeriesSearch:
         if 2.0**-900 < self._radius < 2.0**900:
             # Rounding puts eigenvalues just beyond the ends, where a longer series would grow.
             steady = math.sqrt(self._radius / (16 * EPSILON * spectrum.norm))
-            self._most = min(steady, _MOST_TERMS)
+            self._most = min(steady, _MOST_TERMS, _MOST_COEFFICIENTS / f.count)
         self.up_to(1)
 
     def up_to(self, terms: float) -> Series | None:
@@ -103,10 +58,6 @@ class SeriesSearch:
         """Return no series from now on."""
         self._found, self._most = None, 0
 
-    def _size(self) -> float:
-        """Return a lower bound on ‖f(A)‖."""
-        return float(np.abs(at_eigenvalues(self._f, self._spectrum.eigenvalues)).max())
-
     def _points(self) -> Floats:
         """Return descending points, each with all the digits of its distance to the nearer end."""
         angles = np.linspace(0, np.pi / 4, self._count // 2 + 1)
@@ -116,50 +67,99 @@ class SeriesSearch:
     def _from_samples(self) -> Series | None:
         points = self._points()
         values = self._f(points)
-        sizes, rises = np.abs(values), np.abs(np.diff(values))
-        if not 2.0**-900 < (largest := sizes.max()) < 2.0**900:
+        if not np.isfinite(values).all():
             self.give_up()
             return None
-        self.swings = float(rises.sum() / (2 * largest))
-        leaps = int(np.count_nonzero(rises > sizes[1:] / 4 + self._rtol * largest))
-        self.leaps = max(self.leaps, leaps)
-        # Rounding a point, or its angle, is noise in f. Here lengths are in units of the norm.
-        places = points / self._spectrum.norm
-        slopes = rises / np.maximum(-np.diff(places), 1024 * EPSILON * np.abs(places[1:]))
-        turned = rises.max() * self._count / np.pi
-        noise = 8 * EPSILON * (largest + np.abs(slopes * places[1:]).max() + turned)
-        transform = scipy.fft.dct(values, 1)
-        if _plateau(np.abs(transform) / self._count) > self._rtol * largest / 4 + noise:
+        seen = _Samples.of(points, values, self._spectrum.norm, self._rtol)
+        self.powers, self.swings = seen.powers, float(seen.swings.max())
+        self.leaps = max(self.leaps, int(seen.leaps.max()))
+        if (seen.plateau > self._rtol * seen.largest / 4 + seen.noise).any():
             return None
 
-        if largest > OVERSHOOT * self._size():
-            self._spectrum.gaps_at(points[sizes.argmax()])
         size = self._size()
-        if largest > OVERSHOOT * size:
+        for k in np.flatnonzero(seen.largest > OVERSHOOT * size):
+            if seen.largest[k] > OVERSHOOT * size[k]:
+                self._spectrum.gaps_at(points[np.abs(values[k]).argmax()])
+                size = self._size()
+        if not np.isfinite(size).all():  # The samples have missed all that matters of f.
+            self.give_up()
+            return None
+        if (peaked := seen.largest > OVERSHOOT * size).any():
             # The noise of a peak between eigenvalues must not swamp f(A).
             beside = np.searchsorted(-points[1:-1], -self._spectrum.eigenvalues)
-            if noise > self._rtol * size / 4 + 8 * EPSILON * slopes[beside].max():
+            rises = np.abs(self._scaled(values[:, beside + 1]) - self._scaled(values[:, beside]))
+            slopes = (rises / _steps(points / self._spectrum.norm)[beside]).max(axis=1)
+            if (peaked & (seen.noise > self._rtol * size / 4 + 8 * EPSILON * slopes)).any():
                 self.give_up()
                 return None
-        return self._truncated(transform, values, min(self._rtol, 1e-3) * size / 4, noise)
+        return self._truncated(seen, values, min(self._rtol, 1e-3) * size / 4 + seen.noise)
 
-    def _truncated(
-        self, transform: Numbers, values: Numbers, tolerance: float, noise: float
-    ) -> Series | None:
+    def _scaled(self, values: Numbers) -> Numbers:
+        return np.asarray(values * np.ldexp(1.0, -self.powers)[:, None])
+
+    def _size(self) -> Floats:
+        return np.ldexp(self._f.sizes(self._spectrum.eigenvalues), -self.powers)
+
+    def _truncated(self, seen: "_Samples", values: Numbers, allowed: Floats) -> Series | None:
         """Drop the terms that do not matter, and check the rest at the samples and between them."""
-        terms = np.abs(transform) / self._count
-        least = max(_plateau(terms), noise / 8 / math.sqrt(self._count))
-        tails = np.cumsum(np.where(terms > least, terms, 0)[::-1])
-        kept = transform[: max(np.count_nonzero(tails > (tolerance + noise) / 8), 1)]
-        errors = np.abs(scipy.fft.idct(kept, 1, len(values)) - values)
-        if len(kept) > self._most or not errors.max() <= tolerance + noise:
+        terms = np.abs(seen.terms)
+        matter = terms > np.maximum(seen.plateau, seen.noise / 8 / math.sqrt(self._count))[:, None]
+        end = np.flatnonzero(matter.any(axis=0)).max(initial=0) + 1
+        tails = np.cumsum(np.where(matter[:, :end], terms[:, :end], 0)[:, ::-1], axis=1)
+        length = np.count_nonzero(tails > allowed[:, None] / 8, axis=1).max(initial=1)
+        if length > self._most:
             return None
-        series = Series(np.append(kept[0] / 2, kept[1:]) / self._count, self._low, self._high)
+        kept = seen.terms[:, :length]
+        # The dropped terms bound the errors at the samples, though too highly if they are noise.
+        if (terms[:, length:].sum(axis=1) > allowed / 2).any():
+            found = scipy.fft.idct(kept * self._count, 1, self._count + 1)
+            if not (np.abs(found - self._scaled(values)).max(axis=1) <= allowed).all():
+                return None
+        series = Series(split(kept).copy(), self._low, self._high)
+        series.parts[:, 0] /= 2
         witnesses = np.union1d(scan([(self._low, self._high)], 100), self._spectrum.eigenvalues)
-        errors = np.abs(series(witnesses) - self._f(witnesses))
-        return series if errors.max() <= tolerance + noise else None
+        errors = np.abs(joined(series(witnesses), len(kept)) - self._scaled(self._f(witnesses)))
+        return series if (errors.max(axis=1) <= allowed).all() else None
 
 
-def _plateau(terms: Floats) -> float:
-    """Return the size below which a coefficient tells nothing: it is noise, or an alias."""
-    return float(2 * terms[int(_USABLE * len(terms)) :].max())
+def _steps(places: Floats) -> Floats:
+    """Return the distances of descending points, but none that is mostly rounding error."""
+    return np.maximum(-np.diff(places), 1024 * EPSILON * np.abs(places[1:]))
+
+
+class _Samples(NamedTuple):
+    """What the values at Chebyshev points show of each ``f / 2**power``."""
+
+    powers: Numbers
+    largest: Floats
+    #: As in `SeriesSearch`.
+    swings: Floats
+    leaps: Numbers
+    #: What rounding a point, or its angle, does to a value.
+    noise: Floats
+    #: The coefficients, the first and the last of them doubled.
+    terms: Numbers
+    #: The size below which a coefficient tells nothing: it is noise, or an alias.
+    plateau: Floats
+
+    @classmethod
+    def of(cls, points: Floats, values: Numbers, norm: float, rtol: float) -> "_Samples":
+        """Take as many functions at a time as stay in cache."""
+        count, places = len(points) - 1, points / norm
+        leverage = np.abs(places[1:]) / _steps(places)
+
+        def of_some(given: Numbers) -> _Samples:
+            scaled, powers = in_units(given)
+            sizes, rises = np.abs(scaled), np.abs(np.diff(scaled))
+            largest = np.maximum(sizes.max(axis=1), np.ldexp(TINY, -powers))
+            swings = rises.sum(axis=1) / (2 * largest)
+            leaps = np.count_nonzero(rises > sizes[:, 1:] / 4 + rtol * largest[:, None], axis=1)
+            moved, turned = (rises * leverage).max(axis=1), rises.max(axis=1) * count / np.pi
+            noise = 8 * EPSILON * (largest + moved + turned)
+            terms = scipy.fft.dct(scaled, 1, norm="forward") * 2
+            plateau = 2 * np.abs(terms[:, int(_USABLE * len(points)) :]).max(axis=1)
+            return cls(powers, largest, swings, leaps, noise, terms, plateau)
+
+        step = max(CACHED_NUMBERS // (2 * count), 1)
+        groups = (of_some(values[k : k + step]) for k in range(0, len(values), step))
+        return cls(*map(np.concatenate, zip(*groups, strict=True)))

@@ -1,12 +1,11 @@
 """Real functions as partial fractions with shared poles, and their action on a matrix."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base.tuning import SHIFTS_AT_ONCE
 from .._base.types import EPSILON, Floats, Numbers
-from .quotient import Quotient
+from .quotient import Quotient, Sums, add_products
 
 
 @dataclass
@@ -56,28 +55,37 @@ class Rational:
         poles = scale * self.poles
         return Rational(scale * self.centre, scale * self.lift, poles, polynomial, residues)
 
-    def apply(self, matrix: Quotient, b: Floats, product: Floats) -> Floats:
-        """Return the (functions, n, r) array ``self(A) @ b``, given ``product = A @ b``."""
-        constant, slope = self.polynomial[:, :, None, None]
-        result: Floats = constant * b
-        result += slope * (product - self.centre * b)
-        real, lifted = self.poles.imag == 0, self.lifted
+    def scaled(self, factors: Floats) -> "Rational":
+        """Return each function times its factor. If there are more functions, these repeat."""
+        each = np.resize(factors, self.polynomial.shape[1])
+        return replace(self, polynomial=self.polynomial * each, residues=self.residues * each)
+
+
+class RationalMatrix:
+    """A `Rational` at a matrix, with the solvers of its poles if the matrix keeps them."""
+
+    def __init__(self, rational: Rational, matrix: Quotient) -> None:
+        self._matrix, self._centre = matrix, rational.centre
+        self._constant, self._slope = rational.polynomial[:, :, None]
+        self._sloped = bool(self._slope.any())
+        self._sums: list[tuple[bool, Sums]] = []
+        real, lifted = rational.poles.imag == 0, rational.lifted
         for chosen in (real & lifted, real & ~lifted, ~real & lifted, ~real & ~lifted):
             if chosen.any():
-                shifts, residues = -self.poles[chosen], self.residues[chosen]
+                shifts, residues = -rational.poles[chosen], rational.residues[chosen].T
                 if real[chosen][0]:
                     shifts, residues = shifts.real, residues.real
-                _add_solves(result, matrix, shifts, residues, product if lifted[chosen][0] else b)
+                self._sums.append((lifted[chosen][0], matrix.sums(shifts, residues)))
+        self._needs_product = self._sloped or bool(lifted.any())
+
+    def times(self, b: Floats) -> Floats:
+        """Return the (functions, n, r) products with b."""
+        product = self._matrix.times(b) if self._needs_product else b
+        sums = (of(product if lifted else b) for lifted, of in self._sums)
+        result = next(sums) if self._sums else np.zeros((len(self._slope), *b.shape))
+        for more in sums:
+            result += more
+        add_products(result, self._constant, b[None])
+        if self._sloped:
+            add_products(result, self._slope, (product - self._centre * b)[None])
         return result
-
-
-def _add_solves(
-    result: Floats, matrix: Quotient, shifts: Numbers, residues: Numbers, b: Floats
-) -> None:
-    """Add ``Re Σₖ residues[k, j] · (A + shifts[k])⁻¹ b`` to each ``result[j]``."""
-    if len(result) == 1:
-        result[0] += matrix.solve(shifts, b, residues[:, 0]).real
-        return
-    for start in range(0, len(shifts), SHIFTS_AT_ONCE):
-        some = slice(start, start + SHIFTS_AT_ONCE)
-        result += np.tensordot(residues[some].T, matrix.solve(shifts[some], b), 1).real

@@ -81,10 +81,14 @@ def spectra(rng, case):
 
 
 FUNCTIONS = {"real": np.exp, "complex": lambda x: np.exp(3j * x), "constant": np.ones_like}
+FUNCTIONS["several"] = lambda x: np.exp(np.multiply.outer([[0, 0.5, -1]], x))
+FUNCTIONS["several complex"] = lambda x: np.array([np.exp(3j * x), np.exp(x)])
 
 
 @crossing(
     qs.funm_multiply,
+    qs.funm,
+    call=["funm_multiply", "funm"],
     f=list(FUNCTIONS),
     A=ANY,
     M=[None, None, None, "sparse", "full", "array", "factor", "indefinite", "stack"],
@@ -95,14 +99,21 @@ FUNCTIONS = {"real": np.exp, "complex": lambda x: np.exp(3j * x), "constant": np
 def matrix_functions(rng, case):
     (A, M, _, mass, pairs), b = pencil(rng, case), sides(rng, case.b, case.n)
     f, options = FUNCTIONS[case.f], {"M": M, "rtol": case.rtol}
+
+    def call():
+        if case.call == "funm":
+            return qs.funm(f, A, **options) @ b
+        return qs.funm_multiply(f, A, b, **options)
+
     if pairs is None:
         with refused():
-            qs.funm_multiply(f, A, b, **options)
+            call()
         return
     values, vectors = pairs
-    # Without a column f is never called, and so cannot make the result complex.
-    expected = (vectors * f(values)) @ vectors.T @ mass @ b if b.size else b
-    agree(qs.funm_multiply(f, A, b, **options), expected, 30 * case.rtol)
+    expected = (vectors * f(values)[..., None, :]) @ vectors.T @ mass @ b
+    # Without a column there is no fit, and so f cannot make the result complex.
+    expected = expected if b.size or case.call == "funm" else expected.real
+    agree(call(), expected, 30 * case.rtol)
 
 
 @crossing(

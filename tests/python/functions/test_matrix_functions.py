@@ -10,7 +10,7 @@ import scipy.special
 from reference import EPS, KINDS, laplacian, norm, random_symmetric
 
 import quasishift as qs
-from quasishift._functions import funm
+from quasishift._functions import search
 
 
 def check(f, matrix, dense, b, rtol=1e-10):
@@ -114,8 +114,8 @@ def test_a_function_that_underflows_on_the_whole_spectrum():
 @pytest.fixture
 def fractions_only(monkeypatch):
     """No matrix is small enough to be diagonalized, so the approximation itself is tested."""
-    monkeypatch.setattr(funm, "_MOST_EIGENPAIRS", 0)
-    monkeypatch.setattr(funm, "_FEW_EIGENPAIRS", 0)
+    monkeypatch.setattr(search, "_MOST_EIGENPAIRS", 0)
+    monkeypatch.setattr(search, "_FEW_EIGENPAIRS", 0)
 
 
 def check_diagonal(f, values, rtol=1e-10):

@@ -10,7 +10,7 @@ import scipy.special
 from reference import EPS, laplacian, norm
 
 import quasishift as qs
-from quasishift._functions import fitting, funm, polynomial
+from quasishift._functions import fitting, polynomial, search
 
 
 def chain_values(n):
@@ -104,13 +104,13 @@ def test_a_wave_at_any_tolerance(solved, rtol):
     ],
 )
 def test_a_search_for_poles_ends_when_a_series_is_cheaper(solved, monkeypatch, f):
-    spent, spend = [], funm._Problem._spend
+    spent, spend = [], search.Search._spend
 
     def counted(self, price):
         spend(self, price)
         spent.append(price)
 
-    monkeypatch.setattr(funm._Problem, "_spend", counted)
+    monkeypatch.setattr(search.Search, "_spend", counted)
     assert terms(solved(f, laplacian(2100), chain_values(2100))) < 2300
     assert sum(spent) < 40e6
 

@@ -1,5 +1,7 @@
-"""funm_multiply and solve_nonlocal, on the hard families and on spectra known in closed form."""
+"""Matrix functions and solve_nonlocal, on the hard families and on spectra in closed form."""
 
+import contextlib
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -188,6 +190,50 @@ def funm_multiply(rng):
     """A function that rounding errors spoil must run too, and then another is drawn."""
     problem = any_problem(rng)
     return any(judge_function(rng, problem, any_function(rng, problem)) for _ in range(3))
+
+
+def any_family(rng, problem):
+    """Times of one decay, or functions that have nothing in common, of very different sizes."""
+    sizes = np.maximum(np.abs(problem.values), problem.blur)
+    if rng.random() < 0.5:
+        rate, count = 1 / (rng.choice(sizes) or 1), pick(rng, 3, 12)
+        times = pick(rng, np.linspace(0, rate, count), rate * np.geomspace(1e-4, 1, count))
+        return [lambda x, t=t: np.exp(-t * np.abs(x)) for t in times]
+    some = [(any_function(rng, problem), decades(rng, -30, 30)) for _ in range(pick(rng, 1, 2, 3))]
+    return [lambda x, f=f, unit=unit: unit * f(x) for f, unit in some]
+
+
+@check(1)
+def shared_functions(rng):
+    """Kept or not, each is held to the bound that it would have alone."""
+    problem, rtol = any_problem(rng), pick(rng, 1e-3, 1e-6, 1e-10, 1e-10, 1e-12)
+    family, b = any_family(rng, problem), rng.normal(size=len(problem.values))
+
+    def together(x):
+        return np.array([f(x) for f in family])
+
+    def is_hard_alone(f):
+        with contextlib.suppress(qs.ConvergenceError):
+            return re.search(r"\d{3} poles", repr(qs.funm(f, problem.matrix, rtol=rtol)))
+        return True
+
+    with np.errstate(all="ignore"):
+        factors, rounding = together(problem.values), [condition(f, problem) for f in family]
+    wanted = rtol * np.abs(factors).max(axis=1)
+    try:
+        with np.errstate(all="raise"):
+            if rng.random() < 0.7:
+                found = qs.funm(together, problem.matrix, rtol=rtol) @ b
+            else:
+                found = qs.funm_multiply(together, problem.matrix, b, rtol=rtol)
+    except qs.ConvergenceError:
+        assert len(b) > 2048
+        assert (rounding > 1000 * wanted).any() or any(map(is_hard_alone, family))
+        return False
+    expected = np.array([problem.times(one, b) for one in factors])
+    bounds = (wanted + rounding) * np.linalg.norm(b)
+    assert (np.linalg.norm(found - expected, axis=1) <= bounds).all()
+    return any(map(is_sharp, bounds, expected))
 
 
 def any_wave(rng, problem):
