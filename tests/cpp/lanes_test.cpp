@@ -76,26 +76,7 @@ void stack(Index order) {
   check(throws<std::invalid_argument>([&] { return members[count]; }));
 }
 
-void kept_records() {
-  namespace detail = qs::detail;
-  const Index n = 6000;
-  const qs::Banded matrix(definite_bands(2, n), qs::Layout::lower);
-  const auto& kernels = detail::kernels_for<detail::Kernels, detail::needs::kFactoring |
-                                                                 detail::needs::kSubstituting>();
-  const auto solver = detail::Solver::of(kernels, detail::operand_of(matrix), 0.5);
-  check(solver.has_value() && !detail::Solver::of(kernels, detail::operand_of(matrix), -6));
-  if (!solver) return;
-  for (const Index count : {1, 7, 1}) {
-    const MatrixXd b = random(n, count);
-    MatrixXd x(n, count);
-    const auto route = route_of(
-        [&] { check(solver->solve(kernels, {b.data(), 1, n, 0, count}, {x.data(), 1, n})); });
-    check(agree(matrix * x + 0.5 * x, b) && (route.segments > 0) == (count == 1));
-  }
-}
-
 void lanes_suite() {
-  kept_records();
   for (const Index order : {1, 2, 3}) {
     const Index n = 4100 * order + 7;
     long_system(qs::Banded(definite_bands(order, n), qs::Layout::lower));

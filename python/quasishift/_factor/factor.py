@@ -25,6 +25,7 @@ from .._matrix.operator import Operator
 from .._matrix.out_of_band import OutOfBand
 from .._matrix.symmetric import is_wide_band
 from .._solver import triangular
+from .._solver.kept import Kept
 
 _HALF_THE_DIGITS = 2.0**26
 
@@ -70,7 +71,7 @@ class Factor(Operator):
     __slots__ = ("_growth", "_kept", "_lower", "_parts")
     _growth: float | None
     #: Made at the first solve.
-    _kept: _core._Kept
+    _kept: Kept
     _lower: Banded | Quasiseparable | OutOfBand
     #: Its L holds the same data as `_lower`.
     _parts: FactorParts[Any]

@@ -191,8 +191,8 @@ class Solver:
     def rcond(self) -> Any:  # noqa: ANN401
         """An estimate of ``1 / (‖T‖₁‖T⁻¹‖₁)`` for each system T, in the batch shape.
 
-        It is seldom three times too large, and 0 for a singular system. The first use takes ten
-        solves and ten products.
+        It is seldom three times too large, and 0 for a singular system. The first use takes 15
+        solves and 15 products.
         """
         return self._rcond.reshape(self._call.shape).copy()[()]
 

@@ -18,8 +18,8 @@ template <class Scalar>
 using Apply = std::function<void(Scalar* vectors, bool transposed)>;
 
 /// Lower bounds on ‖B‖₁ times `scales`, for each operator B, by Hager's ascent: from x, the
-/// gradient Bᴴ sign(Bx) points to a longer column. It starts from a constant and from a random x,
-/// as either alone may be orthogonal to all that matters. A result that is not finite gives ∞.
+/// gradient Bᴴ sign(Bx) points to a longer column. It starts from a constant and from two random x,
+/// as any one may be orthogonal to all that matters. A result that is not finite gives ∞.
 template <class Scalar>
 Small<double> estimate_norms(Index size, const Small<double>& scales, const Apply<Scalar>& apply) {
   constexpr int kSteps = 2;
@@ -28,10 +28,10 @@ Small<double> estimate_norms(Index size, const Small<double>& scales, const Appl
   const auto for_each = [&](const auto& visit) {
     for (Index k = 0; k < scales.size(); ++k) visit(k, all.data() + k * size);
   };
-  for (const bool random : {false, true}) {
+  for (Index start = 0; start < 3; ++start) {
     for_each([&](Index k, Scalar* x) {
       for (Index i = 0; i < size; ++i)
-        x[i] = (random ? probe_entry(i) / 2 : 1) / static_cast<double>(size) * scales[k];
+        x[i] = (start > 0 ? probe_entry(start * size + i) : 1) / static_cast<double>(size) * scales[k];
     });
     for (int step = 0;; ++step) {
       apply(all.data(), false);

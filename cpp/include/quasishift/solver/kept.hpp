@@ -148,7 +148,10 @@ class Kept {
     for (std::size_t k = 0; k < systems.size(); ++k) sources[k] = &found[systems[k]];
     if (!kernels_.arrange(pack, sources.data(), work)) return false;
     for (const Index k : systems) found[k] = Factorization();
-    if (pack.has_segments()) note(&Route::segments, pack.width);
+    Route route;
+    (pack.has_segments() ? route.segments : route.lanes) = pack.width;
+    route.digits = kDigitsOf<double>;
+    note(route);
     packs_.push_back(std::move(pack));
     return true;
   }

@@ -110,7 +110,7 @@ class Solver {
   /// As the function of this name, which factors anew.
   Matrix inverse_diagonal() const { return inverse_diagonal_(); }
 
-  /// For each system, an estimate of 1 / (‖T‖₁‖T⁻¹‖₁), from ten solves. 0 for a singular one.
+  /// For each system, an estimate of 1 / (‖T‖₁‖T⁻¹‖₁), from 15 solves. 0 for a singular one.
   Eigen::VectorXd rcond() const {
     const auto solve = [&](Scalar* vectors, bool transposed) {
       Eigen::Map<Matrix> x(vectors, rows(), size());
