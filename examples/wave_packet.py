@@ -43,7 +43,7 @@ def main() -> None:
     began = time.perf_counter()
     # With z = −2i/Δt, a step (1 + iHΔt/2)⁻¹(1 − iHΔt/2) is 2z(H + z)⁻¹ − 1: a solve, no product.
     z = -2j / STEP
-    solver = qs.solver(hamiltonian(HEIGHT * (np.abs(x) < WIDTH / 2)), z)
+    solver = qs.solver(hamiltonian(np.where(np.abs(x) < WIDTH / 2, HEIGHT, 0.0)), z)
     for step in range(1, STEPS + 1):
         psi = 2 * z * solver.solve(psi) - psi
         if step % (STEPS // FRAMES) == 0:

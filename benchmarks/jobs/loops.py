@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 import peers.loops
@@ -34,10 +35,11 @@ def _kept(width: int, size: int, kind: str, stiff: bool) -> Calls:
 
 def _ring(size: int) -> Calls:
     """Crank–Nicolson for Schrödinger's equation, as ``ψ ← 2z(H + z)⁻¹ψ − ψ`` with z = −2i/Δt."""
-    x, hops = np.linspace(-1, 1, size, endpoint=False), -np.ones(size)
-    diagonals = [hops, hops, 2 + 0.1 * np.cos(9 * np.pi * x), hops, hops]
-    H = scipy.sparse.dia_array((np.array(diagonals), [1 - size, -1, 0, 1, size - 1]), (size, size))
-    H, start, z = H.tocsc(), np.exp(-20 * x**2 + 0.3j * size * x), -4j
+    x = np.linspace(-1, 1, size, endpoint=False)
+    diagonals: list[Any] = [-1.0, -1.0, 2 + 0.1 * np.cos(9 * np.pi * x), -1.0, -1.0]
+    offsets, start, z = [1 - size, -1, 0, 1, size - 1], np.exp(-20 * x**2 + 0.3j * size * x), -4j
+    H: Any = scipy.sparse.diags_array(diagonals, offsets=offsets, shape=(size, size)).tocsc()
+    identity: Any = scipy.sparse.eye_array(size, format="csc")
 
     def steps(solve: peers.loops.Solve) -> Array:
         psi = start
@@ -46,7 +48,7 @@ def _ring(size: int) -> Calls:
         return psi
 
     def with_superlu() -> Array:
-        return steps(splu(H + z * scipy.sparse.eye_array(size, format="csc")).solve)
+        return steps(splu(H + z * identity).solve)
 
     return lambda: steps(qs.solver(H, z).solve), {"splu": with_superlu}
 

@@ -113,7 +113,7 @@ void solver_suite() {
   kept_and_shared();
 }
 
-const Suite kSuite("solver", solver_suite);
+const Suite kSolver("solver", solver_suite);
 
 }  // namespace
 }  // namespace tests

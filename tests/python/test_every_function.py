@@ -232,7 +232,8 @@ def test_bad_shapes_are_named(call, name):
     stacked = (
         name == "ab"
         or call in {"stack", "GaussianProcess"}
-        or (name == "weights" and call in {"solve_shifted", "sweep", "inverse_diagonal"})
+        or (name == "weights" and call in {"solve_shifted", "sweep", "inverse_diagonal", "solver"})
+        or (name, call) == ("coefficients", "Solver.sum")
     )
     if name not in {"diag", "mean"} or not stacked:
         scalar = stacked or name == "y"

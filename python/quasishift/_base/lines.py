@@ -69,7 +69,7 @@ def is_same(left: Numbers, right: Numbers) -> bool:
 
 def overlap(left: Numbers, right: Numbers) -> bool:
     """Whether two arrays share memory, or are too intricate to tell."""
-    return bool(np.may_share_memory(left, right, max_work=_MOST_WORK))
+    return bool(np.may_share_memory(left, right, cast(Any, _MOST_WORK)))
 
 
 class Layout(NamedTuple):

@@ -15,6 +15,7 @@ from .._base.progress import Progress
 from .._base.tuning import LOW_ORDER
 from .._base.types import Floats, Kind, Numbers
 from .._factor.factorize import Symmetric
+from .._matrix.complex_band import ComplexBanded
 from .._matrix.matrices import Banded, Quasiseparable
 from .._matrix.stack import NOT_FOR_STACKS, BandedStack
 from .._solver.arrangement import symmetric_pencil
@@ -24,7 +25,7 @@ from .checked import Call
 from .lines import ADVICE, solve_lines
 from .outcomes import tolerated_by
 
-Added: TypeAlias = Symmetric | tuple[Symmetric, ...] | None
+Added: TypeAlias = Symmetric | ComplexBanded | tuple[Symmetric | ComplexBanded, ...] | None
 Assumption: TypeAlias = Literal["symmetric", "general"]
 
 _FULL = int(Kind.FULL)
@@ -93,7 +94,7 @@ def _is_plain(call: Call, layout: Layout) -> bool:
 
 
 def solve_shifted(
-    A: Symmetric | BandedStack,
+    A: Symmetric | ComplexBanded | BandedStack,
     shifts: ArrayLike,
     b: ArrayLike,
     *,
@@ -130,7 +131,7 @@ def solve_shifted(
         In place of W, anything that A may be except a stack. It may be singular or indefinite.
         With a tuple the systems are ``A + Σ αⱼMⱼ``, and the last axis of `shifts` goes with it.
     assume_a : {"symmetric", "general"}
-        With "general", A and M may be unsymmetric, and if they are sparse or dense, complex.
+        With "general", A and M may be unsymmetric, and if sparse, dense or banded, complex.
     axis : int, optional
         If given, `b` has any shape, and its lines along this axis are the right-hand sides. Its
         other axes broadcast with the batch shape, and the result has its lines along `axis` too.
@@ -182,7 +183,11 @@ def solve_shifted(
         if (
             type(A) in _SIMPLE
             and type(shifts) in _SCALARS
-            and weights is M is workers is progress is executor is None
+            and weights is None
+            and M is None
+            and workers is None
+            and progress is None
+            and executor is None
             and (assume_a, on_singular) == ("symmetric", "raise")
             and (x := _solve_simply(A, shifts, b)) is not None
         ):
@@ -211,7 +216,7 @@ def solve_shifted(
 
 
 def inverse_diagonal(
-    A: Symmetric | BandedStack,
+    A: Symmetric | ComplexBanded | BandedStack,
     shifts: ArrayLike,
     *,
     weights: ArrayLike | None = None,
@@ -244,7 +249,7 @@ def inverse_diagonal(
 
 
 def sweep(
-    A: Symmetric | BandedStack,
+    A: Symmetric | ComplexBanded | BandedStack,
     shifts: ArrayLike,
     b: ArrayLike | None = None,
     *,
@@ -295,7 +300,7 @@ def sweep(
 
 
 def sum_shifted(
-    A: Symmetric,
+    A: Symmetric | ComplexBanded,
     shifts: ArrayLike,
     coefficients: ArrayLike,
     b: ArrayLike,

@@ -1,4 +1,4 @@
-"""Solves the lines of an array where they lie, with systems that are kept for a while or for good."""
+"""Solves the lines of an array where they lie, with systems that are kept."""
 
 import math
 
@@ -40,7 +40,7 @@ def solve_lines(call: Call, layout: Layout, tolerated: Outcomes, progress: Progr
     """Solve with the systems of a measure, of which only a few are kept at a time."""
     pencil, request = call.pencil, call.request
     count, whole = len(request.shifts), request.new_answer(np.zeros)
-    order = pencil.shape.order if pencil.stack is None else pencil.stack.order
+    order = max([pencil.shape.order, *(one.order for one in pencil.stack or ())])
     step = 16 * math.ceil(KEPT_AT_ONCE / (16 * (order + 1) * max(call.size, 1)))
     step = step if pencil.way is Way.LANES else max(step, call.size)
 

@@ -18,6 +18,7 @@ from .._base.types import Floats, Numbers
 from .._factor.factor import SignedLog
 from .._factor.factorize import Symmetric
 from .._matrix import storage
+from .._matrix.complex_band import ComplexBanded
 from .._matrix.stack import BandedStack
 from .._solver.kept import keep
 from .._solver.pencil import Pencil
@@ -221,7 +222,7 @@ class Solver:
 
 
 def solver(
-    A: Symmetric | BandedStack,
+    A: Symmetric | ComplexBanded | BandedStack,
     shifts: ArrayLike = 0,
     *,
     weights: ArrayLike | None = None,

@@ -34,8 +34,8 @@ class Kept(Protocol):
         """Write the solutions for the lines of b into those of x, and return who has failed.
 
         The arrays are as in `Layout`, and these systems are those of `batch` from `first` on. A
-        line that fails is undefined, or untouched if x is b. With `coefficients` (functions, systems), the sums of the
-        solutions are added to x (functions, ..., n): their real parts, if that is real.
+        line that fails is undefined, or untouched if x is b. With `coefficients` (functions,
+        systems), the sums are added to x (functions, ..., n): their real parts, if that is real.
         """
 
     def solve_vector(self, b: object, out: object, /) -> Numbers | None:

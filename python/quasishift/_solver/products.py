@@ -8,7 +8,6 @@ import numpy as np
 from .. import _core
 from .._base.inputs import apply_real
 from .._base.types import Floats, Numbers
-from .._matrix.stack import members_of
 from .pencil import Pencil, Summand
 from .request import Request
 
@@ -32,9 +31,8 @@ def multiply(pencil: Pencil, request: Request, x: Numbers, transposed: bool) -> 
     for one in pencil.given:
         product = apply_real(partial(_times, one, transposed), moved.T).T
         total[:, order] += one.unit * shifts[:, one.slot, None] * product
-    if pencil.stack is not None:
-        members = Summand(members_of(pencil.stack, size, indices[:, 0]))
-        total += apply_real(partial(_times, members, transposed), x.ravel()).reshape(x.shape)
+    for one in pencil.members(indices[:, 0]):
+        total += one.unit * apply_real(partial(_times, one, transposed), x.ravel()).reshape(x.shape)
     if not pencil.has_mass:
         weights = request.weights.reshape(-1, size)[indices[:, 1]] if len(request.weights) else 1
         total += shifts[:, :1] * weights * x

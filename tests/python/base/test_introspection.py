@@ -58,6 +58,7 @@ def instances():
         process,
         process.value_and_grad([1])[1],
         qs.smoothing_spline([0, 1], [1, 2], 1),
+        qs.solver(factor, [1j]),
         qs.from_banded([[4j]], l_and_u=(0, 0)),
         qs.funm(np.exp, [[4]]),
     ]

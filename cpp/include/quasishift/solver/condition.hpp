@@ -31,7 +31,8 @@ Small<double> estimate_norms(Index size, const Small<double>& scales, const Appl
   for (Index start = 0; start < 3; ++start) {
     for_each([&](Index k, Scalar* x) {
       for (Index i = 0; i < size; ++i)
-        x[i] = (start > 0 ? probe_entry(start * size + i) : 1) / static_cast<double>(size) * scales[k];
+        x[i] =
+            (start > 0 ? probe_entry(start * size + i) : 1) / static_cast<double>(size) * scales[k];
     });
     for (int step = 0;; ++step) {
       apply(all.data(), false);

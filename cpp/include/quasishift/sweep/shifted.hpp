@@ -171,6 +171,7 @@ struct ShiftedCall {
     request.offsets = offsets.data();
     request.system_rows = n;
     request.workers = options.workers;
+    request.judge = options.nearly_singular != nullptr;
     request.outcome = outcome.data();
     request.sign = sign.data();
     request.logabsdet = logabsdet.data();
@@ -207,13 +208,18 @@ struct ShiftedCall {
     request.shift_stride = shift_stride;
     request.row_stride = 1;
     request.column_stride = result.rows();
-    request.judge = options.nearly_singular != nullptr;
+    if (request.count > 0 || goal == Goal::sum) run_systems(kernels, pencil(options), request);
+    name_nearly_singular(options);
+  }
+
+  /// It borrows the weights of the options.
+  Pencil pencil(const ShiftOptions& options) const {
     const Eigen::Map<const Eigen::VectorXd> each(options.each_weights.data(),
                                                  options.each_weights.size());
-    if (request.count > 0 || goal == Goal::sum)
-      run_systems(kernels,
-                  Pencil(summands, each.size() > 0 ? VectorRef(each) : VectorRef(options.weights)),
-                  request);
+    return {summands, each.size() > 0 ? VectorRef(each) : VectorRef(options.weights)};
+  }
+
+  void name_nearly_singular(const ShiftOptions& options) const {
     if (options.nearly_singular == nullptr) return;
     options.nearly_singular->clear();
     for (Index k = 0; k < request.count; ++k) {
