@@ -6,7 +6,7 @@
 #include "quasishift/gp/scan.hpp"
 #include "quasishift/recurrence/counts.hpp"
 #include "quasishift/recurrence/inverse_squares.hpp"
-#include "quasishift/recurrence/kept/substitution.hpp"
+#include "quasishift/recurrence/kept/kernels.hpp"
 #include "quasishift/recurrence/kernels.hpp"
 #include "quasishift/smooth/scan.hpp"
 

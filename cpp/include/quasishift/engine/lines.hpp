@@ -82,8 +82,8 @@ QUASISHIFT_INLINE void store_lane(const double* value, double* entry) {
   if (kIsComplex<T>) entry[1] = value[kWidthOf<T>];
 }
 
-/// Moves `rows` values of type T from or to such lines: the rows that all lanes have in vectors,
-/// if the lines or the lanes are contiguous, and the rest one by one.
+/// Moves `rows` values of type T from or to such lines: in vectors where the lines or the lanes are
+/// contiguous, and else one by one.
 template <class T, class Double>
 class Transfer : public LaneLines<Double> {
  public:
@@ -91,55 +91,61 @@ class Transfer : public LaneLines<Double> {
   void prepare(Index rows) {
     if (this->places != nullptr) return;
     const Index first = std::clamp<Index>(-this->begin[0], 0, rows);
-    const Index end = std::clamp(this->size - this->begin[kWidth - 1], first, rows);
+    whole_ = {first, std::clamp(this->size - this->begin[kWidth - 1], first, rows)};
     const Index doubles = this->is_complex ? 2 : 1;
     along_ = this->step == doubles;
-    bool adjacent = kWidth > 1 && this->is_complex == kIsComplex<T>;
-    for (Index lane = 0; !along_ && first < end && lane < kWidth; ++lane)
-      adjacent = adjacent && start(lane, first) - start(0, first) == lane * doubles;
-    if (along_ || adjacent) whole_ = {first, end};
+    across_ = !along_ && first < whole_.end && kWidth > 1 && this->is_complex == kIsComplex<T>;
+    for (Index lane = 0; across_ && lane < kWidth; ++lane)
+      across_ = start(lane, first) - start(0, first) == lane * doubles;
   }
 
   /// The rows `first`…`end − 1` of `values`. The lines may be real though T is complex.
-  QUASISHIFT_INLINE void read(T* values, Index first, Index end) const {
+  void read(T* values, Index first, Index end) const {
     const Run run{std::clamp(whole_.first, first, end), std::clamp(whole_.end, first, end)};
+    const bool both = this->is_complex;
+    const auto copy = [both](const double* from, double* value) QUASISHIFT_INLINE_LAMBDA {
+      value[0] = from != nullptr ? from[0] : 0;
+      if (kIsComplex<T>) value[kWidth] = from != nullptr && both ? from[1] : 0;
+    };
     if (along_ && run.first < run.end) {
       read_along(values + run.first, run);
+    } else if (!across_) {
+      for_whole(values, run, copy);
     } else if constexpr (kWidth > 1) {
-      const double* const from = this->lines[0];
-      const Index pitch = this->step;
-      for (Index i = run.first, k = this->begin[0] + i; i < run.end; ++i, ++k) {
-        load_adjacent(from + k * pitch, values[i]);
-      }
+      const double* const from = start(0, whole_.first);
+      for (Index i = run.first, pitch = this->step, skipped = whole_.first; i < run.end; ++i)
+        load_adjacent(from + (i - skipped) * pitch, values[i]);
     }
-    if (first < run.first) read_apart(values, {first, run.first});
-    if (run.end < end) read_apart(values, {run.end, end});
+    for (const Run rest : {Run{first, run.first}, Run{run.end, end}}) for_any(values, rest, copy);
   }
 
   /// Lanes that repeat a line write the same again.
-  QUASISHIFT_INLINE void write(const T* values, Index first, Index end) const {
+  void write(const T* values, Index first, Index end) const {
     const Run run{std::clamp(whole_.first, first, end), std::clamp(whole_.end, first, end)};
+    const auto copy = [](double* to, const double* value)
+                          QUASISHIFT_INLINE_LAMBDA { store_lane<T>(value, to); };
     if (along_ && run.first < run.end) {
       scatter(reinterpret_cast<const G*>(values + run.first), 1, (run.end - run.first) * kDoubles,
               starts(run.first));
+    } else if (!across_) {
+      for_whole(values, run, copy);
     } else if constexpr (kWidth > 1) {
-      double* const to = this->lines[0];
-      const Index pitch = this->step;
-      for (Index i = run.first, k = this->begin[0] + i; i < run.end; ++i, ++k) {
-        store_adjacent(values[i], to + k * pitch);
-      }
+      double* const to = start(0, whole_.first);
+      for (Index i = run.first, pitch = this->step, skipped = whole_.first; i < run.end; ++i)
+        store_adjacent(values[i], to + (i - skipped) * pitch);
     }
-    if (first < run.first) write_apart(values, {first, run.first});
-    if (run.end < end) write_apart(values, {run.end, end});
+    for (const Run rest : {Run{first, run.first}, Run{run.end, end}}) for_any(values, rest, copy);
   }
 
   /// The first row, if the lanes of all `rows` are contiguous and real, and else null.
   Double* as_vectors(Index rows) const {
-    return !kIsComplex<T> && !along_ && whole_.end - whole_.first == rows ? start(0, 0) : nullptr;
+    return !kIsComplex<T> && across_ && whole_.end - whole_.first == rows ? start(0, 0) : nullptr;
   }
 
  private:
   using G = Plain<T>;
+  template <class Value>
+  using Raw = std::conditional_t<std::is_const_v<Value>, const double, double>;
   static constexpr Index kWidth = kWidthOf<T>;
   static constexpr Index kDoubles = kIsComplex<T> ? 2 : 1;
 
@@ -151,8 +157,9 @@ class Transfer : public LaneLines<Double> {
   Double* start(Index lane, Index row) const {
     return this->lines[lane] + (this->begin[lane] + row) * this->step;
   }
-  PerLane<Double*> starts(Index row) const {
-    PerLane<Double*> all(kMostLanes);
+  template <class Pointee = Double>
+  PerLane<Pointee*> starts(Index row) const {
+    PerLane<Pointee*> all(kMostLanes);
     for (Index lane = 0; lane < kWidth; ++lane) all[lane] = start(lane, row);
     return all;
   }
@@ -160,33 +167,35 @@ class Transfer : public LaneLines<Double> {
   void read_along(T* to, Run run) const {
     const Index count = run.end - run.first;
     if (this->is_complex == kIsComplex<T>)
-      return gather(starts(run.first), count * kDoubles, reinterpret_cast<G*>(to));
+      return gather(starts<const double>(run.first), count * kDoubles, reinterpret_cast<G*>(to));
     G* const reals = reinterpret_cast<G*>(to) + count;
-    gather(starts(run.first), count, reals);
+    gather(starts<const double>(run.first), count, reals);
     for (Index i = 0; i < count; ++i) to[i] = T(reals[i]);
   }
 
-  __attribute__((noinline)) void read_apart(T* values, Run run) const {
-    const bool both = this->is_complex;
-    for (Index i = run.first; i < run.end; ++i) {
-      double* const value = reinterpret_cast<double*>(values + i);
-      for (Index lane = 0; lane < kWidth; ++lane) {
-        const double* const from = this->entry(lane, i);
-        value[lane] = from != nullptr ? from[0] : 0;
-        if (kIsComplex<T>) value[kWidth + lane] = from != nullptr && both ? from[1] : 0;
-      }
+  /// Calls `copy(entry, value)` for each lane of rows that all lanes have.
+  template <class Value, class Copy>
+  QUASISHIFT_INLINE void for_whole(Value* values, Run run, const Copy& copy) const {
+    if (run.first == run.end) return;
+    const PerLane<Double*> entries = starts(run.first);
+    for (Index i = run.first, k = 0, pitch = this->step; i < run.end; ++i, k += pitch) {
+      QUASISHIFT_UNROLL_TWICE
+      for (Index lane = 0; lane < kWidth; ++lane)
+        copy(&entries[lane][k], reinterpret_cast<Raw<Value>*>(values + i) + lane);
     }
   }
 
-  __attribute__((noinline)) void write_apart(const T* values, Run run) const {
+  template <class Value, class Copy>
+  QUASISHIFT_INLINE void for_any(Value* values, Run run, const Copy& copy) const {
     for (Index i = run.first; i < run.end; ++i) {
       for (Index lane = 0; lane < kWidth; ++lane)
-        store_lane<T>(reinterpret_cast<const double*>(values + i) + lane, this->entry(lane, i));
+        copy(this->entry(lane, i), reinterpret_cast<Raw<Value>*>(values + i) + lane);
     }
   }
 
-  Run whole_{0, 0};
+  Run whole_{0, 0};  ///< The rows that all lanes have, in order.
   bool along_ = false;
+  bool across_ = false;
 };
 
 }  // namespace quasishift::detail

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <functional>
 
+#include "quasishift/core/finite.hpp"
 #include "quasishift/engine/scan.hpp"
 
 namespace quasishift::detail {
@@ -20,11 +21,12 @@ class Spikes {
     bool upwards = false;
   };
 
-  /// `pass(values, state)` works in place on both. Returns false if a spike grows, as sums with it
-  /// would then cancel. It counts against its own first rows, or against `least` if that is more.
+  /// `pass(first, count, values, state)` works in place on these rows and on the state. Returns
+  /// false if a spike grows, as sums with it would then cancel. It counts against its own first
+  /// rows, or against `least` if that is more.
   template <class T>
   bool measure(const Sizes& sizes, double least, T* values,
-               const std::function<void(T*, T*)>& pass) {
+               const std::function<void(Index, Index, T*, T*)>& pass) {
     sizes_ = sizes;
     const Index order = sizes.order;
     transfers_.reserve(order * order * Index{sizeof(T)});
@@ -32,22 +34,23 @@ class Spikes {
     for (Index k = 0; k < order; ++k) {
       T* const state = transfers_.as<T>() + k * order;
       for (Index l = 0; l < order; ++l) state[l] = T(l == k ? 1.0 : 0.0);
-      std::fill_n(values, sizes.rows, T(0.0));
-      pass(values, state);
       Plain<T> first = least;
-      Plain<T> largest = 0.0;
-      Plain<T> check = 0.0;
       Index& length = spikes_[k].length;
-      for (Index i = 0; i < sizes.rows; ++i) {
-        const Plain<T> size = magnitude(values[sizes.upwards ? sizes.rows - 1 - i : i]);
-        if (i < order) first = max(size, first);
-        if (any(size > 0.0)) length = i + 1;
-        largest = max(size, largest);
-        check = check + size * 0.0;
+      const auto is_alive = [](const T& value) { return any(magnitude(value) > 0.0); };
+      while (length < sizes.rows && std::any_of(state, state + order, is_alive)) {
+        const Index count = std::min(tuning::kLeastBlock, sizes.rows - length);
+        const Index begin = sizes.upwards ? sizes.rows - length - count : length;
+        std::fill_n(values + begin, count, T(0.0));
+        pass(begin, count, values, state);
+        Plain<T> largest = 0.0;
+        for (const Index end = length + count; length < end; ++length) {
+          const Plain<T> size = magnitude(values[sizes.upwards ? sizes.rows - 1 - length : length]);
+          if (length < order) first = max(size, first);
+          largest = max(size, largest);
+        }
+        if (any(largest > first * kMostGrowth)) return false;
       }
-      for (Index lane = 0; lane < kWidthOf<T>; ++lane) {
-        if (!(largest[lane] + check[lane] <= kMostGrowth * first[lane])) return false;
-      }
+      if (!all_finite(reinterpret_cast<double*>(state), order * Index{sizeof(T)} / 8)) return false;
       spikes_[k].values.reserve(length * Index{sizeof(T)});
       std::copy_n(values + start(length), length, spikes_[k].values.as<T>());
     }

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "quasishift/engine/packets.hpp"
-#include "quasishift/recurrence/kept/substitution.hpp"
+#include "quasishift/recurrence/kept/kernels.hpp"
 
 namespace quasishift::detail {
 
@@ -58,10 +58,11 @@ class Kept {
     if (count == 0 || sides == 0) return {};
     const Form& form = packs_.front().form;
     const Index row_bytes = kernels_.width * Index{sizeof(Scalar)};
-    const Index strip = is_contiguous(lines)
-                            ? 1
-                            : std::clamp<Index>(tuning::kStripBytes / (form.rows * row_bytes), 1,
-                                                tuning::kStripRowBytes / row_bytes);
+    const Index widest = tuning::kStripRowBytes / row_bytes;
+    const bool needs_work = lines.complex_x || !lines.writes_directly() || form.exchanges;
+    const Index cached =
+        std::clamp<Index>(tuning::kStripBytes / (form.rows * row_bytes), 1, widest);
+    const Index strip = is_contiguous(lines) ? 1 : needs_work ? cached : widest;
     // A unit is a pack and a group of sides. The terms of a sum stay in one thread.
     const bool sums = lines.coefficients != nullptr;
     const Batch batch{

@@ -61,9 +61,11 @@ bool arrange(Pack& pack, const Factorization* const* sources, Buffer& work) {
   const auto measure = [&](Spikes& spikes, bool back) {
     const auto triangle = UnitTriangle<T>::of(pack.tables, form, back);
     const auto sweep = sweep_for<T, Pivoted>(form.kind, triangle, back);
-    return spikes.measure<T>(
-        {rows, triangle.order, back}, form.kind == Kind::band ? 1 : 0, work.as<T>(),
-        [&](T* values, T* state) { sweep(triangle, values, Outer<T>::of(values), state); });
+    return spikes.measure<T>({rows, triangle.order, back}, form.kind == Kind::band ? 1 : 0,
+                             work.as<T>(), [&](Index first, Index size, T* values, T* state) {
+                               const auto own = Values<T>::of(values + first);
+                               sweep(triangle.part(first, size), own, own, state);
+                             });
   };
   const auto pays = [&] {
     return form.order <= tuning::kPairedOrder ||

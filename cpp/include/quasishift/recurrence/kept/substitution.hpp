@@ -1,42 +1,14 @@
-// Solves as many lines as the lanes hold with a pack, and the table of these kernels.
+// Solves as many lines as the lanes hold with a pack.
 #pragma once
 
 #include <algorithm>
 #include <new>
-#include <vector>
 
 #include "quasishift/core/finite.hpp"
 #include "quasishift/recurrence/elimination.hpp"
-#include "quasishift/recurrence/kept/pack.hpp"
-#include "quasishift/recurrence/kept/sides.hpp"
+#include "quasishift/recurrence/kept/lines.hpp"
 
 namespace quasishift::detail {
-
-/// Lines that are solved side by side. All is borrowed.
-struct Group {
-  const Pack* pack;
-  /// Those of the pack; or plain ones, in which the one system of the lines begins at `first_row`.
-  const Factorization* tables;
-  Index first_row;
-  PerLane<Line> members;
-  Index count;
-};
-
-/// Groups whose packs have one form and one length. They advance together, a few rows at a time, so
-/// that lines which lie side by side are read in long runs. All is borrowed.
-template <class Scalar>
-struct GroupStrip {
-  const Lines<Scalar>& lines;
-  const std::vector<Group>& groups;
-  /// For each row of a system, its place in a line, or −1 for an unknown that a factor has added.
-  /// Null if they are in order.
-  const Index* places;
-  bool has_factors;
-  Buffer& work;
-  /// Takes the lines that are not finite, that overflow, or that need another balance. What is
-  /// written of them is undefined, but nothing is if x is b.
-  std::vector<Line>& declined;
-};
 
 /// One group, in values of type T with factors of type `Entry`.
 template <class T, class Entry, bool Pivoted>
@@ -69,8 +41,9 @@ class Substitution {
       const auto sweep = sweep_for<T, Pivoted>(pack.form.kind, all[0].triangle_, back);
       in_blocks(back, [&](Substitution& one, Index first, Index end) QUASISHIFT_INLINE_LAMBDA {
         if (!back && one.reading_) one.from_.read(one.values_, first, end);
-        sweep(one.triangle_.part(first, end - first), one.values_ + first, one.outer_.from(first),
-              one.values_ + rows);
+        if (one.is_long_) one.fetch_ahead(back, first, end);
+        sweep(one.triangle_.part(first, end - first), (back ? one.between_ : one.in_).from(first),
+              (back ? one.out_ : one.between_).from(first), one.values_ + rows);
       });
       for (Index k = 0; k < count; ++k) all[k].join(back);
     }
@@ -114,24 +87,45 @@ class Substitution {
     from_.prepare(rows);
     to_.prepare(rows);
     scale();
+    choose_places();
+  }
+
+  /// Vectors are read and written where they lie, unless something must come between. Lines that
+  /// are too long for the cache also keep there what is between the two sweeps.
+  void choose_places() {
+    const Lines<Scalar>& lines = strip_.lines;
+    const Form& form = group_.pack->form;
+    in_ = between_ = out_ = Values<T>::of(values_);
+    reading_ = !scaled_;
+    if (scaled_ || segmented_) return;
+    if (const double* const b = from_.as_vectors(rows_)) {
+      in_ = {const_cast<double*>(b), from_.step};  // NOLINT(cppcoreguidelines-*): it is only read
+      reading_ = false;
+    }
+    const bool has_state = form.order > 0 && (form.symmetric || form.upper_order > 0);
+    double* const x = to_.as_vectors(rows_);
+    direct_ = x != nullptr && lines.writes_directly() && has_state;
+    if (direct_) out_ = {x, to_.step};
+    is_long_ = rows_ * tuning::kStripRowBytes > tuning::kStripBytes && strip_.groups.size() > 1;
+    if (direct_ && is_long_) between_ = out_;
+  }
+
+  /// The processor does not see the order in which a strip is read.
+  QUASISHIFT_INLINE void fetch_ahead(bool back, Index first, Index end) const {
+    const Values<T>& next = back ? between_ : in_;
+    const Index distance = (back ? -2 : 2) * tuning::kStripRows * next.stride;
+    for (Index i = first; i < end; ++i) {
+      for (Index k = 0; k < kWidth; k += 8) prefetch_beyond(next.from(i).first, distance + k);
+    }
   }
 
   Line line_of(Index lane) const { return group_.members[std::min(lane, group_.count - 1)]; }
 
-  /// Vectors are read and written where they lie, unless something must come between.
   void start(bool back) {
     triangle_ =
         UnitTriangle<Entry>::of(*group_.tables, group_.pack->form, back != strip_.lines.transposed)
             .part(group_.first_row, rows_);
     std::fill_n(values_ + rows_, triangle_.order, T(0.0));
-    const Lines<Scalar>& lines = strip_.lines;
-    const bool stores = lines.coefficients == nullptr && lines.b != lines.x && triangle_.order > 0;
-    // NOLINTNEXTLINE(cppcoreguidelines-pro-type-const-cast): a sweep forwards only reads it
-    double* const place =
-        back ? to_.as_vectors(rows_) : const_cast<double*>(from_.as_vectors(rows_));
-    direct_ = place != nullptr && !scaled_ && !segmented_ && (stores || !back);
-    outer_ = direct_ ? Outer<T>{place, back ? to_.step : from_.step} : Outer<T>::of(values_);
-    reading_ = !direct_ && !scaled_;
   }
 
   void join([[maybe_unused]] bool back) {
@@ -153,6 +147,9 @@ class Substitution {
     if (strip_.has_factors) faults = faults + imbalance();
     const bool sound = largest_of(faults) == 0;
     if (sound && strip_.lines.coefficients == nullptr) return !direct_;
+    if constexpr (kIsComplex<T> && kWidth > 1) {
+      if (sound && !to_.is_complex && (segmented_ || !kOwnRows)) return add_real_parts();
+    }
     PerLane<bool> wanted(kMostLanes);
     for (Index lane = 0; lane < (segmented_ ? kWidth : group_.count); ++lane) {
       wanted[lane] = segmented_ ? sound : lane_of(faults, lane) == 0;
@@ -217,6 +214,29 @@ class Substitution {
     return max(of_lines(of_y) - of_lines(of_x) * kMostImbalance, G(0.0));
   }
 
+  /// The sums of matrix functions, for lanes of one system, which all have places of their own.
+  bool add_real_parts() const {
+    constexpr Index kBlock = tuning::kReadBytes / 4 / Index{sizeof(T)};
+    const Lines<Scalar>& lines = strip_.lines;
+    Small<G, kBlock> sums(kBlock);
+    for (Index f = 0; f < lines.functions; ++f) {
+      const Scalar c = lines.coefficient(f, line_of(0).system);
+      Transfer<G, double> x;
+      static_cast<LaneLines<double>&>(x) = to_;
+      for (Index lane = 0; lane < kWidth; ++lane) x.lines[lane] += f * lines.function_stride;
+      for (Index first = 0; first < rows_; first += kBlock) {
+        const Index count = std::min(kBlock, rows_ - first);
+        x.prepare(count);
+        x.read(&sums[0], 0, count);
+        for (Index i = 0; i < count; ++i)
+          sums[i] = sums[i] + values_[first + i].re * c.real() - values_[first + i].im * c.imag();
+        x.write(&sums[0], 0, count);
+        for (Index lane = 0; lane < kWidth; ++lane) x.begin[lane] += kBlock;
+      }
+    }
+    return false;
+  }
+
   /// Stores or adds some of the lanes, in blocks that stay in the nearest cache.
   void deliver(const PerLane<bool>& wanted) const {
     constexpr Index kBlock = tuning::kReadBytes / 2 / Index{sizeof(T)};
@@ -246,43 +266,17 @@ class Substitution {
   const Group& group_;
   bool segmented_;
   bool scaled_ = false;
+  bool is_long_ = false;
   bool reading_ = false;  ///< Whether b is yet to be read into the values.
-  bool direct_ = false;   ///< Whether this sweep has the lines themselves for its `outer_`.
+  bool direct_ = false;   ///< Whether the sweep back writes x itself.
   bool writing_ = false;
   Index rows_;
   T* values_;
-  Outer<T> outer_{};
+  Values<T> in_{}, between_{}, out_{};
   UnitTriangle<Entry> triangle_{};
   Transfer<T, const double> from_;
   Transfer<T, double> to_;
   Small<double, kWidth> scales_{kWidth};
-};
-
-template <class Scalar>
-struct KeptKernels {
-  /// For `kernels_for`: whether systems may have exchanges.
-  static constexpr unsigned kPivoted = 1;
-
-  Index width;
-  bool (*arrange)(Pack&, const Factorization* const*, Buffer&);
-  void (*unpack)(const Pack&, Factorization&);
-  void (*plain)(const GroupStrip<Scalar>&);     ///< One line.
-  void (*sides)(const GroupStrip<Scalar>&);     ///< Lines of one system.
-  void (*own_rows)(const GroupStrip<Scalar>&);  ///< A line for each system of a pack in lanes.
-
-  /// Real rows wait on latency, which a second vector hides.
-  template <unsigned Needs>
-  static constexpr KeptKernels compiled() {
-    using One = std::conditional_t<std::is_same_v<Scalar, double>, double, PackedComplex>;
-    using T = Over<Lanes<kIsComplex<One> ? 1 : 2>, Scalar>;
-    constexpr bool kMayPivot = Needs == kPivoted;
-    return {kWidthOf<T>,
-            detail::arrange<T, kMayPivot>,
-            detail::unpack<T>,
-            Substitution<One, One, kMayPivot>::run,
-            Substitution<T, One, kMayPivot>::run,
-            Substitution<T, T, kMayPivot>::run};
-  }
 };
 
 }  // namespace quasishift::detail

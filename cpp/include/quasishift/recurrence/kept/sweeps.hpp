@@ -1,5 +1,5 @@
-// The substitutions with a kept L D U, each over all rows and in place. The values are of type T,
-// and the factors of type `Entry`: the same, or single numbers that all lanes share.
+// The substitutions with a kept L D U, whose output may replace their input. The values are of type
+// T, and the factors of type `Entry`: the same, or single numbers that all lanes share.
 #pragma once
 
 #include <type_traits>
@@ -84,15 +84,14 @@ struct Widened {
   }
 };
 
-/// Where a sweep forwards finds its input, and one backwards leaves its output: in its own values,
-/// or, without exchanges, in rows of real lanes anywhere.
+/// Values of type T in an array. Real lanes may also be rows at any distance and alignment.
 template <class T>
-struct Outer {
+struct Values {
   double* first;
   Index stride;
 
-  static Outer of(T* values) { return {reinterpret_cast<double*>(values), sizeof(T) / 8}; }
-  QUASISHIFT_INLINE Outer from(Index row) const { return {first + row * stride, stride}; }
+  static Values of(T* values) { return {reinterpret_cast<double*>(values), sizeof(T) / 8}; }
+  QUASISHIFT_INLINE Values from(Index row) const { return {first + row * stride, stride}; }
 
   QUASISHIFT_INLINE T operator[](Index i) const {
     if constexpr (kIsPlain<T> && kWidthOf<T> > 1) {
@@ -110,17 +109,17 @@ struct Outer {
   }
 };
 
-/// values ← L⁻¹b. `saved` is the state, before and after.
+/// out ← L⁻¹ in. `saved` is the state, before and after.
 template <class T, class Entry, Kind Structure, int K>
-QUASISHIFT_RECURRENCE void push_rows(const UnitTriangle<Entry>& triangle, T* values, Outer<T> b,
-                                     T* saved) {
+QUASISHIFT_RECURRENCE void push_rows(const UnitTriangle<Entry>& triangle, Values<T> in,
+                                     Values<T> out, T* saved) {
   const auto rows = triangle.template rows<Structure, K>();
   Held<T, K> state(saved);
   Small<T, K> scratch(Structure == Kind::full ? rows.order() : 0);
   Widened<T, Entry> column{triangle.columns};
   for (Index i = 0; i < rows.size; ++i, column.entries += rows.order()) {
     if constexpr (K == kDynamic || K > tuning::kFixedHeavyOrder) triangle.fetch(i, 1);
-    const T y = b[i] - rows[i].observe(state);
+    const T y = in[i] - rows[i].observe(state);
     if constexpr (Structure == Kind::full) {
       rows[i].push_forward(state, column, y, scratch);
     } else {
@@ -128,15 +127,15 @@ QUASISHIFT_RECURRENCE void push_rows(const UnitTriangle<Entry>& triangle, T* val
       for (Index k = 0, count = rows.order(); k < count; ++k)
         state[k] = minus_product(rows[i].moved(state, k), column[k], T(-y));
     }
-    values[i] = y;
+    out.set(i, y);
   }
   state.release();
 }
 
-/// out ← L⁻ᵀD⁻¹ values.
+/// out ← L⁻ᵀD⁻¹ in.
 template <class T, class Entry, Kind Structure, int K>
-QUASISHIFT_RECURRENCE void pull_rows(const UnitTriangle<Entry>& triangle, T* values, Outer<T> out,
-                                     T* saved) {
+QUASISHIFT_RECURRENCE void pull_rows(const UnitTriangle<Entry>& triangle, Values<T> in,
+                                     Values<T> out, T* saved) {
   const auto rows = triangle.template rows<Structure, K>();
   const Index order = rows.order();
   Held<T, K> state(saved);
@@ -144,10 +143,10 @@ QUASISHIFT_RECURRENCE void pull_rows(const UnitTriangle<Entry>& triangle, T* val
   const Widened<T, Entry> inverses{triangle.inverses};
   const Widened<T, Entry> columns{triangle.columns};
   // A row ahead, or the compiler would fuse this product and not the one that is waited for.
-  T scaled = values[rows.size - 1] * inverses[rows.size - 1];
+  T scaled = in[rows.size - 1] * inverses[rows.size - 1];
   for (Index i = rows.size - 1; i >= 0; --i) {
     T x = scaled;
-    if (i > 0) scaled = values[i - 1] * inverses[i - 1];
+    if (i > 0) scaled = in[i - 1] * inverses[i - 1];
     QUASISHIFT_UNROLL
     for (Index k = order - 1; k >= 0; --k) x = minus_product(x, columns[i * order + k], state[k]);
     rows[i].push_backward(state, x, scratch);
@@ -159,7 +158,7 @@ QUASISHIFT_RECURRENCE void pull_rows(const UnitTriangle<Entry>& triangle, T* val
 /// The same for a band that is too wide for registers. Its state is the values after a row, so they
 /// are read where they lie.
 template <class T, class Entry, int K>
-QUASISHIFT_RECURRENCE void pull_wide(const UnitTriangle<Entry>& given, T* values, Outer<T> out,
+QUASISHIFT_RECURRENCE void pull_wide(const UnitTriangle<Entry>& given, Values<T> in, Values<T> out,
                                      T* state) {
   const UnitTriangle<Entry> triangle = given;
   const Index order = K == kDynamic ? triangle.order : K;
@@ -167,8 +166,8 @@ QUASISHIFT_RECURRENCE void pull_wide(const UnitTriangle<Entry>& given, T* values
   for (Index i = triangle.size - 1; i >= 0; --i) {
     const Widened<T, Entry> column{triangle.columns + i * order};
     triangle.fetch(i, -1);
-    const Outer<T> later = out.from(i + 1);
-    T x = values[i] * inverses[i];
+    const Values<T> later = out.from(i + 1);
+    T x = in[i] * inverses[i];
     if (const Index known = triangle.size - 1 - i; known < order) {
       for (Index k = order - 1; k >= 0; --k)
         x = minus_product(x, column[k], k < known ? later[k] : state[k - known]);
@@ -197,8 +196,8 @@ QUASISHIFT_INLINE auto is_exchanged(const Real& place, Index k) {
 /// `push_rows` for a band with exchanges. The state is the κ values that wait, so a row takes the
 /// value that stands κ rows after its pivot.
 template <class T, class Entry, int K>
-QUASISHIFT_RECURRENCE void push_exchanged(const UnitTriangle<Entry>& given, T* values,
-                                          Outer<T> /*same*/, T* saved) {
+QUASISHIFT_RECURRENCE void push_exchanged(const UnitTriangle<Entry>& given, Values<T> in,
+                                          Values<T> out, T* saved) {
   const UnitTriangle<Entry> triangle = given;
   const Index order = K == kDynamic ? triangle.order : K;
   Held<T, K> waiting(saved);
@@ -208,12 +207,12 @@ QUASISHIFT_RECURRENCE void push_exchanged(const UnitTriangle<Entry>& given, T* v
     T pivot = top;
     QUASISHIFT_UNROLL
     for (Index k = 0; k < order; ++k) {
-      waiting[k] = k + 1 < order ? waiting[k + 1] : values[i];
+      waiting[k] = k + 1 < order ? waiting[k + 1] : in[i];
       exchange(is_exchanged(triangle.exchanges[i], k), top, waiting[k], pivot);
     }
     QUASISHIFT_UNROLL
     for (Index k = 0; k < order; ++k) waiting[k] = minus_product(waiting[k], multipliers[k], pivot);
-    values[i] = pivot;
+    out.set(i, pivot);
   }
   waiting.release();
 }
@@ -221,15 +220,16 @@ QUASISHIFT_RECURRENCE void push_exchanged(const UnitTriangle<Entry>& given, T* v
 /// The same for rows that all lanes share, by an index in place of branches that cannot be
 /// predicted. The state needs room for one more value.
 template <class T, class Entry, int K>
-QUASISHIFT_RECURRENCE void push_indexed(const UnitTriangle<Entry>& given, T* values,
-                                        Outer<T> /*same*/, T* waiting) {
+QUASISHIFT_RECURRENCE void push_indexed(const UnitTriangle<Entry>& given, Values<T> in,
+                                        Values<T> out, T* waiting) {
   const UnitTriangle<Entry> triangle = given;
   const Index order = K == kDynamic ? triangle.order : K;
   Widened<T, Entry> multipliers{triangle.columns};
   for (Index i = 0; i < triangle.size; ++i, multipliers.entries += order) {
     T& chosen = waiting[static_cast<Index>(triangle.exchanges[i]) + 1];
-    waiting[order] = values[i];
-    const T pivot = values[i] = chosen;
+    waiting[order] = in[i];
+    const T pivot = chosen;
+    out.set(i, pivot);
     chosen = waiting[0];
     QUASISHIFT_UNROLL
     for (Index k = 0; k < order; ++k)
@@ -239,15 +239,15 @@ QUASISHIFT_RECURRENCE void push_indexed(const UnitTriangle<Entry>& given, T* val
 
 /// Their transpose, after D⁻¹.
 template <class T, class Entry, int K>
-QUASISHIFT_RECURRENCE void pull_exchanged(const UnitTriangle<Entry>& given, T* values,
-                                          Outer<T> /*same*/, T* saved) {
+QUASISHIFT_RECURRENCE void pull_exchanged(const UnitTriangle<Entry>& given, Values<T> in,
+                                          Values<T> out, T* saved) {
   const UnitTriangle<Entry> triangle = given;
   const Index order = K == kDynamic ? triangle.order : K;
   Held<T, K> waiting(saved);
   const Widened<T, Entry> inverses{triangle.inverses};
   const Widened<T, Entry> multipliers{triangle.columns};
   for (Index i = triangle.size - 1; i >= 0; --i) {
-    T pivot = values[i] * inverses[i];
+    T pivot = in[i] * inverses[i];
     QUASISHIFT_UNROLL
     for (Index k = 0; k < order; ++k)
       pivot = minus_product(pivot, multipliers[i * order + k], waiting[k]);
@@ -255,7 +255,8 @@ QUASISHIFT_RECURRENCE void pull_exchanged(const UnitTriangle<Entry>& given, T* v
     QUASISHIFT_UNROLL
     for (Index k = order - 1; k >= 0; --k) {
       exchange(is_exchanged(triangle.exchanges[i], k), pivot, waiting[k], top);
-      (k + 1 < order ? waiting[k + 1] : values[i]) = waiting[k];
+      if (k + 1 == order) out.set(i, waiting[k]);
+      if (k + 1 < order) waiting[k + 1] = waiting[k];
     }
     waiting[0] = top;
   }
@@ -263,15 +264,16 @@ QUASISHIFT_RECURRENCE void pull_exchanged(const UnitTriangle<Entry>& given, T* v
 }
 
 template <class T, class Entry>
-using Sweep = void (*)(const UnitTriangle<Entry>&, T* values, Outer<T>, T* state);
+using Sweep = void (*)(const UnitTriangle<Entry>&, Values<T> in, Values<T> out, T* state);
 
 /// The loop for a triangle, forwards or `back`. Only with `Pivoted` may that have exchanges.
 template <class T, bool Pivoted, class Entry>
 Sweep<T, Entry> sweep_for(Kind kind, const UnitTriangle<Entry>& triangle, bool back) {
   TriangleView structure{kind, 0, triangle.order};
   structure.blocks = triangle.blocks;
-  // In lanes the rows wait for memory, and a state in registers gains little.
-  constexpr int kFixed = kWidthOf<T> == 1 ? tuning::kFixedOrder : tuning::kFixedHeavyOrder;
+  // Own rows wait for memory, and a state in registers gains them little.
+  constexpr bool kHeavy = kWidthOf<Entry> > 1 || (kWidthOf<T> > 1 && kIsComplex<T>);
+  constexpr int kFixed = !kHeavy ? tuning::kFixedOrder : tuning::kFixedHeavyOrder;
   return with_rows<kFixed>(structure, [&](auto rows) -> Sweep<T, Entry> {
     constexpr Kind kKind = decltype(rows)::kKind;
     constexpr int kGiven = decltype(rows)::kOrder;

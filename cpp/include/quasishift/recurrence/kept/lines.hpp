@@ -5,7 +5,7 @@
 #include <complex>
 #include <vector>
 
-#include "quasishift/engine/lines.hpp"
+#include "quasishift/recurrence/kept/pack.hpp"
 
 namespace quasishift::detail {
 
@@ -30,6 +30,13 @@ struct Lines {
   Index functions = 0;
   Index function_stride = 0;
 
+  Scalar coefficient(Index function, Index system) const {
+    return coefficients[function * systems.count() + system];
+  }
+
+  /// Whether x may be written before it is known to be right.
+  bool writes_directly() const { return coefficients == nullptr && b != x; }
+
   Place place(Index system, Index side) const {
     const Place own = systems[first + system];
     const Place within = sides[side];
@@ -42,7 +49,7 @@ struct Lines {
   QUASISHIFT_INLINE void add(Index system, const double* values, Index stride, Index imaginary,
                              Index count, const Entry& entry) const {
     for (Index f = 0; f < functions; ++f) {
-      const std::complex<double> c = coefficients[f * systems.count() + system];
+      const std::complex<double> c = coefficient(f, system);
       const Index offset = f * function_stride;
       const bool both = complex_x;
       for (Index i = 0; i < count; ++i) {
@@ -61,6 +68,32 @@ struct Lines {
 struct Line {
   Index system;
   Index side;
+};
+
+/// Lines that are solved side by side. All is borrowed.
+struct Group {
+  const Pack* pack;
+  /// Those of the pack; or plain ones, in which the one system of the lines begins at `first_row`.
+  const Factorization* tables;
+  Index first_row;
+  PerLane<Line> members;
+  Index count;
+};
+
+/// Groups whose packs have one form and one length. They advance together, a few rows at a time, so
+/// that lines which lie side by side are read in long runs. All is borrowed.
+template <class Scalar>
+struct GroupStrip {
+  const Lines<Scalar>& lines;
+  const std::vector<Group>& groups;
+  /// For each row of a system, its place in a line, or −1 for an unknown that a factor has added.
+  /// Null if they are in order.
+  const Index* places;
+  bool has_factors;
+  Buffer& work;
+  /// Takes the lines that are not finite, that overflow, or that need another balance. What is
+  /// written of them is undefined, but nothing is if x is b.
+  std::vector<Line>& declined;
 };
 
 }  // namespace quasishift::detail
