@@ -87,6 +87,10 @@ inline constexpr Index kHighestSegmentedOrder = 48;
 inline constexpr Index kManySides = 4;
 /// Beyond this many shifts, lanes of shifts win however many right-hand sides there are.
 inline constexpr Index kMostShiftsAlone = 8;
+/// From this many shifts of each member of a stack on, they fill the lanes well enough themselves,
+/// and share their rows. Complex shifts of A + αW then go unpivoted, which pays from fewer on.
+inline constexpr Index kManyShiftsOfMember = 8;
+inline constexpr Index kManyComplexShiftsOfMember = 3;
 /// How many right-hand sides share a factorization, at low orders: beside shifts in the lanes, and
 /// where they fill the lanes themselves. More would push the records out of the cache. At high
 /// orders a factorization costs more than that, and serves the third number times the order.

@@ -100,7 +100,8 @@ class RowFeed {
     return rows;
   }
 
-  /// The rows of a sum, at the same place in all lanes.
+  /// The rows of a sum, at the same place in all lanes. Where they have offsets of rows, its first
+  /// summand is the first member of a stack of bands, which has the order of the sum.
   RowBlock<Value> rows(const Block& block, const Sum& sum, const Small<Value>& coefficients) {
     const Index size = block.size;
     const Triangles triangles = sum.triangles(block.begin[0], block.begin[0] + size);
@@ -112,22 +113,27 @@ class RowFeed {
     Value* const p = q + copies * size * joint.order;
     Value* const transitions = std::copy_n(joint.p, size * joint.p_size(), p);
     std::copy_n(joint.transition, size * joint.transition_size, transitions);
-    const auto combine = [&](Value* out, Index count, const auto& values) {
+    bool members = false;
+    for (Index lane = 0; lane < Value::kWidth; ++lane) members = members || offsets[lane].row != 0;
+    const auto combine = [&](Value* out, Index cols, const auto& values) {
+      const Index count = size * cols;
+      const auto start = [&](Index lane) { return offsets[lane].row * cols; };
+      if (members) fetch(block, values(0), start, count, 1, out);
       for (Index k = 0; k < coefficients.size(); ++k) {
         const Value coefficient = coefficients[k];  // NOLINT(performance-*): no aliasing
         const double* const from = values(k);
         if (sum.stacked) {
           for (Index i = 0; i < count; ++i) out[k * count + i] = coefficient * from[i];
-        } else if (k == 1) {
+        } else if (k == 1 && !members) {
           const double* const constant = values(0);
           for (Index i = 0; i < count; ++i) out[i] = coefficient * from[i] + constant[i];
-        } else if (k > 1) {
+        } else if (k > 0) {
           for (Index i = 0; i < count; ++i) out[i] = coefficient * from[i] + out[i];
         }
       }
     };
-    combine(diagonal, size, [&](Index k) { return sum.diagonals[k] + block.begin[0]; });
-    combine(q, size * joint.order, [&](Index k) { return triangles[k].q; });
+    combine(diagonal, 1, [&](Index k) { return sum.diagonals[k] + block.begin[0]; });
+    combine(q, joint.order, [&](Index k) { return triangles[k].q; });
     return with_ones(joint, {size,
                              joint.order,
                              diagonal,

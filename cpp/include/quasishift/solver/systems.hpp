@@ -1,56 +1,14 @@
 // A request whose systems differ in their matrices, weights or right-hand sides. Those that the
-// unpivoted path does not solve side by side go through all three paths on their own.
+// lanes do not solve side by side go through all three paths on their own.
 #pragma once
 
 #include <algorithm>
 #include <tuple>
 #include <vector>
 
-#include "quasishift/solver/paths.hpp"
+#include "quasishift/solver/stacks.hpp"
 
 namespace quasishift::detail {
-
-/// Whether each column is zero or has an entry that is far from underflow. One that is too large
-/// can only overflow, and that is noticed.
-inline bool needs_no_scaling(const Sides<double>& sides, Index offset, Index rows) {
-  for (Index c = 0; c < sides.count; ++c) {
-    const Strided<double> column{sides.column(c).data + offset, sides.row_stride};
-    double largest = 0;
-    for (Index i = 0; i < rows && largest < 1 / kLargestSide; ++i)
-      largest = max(std::abs(column[i]), largest);
-    if (largest > 0 && largest < 1 / kLargestSide) return false;
-  }
-  return true;
-}
-
-/// Solves the systems that are definite and plainly not singular, with rows of its own in each
-/// lane, and marks them in `solved`.
-inline void run_stack(const Kernels& kernels, const Pencil& pencil, const Request<double>& request,
-                      Small<bool>& solved) {
-  if (!pencil.is_simple() || request.sides.inverts || request.trace != nullptr ||
-      request.count <= tuning::kMostSegmentedShifts) {
-    return;
-  }
-  const auto found = WeightedSystem::of(pencil.first(), pencil.weights(), request.system_rows);
-  if (!found) return;
-  const Unpivoted& system = *found;
-  SystemList chosen;
-  for (Index k = 0; k < request.count; ++k) {
-    const bool suits = !system.of_factor() || request.shifts[k] * system.sign > 0;
-    if (suits && needs_no_scaling(request.sides, request.offsets[k].side, system.rows))
-      chosen.push_back(k);
-  }
-  std::fill_n(request.outcome, request.count, Outcome::solved);
-  const auto make = (system.of_factor() ? kernels.rotations : kernels.direct).own_rows;
-  const auto accept = [&](Index k, const Report<double>& report) {
-    return solved[k] = report.trusted && (!request.judge || Finding{report.condition}.clears());
-  };
-  Packets<double>(request, system.rows, system.order())
-      .run(chosen,
-           {[&] { return make(system); }, accept, [&](Index /*k*/) { return request.judge; }});
-  for (const Index k : chosen) solved[k] = solved[k] && request.outcome[k] == Outcome::solved;
-  note(&Route::unpivoted, std::count(solved.data(), solved.data() + solved.size(), true));
-}
 
 /// Runs `count` shifts that share their offsets as a request of their own, and copies its answer
 /// back.
@@ -70,7 +28,15 @@ void run_alone(const Kernels& kernels, const Pencil& pencil, const Request<Scala
   alone.trace = traces.data();
   Small<Factorization> kept(request.kept != nullptr ? count : 0);
   alone.kept = kept.data();
-  run_shifts(kernels, pencil.member(place, n), alone);
+  Route route;
+  {
+    const RouteLog log;
+    run_shifts(kernels, pencil.member(place, n), alone);
+    route = log.route();
+  }
+  // Lanes that no system has filled are not to pass for members side by side.
+  route.lanes = std::min(route.lanes, count);
+  note(route);
   for (Index k = 0; k < count; ++k) {
     if (request.kept != nullptr) request.kept[chosen[k]] = std::move(kept[k]);
     request.outcome[chosen[k]] = alone.outcome[k];
@@ -93,9 +59,7 @@ template <class Scalar>
 void run_systems(const Kernels& kernels, const Pencil& pencil, const Request<Scalar>& request) {
   if (request.offsets == nullptr) return run_shifts(kernels, pencil, request);
   Small<bool> solved(request.count);
-  if constexpr (std::is_same_v<Scalar, double>) {
-    run_stack(kernels, pencil, request, solved);
-  }
+  SideBySide<Scalar>(kernels, pencil, request).run(solved);
 
   SystemList open;
   for (Index k = 0; k < request.count; ++k) {

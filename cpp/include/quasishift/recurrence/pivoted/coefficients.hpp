@@ -1,6 +1,7 @@
 // What each lane multiplies the pieces of an interleaved system by.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 
 #include "quasishift/recurrence/elimination.hpp"
@@ -21,6 +22,7 @@ class Coefficients {
       : system_(system),
         sizes_(sizes),
         traced_slot_(traced_slot),
+        shared_(system.shared()),
         values_(2 * system.pieces()),
         moduli_(values_.size()) {}
 
@@ -57,10 +59,11 @@ class Coefficients {
     return values_.data() + (column.factor < 0 ? system_.pieces() : 0);
   }
 
+  /// This and the next leave out the pieces that the lanes do not share.
   QUASISHIFT_INLINE T diagonal(Unknown row) const {
     if (row.factor >= 0) return T(balance_ * -system_.piece(row.factor).signature[row.index]);
     T sum = T(0.0);
-    for (Index k = system_.factors(); k < system_.pieces(); ++k) {
+    for (Index k = system_.factors(); k < shared_; ++k) {
       sum = sum + values_[k] * system_.piece(k).diagonal[row.index];
     }
     return sum;
@@ -71,9 +74,9 @@ class Coefficients {
     const Unknown column = system_.unknown(j);
     const G* const moduli = moduli_.data() + (column.factor < 0 ? system_.pieces() : 0);
     G sum = column.factor < 0 ? G(0.0) : balance_;
-    for (Index k = 0; k < system_.coupled(); ++k)
+    for (Index k = 0; k < std::min(system_.coupled(), shared_); ++k)
       sum = sum + moduli[k] * sizes_.columns[j * system_.coupled() + k];
-    for (Index k = system_.coupled(); column.factor < 0 && k < system_.pieces(); ++k) {
+    for (Index k = system_.coupled(); column.factor < 0 && k < shared_; ++k) {
       sum = sum + moduli[k] * std::abs(system_.piece(k).diagonal[column.index]);
     }
     return sum;
@@ -107,6 +110,7 @@ class Coefficients {
   const Interleaving& system_;
   const PieceSizes& sizes_;
   Index traced_slot_;
+  Index shared_;
   Small<T> values_;  ///< Those in the rows of x, then those in the rows of y.
   Small<G> moduli_;
   G balance_ = 1.0;

@@ -50,10 +50,8 @@ class GeneratorQr final : public PivotedScan<T> {
         beside_(upper_order()),
         scratch_(upper_order()) {}
 
-  /// The system of a factor is sound only once its solution has set its balance.
-  bool has_quadratic() const override { return !kIsDual<T> && !this->system().augmented(); }
-
   LaneScalar<T> quadratic(Index lane, Index column) const override {
+    if (column >= forms_) return 0;
     return lane_of(ahead_[(column + 1) * (stride() + 1) + stride()], lane);
   }
 
@@ -86,7 +84,7 @@ class GeneratorQr final : public PivotedScan<T> {
       add(below_, piece, of_column[piece], span.basis.coordinates(local, piece));
       add(beside_, piece, of_row[piece], span.upper[piece].column(local));
     }
-    return {this->coefficients().diagonal(at), &below_[0], &beside_[0]};
+    return {this->diagonal(at), &below_[0], &beside_[0]};
   }
 
   void lay_out() override {
@@ -94,12 +92,13 @@ class GeneratorQr final : public PivotedScan<T> {
     this->shape.state = {qr.size()};
     this->shape.adjoint = {stride() * columns()};
     this->shape.record = qr.length() + (this->inverting() ? order() * columns() + 1 : 0);
-    forms_ = !this->shape.returns && has_quadratic() ? columns() : 0;
+    forms_ = this->form_count();
     ahead_ = Small<T>((1 + forms_) * (stride() + 1));
     if (this->inverting()) mixed_ = Small<T>(stride() * columns());
   }
 
   QUASISHIFT_RECURRENCE void forward(const Block& block) override {
+    this->gather_rows(block);
     if (block.first) window(spans_.at(0)).start(this->state());
     const Index begin = block.begin[0];
     const Index end = begin + block.size;

@@ -28,6 +28,11 @@ class Interleaving {
     /// For a system with factors: the root of the typical size of a row, and of the largest.
     double typical = 0;
     double largest = 0;
+    /// Which of its offsets leads a lane to its own rows of this piece, if any.
+    Index Offsets::* place = nullptr;
+    /// In a stack: the q of each triangle, with its order for the stride.
+    Strided<double> lower{};
+    Strided<double> upper{};
 
     bool is_factor() const { return signature != nullptr; }
   };
@@ -43,6 +48,11 @@ class Interleaving {
   const Piece& piece(Index k) const { return pieces_.data()[k]; }
   Index factors() const { return factors_; }
   Index coupled() const { return coupled_; }
+  /// So many of the first pieces are read once for all lanes, and the others by `OwnRows`: all
+  /// those of a stack of bands, or else a batch of weights.
+  Index shared() const { return pieces() - own_; }
+  bool is_stack() const { return stack_; }
+  bool has_own_sides() const { return own_sides_; }
 
   /// The rows of the pencil, and the shifts that each system has.
   Index unknowns() const { return unknowns_; }
@@ -125,6 +135,9 @@ class Interleaving {
   /// For norms near 1 and shifts at eigenvalues, where A is as small as the rest.
   bool resonant_ = false;
   bool band_ = true;
+  bool stack_ = false;
+  bool own_sides_ = false;
+  Index own_ = 0;
   Index factors_ = 0;
   Index coupled_ = 0;
   Index order_ = 0;

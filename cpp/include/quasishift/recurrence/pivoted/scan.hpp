@@ -7,6 +7,7 @@
 #include <cstdint>
 
 #include "quasishift/recurrence/pivoted/coefficients.hpp"
+#include "quasishift/recurrence/pivoted/own_rows.hpp"
 
 namespace quasishift::detail {
 
@@ -29,6 +30,7 @@ class PivotedScan : public ScanIn<T, PivotSizes, Elimination<LaneScalar<T>>> {
 
   void take(const Packet<Scalar>& packet) final {
     packet_ = packet;
+    own_.offsets = packet.offsets;
     for (Index lane = 0; lane < kWidth; ++lane) {
       set_lane(balance_, lane, system_.balance(packet.shifts + lane * packet.slots));
     }
@@ -61,15 +63,22 @@ class PivotedScan : public ScanIn<T, PivotSizes, Elimination<LaneScalar<T>>> {
 
   Report<Scalar> report(Index lane) const final { return reports_[lane]; }
 
+  /// The system of a factor is sound only once its solution has set its balance.
+  bool has_quadratic() const final { return !kIsDual<T> && !system_.augmented(); }
+
  protected:
   using G = Plain<T>;
   /// Records in more digits would lose what they were made for, if they were rounded.
   static constexpr bool kCanKeep = kWidthOf<T> > 1 && !kIsDual<T>;
+  /// Whether its lanes may have systems that differ in more than their shifts.
+  static constexpr bool kCanGather = kCanKeep;
 
   /// `sizes` are those of the `Spans` of the system. Both must outlive this object.
   PivotedScan(const Interleaving& system, const PieceSizes& sizes, Index traced_slot)
       : system_(system),
         coefficients_(system, sizes, traced_slot),
+        own_(system),
+        has_own_rows_(system.shared() < system.pieces()),
         doubt_(kWidth > 1 ? doubtful_share(system.size()) : kPreciseDoubt) {}
 
   /// Sets the sizes of the state, the adjoint and a record.
@@ -87,6 +96,11 @@ class PivotedScan : public ScanIn<T, PivotSizes, Elimination<LaneScalar<T>>> {
   Index rows() const { return this->shape.rows; }
   Index side_count() const { return sides_.count; }
   bool inverting() const { return sides_.inverts; }
+  /// How many quadratic forms the first pass is to find. One zero stands for no right-hand side.
+  Index form_count() const {
+    if (packet_.output != nullptr || !has_quadratic()) return 0;
+    return sides_.row_stride == 0 && sides_.count == 1 && sides_(0, 0) == 0.0 ? 0 : sides_.count;
+  }
   const Coefficients<T>& coefficients() const { return coefficients_; }
 
   /// Whether this block is to be written to the factorizations of the packet.
@@ -108,9 +122,44 @@ class PivotedScan : public ScanIn<T, PivotSizes, Elimination<LaneScalar<T>>> {
     }
   }
 
+  /// bᵀA⁻¹b = (U⁻ᵀb)ᵀ(L⁻¹Pb), from such records. For each right-hand side `forms` has the sum so
+  /// far, what U⁻ᵀb leaves to the next 2κ columns, and a zero.
+  __attribute__((noinline)) QUASISHIFT_RECURRENCE void add_band_forms(const Block& block,
+                                                                      Index order,
+                                                                      Small<T>& forms) const {
+    const Index span = 2 * order;
+    for (Index c = 0; !kIsDual<T> && c * (span + 2) < forms.size(); ++c) {
+      T* const sum = &forms[c * (span + 2)];
+      for (Index i = 0; i < block.size; ++i) {
+        const T* const record = this->record(i);
+        const T w = (side({block.begin[0] + i, -1}, c) + sum[1]) * record[0];
+        sum[0] = sum[0] + w * record[1 + span + c];
+        for (Index k = 1; k <= span; ++k) sum[k] = minus_product(sum[k + 1], w, record[k]);
+      }
+    }
+  }
+
+  /// Comes before the rows of a block, and the `lag()` after it, are asked for.
+  void gather_rows([[maybe_unused]] const Block& block) {
+    if constexpr (kCanGather) {
+      const Index begin = system_.unknowns_before(block.begin[0]);
+      const Index end =
+          system_.unknowns_before(std::min(block.begin[0] + block.size + lag(), rows()));
+      if (has_own_rows_) own_.read(begin, end, coefficients_.of_row({0, -1}));
+      if (system_.has_own_sides()) own_.read_sides(begin, end, sides_);
+    }
+  }
+  const OwnRows<T>& own_rows() const { return own_; }
+
+  QUASISHIFT_INLINE T diagonal(Interleaving::Unknown row) const {
+    const T shared = coefficients_.diagonal(row);
+    return kCanGather && has_own_rows_ ? shared + own_.diagonal(row.index) : shared;
+  }
+
   QUASISHIFT_INLINE T side(Interleaving::Unknown row, Index column) const {
     if (row.factor >= 0) return T(0.0);
     const Index i = row.index;
+    if (kCanGather && system_.has_own_sides()) return own_.side(i, column);
     if (sides_.per_lane == nullptr) return T(sides_(i, column));
     G values = 0.0;
     for (Index lane = 0; lane < kWidth; ++lane) set_lane(values, lane, sides_.per_lane[lane][i]);
@@ -125,7 +174,8 @@ class PivotedScan : public ScanIn<T, PivotSizes, Elimination<LaneScalar<T>>> {
   /// of x.
   QUASISHIFT_INLINE G watch(Index j, const T& pivot, const G& sign) {
     const G size = magnitude(pivot);
-    const G scale = coefficients_.column_size(j);
+    G scale = coefficients_.column_size(j);
+    if (kCanGather && has_own_rows_) scale = scale + own_.column_size(j);
     this->summary.margin = min(size - scale * doubt_, this->summary.margin);
     this->summary.least = min(size, this->summary.least);
     this->summary.largest = max(size, this->summary.largest);
@@ -188,6 +238,7 @@ class PivotedScan : public ScanIn<T, PivotSizes, Elimination<LaneScalar<T>>> {
     sides_ = sides;
     this->shape.rows = system_.size();
     this->shape.returns = packet_.output != nullptr;
+    this->shape.read = own_.row_size(sides.count);
     lay_out();
     this->choose_room(tuning::kRoomForPivotedRows);
   }
@@ -276,6 +327,8 @@ class PivotedScan : public ScanIn<T, PivotSizes, Elimination<LaneScalar<T>>> {
   G first_balance_ = 1.0;
   const Interleaving& system_;
   Coefficients<T> coefficients_;
+  OwnRows<T> own_;
+  bool has_own_rows_;
   double doubt_;
   Packet<Scalar> packet_{};
   Sides<Scalar> sides_{};  ///< Those of the packet, or the one `column_` that is solved again.
