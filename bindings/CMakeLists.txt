@@ -23,7 +23,7 @@ endfunction()
 
 # Most of the time goes into Eigen and pybind11, so the sources that use them form two units only.
 # NO_EXTRAS leaves out link-time optimization, which takes long and gains nothing here.
-set(with_lanes lanes.cpp shifted.cpp kept.cpp processes.cpp smoothers.cpp spectra.cpp)
+set(with_lanes lanes.cpp shifted.cpp kept.cpp processes.cpp smoothers.cpp spectra.cpp tridiagonal.cpp)
 set(plain core.cpp matrices.cpp factors.cpp incomplete.cpp)
 pybind11_add_module(_core NO_EXTRAS ${with_lanes} ${plain} precise.cpp)
 quasishift_module(_core)
@@ -36,7 +36,7 @@ set_source_files_properties(${plain} PROPERTIES UNITY_GROUP plain)
 # names in all of them.
 foreach(set IN LISTS quasishift_sets)
   set(name _lanes_${set})
-  Python_add_library(${name} MODULE WITH_SOABI kernels/unpivoted.cpp kernels/pivoted.cpp kernels/kept.cpp kernels/module.cpp)
+  Python_add_library(${name} MODULE WITH_SOABI kernels/unpivoted.cpp kernels/pivoted.cpp kernels/kept.cpp kernels/tridiagonal.cpp kernels/module.cpp)
   quasishift_module(${name})
   set_target_properties(${name} PROPERTIES CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
   target_compile_definitions(${name} PRIVATE QUASISHIFT_MODULE=${name})

@@ -21,6 +21,7 @@ Index use(const py::handle& capsule) {
   loaded_kernels<CountKernels> = &set->counts;
   loaded_kernels<gp::Kernels> = &set->processes;
   loaded_kernels<smoothing::Kernels> = &set->smoothers;
+  loaded_kernels<tridiagonal::Kernels> = &set->tridiagonal;
   return set->shifted.width;
 }
 
@@ -36,6 +37,7 @@ void bind_lanes(py::module_& module) {
   bind_processes(module);
   bind_smoothers(module);
   bind_spectra(module);
+  bind_tridiagonal(module);
 }
 
 }  // namespace bindings

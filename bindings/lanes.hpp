@@ -14,6 +14,7 @@ void bind_kept(py::module_& module);
 void bind_processes(py::module_& module);
 void bind_smoothers(py::module_& module);
 void bind_spectra(py::module_& module);
+void bind_tridiagonal(py::module_& module);
 
 /// Only the L of a factor has a signature.
 inline std::vector<qs::detail::Summand> to_summands(const py::tuple& source) {

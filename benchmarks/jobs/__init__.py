@@ -11,6 +11,7 @@ from . import (
     applications,
     awkward,
     bands,
+    columns,
     factors,
     functions,
     generators,
@@ -25,6 +26,7 @@ def cases() -> Iterator[Case]:
     """Yield every job, in the order of the page."""
     for module in (
         bands,
+        columns,
         generators,
         factors,
         pencils,

@@ -22,6 +22,7 @@ PyMODINIT_FUNC QUASISHIFT_INIT(QUASISHIFT_MODULE)() {
   bindings::add_unpivoted(set.shifted);
   bindings::add_pivoted(set.shifted);
   bindings::add_kept(set);
+  bindings::add_tridiagonal(set.tridiagonal);
 
   static PyModuleDef definition{
       PyModuleDef_HEAD_INIT, "lanes", nullptr, 0, nullptr, nullptr, nullptr, nullptr, nullptr};

@@ -8,6 +8,7 @@
 #include "quasishift/recurrence/inverse_squares.hpp"
 #include "quasishift/recurrence/kept/kernels.hpp"
 #include "quasishift/recurrence/kernels.hpp"
+#include "quasishift/recurrence/tridiagonal/scan.hpp"
 #include "quasishift/smooth/scan.hpp"
 
 namespace bindings {
@@ -23,12 +24,14 @@ struct InstructionSet {
   void (**poll)();  ///< The module's own `detail::poll`.
   quasishift::detail::KeptKernels<double> real_kept{};
   quasishift::detail::KeptKernels<std::complex<double>> complex_kept{};
+  quasishift::detail::tridiagonal::Kernels tridiagonal{};
 };
 
 /// Each is a unit of its own, so that they compile side by side.
 void add_unpivoted(quasishift::detail::Kernels& kernels);
 void add_pivoted(quasishift::detail::Kernels& kernels);
 void add_kept(InstructionSet& set);
+void add_tridiagonal(quasishift::detail::tridiagonal::Kernels& kernels);
 /// This one is in _core.
 void add_precise(InstructionSet& set);
 

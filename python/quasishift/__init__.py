@@ -20,6 +20,7 @@ from ._matrix.out_of_band import OutOfBand
 from ._matrix.stack import BandedStack
 from ._shifted.calls import SweepResult, inverse_diagonal, solve_shifted, sum_shifted, sweep
 from ._shifted.solver import Solver, solver
+from ._shifted.tridiagonal import solve_tridiagonal
 from ._smooth import spline as _spline
 from ._smooth.calls import SmoothResult, SplineResult, smooth, smoothing_spline
 from ._spectrum.calls import eigh, eigvalsh, inertia
@@ -69,6 +70,7 @@ __all__ = [
     "smoothing_spline",
     "solve_nonlocal",
     "solve_shifted",
+    "solve_tridiagonal",
     "solver",
     "sum_shifted",
     "sweep",

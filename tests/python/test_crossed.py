@@ -3,6 +3,7 @@
 import inspect
 
 import crossed.applications
+import crossed.columns
 import crossed.matrices
 import crossed.series
 import crossed.shifts  # noqa: F401

@@ -56,6 +56,10 @@ CALLS = {
         qs.sum_shifted,
         {"A": A, "shifts": SHIFTS, "coefficients": SHIFTS, "b": V, "weights": V},
     ),
+    "solve_tridiagonal": (
+        qs.solve_tridiagonal,
+        {"lower": V, "diagonal": 3 * V, "upper": V[::-1], "b": V**2},
+    ),
     "pencil": (qs.solve_shifted, {"A": A, "shifts": SHIFTS, "b": V, "M": A + np.eye(N)}),
     "inverse_diagonal": (qs.inverse_diagonal, {"A": A, "shifts": SHIFTS, "weights": V}),
     "Factor.shift by M": (lambda **k: FACTOR.shift(1, **k), {"M": A}),
@@ -235,10 +239,10 @@ def test_bad_shapes_are_named(call, name):
         or (name == "weights" and call in {"solve_shifted", "sweep", "inverse_diagonal", "solver"})
         or (name, call) == ("coefficients", "Solver.sum")
     )
-    if name not in {"diag", "mean"} or not stacked:
+    if call != "solve_tridiagonal" and (name not in {"diag", "mean"} or not stacked):
         scalar = stacked or name == "y"
         assert "shape" in refusal(call, name, good.flat[0] if scalar else good[None, None])
-    if name not in {"ab", "T", "diagonal", "t", "y"}:
+    if call == "solve_tridiagonal" or name not in {"ab", "T", "diagonal", "t", "y"}:
         assert "shape" in refusal(call, name, good[1:])
 
 

@@ -23,6 +23,7 @@
 #include "quasishift/spectrum/spectrum.hpp"
 #include "quasishift/sweep/shifted.hpp"
 #include "quasishift/sweep/solver.hpp"
+#include "quasishift/sweep/tridiagonal.hpp"
 #include "quasishift/update/by_matrix.hpp"
 #include "quasishift/update/incomplete.hpp"
 #include "quasishift/update/inverse_diagonal.hpp"

@@ -128,6 +128,24 @@ inline constexpr Index kStripBytes = 4 * kMegabyte;
 /// The most scratch that a thread holds on to between solves.
 inline constexpr Index kSpareBytes = 32 * kMegabyte;
 
+// Strips of tridiagonal systems.
+
+/// The unknowns that are read at a time, whose copies stay in the nearest cache. Short systems make
+/// a strip of this size, or its start would cost more than they do.
+inline constexpr Index kTileUnknowns = 1024;
+/// Where neighbouring systems lie side by side in memory, each row of a strip should be a long run.
+/// Within these bounds, it has as many systems as leave room for all records.
+inline constexpr Index kLeastAcross = 64;
+inline constexpr Index kMostAcross = 256;
+/// Up to this size all records are kept, which is faster than reading the arrays a second time.
+inline constexpr Index kRoomForStrip = 2 * kMegabyte;
+/// The workspace is about this part of the result, or else of the second size. From so many
+/// unknowns on all threads share it, and are so few that each has the last size.
+inline constexpr Index kResultOverWorkspace = 100;
+inline constexpr Index kLeastWorkspace = 8 * kMegabyte;
+inline constexpr Index kManyUnknowns = 16 * kMegabyte;
+inline constexpr Index kLeastShare = 512 * kKilobyte;
+
 // Processes and smoothers.
 
 /// How many systems beyond the last whole packet run alone. A member of a batch of processes takes
