@@ -34,7 +34,8 @@ void kept_band(Index n, Scalar shift, Index count) {
     for (Index k = -2; k <= 2; ++k) {
       const Index size = n - std::abs(k);
       left.middleRows(std::max<Index>(-k, 0), size) +=
-          dense.diagonal(transposed ? -k : k).asDiagonal() * x.middleRows(std::max<Index>(k, 0), size);
+          dense.diagonal(transposed ? -k : k).asDiagonal() *
+          x.middleRows(std::max<Index>(k, 0), size);
     }
     return left.norm() <= 1e-13 * x.norm();
   };
@@ -90,7 +91,8 @@ void kept_errors() {
 
 void kept_and_shared() {
   const Index n = 1000;
-  const qs::Factor factor = qs::factor(qs::Banded(Eigen::Vector2d(3, -1).replicate(1, n), qs::Layout::lower));
+  const qs::Factor factor =
+      qs::factor(qs::Banded(Eigen::Vector2d(3, -1).replicate(1, n), qs::Layout::lower));
   const MatrixXd b = random(n, 1);
   MatrixXd other;
   std::thread thread([&] { other = factor.solve(b); });

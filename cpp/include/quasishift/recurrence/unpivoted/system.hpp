@@ -75,7 +75,7 @@ struct Unpivoted {
     double corner =
         sum != nullptr ? 0 : tables.diagonal[at.row] + *shifts * tables.weights[at.weight];
     for (Index k = 0; sum != nullptr && k < sum->diagonals.size(); ++k) {
-      corner += sum->multipliers[k].at(shifts) * *sum->diagonals[k];
+      corner += sum->multipliers[k].at(shifts) * sum->diagonals[k][k == 0 ? at.row : 0];
     }
     return corner < 0 ? -1 : 1;
   }
