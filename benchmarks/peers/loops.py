@@ -37,7 +37,6 @@ def kept(ab: Array, shift: complex, b: Array) -> dict[str, Call]:
     return {f"{letter}gbtrs": _first(routines[3], factors, width, width, b, exchanges)}
 
 
-@numba.njit(fastmath=True)
 def _down_columns(inverses: Array, lower: Array, b: Array, x: Array) -> Array:
     n, count = b.shape
     for j in range(count):
@@ -55,7 +54,6 @@ def _down_columns(inverses: Array, lower: Array, b: Array, x: Array) -> Array:
     return x
 
 
-@numba.njit(fastmath=True)
 def _along_rows(inverses: Array, lower: Array, b: Array, x: Array) -> Array:
     count, n = b.shape
     for j in range(count):
@@ -71,7 +69,8 @@ def _along_rows(inverses: Array, lower: Array, b: Array, x: Array) -> Array:
 def lines(ab: Array, shift: float, b: Array, axis: int) -> dict[str, Call]:
     """Return solvers for the lines of b along one axis, with a tridiagonal matrix."""
     pivots, lower, _ = lapack.dpttrf(ab[0] + shift, ab[1, :-1])
-    loop = partial(_along_rows if axis else _down_columns, 1 / pivots, lower, b, np.empty_like(b))
+    compiled: Any = numba.njit(fastmath=True)(_along_rows if axis else _down_columns)
+    loop = partial(compiled, 1 / pivots, lower, b, np.empty_like(b))
     loop()
 
     def with_lapack() -> Array:
