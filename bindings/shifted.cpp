@@ -51,16 +51,21 @@ py::object solve_once(const py::handle& parts, Scalar shift, const py::handle& g
   return outcome == Outcome::solved ? py::object(x) : py::none();
 }
 
-py::object solve(const py::handle& parts, const py::handle& shift, const py::handle& b) {
-  return PyComplex_Check(shift.ptr()) ? solve_once(parts, shift.cast<std::complex<double>>(), b)
-                                      : solve_once(parts, shift.cast<double>(), b);
+py::object solve_simply(const py::handle& parts, const py::handle& shift, const py::handle& b) {
+  const Py_complex value = PyComplex_AsCComplex(shift.ptr());
+  if (PyErr_Occurred() != nullptr) {
+    PyErr_Clear();
+    return py::none();
+  }
+  return PyComplex_Check(shift.ptr()) ? solve_once(parts, std::complex(value.real, value.imag), b)
+                                      : solve_once(parts, value.real, b);
 }
 
 }  // namespace
 
 void bind_shifted(py::module_& module) {
   module.def("run", run);
-  module.def("solve", solve);
+  module.def("solve", solve_simply);
   define(module, "factor", qs::detail::factor_in_lanes);
   define(module, "shift", [](const qs::Factor& factor, double alpha, const Array<>& weights) {
     return qs::detail::shift_in_lanes(factor, alpha, to_vector(weights));

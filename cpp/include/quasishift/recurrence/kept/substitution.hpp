@@ -21,7 +21,7 @@ class Substitution {
     const Pack& pack = *strip.groups.front().pack;
     const Index rows = kOwnRows ? pack.lane_rows : pack.form.rows;
     // An odd distance keeps the groups in different sets of the cache.
-    const Index room = (rows + 1 + std::max(pack.form.order, pack.form.upper_order)) | 1;
+    const Index room = (rows + 1 + std::max(pack.form.order, pack.form.upper_order)) / 2 * 2 + 1;
     strip.work.reserve(count * (room * Index{sizeof(T)} + Index{sizeof(Substitution)}));
     T* const values = strip.work.template as<T>();
     auto* const all = reinterpret_cast<Substitution*>(values + count * room);

@@ -203,7 +203,7 @@ QUASISHIFT_RECURRENCE void push_exchanged(const UnitTriangle<Entry>& given, Valu
   Held<T, K> waiting(saved);
   Widened<T, Entry> multipliers{triangle.columns};
   for (Index i = 0; i < triangle.size; ++i, multipliers.entries += order) {
-    const T top = waiting[0];
+    const T top = waiting[0];  // NOLINT(performance-*): it is overwritten below
     T pivot = top;
     QUASISHIFT_UNROLL
     for (Index k = 0; k < order; ++k) {

@@ -244,5 +244,6 @@ def test_the_short_way_gives_what_the_long_way_does(rng, shift):
     assert np.array_equal(qs.solve_shifted(A, shift, b), qs.solve_shifted(A, [shift], b)[0])
     with pytest.raises(ValueError, match=r"b\[3\] is masked"):
         qs.solve_shifted(A, shift, np.ma.masked_array(b, np.arange(40) == 3))
-    with pytest.raises(ValueError, match="shifts must be finite"):
-        qs.solve_shifted(A, np.nan, b)
+    for beyond in (np.nan, 10**400):
+        with pytest.raises(ValueError, match="shifts must be finite"):
+            qs.solve_shifted(A, beyond, b)
