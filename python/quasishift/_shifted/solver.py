@@ -234,8 +234,8 @@ def solver(
     """Factor ``A + αW`` for every shift α, and keep the factors for many solves.
 
     The parameters, errors and warnings are those of `solve_shifted`. Two kinds of system are
-    factored again at each solve: one that needs double-double precision, and one with generators
-    that needs pivots.
+    factored again at each solve: one that needs double-double precision, and one that needs pivots
+    and has generators of an order above 8.
 
     Raises
     ------

@@ -44,6 +44,7 @@ def test_every_loop_in_every_filling_of_the_lanes(rng, kind, order, shift):
     b = rng.normal(size=(n, 37)) * (1 + shift)
     for shifts in (shift, shift * np.linspace(1, 2, 19)):
         solver = qs.solver(matrix, shifts)
+        assert solver.nbytes > 0 or order > 8
         matrices = dense + np.multiply.outer(shifts, np.eye(n))
         for sides in (b[:, :1], b, np.asfortranarray(b)):
             x = solver.solve(sides).reshape(-1, *sides.shape)
@@ -101,8 +102,9 @@ def test_each_line_has_its_own_scale(rng, n, shift):
 
 @pytest.mark.parametrize("shift", [0, 1e-3, -2.0, 1e-3j])
 @pytest.mark.parametrize("definite", [True, False])
-def test_a_factor_at_any_shift(rng, shift, definite):
-    factor, b = random_factor(rng, "band", 450, 2, definite=definite)[0], rng.normal(size=(450, 5))
+@pytest.mark.parametrize("kind", ["band", "diagonal"])
+def test_a_factor_at_any_shift(rng, kind, shift, definite):
+    factor, b = random_factor(rng, kind, 450, 2, definite=definite)[0], rng.normal(size=(450, 5))
     solver = qs.solver(factor, shift)
     assert solver.nbytes > 0
     assert_solves(factor.toarray() + shift * np.eye(450), solver.solve(b), b)

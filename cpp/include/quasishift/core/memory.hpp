@@ -40,13 +40,18 @@ inline double memory_limit() {
   return std::min(limit, cgroup_memory());
 }
 
-/// Throws std::bad_alloc if `rows`×`cols` doubles are over nine tenths of that limit.
-inline void require_memory(Index rows, Index cols, const char* what, const char* advice) {
+/// Whether `rows`×`cols` doubles are at most nine tenths of that limit.
+inline bool fits(Index rows, Index cols) {
   constexpr double kAlwaysFits = 0x1p27;
   const double bytes = 8 * static_cast<double>(rows) * static_cast<double>(cols);
-  if (bytes <= kAlwaysFits) return;
+  return bytes <= kAlwaysFits || bytes <= 0.9 * memory_limit();
+}
+
+/// Throws std::bad_alloc unless they are.
+inline void require_memory(Index rows, Index cols, const char* what, const char* advice) {
+  if (fits(rows, cols)) return;
+  const double bytes = 8 * static_cast<double>(rows) * static_cast<double>(cols);
   const double limit = memory_limit();
-  if (bytes <= 0.9 * limit) return;
   throw TooLarge(message(what, " would need ", std::ceil(bytes / 1e6),
                          " MB of memory, but this process can have ", std::floor(limit / 1e6),
                          " MB; ", advice));

@@ -118,6 +118,8 @@ inline constexpr Index kHighestKeptSegmentedOrder = 8;
 inline constexpr Index kMostSpikeBytes = 8 * kMegabyte;
 /// More systems than this fill the lanes themselves, without spikes.
 inline constexpr Index kMostSegmentedKept = 32;
+/// The steps of pivoted generators are kept as dense matrices, for up to so many states.
+inline constexpr Index kMostKeptStates = 16;
 /// Systems share a pack if they fill one in so many of its lanes.
 inline constexpr Index kIdleShare = 3;
 /// Lines that lie side by side are read in strips: runs that are long enough for the processor to

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <array>
 #include <cstdint>
+#include <numeric>
 #include <optional>
 #include <tuple>
 
@@ -33,6 +34,8 @@ struct Form {
   bool symmetric = true;
   Index upper_order = 0;  ///< 0 if it is symmetric.
   bool exchanges = false;
+  /// If so it is Q R, with dense steps in place of L and U: see `kept/rotated.hpp`.
+  bool rotated = false;
 
   /// L D Lᵀ, with the p and the transitions of this triangle.
   static Form unpivoted(Index rows, const TriangleView& lower) {
@@ -43,19 +46,31 @@ struct Form {
     return {rows, Kind::band, order, 0, {}, false, 2 * order, true};
   }
 
+  static Form of_rotations(Index rows, Index order, Index upper_order) {
+    return {rows, Kind::band, order, 0, {}, false, order + upper_order, false, true};
+  }
+
+  /// The numbers that a row has in `part_lower`, or in `part_upper`.
+  Index entries(bool upper) const {
+    if (rotated) return upper ? upper_order * (upper_order + 3) : (order + 1) * (order + 1);
+    return upper ? upper_order : order;
+  }
+
   /// The doubles that a row has in each table, where a number has `doubles` of them.
   std::array<Index, kParts> columns(Index doubles) const {
-    return {order * doubles,
-            doubles,
-            upper_order * doubles,
-            exchanges ? 1 : 0,
-            kind == Kind::band ? 0 : order,
-            transition_size};
+    return {entries(false) * doubles,       doubles,
+            entries(true) * doubles,        exchanges ? 1 : 0,
+            kind == Kind::band ? 0 : order, transition_size};
+  }
+
+  Index row_size(Index doubles) const {
+    const auto all = columns(doubles);
+    return std::accumulate(all.begin(), all.end(), Index{0});
   }
 
   auto key() const {
     return std::tuple(rows, kind, order, transition_size, blocks.starts, symmetric, upper_order,
-                      exchanges);
+                      exchanges, rotated);
   }
 };
 

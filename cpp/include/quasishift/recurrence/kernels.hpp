@@ -42,6 +42,7 @@ struct PivotedKernels {
   using Make = EliminationPointer<Scalar> (*)(const Spans<Real>&, Index traced_slot);
   Make plain = nullptr;
   Make traced = nullptr;
+  Make keeping = nullptr;  ///< One that can leave the factorizations of generators.
 
   /// `In` is the real type of the scans.
   template <class In, unsigned Needs>
@@ -49,6 +50,7 @@ struct PivotedKernels {
     constexpr bool kReal = std::is_same_v<Scalar, double>;
     if constexpr ((Needs & (kReal ? needs::kRealShifts : needs::kComplexShifts)) != 0) {
       plain = make_pivoted<Over<In, Scalar>, Real>;
+      keeping = make_pivoted<Over<In, Scalar>, Real, 0>;
       if constexpr ((Needs & needs::kTraces) != 0)
         traced = make_pivoted<Dual<Over<In, Scalar>>, Real>;
     }

@@ -39,6 +39,15 @@ inline Factorization factorization_of(const StructuredMatrix& lower, const Table
   return found;
 }
 
+/// Whether no reciprocal of a pivot is too small.
+template <class Scalar>
+bool is_in_range(const Factorization& found, Index end, Index first = 0) {
+  const auto* const inverses = reinterpret_cast<const Scalar*>(found.table(part_inverse));
+  return std::all_of(inverses + first, inverses + end, [](Scalar one) {
+    return std::abs(std::real(one)) + std::abs(std::imag(one)) >= 1 / kLargestPivot;
+  });
+}
+
 /// From what a pivoted scan has left. U gets ones on its diagonal, columns that are all zero go,
 /// and if rows were exchanged, κ rows come first that only let b in.
 template <class Scalar>
@@ -72,14 +81,13 @@ Factorization trimmed(const Factorization& raw, const Form& given) {
   const double unscale = 1 / raw.balance;
   for (Index i = 0; i < given.rows; ++i) {
     const Scalar inverse = *numbers(raw, part_inverse, i);
-    const Scalar scaled = *numbers(found, part_inverse, lag + i) = inverse * unscale;
-    if (std::abs(std::real(scaled)) + std::abs(std::imag(scaled)) < 1 / kLargestPivot) return {};
+    *numbers(found, part_inverse, lag + i) = inverse * unscale;
     for (Index k = 0; k < form.order; ++k)
       numbers(found, part_lower, lag + i)[k] = numbers(raw, part_lower, i)[k];
     for (Index k = 0; k < form.upper_order; ++k)
       numbers(found, part_upper, lag + i)[k] = times(numbers(raw, part_upper, i)[k], inverse);
   }
-  return found;
+  return is_in_range<Scalar>(found, form.rows, lag) ? std::move(found) : Factorization();
 }
 
 }  // namespace quasishift::detail

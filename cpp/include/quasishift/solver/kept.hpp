@@ -59,7 +59,8 @@ class Kept {
     const Form& form = packs_.front().form;
     const Index row_bytes = kernels_.width * Index{sizeof(Scalar)};
     const Index widest = tuning::kStripRowBytes / row_bytes;
-    const bool needs_work = lines.complex_x || !lines.writes_directly() || form.exchanges;
+    const bool needs_work =
+        lines.complex_x || !lines.writes_directly() || form.exchanges || form.rotated;
     const Index cached =
         std::clamp<Index>(tuning::kStripBytes / (form.rows * row_bytes), 1, widest);
     const Index strip = is_contiguous(lines) ? 1 : needs_work ? cached : widest;
@@ -127,7 +128,7 @@ class Kept {
   void add(Small<Factorization>& found, const std::vector<Index>& systems, bool few, Buffer& work) {
     poll();
     const Form form = found[systems[0]].form.value_or(Form());
-    const bool is_long = form.rows >= tuning::kLeastKeptSegmentedRows &&
+    const bool is_long = !form.rotated && form.rows >= tuning::kLeastKeptSegmentedRows &&
                          form.order <= tuning::kHighestKeptSegmentedOrder;
     std::vector<Index> rest;
     for (const Index k : systems) {

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <functional>
+#include <optional>
 #include <utility>
 #include <vector>
 
@@ -49,6 +50,11 @@ void substitute(Elimination<Scalar>& scan, Passes& passes) {
   for (passes.backward(scan); scan.rebalance(); passes.backward(scan)) passes.forward(scan);
 }
 
+/// For `count` factorizations of `size` doubles.
+inline void require_room_to_keep(Index size, Index count) {
+  require_memory(size, count, "the factors of these systems", "solve_shifted does not keep them");
+}
+
 template <class Scalar>
 class Packets {
  public:
@@ -76,6 +82,7 @@ class Packets {
     const Batch batch{static_cast<Index>(systems.size()), mine.scan->numbers.width,
                       rows_ * (order_ + 3) * (order_ + 3 + 2 * sides_.count),
                       method.make_wide ? 1 : request_.workers};
+    const std::optional<Form> form = form_to_keep(*mine.scan, batch.count);
     const bool summing = request_.goal == Goal::sum;
     Small<bool> solved(batch.count);
     const auto work = [&](Workspace& own, Index first, Index end) {
@@ -83,7 +90,7 @@ class Packets {
       own.part.reserve(summing ? rows_ * request_.sides.count : 0);
       std::fill_n(own.part.data(), own.part.size(), Scalar(0));
       Output<Scalar> output(request_, unscale_.data(), own.part.data());
-      run_packet(method, own, systems.data() + first, end - first, output);
+      run_packet(method, form, own, systems.data() + first, end - first, output);
       if (request_.records.diagonal == nullptr)
         count_done(static_cast<Index>(output.accepted.size()));
       for (const Accepted& one : output.accepted) solved[first + one.lane] = true;
@@ -108,8 +115,20 @@ class Packets {
     Small<Scalar> part;  ///< A packet's part of a sum.
   };
 
-  void run_packet(const Method<Scalar>& method, Workspace& own, const Index* systems, Index count,
-                  Output<Scalar>& output) const {
+  /// Throws std::bad_alloc if so many factorizations cannot fit. The dense steps of generators may
+  /// be far larger than their matrix, and are rather not kept then.
+  std::optional<Form> form_to_keep(const Elimination<Scalar>& scan, Index count) const {
+    const std::optional<Form> form = request_.kept != nullptr ? scan.form() : std::nullopt;
+    if (!form) return form;
+    const Index size = form->rows * form->row_size(sizeof(Scalar) / 8);
+    if (form->rotated && (form->upper_order > tuning::kMostKeptStates || !fits(4 * size, count)))
+      return std::nullopt;
+    require_room_to_keep(size, count);
+    return form;
+  }
+
+  void run_packet(const Method<Scalar>& method, const std::optional<Form>& form, Workspace& own,
+                  const Index* systems, Index count, Output<Scalar>& output) const {
     Elimination<Scalar>& scan = *own.scan;
     const bool measuring = request_.goal == Goal::measure;
     const bool has_sides = request_.sides.count > 0;
@@ -120,7 +139,7 @@ class Packets {
     Packet<Scalar> packet{shifts.data(), slots, sides_,          solving ? &output : nullptr,
                           &offsets[0],   false, request_.records};
     PerLane<Factorization*> kept(kMostLanes);
-    if (request_.kept != nullptr && scan.form()) packet.kept = &kept[0];
+    if (form) packet.kept = &kept[0];
     // Idle lanes repeat the last system, so they fail, and end a pass early, when it does.
     for (Index lane = 0; lane < kMostLanes; ++lane) {
       const Index k = systems[std::min(lane, count - 1)];
@@ -129,7 +148,7 @@ class Packets {
       if (lane < count && method.estimates && method.estimates(k)) packet.estimating = true;
       if (request_.kept == nullptr) continue;
       kept[lane] = request_.kept + k;
-      if (lane < count) kept[lane]->open(scan.form(), sizeof(Scalar) / 8);
+      if (lane < count) kept[lane]->open(form, sizeof(Scalar) / 8);
     }
     const MakeWide make_wide = [&]() -> std::unique_ptr<Scan> {
       EliminationPointer<Scalar> wide = method.make_wide();

@@ -39,7 +39,8 @@ SystemList run_pivoted(const Attempt<Scalar>& at, const PivotedKernels<Scalar, R
   if (systems.empty()) return systems;
   const Index shared = at.pencil.is_simple() ? tuning::kSharedBytes : tuning::kSharedPencilBytes;
   const SharedSpans<Real> spans(system, {tuning::kSpanBytes, shared});
-  const auto make = traced_slot == kUntraced ? kernels.plain : kernels.traced;
+  auto make = traced_slot == kUntraced ? kernels.plain : kernels.traced;
+  if (at.request.kept != nullptr && !system.is_band()) make = kernels.keeping;
   return at.packets.run(systems, {[&] { return make(spans, traced_slot); }, accept});
 }
 

@@ -65,8 +65,11 @@ class Solver {
   SystemList solve(Lines<Scalar> lines) const {
     lines.transposed = lines.transposed && !pencil_.is_symmetric();
     SystemList failed = singular_;
-    // The balance of a system with factors suits only that system itself.
-    const bool turned = lines.transposed && has_factors();
+    // Rotations, and the balance of a system with factors, suit only that system itself.
+    const auto rotated = [](const Pack& pack) { return pack.form.rotated; };
+    const bool turned =
+        lines.transposed &&
+        (has_factors() || std::any_of(kept_.packs().begin(), kept_.packs().end(), rotated));
     std::vector<Line> declined = turned ? std::vector<Line>() : kept_.solve(lines, workers_);
     if (declined.empty() && unkept_.empty() && !turned) return failed;
 
@@ -105,16 +108,6 @@ class Solver {
                        [](const Summand& one) { return one.operand.signature.has_value(); });
   }
 
-  /// Throws std::bad_alloc unless the least that the systems take fits.
-  void require_room() const {
-    const bool pivoted = !pencil_.is_symmetric() || (!kReal && !pencil_.is_simple());
-    const Triangle& lower = pencil_.first().lower();
-    const Index row = ((pivoted ? 3 : 1) * pencil_.order() + 1) * kDoubles + lower.p.cols() +
-                      lower.transition.cols();
-    require_memory(size_ * row, count(), "the factors of these systems",
-                   "solve_shifted does not keep them");
-  }
-
   Small<Factorization> factor(Request<Scalar> request) const {
     Small<Factorization> found(count());
     request.kept = found.data();
@@ -138,7 +131,9 @@ class Solver {
 
   Kept<Scalar> keep(const KeptKernels<Scalar>& substitution, const Request<Scalar>& request) {
     if (request.offsets != nullptr) offsets_.load(request.offsets);
-    require_room();
+    // This is the least. Each path knows better, but may see only a few members of a stack at a
+    // time.
+    require_room_to_keep(size_ * (pencil_.order() + 1) * kDoubles, count());
     Small<Factorization> found = factor(request);
     Places places{size_, labels_, {}};
     for (Index k = 0; k < count(); ++k) {
@@ -153,9 +148,11 @@ class Solver {
         found[k] = factorization_of(first.matrix, *first.signature, kDoubles);
       } else if (form && form->exchanges) {
         found[k] = trimmed<Scalar>(found[k], *form);
-        if (form->rows > size_ && places.with_factors.size() == 0)
-          places.with_factors = interleaved_places();
+      } else if (form && form->rotated && !is_in_range<Scalar>(found[k], form->rows)) {
+        found[k] = Factorization();
       }
+      if (form && form->rows > size_ && places.with_factors.size() == 0)
+        places.with_factors = interleaved_places();
       if (!found[k].form) unkept_.push_back(k);
     }
     return {substitution, std::move(found), std::move(places)};

@@ -7,7 +7,7 @@
 
 #include "quasishift/engine/lines.hpp"
 #include "quasishift/engine/spikes.hpp"
-#include "quasishift/recurrence/kept/sweeps.hpp"
+#include "quasishift/recurrence/kept/choice.hpp"
 
 namespace quasishift::detail {
 
@@ -60,7 +60,7 @@ bool arrange(Pack& pack, const Factorization* const* sources, Buffer& work) {
   const FlushToZero mode(true);
   const auto measure = [&](Spikes& spikes, bool back) {
     const auto triangle = UnitTriangle<T>::of(pack.tables, form, back);
-    const auto sweep = sweep_for<T, Pivoted>(form.kind, triangle, back);
+    const auto sweep = sweep_for<T, Pivoted>(form, triangle, back);
     return spikes.measure<T>({rows, triangle.order, back}, form.kind == Kind::band ? 1 : 0,
                              work.as<T>(), [&](Index first, Index size, T* values, T* state) {
                                const auto own = Values<T>::of(values + first);

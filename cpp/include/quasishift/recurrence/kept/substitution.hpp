@@ -21,7 +21,7 @@ class Substitution {
     const Pack& pack = *strip.groups.front().pack;
     const Index rows = kOwnRows ? pack.lane_rows : pack.form.rows;
     // An odd distance keeps the groups in different sets of the cache.
-    const Index room = (rows + 1 + std::max(pack.form.order, pack.form.upper_order)) / 2 * 2 + 1;
+    const Index room = (with_state(pack.form, rows) + (pack.form.rotated ? rows : 0)) / 2 * 2 + 1;
     strip.work.reserve(count * (room * Index{sizeof(T)} + Index{sizeof(Substitution)}));
     T* const values = strip.work.template as<T>();
     auto* const all = reinterpret_cast<Substitution*>(values + count * room);
@@ -38,7 +38,7 @@ class Substitution {
     for (const bool back : {false, true}) {
       const FlushToZero mode(true);
       for (Index k = 0; k < count; ++k) all[k].start(back);
-      const auto sweep = sweep_for<T, Pivoted>(pack.form.kind, all[0].triangle_, back);
+      const auto sweep = sweep_for<T, Pivoted>(pack.form, all[0].triangle_, back);
       in_blocks(back, [&](Substitution& one, Index first, Index end) QUASISHIFT_INLINE_LAMBDA {
         if (!back && one.reading_) one.from_.read(one.values_, first, end);
         if (one.is_long_) one.fetch_ahead(back, first, end);
@@ -60,7 +60,11 @@ class Substitution {
   static constexpr Index kWidth = kWidthOf<T>;
   static constexpr bool kOwnRows = kWidthOf<Entry> > 1;
 
-  /// The state follows the `rows` values.
+  /// The state follows the `rows` values, and has room for one more.
+  static Index with_state(const Form& form, Index rows) {
+    return rows + 1 + std::max(form.order, form.upper_order);
+  }
+
   Substitution(const GroupStrip<Scalar>& strip, const Group& group, Index rows, T* values)
       : strip_(strip),
         group_(group),
@@ -97,7 +101,7 @@ class Substitution {
     const Form& form = group_.pack->form;
     in_ = between_ = out_ = Values<T>::of(values_);
     reading_ = !scaled_;
-    if (scaled_ || segmented_) return;
+    if (scaled_ || segmented_ || form.rotated) return;
     if (const double* const b = from_.as_vectors(rows_)) {
       in_ = {const_cast<double*>(b), from_.step};  // NOLINT(cppcoreguidelines-*): it is only read
       reading_ = false;
@@ -125,6 +129,7 @@ class Substitution {
     triangle_ =
         UnitTriangle<Entry>::of(*group_.tables, group_.pack->form, back != strip_.lines.transposed)
             .part(group_.first_row, rows_);
+    triangle_.distance = with_state(group_.pack->form, rows_);
     std::fill_n(values_ + rows_, triangle_.order, T(0.0));
   }
 

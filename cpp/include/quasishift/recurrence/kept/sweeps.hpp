@@ -2,112 +2,9 @@
 // T, and the factors of type `Entry`: the same, or single numbers that all lanes share.
 #pragma once
 
-#include <type_traits>
-
-#include "quasishift/core/numbers/packed_complex.hpp"
-#include "quasishift/recurrence/factorization.hpp"
+#include "quasishift/recurrence/kept/triangle.hpp"
 
 namespace quasishift::detail {
-
-/// Rows of L or of Uᵀ, with those of D. It borrows the tables.
-template <class Entry>
-struct UnitTriangle {
-  using Real = Plain<Entry>;
-
-  Index size;
-  Index order;
-  Index p_size;
-  Index transition_size;
-  BlockPattern blocks;
-  const Entry* columns;
-  const Entry* inverses;
-  const Real* exchanges;
-  const Real* p;
-  const Real* transitions;
-
-  /// All rows of the tables.
-  static UnitTriangle of(const Factorization& tables, const Form& form, bool upper) {
-    const auto reals = [&](Part part) { return reinterpret_cast<const Real*>(tables.table(part)); };
-    const auto entries = [&](Part part) { return reinterpret_cast<const Entry*>(reals(part)); };
-    upper = upper && !form.symmetric;
-    return {form.rows,
-            upper ? form.upper_order : form.order,
-            tables.columns(part_p),
-            form.transition_size,
-            form.blocks,
-            entries(upper ? part_upper : part_lower),
-            entries(part_inverse),
-            form.exchanges && !upper ? reals(part_exchange) : nullptr,
-            reals(part_p),
-            reals(part_transition)};
-  }
-
-  QUASISHIFT_INLINE UnitTriangle part(Index first, Index count) const {
-    return {count,
-            order,
-            p_size,
-            transition_size,
-            blocks,
-            columns + first * order,
-            inverses + first,
-            exchanges != nullptr ? exchanges + first : nullptr,
-            p + first * p_size,
-            transitions + first * transition_size};
-  }
-
-  /// Asks for the columns some rows on, where a loop is too long for the processor to look ahead.
-  QUASISHIFT_INLINE void fetch(Index i, Index direction) const {
-    if constexpr (kWidthOf<Entry> == 1) {
-      const auto* const column = reinterpret_cast<const double*>(columns + i * order);
-      for (Index k = 0; k < Index{sizeof(Entry)}; k += 8)
-        prefetch_beyond(column, direction * 512 + k);
-    }
-  }
-
-  template <Kind Structure, int K>
-  QUASISHIFT_INLINE Rows<Structure, K, Real> rows() const {
-    return {{p, transitions, p, order, blocks}, transition_size, size};
-  }
-};
-
-/// Entries, as values of type T.
-template <class T, class Entry>
-struct Widened {
-  const Entry* entries;
-
-  QUASISHIFT_INLINE T operator[](Index k) const {
-    if constexpr (kIsComplex<T> && !std::is_same_v<T, Entry>) {
-      return {entries[k].parts[0], entries[k].parts[1]};
-    } else {
-      return entries[k];
-    }
-  }
-};
-
-/// Values of type T in an array. Real lanes may also be rows at any distance and alignment.
-template <class T>
-struct Values {
-  double* first;
-  Index stride;
-
-  static Values of(T* values) { return {reinterpret_cast<double*>(values), sizeof(T) / 8}; }
-  QUASISHIFT_INLINE Values from(Index row) const { return {first + row * stride, stride}; }
-
-  QUASISHIFT_INLINE T operator[](Index i) const {
-    if constexpr (kIsPlain<T> && kWidthOf<T> > 1) {
-      return T::load(first + i * stride);
-    } else {
-      return reinterpret_cast<const T*>(first)[i];
-    }
-  }
-  QUASISHIFT_INLINE void set(Index i, const T& value) const {
-    if constexpr (kIsPlain<T> && kWidthOf<T> > 1) {
-      store_adjacent(value, first + i * stride);
-    } else {
-      reinterpret_cast<T*>(first)[i] = value;
-    }
-  }
-};
 
 /// out ← L⁻¹ in. `saved` is the state, before and after.
 template <class T, class Entry, Kind Structure, int K>
@@ -261,42 +158,6 @@ QUASISHIFT_RECURRENCE void pull_exchanged(const UnitTriangle<Entry>& given, Valu
     waiting[0] = top;
   }
   waiting.release();
-}
-
-template <class T, class Entry>
-using Sweep = void (*)(const UnitTriangle<Entry>&, Values<T> in, Values<T> out, T* state);
-
-/// The loop for a triangle, forwards or `back`. Only with `Pivoted` may that have exchanges.
-template <class T, bool Pivoted, class Entry>
-Sweep<T, Entry> sweep_for(Kind kind, const UnitTriangle<Entry>& triangle, bool back) {
-  TriangleView structure{kind, 0, triangle.order};
-  structure.blocks = triangle.blocks;
-  // Own rows wait for memory, and a state in registers gains them little.
-  constexpr bool kHeavy = kWidthOf<Entry> > 1 || (kWidthOf<T> > 1 && kIsComplex<T>);
-  constexpr int kFixed = !kHeavy ? tuning::kFixedOrder : tuning::kFixedHeavyOrder;
-  return with_rows<kFixed>(structure, [&](auto rows) -> Sweep<T, Entry> {
-    constexpr Kind kKind = decltype(rows)::kKind;
-    constexpr int kGiven = decltype(rows)::kOrder;
-    constexpr bool kBand = kKind == Kind::band;
-    constexpr int kOrder = kBand || kGiven <= tuning::kFixedHeavyOrder ? kGiven : kDynamic;
-    constexpr bool kWide =
-        kBand && (kOrder == kDynamic || (kIsComplex<T> && kOrder > tuning::kFixedHeavyOrder));
-    if constexpr (kBand && Pivoted) {
-      if (triangle.exchanges != nullptr) {
-        if (back) return pull_exchanged<T, Entry, (kOrder > 2 ? kDynamic : kOrder)>;
-        if constexpr (kWidthOf<Entry> == 1 && kOrder != 1) {
-          return push_indexed<T, Entry, kOrder>;
-        } else {
-          return push_exchanged<T, Entry, kOrder>;
-        }
-      }
-    }
-    if (!back) return push_rows<T, Entry, kKind, kOrder>;
-    if constexpr (kWide) {
-      if (kOrder != kDynamic || triangle.order > 1) return pull_wide<T, Entry, kOrder>;
-    }
-    return pull_rows < T, Entry, kKind, kWide ? kDynamic : kOrder > ;
-  });
 }
 
 }  // namespace quasishift::detail

@@ -2,9 +2,12 @@
 #pragma once
 
 #include <algorithm>
+#include <optional>
+#include <type_traits>
+#include <variant>
 
+#include "quasishift/recurrence/pivoted/qr_steps.hpp"
 #include "quasishift/recurrence/pivoted/scan.hpp"
-#include "quasishift/recurrence/qr_window.hpp"
 
 namespace quasishift::detail {
 
@@ -55,7 +58,14 @@ class GeneratorQr final : public PivotedScan<T> {
     return lane_of(ahead_[(column + 1) * (stride() + 1) + stride()], lane);
   }
 
+  std::optional<Form> form() const override {
+    if (!kKeeps) return std::nullopt;
+    return Form::of_rotations(this->system().size(), order(), upper_order());
+  }
+
  private:
+  /// Steps are written out once for a solver, so one order of the scan serves for that.
+  static constexpr bool kKeeps = PivotedScan<T>::kCanKeep && K == kDynamic;
   using Unknown = Interleaving::Unknown;
 
   QUASISHIFT_INLINE Index order() const { return K == kDynamic ? this->system().order() : K; }
@@ -127,6 +137,9 @@ class GeneratorQr final : public PivotedScan<T> {
           T* record = std::copy_n(row, qr.length(), this->record(j - begin));
           for (Index k = 0; k < waiting; ++k) record = std::copy_n(sides_of(k), columns(), record);
         }
+        if constexpr (kKeeps) {
+          if (this->keeps(block)) steps_.add(span.basis, j, local, at, upper, this->balance());
+        }
         if (!watching) continue;
         // Substitutions with Rᵀ: for the estimate, and for bᵀR⁻¹Qᴴb.
         const T inverse = reciprocal(row[0]);
@@ -140,6 +153,9 @@ class GeneratorQr final : public PivotedScan<T> {
           if (c >= 0) ahead[stride()] = ahead[stride()] + (share * side(c) + w * row[stride() + c]);
         }
       }
+    }
+    if constexpr (kKeeps) {
+      if (this->keeps(block)) steps_.write(this->writer(), block);
     }
   }
 
@@ -155,9 +171,7 @@ class GeneratorQr final : public PivotedScan<T> {
     }
   }
 
-  /// For those rows of the block `begin`…`end − 1` that lie in `span`. Row j of R meets the later
-  /// unknowns through two states: σ = Uⱼᵀ(M[j+1:, j+1:] x − b), which is also how b reaches the
-  /// basis Uⱼ, and η, that of the upper triangle times x.
+  /// For those rows of the block `begin`…`end − 1` that lie in `span`.
   QUASISHIFT_RECURRENCE void back_substitute(const Span<Real>& span, Index begin, Index end) {
     const Index order = this->order();
     const RowSource source(span.upper[0]);
@@ -172,21 +186,13 @@ class GeneratorQr final : public PivotedScan<T> {
       if (this->inverting()) mix_states(record + stride() + columns());
       for (Index c = 0; c < columns(); ++c) {
         T* const sigma = this->adjoint() + c * stride() + 1;
-        T* const eta = sigma + order;
         T sum = record[stride() + c];
         QUASISHIFT_UNROLL
         for (Index k = 1, count = stride(); k < count; ++k) sum = sum - record[k] * sigma[k - 1];
         const T x = record[stride() + c] = sum * inverse;
 
-        T head = at.diagonal * x;
-        if (!this->inverting()) head = head - this->side(unknown, c);
-        QUASISHIFT_UNROLL
-        for (Index k = 0, count = upper_order(); k < count; ++k)
-          head = head + eta[k] * at.beside[k];
-        QUASISHIFT_UNROLL
-        for (Index k = 0; k < order; ++k) sigma[k] = sigma[k] + x * at.below[k];
-        span.basis.template fold<K>(local, head, sigma);
-        row.push_backward(eta, x, scratch_);
+        const T side = this->inverting() ? T(0.0) : this->side(unknown, c);
+        step_back<K>(span.basis, local, at, row, x, side, sigma, scratch_);
       }
       if (this->inverting()) record[this->shape.record - 1] = record[stride() + order];
     }
@@ -212,6 +218,7 @@ class GeneratorQr final : public PivotedScan<T> {
   Small<T, K> scratch_;
   Index forms_ = 0;  ///< How many quadratic forms the forward pass finds.
   Small<T> mixed_;
+  std::conditional_t<kKeeps, QrSteps<T, Real>, std::monostate> steps_;
   /// The rows of R so far, combined by the estimate and by each form. The form itself comes last.
   Small<T> ahead_;
 };

@@ -107,13 +107,17 @@ class PivotedScan : public ScanIn<T, PivotSizes, Elimination<LaneScalar<T>>> {
   bool keeps(const Block& block) const {
     return kCanKeep && packet_.kept != nullptr && !block.again;
   }
+  FactorizationWriter<G>& writer() {
+    writer_.lanes = packet_.kept;
+    return writer_;
+  }
+  const G& balance() const { return balance_; }
   /// Writes them for a band, from records that begin with 1/U[j,j] and the rest of that row, and
   /// from κ multipliers and the exchange for each row in `steps`.
   void write_band([[maybe_unused]] const Block& block, [[maybe_unused]] const T* steps,
                   [[maybe_unused]] Index order) {
     if constexpr (kCanKeep) {
-      writer_.lanes = packet_.kept;
-      writer_.write_numbers(part_inverse, block, this->record(0), this->shape.record);
+      writer().write_numbers(part_inverse, block, this->record(0), this->shape.record);
       writer_.write_numbers(part_upper, block, this->record(0) + 1, this->shape.record);
       writer_.write_numbers(part_lower, block, steps, order + 1);
       writer_.write_numbers(part_exchange, block, steps + order, order + 1);
