@@ -22,6 +22,7 @@ Version 2 adds what follows. All else is still written as version 1, so that old
 - `ComplexBanded` has ``real`` and ``imag``, each a `Banded`;
 - a `BandedStack` that is unsymmetric or complex has ``shape`` and ``parts``: its real part and any
   imaginary one, each a `Banded` with all members along its diagonal;
+- a `Solver` has the arguments of `solver`, by their names;
 - `MatrixFunction` has ``shape``, ``dtype``, ``A``, ``M`` and ``scales`` (as `equilibrated` gives
   them), and a ``plan`` with its ``method``. "diagonal" has ``values``. The others have ``powers``,
   and besides: "eigenpairs" ``values``, ``vectors`` and ``duals``; "series" ``parts``, ``low`` and

@@ -214,7 +214,7 @@ class Solver:
         return f"<Solver shape={self.shape} dtype={self.dtype} nbytes={self.nbytes:,}>"
 
     def __getstate__(self) -> storage.State:
-        return storage.make_state(**self._arguments)
+        return storage.make_state(2, **self._arguments)
 
     def __setstate__(self, state: storage.State) -> None:
         storage.require_readable(state)

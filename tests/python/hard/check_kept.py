@@ -80,7 +80,7 @@ def long_kept_solves(rng):
         solutions = qs.solver(long.matrix, shift).solve(b)
         one_shot = qs.solve_shifted(long.matrix, shift, b)
     # In the QR of generators the rounding of the transitions adds up, whether or not it is kept.
-    rotated = isinstance(long.matrix, qs.Quasiseparable) and np.isreal(shift) and shift < 0
+    rotated = isinstance(long.matrix, qs.Quasiseparable) and shift.real <= 0
     for x, y, side in zip(solutions.T, one_shot.T, b.T, strict=True):
         allowed = max(THRESHOLD * EPS, 2 * residual(long, shift, y, side))
         assert residual(long, shift, x, side) <= (n * EPS / 10 if rotated else allowed)

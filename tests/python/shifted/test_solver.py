@@ -3,6 +3,7 @@
 import pickle
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -149,6 +150,12 @@ def test_a_solver_owns_its_data():
     for one in (solver, pickle.loads(pickle.dumps(solver))):
         found = one.solve(np.ones(6)), one.rcond, one.inverse_diagonal()
         assert all(map(np.array_equal, found, expected))
+
+
+def test_a_solver_of_format_2_opens():
+    path = Path(__file__).parents[1] / "pickles" / "format_2_solver.pickle"
+    matrices = [[[2 + 1j, 1], [1, 3 + 2j]], [[4, 1], [1, 7]]]
+    assert_close(pickle.loads(path.read_bytes()).solve([1, 2]), np.linalg.solve(matrices, [1, 2]))
 
 
 def test_singular_systems():
