@@ -51,7 +51,7 @@ Lines<Scalar> lines_of(const py::array& b, py::array& x) {
 }
 
 template <class Scalar>
-SystemList run(const Kept& kept, const Lines<Scalar>& lines) {
+SystemList run_kept(const Kept& kept, const Lines<Scalar>& lines) {
   return without_gil([&] { return std::get<Solve<Scalar>>(kept.solves)(lines); });
 }
 
@@ -80,7 +80,7 @@ py::object solve_in(const Kept& kept, const py::args& given) {
   lines.sides.sort();
   py::list failed;
   if (x.size() == 0) return std::move(failed);
-  for (const Index k : run(kept, lines)) failed.append(k);
+  for (const Index k : run_kept(kept, lines)) failed.append(k);
   return std::move(failed);
 }
 
@@ -95,7 +95,8 @@ py::object solve_vector(const Kept& kept, const py::handle& given, const py::han
   const auto b = py::reinterpret_borrow<py::array>(given);
   py::array x = out.is_none() ? Array<Scalar>(kept.size) : py::reinterpret_borrow<py::array>(out);
   // One line is read whole before it is written, so the two may overlap in any way.
-  return x.writeable() && run(kept, lines_of<Scalar>(b, x)).empty() ? py::object(x) : py::none();
+  return x.writeable() && run_kept(kept, lines_of<Scalar>(b, x)).empty() ? py::object(x)
+                                                                         : py::none();
 }
 
 template <class Scalar>

@@ -137,6 +137,7 @@ class Solver {
     Small<Factorization> found = factor(request);
     Places places{size_, labels_, {}};
     for (Index k = 0; k < count(); ++k) {
+      poll_at(k, size_);
       const std::optional<Form> form = found[k].form;
       const Operand& first = pencil_.first();
       if (!request.is_solved(k)) singular_.push_back(k);
