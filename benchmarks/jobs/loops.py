@@ -50,7 +50,7 @@ def _ring(size: int) -> Calls:
     def with_superlu() -> Array:
         return steps(splu(H + z * identity).solve)
 
-    return lambda: steps(qs.solver(H, z).solve), {"splu": with_superlu}
+    return lambda: steps(qs.solver(H, z).solve), {"`splu`": with_superlu}
 
 
 def _lines(axis: int) -> Calls:
@@ -66,7 +66,7 @@ def _small(width: int, size: int) -> Calls:
         return qs.solve_shifted(qs.from_banded(ab, lower=True), 0.0, b)
 
     theirs = partial(scipy.linalg.solveh_banded, ab, b, lower=True, check_finite=False)
-    return ours, {"solveh_banded": theirs}
+    return ours, {"`solveh_banded`": theirs}
 
 
 def cases() -> Iterator[Case]:

@@ -24,17 +24,19 @@ def kept(ab: Array, shift: complex, b: Array) -> dict[str, Call]:
     letter = "z" if np.iscomplexobj(b) else "d"
     if letter == "d" and shift.real > 0:
         if width == 1:
-            return {"dpttrs": _first(lapack.dpttrs, *lapack.dpttrf(bands[0], bands[1, :-1])[:2], b)}
-        return {"dpbtrs": _first(lapack.dpbtrs, lapack.dpbtrf(bands, lower=1)[0], b, lower=1)}
+            return {
+                "`dpttrs`": _first(lapack.dpttrs, *lapack.dpttrf(bands[0], bands[1, :-1])[:2], b)
+            }
+        return {"`dpbtrs`": _first(lapack.dpbtrs, lapack.dpbtrf(bands, lower=1)[0], b, lower=1)}
     routines: Any = get_lapack_funcs(("gttrf", "gttrs", "gbtrf", "gbtrs"), (b,))
     if width == 1:
         factors = routines[0](bands[1, :-1], bands[0], bands[1, :-1])[:5]
-        return {f"{letter}gttrs": _first(routines[1], *factors, b)}
+        return {f"`{letter}gttrs`": _first(routines[1], *factors, b)}
     full = np.zeros((3 * width + 1, size), b.dtype, order="F")
     for k in range(width + 1):
         full[2 * width + k, : size - k] = full[2 * width - k, k:] = bands[k, : size - k]
     factors, exchanges, _ = routines[2](full, width, width)
-    return {f"{letter}gbtrs": _first(routines[3], factors, width, width, b, exchanges)}
+    return {f"`{letter}gbtrs`": _first(routines[3], factors, width, width, b, exchanges)}
 
 
 def _down_columns(inverses: Array, lower: Array, b: Array, x: Array) -> Array:
@@ -77,4 +79,4 @@ def lines(ab: Array, shift: float, b: Array, axis: int) -> dict[str, Call]:
         x: Array = lapack.dpttrs(pivots, lower, b.T if axis else b)[0]
         return x.T if axis else x
 
-    return {"dpttrs": with_lapack, "Numba": loop}
+    return {"`dpttrs`": with_lapack, "Numba": loop}
