@@ -21,6 +21,7 @@ _PACKAGES = (
     "pentapy",
     "pybaselines",
     "ilupp",
+    "Numba",
 )
 
 
