@@ -51,12 +51,20 @@ void a_batch_fills_the_lanes() {
   check(route.lanes == qs::detail::Lanes<2>::kWidth && route.segments == 0 && route.digits == 16);
 }
 
-void a_long_series_takes_segments_if_it_forgets() {
+void a_long_series_takes_segments_whatever_its_memory() {
   const MatrixXd y = random(400000, 1).array() + 2;
+  for (const double ratio : {0.5, 0.99, 1 - 1e-7}) {
+    const Route route = checked_route({y, ratio});
+    check(route.lanes == 1 && route.segments > qs::detail::Lanes<2>::kWidth);
+    check(route.rows_in_order < 200 && route.retries == 0);
+  }
+}
+
+void a_segment_runs_in_order_if_its_link_was_dropped_too_soon() {
+  MatrixXd y = MatrixXd::Ones(400000, 1);
+  y.topRows(8).setConstant(1e300);
   const Route route = checked_route({y, 0.5});
-  check(route.lanes == 1 && route.segments > qs::detail::Lanes<2>::kWidth);
-  check(route.rows_in_order < 5000 && route.retries == 0);
-  check(checked_route({y, 1 - 1e-7}).segments == 0);
+  check(route.segments > 0 && route.rows_in_order > 6000 && route.rows_in_order < 13000);
 }
 
 void a_total_that_cancels_gets_more_digits() {
@@ -70,7 +78,8 @@ void a_total_that_cancels_gets_more_digits() {
 
 void engine_suite() {
   a_batch_fills_the_lanes();
-  a_long_series_takes_segments_if_it_forgets();
+  a_long_series_takes_segments_whatever_its_memory();
+  a_segment_runs_in_order_if_its_link_was_dropped_too_soon();
   a_total_that_cancels_gets_more_digits();
 }
 

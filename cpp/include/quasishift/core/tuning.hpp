@@ -63,18 +63,19 @@ inline constexpr Index kSmallRecord = 16;
 
 /// Below this many rows, starting the lanes costs about what they save.
 inline constexpr Index kLeastSegmentedRows = 4096;
-/// Lanes pay if a state is forgotten within this part of a segment.
-inline constexpr Index kSegmentShare = 3;
 /// The blocks of segments are short enough for each lane to have this many. But a state is stored
 /// after each, so they have at least √n rows over the second number, and a row for every so many
 /// numbers of the state as the third.
 inline constexpr Index kBlocksInLane = 16;
 inline constexpr Index kRootOverBlock = 7;
 inline constexpr Index kStoredForRow = 4;
-/// More segments than lanes, for threads to share, are made only while each stays this many times
-/// as long as the memory of the recurrence, and has this many rows.
-inline constexpr Index kMemoriesInSegment = 12;
+inline constexpr Index kLeastBlocksInSegment = 6;
+/// More segments than lanes, for threads to share, are made only while each has this many rows.
 inline constexpr Index kLeastSegmentRows = 6000;
+/// Beyond this order a link costs so much that lanes pay only if it is dropped within this part of
+/// a segment.
+inline constexpr Index kLinkedOrder = 8;
+inline constexpr double kMostLinked = 0.4;
 
 // What fills the lanes of a shifted solve.
 

@@ -10,6 +10,10 @@
 
 namespace quasishift::detail {
 
+inline Index whole_root(Index value) {
+  return static_cast<Index>(std::sqrt(static_cast<double>(value)));
+}
+
 /// Blocks of one length, except for the one with the last row. They are numbered in the order of
 /// the first pass.
 struct Blocks {
@@ -27,8 +31,8 @@ struct Blocks {
     if (shape.returns && shape.rows * bytes <= shape.room) return of(shape, shape.rows);
     const Index wanted =
         shape.returns
-            ? std::max({tuning::kBlockBytes / bytes, root(shape.rows * shape.state.size / row) / 2,
-                        tuning::kLeastBlock})
+            ? std::max({tuning::kBlockBytes / bytes,
+                        whole_root(shape.rows * shape.state.size / row) / 2, tuning::kLeastBlock})
             : std::clamp(tuning::kReadBytes / bytes, 2 * tuning::kLeastBlock,
                          tuning::kLongestUnrecordedBlock);
     // The last block is not computed twice, so it should be no shorter than it must. Some models
@@ -37,37 +41,16 @@ struct Blocks {
     return of(shape, (even / kMostLanes + 1) * kMostLanes);
   }
 
-  /// For segments, in the lanes of `scan`. There must be many, but the states between them must
-  /// take little time and memory beside the rows.
-  static Blocks in_segments(const Scan& scan) {
-    const Shape& shape = scan.shape;
-    const Index cached =
-        std::min(tuning::kReadBytes / (std::max<Index>(shape.read, 1) * scan.numbers.bytes),
-                 shape.rows / (tuning::kBlocksInLane * scan.numbers.width));
-    const Index stored = shape.state.size + scan.summary_size + shape.sums;
-    return of(shape, std::max({cached, root(shape.rows) / tuning::kRootOverBlock,
-                               stored / tuning::kStoredForRow, tuning::kLeastBlock}) /
-                         8 * 8);
-  }
-
   Index count() const { return (rows + length - 1) / length; }
   Index begin(Index block) const { return (upwards ? count() - 1 - block : block) * length; }
 
   /// The same block in all lanes.
   Block operator[](Index block) const {
-    return {in_all_lanes(begin(block)),
-            std::min(length, rows - begin(block)),
-            block == 0,
-            block == count() - 1,
-            false,
-            false};
+    return {in_all_lanes(begin(block)), std::min(length, rows - begin(block)), block == 0,
+            block == count() - 1};
   }
 
  private:
-  static Index root(Index value) {
-    return static_cast<Index>(std::sqrt(static_cast<double>(value)));
-  }
-
   static Blocks of(const Shape& shape, Index length) {
     return {shape.rows, std::max<Index>(std::min(shape.rows, length), 1), shape.upwards};
   }
@@ -83,6 +66,7 @@ inline void allocate(Scan& scan, Index length, Index kept) {
   require_memory(numbers * bytes / 8 + kept / 8, 1, shape.workspace, shape.growth);
   scan.state_memory.reserve(shape.state.size * bytes);
   scan.adjoint_memory.reserve(shape.adjoint.size * bytes);
+  scan.link_memory.reserve(shape.link * bytes);
   scan.sum_memory.reserve(shape.sums * bytes);
   scan.record_memory.reserve(length * shape.record * bytes);
   scan.reserve(length);

@@ -3,15 +3,11 @@
 #pragma once
 
 #include <algorithm>
-#include <functional>
 #include <memory>
 
 #include "quasishift/engine/segments.hpp"
 
 namespace quasishift::detail {
-
-/// Makes a scan that has, in every lane, the system of a scan in doubles.
-using MakeWide = std::function<std::unique_ptr<Scan>()>;
 
 /// Either way, after a pass that is `summed` the scan has the summary and the sums of all rows. An
 /// object serves one thread.
@@ -38,29 +34,20 @@ class Passes {
     }
   }
 
-  /// The first pass of a scan in doubles. Returns false, having cost little, if the system is too
-  /// short for segments or does not forget. `workers` is the most threads, or 0 for as many as pay.
+  /// The first pass of a scan in doubles. Returns false, having cost little, if segments do not
+  /// suit the system. `workers` is the most threads, or 0 for as many as pay.
   bool forward_in_segments(Scan& scan, const MakeWide& make_wide, Index workers) {
-    if (scan.shape.rows < tuning::kLeastSegmentedRows) return false;
-    wide_ = make_wide();
-    blocks_ = Blocks::in_segments(*wide_);
-    if (!Segments::has_room(blocks_, wide_->numbers.width)) return false;
-    allocate(scan, blocks_.length, 2 * blocks_.count() * state_bytes(scan));
-    allocate(*wide_, blocks_.length, 0);
-    note(&Route::lanes, 1);
-    make_wide_ = make_wide;
-    workers_ = workers;
-    segments_ = std::make_unique<Segments>(scan, blocks_);
-    if (!segments_->forgets(*wide_)) return false;
-    run(*segments_);
-    return true;
+    if (scan.shape.rows < tuning::kLeastSegmentedRows || scan.shape.link == 0) return false;
+    segments_ = std::make_unique<Segments>(scan, make_wide(), make_wide, workers);
+    return segments_->forward();
   }
 
   /// The pass back, the same way as the first pass, which must have come to its end.
   void backward(Scan& scan) {
+    if (segments_ && segments_->backward()) return;
     if (segments_) {
-      Segments back(scan, blocks_, &*segments_);
-      return run(back);
+      note(&Route::rows_in_order, 2 * scan.shape.rows);
+      forward(scan);
     }
     set_to_zero(scan, scan.adjoint_memory, scan.shape.adjoint.size);
     const FlushToZero mode(scan.flushes);
@@ -82,21 +69,9 @@ class Passes {
     return checkpoints_.as() + block * state_bytes(scan);
   }
 
-  void run(Segments& pass) const {
-    const auto another = [&] {
-      std::unique_ptr<Scan> scan = make_wide_();
-      allocate(*scan, blocks_.length, 0);
-      return scan;
-    };
-    pass.run(*wide_, another, workers_);
-  }
-
   Blocks blocks_;
   Buffer checkpoints_;
   std::unique_ptr<Segments> segments_;
-  std::unique_ptr<Scan> wide_;
-  MakeWide make_wide_;
-  Index workers_ = 0;
 };
 
 }  // namespace quasishift::detail

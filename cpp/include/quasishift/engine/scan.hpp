@@ -14,14 +14,13 @@
 #include "quasishift/core/numbers/wide.hpp"
 #include "quasishift/core/tuning.hpp"
 #include "quasishift/engine/gather.hpp"
+#include "quasishift/engine/joins.hpp"
 
 namespace quasishift::detail {
 
 /// What one of the two passes takes from row to row.
 struct Carried {
   Index size = 0;
-  /// The first so many numbers decide what follows, so segments join where these agree.
-  Index deciding = size;
   /// Whether the summary and the sums are wanted after the pass.
   bool summed = true;
 };
@@ -35,6 +34,7 @@ struct Shape {
   Index record = 0;      ///< What a row leaves for it.
   Index sums = 0;        ///< Totals beside the summary, whose number only the model knows.
   bool upwards = false;  ///< Whether the first pass begins at the last row.
+  Index link = 0;        ///< What a segment carries beside the state. See `joins.hpp`.
 
   // These bear on speed and memory alone.
   Index read = 0;                          ///< What a row takes from the input, for each lane.
@@ -46,14 +46,16 @@ struct Shape {
   const char* growth = "it grows with the square of the order";
 };
 
-/// The rows that the lanes are to take next. Only the last block of a system may be shorter.
+/// The rows that the lanes are to take next.
 struct Block {
   PerLane<Index> begin;
   Index size;
-  bool first;     ///< Whether the first pass begins with it, from a state of zeros.
-  bool last;      ///< Whether that pass ends with it, and the pass back begins.
-  bool again;     ///< Whether the summary has these rows already.
-  bool recorded;  ///< Whether `backward` follows at once, and reads the records.
+  bool first;             ///< Whether the first pass begins with it, from a state of zeros.
+  bool last;              ///< Whether that pass ends with it, and the pass back begins.
+  bool again = false;     ///< Whether the summary has these rows already.
+  bool recorded = false;  ///< Whether `backward` follows at once, and reads the records.
+  bool linked = false;    ///< Whether the link is to be carried through it.
+  bool opens = false;     ///< Whether a segment begins with it, from a state and a link of zeros.
 };
 
 /// Memory that suits any type of number, and is not set.
@@ -107,16 +109,15 @@ class Scan {
   /// Takes the state through a block, and writes a record for each row.
   virtual void forward(const Block& block) = 0;
   /// Takes the adjoint back through the block that has just gone forward, and writes its results.
-  /// A block may come again, from a better state, and its results then replace the earlier ones.
+  /// A block may come again, and its results then replace the earlier ones.
   virtual void backward(const Block& /*block*/) {}
 
   /// Makes room for blocks of this many rows, if the model has buffers of its own.
   virtual void reserve(Index /*length*/) {}
   /// Whether no lane can come to a result any more, so that the run may end.
   virtual bool hopeless() const { return false; }
-  /// Given one lane's state, or adjoint, sets the size that each deciding number has when it is not
-  /// zero by chance. Without that, a number counts against itself.
-  virtual void natural_sizes(bool /*back*/, const double* /*values*/, double* /*sizes*/) const {}
+  /// For a scan in doubles whose shape has a link.
+  virtual std::unique_ptr<Joins> joins() const { return nullptr; }
 
   Shape shape;
   NumberType numbers{};
@@ -126,14 +127,15 @@ class Scan {
   // The rest is for the engine, and `ScanIn` provides it.
 
   virtual void clear_summary() = 0;
-  /// From and to the doubles of each lane: the state or the adjoint, then the summary and the sums.
-  virtual void gather_from(bool back, const PerLane<const double*>& from) = 0;
-  virtual void scatter_to(bool back, const PerLane<double*>& to) const = 0;
-  /// Adds such a summary and sums to those of a scan in doubles.
+  virtual const void* summary_memory() const = 0;
+  /// Between `count` plain numbers of the scan and the doubles of each lane.
+  virtual void read_lanes(const PerLane<const double*>& from, Index count, void* to) const = 0;
+  virtual void write_lanes(const void* from, Index count, const PerLane<double*>& to) const = 0;
+  /// Adds a summary and the sums after it to those of a scan in doubles.
   virtual void merge(const double* summary) = 0;
 
   Index summary_size = 0;
-  Buffer state_memory, adjoint_memory, sum_memory, record_memory;
+  Buffer state_memory, adjoint_memory, link_memory, sum_memory, record_memory;
 };
 
 /// For a scan that watches nothing.
@@ -160,6 +162,7 @@ class ScanIn : public Interface {
 
   T* state() const { return this->state_memory.template as<T>(); }
   T* adjoint() const { return this->adjoint_memory.template as<T>(); }
+  T* link() const { return this->link_memory.template as<T>(); }
   T* sums() const { return this->sum_memory.template as<T>(); }
   /// That of a row, counted from the top of the block.
   T* record(Index row) const {
@@ -173,24 +176,16 @@ class ScanIn : public Interface {
 
   void clear_summary() final { summary = Summary<T>(); }
 
-  void gather_from([[maybe_unused]] bool back,
-                   [[maybe_unused]] const PerLane<const double*>& from) final {
-    if constexpr (kIsPlain<T>) gather(from, carried(back).size, back ? adjoint() : state());
+  const void* summary_memory() const final { return &summary; }
+
+  void read_lanes([[maybe_unused]] const PerLane<const double*>& from, [[maybe_unused]] Index count,
+                  [[maybe_unused]] void* to) const final {
+    if constexpr (kIsPlain<T>) gather(from, count, static_cast<T*>(to));
   }
 
-  void scatter_to([[maybe_unused]] bool back,
-                  [[maybe_unused]] const PerLane<double*>& to) const final {
-    if constexpr (kIsPlain<T>) {
-      PerLane<double*> free = to;
-      const auto put = [&](const T* values, Index count) {
-        if (count > 0) scatter(values, 1, count, free);
-        for (Index lane = 0; lane < kWidth; ++lane) free[lane] += count;
-      };
-      put(back ? adjoint() : state(), carried(back).size);
-      if (!carried(back).summed) return;
-      put(reinterpret_cast<const T*>(&summary), this->summary_size);
-      put(sums(), this->shape.sums);
-    }
+  void write_lanes([[maybe_unused]] const void* from, [[maybe_unused]] Index count,
+                   [[maybe_unused]] const PerLane<double*>& to) const final {
+    if constexpr (kIsPlain<T>) scatter(static_cast<const T*>(from), 1, count, to);
   }
 
   void merge([[maybe_unused]] const double* values) final {
@@ -201,8 +196,6 @@ class ScanIn : public Interface {
       for (Index k = 0; k < this->shape.sums; ++k) sums()[k] += values[this->summary_size + k];
     }
   }
-
-  const Carried& carried(bool back) const { return back ? this->shape.adjoint : this->shape.state; }
 };
 
 }  // namespace quasishift::detail

@@ -1,311 +1,349 @@
-// One long recurrence in lanes and threads. It forgets the state that it started from, so each lane
-// runs a segment from the empty state. Then it runs on into the next segment, until its state meets
-// the one that is stored there: from that row on, what the next lane found was right.
+// One long system in lanes and threads. The lanes run its segments from zeros, the model's `Joins`
+// find their true starts one after another, and the lanes take the segments back from there.
 #pragma once
 
 #include <algorithm>
+#include <atomic>
 #include <cmath>
 #include <functional>
 #include <memory>
-#include <vector>
+#include <utility>
 
-#include "quasishift/engine/blocks.hpp"
+#include "quasishift/engine/pieces.hpp"
 #include "quasishift/engine/threads.hpp"
 
 namespace quasishift::detail {
 
-/// One pass of a scan, as the state after each block. Blocks are numbered in the order of the pass,
-/// and lanes run neither the first nor the last. How they are run depends on the data alone, so
-/// results do not depend on the threads.
+/// Makes a scan that has, in every lane, the system of a scan in doubles.
+using MakeWide = std::function<std::unique_ptr<Scan>()>;
+
+/// Both passes of one system. After each, `single` has the summary and the sums as if it had run
+/// all rows itself.
 class Segments {
  public:
-  /// `single` is the scan in doubles. This is its pass back if the `first` pass is given.
-  Segments(Scan& single, Blocks blocks, const Segments* first = nullptr)
+  /// `single` is the scan in doubles, and `asked` is as for `choose_workers`.
+  Segments(Scan& single, std::unique_ptr<Scan> wide, MakeWide make_wide, Index asked)
       : single_(single),
-        blocks_(blocks),
-        first_(first),
-        count_(blocks.count()),
-        carried_(first != nullptr ? single.shape.adjoint : single.shape.state),
-        size_(carried_.size + (carried_.summed ? single.summary_size + single.shape.sums : 0)),
-        marks_(count_ + 1) {
-    states_.reserve(8 * (count_ + 1) * size_);
-    std::fill_n(states_.as<double>(), size_, 0.0);
-    run_in_order(1);
-    if (first == nullptr) return;
-    memory_ = first->memory_;
-    tolerated_ = first->tolerated_;
+        joins_(single.joins()),
+        make_wide_(std::move(make_wide)),
+        pieces_(*wide),
+        width_(wide->numbers.width),
+        asked_(asked),
+        wides_(pieces_.tasks()),
+        states_(pieces_.blocks(), single.shape.state.size),
+        links_(pieces_.blocks(), single.shape.link),
+        totals_(pieces_.blocks() + pieces_.count(), single.summary_size + single.shape.sums),
+        starts_(pieces_.count() + 1, single.shape.state.size),
+        stale_(pieces_.blocks() + 1) {
+    wides_[0] = std::move(wide);
   }
 
-  /// Whether there are enough blocks for segments in `width` lanes. A large state makes them few.
-  static bool has_room(Blocks blocks, Index width) {
-    return blocks.count() - 2 >= 2 * tuning::kSegmentShare * width;
-  }
-
-  /// Finds out whether the recurrence forgets soon enough for lanes to pay. At a few places it
-  /// starts twice, a block apart, and sees how the two runs converge. A pass back is taken to
-  /// forget as fast as the first.
-  bool forgets(Scan& wide) {
-    const Index width = wide.numbers.width;
-    const Index allowed = inner() / width / tuning::kSegmentShare;
-    Walk walk(*this, wide, count_ - 1);
-    std::vector<Cursor> leaders;
-    std::vector<Cursor> followers;
-    for (Index k = 0; k < width; ++k) {
-      leaders.push_back({start(k, width), k > 0});
-      if (k > 0) followers.push_back({start(k, width) - 1, true});
+  /// Returns false, having cost little, if segments do not suit the system. It ends early if the
+  /// scan is hopeless.
+  bool forward() {
+    if (!pieces_.has_room()) return false;
+    allocate(single_, pieces_.length(), 8 * pieces_.blocks() * (states_.size() + links_.size()));
+    allocate(*wides_[0], pieces_.length(), 0);
+    note(&Route::lanes, 1);
+    std::atomic<bool> any{false};
+    for_each_task(1, [&](Scan& wide, const PerLane<Index>& lanes) {
+      if (run_linked(wide, lanes)) any = true;
+    });
+    if (!any) return false;
+    starts_.clear(0);
+    Index done = 0;
+    bool hopeful = true;
+    for (; hopeful && done < pieces_.count(); ++done) {
+      pieces_[done].joined = pieces_[done].joined && join(done);
+      hopeful = pieces_[done].joined || run_in_order(done);
     }
-    const std::size_t spared = (followers.size() - 1) / 3;
-    walk.step(leaders);
-    walk.step(followers);
-    std::vector<double> history;
-    for (Index steps = 1; !followers.empty(); ++steps) {
-      walk.step(leaders);
-      walk.step(followers);
-      if (followers.size() > spared) {
-        history.push_back(typical_distance(followers, spared));
-        memory_ = steps + 1;
-        if (!is_on_course(history, allowed)) return false;
-      } else if (steps > memory_ + memory_ / 4) {
-        break;
-      }
+    if (joins_->writes && hopeful) settle();
+    clear_totals(single_);
+    for (Index k = 0; single_.shape.state.summed && k < done; ++k) {
+      const Piece& piece = pieces_[k];
+      for (Index b = 0; b < piece.blocks; ++b) single_.merge(totals_[piece.first + b]);
+      if (piece.joined) single_.merge(own_totals(k));
     }
-    memory_ = std::max<Index>(memory_, 1);
-    tighten();
     return true;
   }
 
-  /// Runs all blocks, and leaves `single` with their summary and sums, as if it had run them
-  /// itself. `asked` is as for `choose_workers`. `another()` makes a scan like `wide`, for a
-  /// further thread.
-  void run(Scan& wide, const std::function<std::unique_ptr<Scan>()>& another, Index asked) {
-    const Index width = wide.numbers.width;
-    const Index least =
-        std::max(tuning::kMemoriesInSegment * memory_, tuning::kLeastSegmentRows / blocks_.length);
-    Index tasks = 1;
-    while (2 * tasks * width * least <= inner()) tasks *= 2;
-    const Index cost = single_.shape.cost * (first_ != nullptr ? 2 : 1);
-    const Index workers = choose_workers(asked, tasks, blocks_.rows / tasks / width * cost);
-    Small<std::unique_ptr<Scan>> others(workers);
-    parallel_for(tasks, workers, [&](Index task, Index worker) {
-      if (worker > 0 && !others[worker]) others[worker] = another();
-      run_task(worker > 0 ? *others[worker] : wide, task * width, tasks * width);
+  /// Returns false if a link that was dropped has turned out to matter. Nothing is right then.
+  bool backward() {
+    // Slot k has the adjoint at the start of piece k.
+    const Slots adjoints(pieces_.count() + 1, single_.shape.adjoint.size);
+    adjoints.clear(pieces_.count());
+    for (Index k = pieces_.count() - 1; k >= 0; --k) {
+      if (pieces_[k].joined) {
+        adjoints.clear(k);
+        joins_->join_back(stretch(k, pieces_[k].linked), adjoints[k + 1], adjoints[k]);
+        note(&Route::segments, 1);
+      } else {
+        run_back(single_, in_all_lanes(k), adjoints);
+        adjoints.set(k, single_.adjoint_memory.as<double>());
+        note(&Route::rows_in_order, pieces_[k].rows);
+      }
+    }
+    std::atomic<bool> right{true};
+    for_each_joined(2, [&](Scan& wide, const PerLane<Index>& lanes) {
+      clear_totals(wide);
+      if (!run_back(wide, lanes, adjoints)) right = false;
+      store_totals(wide, [&](Index lane) { return own_totals(lanes[lane]); });
+      if (!pieces_[lanes[0]].is_loose()) return;
+      const Slots arrived(width_, adjoints.size());
+      store(wide, wide.adjoint_memory.as(), arrived, [](Index lane) { return lane; });
+      for (Index lane = 0; lane < width_; ++lane) {
+        if (!joins_->agrees(true, arrived[lane], adjoints[lanes[lane]])) right = false;
+      }
     });
-    for (Index task = 1; task < tasks; ++task) marks_[start(task, tasks)].follows = false;
-    note(&Route::segments, tasks * width);
-    note(&Route::rows_in_order, run_in_order(count_) * blocks_.length);
-    if (!carried_.summed) return;
-    clear_totals(single_);
-    if (first_ != nullptr) first_->add_totals();
-    add_totals();
+    for (Index k = 0; single_.shape.adjoint.summed && k < pieces_.count(); ++k) {
+      if (pieces_[k].joined) single_.merge(own_totals(k));
+    }
+    return right;
   }
 
  private:
-  /// States this close, entry by entry, have met.
-  static constexpr double kMet = 8 * kEpsilon;
-  /// The recurrence's own rounding errors may keep them this far apart for good. Then they have met
-  /// once they have had the time to come as close as they can. The pilot finds how close that is.
-  static constexpr double kNear = 1024 * kEpsilon;
+  using Task = std::function<void(Scan& wide, const PerLane<Index>& pieces)>;
+  using Slot = std::function<Index(Index lane)>;
 
-  struct Mark {
-    bool stored = false;   ///< There is a state after this block.
-    bool follows = false;  ///< It comes from the state that is now stored before it.
-    double gap = -1;       ///< How far from the state after it a lane has met that, if one has.
-  };
+  /// A task takes about so many `passes`.
+  void for_each_task(Index passes, const Task& task) {
+    const Index workers =
+        choose_workers(asked_, pieces_.tasks(), passes * pieces_[1].rows * single_.shape.cost);
+    parallel_for(pieces_.tasks(), workers, [&](Index k, Index worker) {
+      if (!wides_[worker]) allocate(*(wides_[worker] = make_wide_()), pieces_.length(), 0);
+      task(*wides_[worker], pieces_.of_task(k));
+    });
+  }
 
-  /// A lane's way through the blocks.
-  struct Cursor {
-    Index block;
-    bool empty;          ///< Whether it takes the empty state in place of the stored one.
-    Index compared = 0;  ///< How many stored states it has come by.
-    Index near = 0;      ///< After how many of them it first came near.
-    double distance = 1;
+  /// A lane whose piece has run in order repeats another.
+  void for_each_joined(Index passes, const Task& task) {
+    for_each_task(passes, [&](Scan& wide, PerLane<Index> lanes) {
+      const auto is_joined = [&](Index piece) { return pieces_[piece].joined; };
+      const Index* const other = std::find_if(&lanes[0], &lanes[0] + width_, is_joined);
+      if (other == &lanes[0] + width_) return;
+      std::replace_if(&lanes[0], &lanes[0] + kMostLanes, std::not_fn(is_joined), Index{*other});
+      task(wide, lanes);
+    });
+  }
 
-    bool meets(double found, double tolerated) {
-      distance = found;
-      ++compared;
-      if (near == 0 && distance <= kNear) near = compared;
-      return distance <= kMet || (distance <= tolerated && compared > near + near / 4);
-    }
-  };
+  static void load(Scan& scan, void* to, Index count,
+                   const std::function<const double*(Index lane)>& from) {
+    PerLane<const double*> places(kMostLanes);
+    for (Index lane = 0; lane < scan.numbers.width; ++lane) places[lane] = from(lane);
+    scan.read_lanes(places, count, to);
+  }
 
-  /// Moves cursors on through the blocks before `end`, and touches no mark from there on.
-  class Walk {
-   public:
-    Walk(Segments& segments, Scan& scan, Index end)
-        : all_(segments),
-          scan_(scan),
-          end_(end),
-          spare_(scan.numbers.width * segments.size_),
-          sizes_(segments.carried_.deciding) {}
+  static void store(const Scan& scan, const void* from, const Slots& to, const Slot& slot) {
+    PerLane<double*> places(kMostLanes);
+    for (Index lane = 0; lane < scan.numbers.width; ++lane) places[lane] = to[slot(lane)];
+    scan.write_lanes(from, to.size(), places);
+  }
 
-    /// Runs one block for each cursor, and drops those that have nothing more to put right.
-    void step(std::vector<Cursor>& cursors) {
-      poll();
-      const auto count = static_cast<Index>(cursors.size());
-      for (Index lane = 0; lane < scan_.numbers.width; ++lane) {
-        const Cursor& cursor = cursors.data()[std::min(lane, count - 1)];
-        const bool aside = lane >= count || all_.marks_[cursor.block].stored;
-        blocks_[lane] = cursor.block;
-        from_[lane] = all_.before(cursor.empty ? 0 : cursor.block);
-        to_[lane] = aside ? spare_.data() + lane * all_.size_ : all_.after(cursor.block);
-      }
-      all_.run_blocks(scan_, blocks_, from_, to_);
-      for (const Cursor& cursor : cursors) all_.marks_[cursor.block].follows = !cursor.empty;
-      for (Index lane = 0; lane < count; ++lane) keep(cursors.data()[lane], to_[lane]);
-      const auto done = [&](const Cursor& cursor) {
-        return cursor.block == end_ || all_.marks_[cursor.block].follows;
-      };
-      cursors.erase(std::remove_if(cursors.begin(), cursors.end(), done), cursors.end());
-    }
+  static void store_totals(const Scan& scan, const std::function<double*(Index lane)>& to) {
+    PerLane<double*> places(kMostLanes);
+    for (Index lane = 0; lane < scan.numbers.width; ++lane) places[lane] = to(lane);
+    scan.write_lanes(scan.summary_memory(), scan.summary_size, places);
+    for (Index lane = 0; lane < scan.numbers.width; ++lane) places[lane] += scan.summary_size;
+    scan.write_lanes(scan.sum_memory.as(), scan.shape.sums, places);
+  }
 
-   private:
-    /// A stored state that is met stays, so that the blocks after it still follow exactly.
-    void keep(Cursor& cursor, const double* found) {
-      double* const stored = all_.after(cursor.block);
-      const bool met = found != stored &&
-                       cursor.meets(all_.distance(found, stored, sizes_.data()), all_.tolerated_);
-      if (met) all_.marks_[cursor.block].gap = cursor.distance;
-      const Index first = met ? all_.carried_.deciding : 0;
-      if (found != stored) std::copy(found + first, found + all_.size_, stored + first);
-      all_.marks_[cursor.block].stored = true;
-      cursor.empty = false;
-      if (++cursor.block < end_ && !met) all_.marks_[cursor.block].follows = false;
-    }
+  /// What the join of a piece adds; and later, what its pass back does.
+  double* own_totals(Index piece) const { return totals_[pieces_.blocks() + piece]; }
 
-    Segments& all_;
-    Scan& scan_;
-    Index end_;
-    Small<double> spare_;
-    Small<double> sizes_;
-    PerLane<Index> blocks_{kMostLanes};
-    PerLane<const double*> from_{kMostLanes};
-    PerLane<double*> to_{kMostLanes};
-  };
+  Stretch stretch(Index k, Index blocks) const {
+    const Piece& piece = pieces_[k];
+    const Index last = piece.first + blocks - 1;
+    return {starts_[k], states_[last], links_[last],
+            std::min(blocks * pieces_.length(), piece.rows), piece.is_loose()};
+  }
 
-  Index inner() const { return count_ - 2; }
-  const double* before(Index block) const { return states_.as<double>() + block * size_; }
-  double* after(Index block) const { return states_.as<double>() + (block + 1) * size_; }
-  Index start(Index segment, Index segments) const { return 1 + segment * inner() / segments; }
-
-  /// Takes each lane through its block. On the way back, the block first goes forward again.
-  void run_blocks(Scan& scan, const PerLane<Index>& blocks, const PerLane<const double*>& from,
-                  const PerLane<double*>& to) const {
-    const FlushToZero mode(scan.flushes);
-    const bool back = first_ != nullptr;
-    const auto number = [&](Index lane) { return back ? count_ - 1 - blocks[lane] : blocks[lane]; };
-    Block block = blocks_[number(0)];
-    block.again = block.recorded = back;
-    PerLane<const double*> earlier = from;
-    for (Index lane = 0; lane < scan.numbers.width; ++lane) {
-      block.begin[lane] = blocks_.begin(number(lane));
-      if (back) earlier[lane] = first_->before(number(lane));
-    }
+  /// Takes the scan's state through block b of each lane's piece, and stores the totals of that.
+  void advance(Scan& scan, const PerLane<Index>& lanes, Index b, bool linked) const {
+    poll();
+    Block block = pieces_.block(lanes, b);
+    block.linked = linked;
+    block.opens = linked && b == 0;
     clear_totals(scan);
-    scan.gather_from(false, earlier);
-    scan.forward(block);
-    if (back) {
-      scan.gather_from(true, from);
+    {
+      const FlushToZero mode(scan.flushes);
+      scan.forward(block);
+    }
+    if (!scan.shape.state.summed) return;
+    store_totals(scan, [&](Index lane) { return totals_[pieces_[lanes[lane]].first + b]; });
+  }
+
+  /// The first pass of a task. Its lanes drop their links together. Returns whether it was worth
+  /// taking to its end.
+  bool run_linked(Scan& wide, const PerLane<Index>& lanes) {
+    set_to_zero(wide, wide.state_memory, wide.shape.state.size);
+    set_to_zero(wide, wide.link_memory, wide.shape.link);
+    const Index blocks = pieces_[lanes[0]].blocks;
+    const double allowed = joins_->most_linked * static_cast<double>(blocks);
+    Index linked = blocks;
+    for (Index b = 0; b < blocks; ++b) {
+      const Slot slot = [&](Index lane) { return pieces_[lanes[lane]].first + b; };
+      advance(wide, lanes, b, b < linked);
+      if (wide.hopeless()) return false;
+      store(wide, wide.state_memory.as(), states_, slot);
+      if (b >= linked) continue;
+      store(wide, wide.link_memory.as(), links_, slot);
+      double strongest = 0;
+      Index lost = 0;
+      for (Index lane = 0; lane < width_; ++lane) {
+        const double own = joins_->strength(states_[slot(lane)], links_[slot(lane)]);
+        lost += is_finite(own) ? 0 : 1;
+        strongest = is_finite(own) ? std::max(strongest, own) : strongest;
+      }
+      const double spent = static_cast<double>(b + 1) / allowed;
+      const bool slow = joins_->most_linked < 1 && strongest > std::pow(kLoose, spent - 0.125);
+      if (2 * lost > width_ || (slow && spent > 0.125)) return false;
+      if (strongest <= kLoose) linked = b + 1;
+    }
+    for (Index lane = 0; lane < width_; ++lane) {
+      pieces_[lanes[lane]].linked = linked;
+      pieces_[lanes[lane]].joined = true;
+    }
+    return true;
+  }
+
+  /// Sets the start of the next piece.
+  bool join(Index k) {
+    const Piece& piece = pieces_[k];
+    const Stretch all = stretch(k, piece.linked);
+    clear_totals(single_);
+    store_totals(single_, [&](Index /*lane*/) { return own_totals(k); });
+    if (!joins_->join(all, starts_[k + 1], own_totals(k))) return false;
+    if (all.loose && !joins_->agrees(false, starts_[k + 1], all.state)) return false;
+    if (all.loose) starts_.set(k + 1, states_[piece.first + piece.blocks - 1]);
+    note(&Route::segments, 1);
+    return true;
+  }
+
+  /// Likewise. Returns false if the scan is hopeless.
+  bool run_in_order(Index k) {
+    Piece& piece = pieces_[k];
+    double* const state = single_.state_memory.as<double>();
+    std::copy_n(starts_[k], states_.size(), state);
+    piece.linked = 0;
+    for (Index b = 0; b < piece.blocks; ++b) {
+      advance(single_, in_all_lanes(k), b, false);
+      states_.set(piece.first + b, state);
+      if (single_.hopeless()) piece.blocks = b + 1;
+    }
+    starts_.set(k + 1, state);
+    note(&Route::rows_in_order, piece.rows);
+    return !single_.hopeless();
+  }
+
+  /// Replaces the state that each lane has stored before its block b by the true one.
+  bool make_true(const PerLane<Index>& lanes, Index b) const {
+    const Slots joined(1, states_.size());
+    bool sound = true;
+    for (Index lane = 0; lane < width_; ++lane) {
+      if (std::count(&lanes[0], &lanes[0] + lane, lanes[lane]) > 0) continue;
+      sound = joins_->join(stretch(lanes[lane], b), joined[0], nullptr) && sound;
+      states_.set(pieces_[lanes[lane]].first + b - 1, joined[0]);
+    }
+    return sound;
+  }
+
+  /// Gives the scan the state before block b of each lane's piece: the true one, unless the block
+  /// is to be `linked`. Returns false if that would cost digits.
+  bool resume(Scan& scan, const PerLane<Index>& lanes, Index b, bool linked) const {
+    const auto slot = [&](Index lane) { return pieces_[lanes[lane]].first + b - 1; };
+    if (linked && b == 0) {
+      set_to_zero(scan, scan.state_memory, states_.size());
+      set_to_zero(scan, scan.link_memory, links_.size());
+      return true;
+    }
+    bool sound = true;
+    if (linked) {
+      load(scan, scan.link_memory.as(), links_.size(), [&](Index k) { return links_[slot(k)]; });
+    } else if (b > 0 && b < pieces_[lanes[0]].linked) {
+      sound = make_true(lanes, b);
+    }
+    load(scan, scan.state_memory.as(), states_.size(),
+         [&](Index lane) { return b == 0 ? starts_[lanes[lane]] : states_[slot(lane)]; });
+    return sound;
+  }
+
+  bool run_back(Scan& scan, const PerLane<Index>& lanes, const Slots& adjoints) const {
+    load(scan, scan.adjoint_memory.as(), adjoints.size(),
+         [&](Index lane) { return adjoints[lanes[lane] + 1]; });
+    const Piece& piece = pieces_[lanes[0]];
+    for (Index b = piece.blocks - 1; b >= 0; --b) {
+      poll();
+      Block block = pieces_.block(lanes, b);
+      block.again = block.recorded = true;
+      block.linked = joins_->links_back && b < piece.linked;
+      block.opens = block.linked && b == 0;
+      if (!resume(scan, lanes, b, block.linked)) return false;
+      const FlushToZero mode(scan.flushes);
+      scan.forward(block);
       scan.backward(block);
     }
-    scan.scatter_to(back, to);
+    return true;
   }
 
-  /// Runs, in order, every block before `end` that does not yet follow from the one before it, and
-  /// returns how many those are.
-  Index run_in_order(Index end) {
-    Walk walk(*this, single_, count_);
-    std::vector<Cursor> cursor;
-    Index count = 0;
-    for (Index block = 0; block < end; ++block) {
-      if (marks_[block].follows) continue;
-      if (cursor.empty()) cursor.push_back({block, false});
-      walk.step(cursor);
-      ++count;
+  /// Stores the state that a block has come to, unless the next has begun from one that agrees.
+  void arrive(Index block, const double* state) {
+    if (!stale_[block + 1] && joins_->agrees(false, state, states_[block])) return;
+    states_.set(block, state);
+    stale_[block + 1] = true;
+  }
+
+  /// Runs the linked blocks again from their true states. Then all is as if it had run in order.
+  void settle() {
+    for_each_joined(1, [&](Scan& wide, const PerLane<Index>& lanes) {
+      const Slots arrived(width_, states_.size());
+      for (Index lane = 0; lane < width_; ++lane) {
+        const Piece& piece = pieces_[lanes[lane]];
+        states_.set(piece.first + piece.blocks - 1, starts_[lanes[lane] + 1]);
+      }
+      const Piece& piece = pieces_[lanes[0]];
+      resume(wide, lanes, 0, false);
+      for (Index b = 0; b < piece.linked; ++b) {
+        const Slot slot = [&](Index lane) { return pieces_[lanes[lane]].first + b; };
+        advance(wide, lanes, b, false);
+        // Rounding errors that fade need no join but the last. Others would add up to a wide gap.
+        if (piece.is_loose() && b + 1 < piece.linked) {
+          store(wide, wide.state_memory.as(), states_, slot);
+          continue;
+        }
+        store(wide, wide.state_memory.as(), arrived, [](Index lane) { return lane; });
+        if (b + 1 < piece.linked) resume(wide, lanes, b + 1, false);
+        for (Index lane = 0; lane < width_; ++lane) arrive(slot(lane), arrived[lane]);
+      }
+    });
+    double* const state = single_.state_memory.as<double>();
+    for (Index k = 1; k < pieces_.count(); ++k) {
+      Piece& piece = pieces_[k];
+      piece.joined = false;
+      piece.linked = 0;
+      starts_.set(k, states_[piece.first - 1]);
+      for (Index b = 0; b < piece.blocks; ++b) {
+        if (!stale_[piece.first + b]) continue;
+        resume(single_, in_all_lanes(k), b, false);
+        advance(single_, in_all_lanes(k), b, false);
+        arrive(piece.first + b, state);
+        note(&Route::rows_in_order, pieces_.block(in_all_lanes(k), b).size);
+      }
     }
-    return count;
-  }
-
-  void add_totals() const {
-    for (Index block = 0; carried_.summed && block < count_; ++block) {
-      single_.merge(after(block) + carried_.size);
-    }
-  }
-
-  /// Each entry counts against its own size: a norm would hide small ones that matter later.
-  double distance(const double* a, const double* b, double* sizes) const {
-    single_.natural_sizes(first_ != nullptr, a, sizes);
-    double largest = 0;
-    for (Index k = 0; k < carried_.deciding; ++k) {
-      if (a[k] == b[k]) continue;
-      const double share =
-          std::abs(a[k] - b[k]) / std::max({std::abs(a[k]), std::abs(b[k]), sizes[k]});
-      largest = std::max(largest, share < 1 ? share : 1);
-    }
-    return largest;
-  }
-
-  /// States also come to rest apart where the rows stop forgetting, and their gap would then be a
-  /// residual of the solution. So no more is tolerated than rounding errors leave at most places.
-  void tighten() {
-    std::vector<double> gaps;
-    for (Index block = 0; block < count_; ++block) {
-      if (marks_[block].gap >= 0) gaps.push_back(marks_[block].gap);
-    }
-    if (gaps.empty()) return;
-    std::sort(gaps.begin(), gaps.end());
-    const double usual = gaps[(gaps.size() - 1) / 2];
-    tolerated_ = usual <= kMet ? 3 * kMet : std::min(8 * usual, kNear);
-    for (Index block = 0; block < count_; ++block) {
-      if (marks_[block].gap > tolerated_) marks_[block].follows = false;
-    }
-  }
-
-  /// The largest, but for the `spared` worst.
-  static double typical_distance(const std::vector<Cursor>& cursors, std::size_t spared) {
-    std::vector<double> distances(cursors.size());
-    for (std::size_t k = 0; k < cursors.size(); ++k) distances[k] = cursors[k].distance;
-    std::sort(distances.begin(), distances.end());
-    return distances[distances.size() - 1 - spared];
-  }
-
-  /// Whether distances, one for each step, fall fast enough to come near within `allowed` steps,
-  /// and have not come to rest above that.
-  static bool is_on_course(const std::vector<double>& history, Index allowed) {
-    const double spent = static_cast<double>(history.size()) / static_cast<double>(allowed);
-    if (history.back() <= kNear) return spent < 1.5;
-    const bool resting = history.size() > 2 && history.back() < 0x1p-24 &&
-                         history.back() > history[history.size() / 2] / 2;
-    return !resting && (spent < 0.125 || std::log(history.back()) <= spent * std::log(kNear));
-  }
-
-  /// Runs the segments from `first` on, one in each lane, out of `segments`.
-  void run_task(Scan& wide, Index first, Index segments) {
-    const Index width = wide.numbers.width;
-    const Index end = start(first + width, segments);
-    std::vector<Cursor> cursors;
-    for (Index segment = first; segment < first + width; ++segment) {
-      const Index begin = start(segment, segments);
-      const Index next = start(segment + 1, segments);
-      Index block = begin;
-      while (block < next && marks_[block].stored) ++block;
-      if (block < next) cursors.push_back({block, block == begin && segment > 0});
-    }
-    // Past this, a lane is in rows that do not forget, and each repeats the work of the next.
-    const Index most = 7 * inner() / segments / 4 + 2;
-    Walk walk(*this, wide, end);
-    for (Index steps = 0; steps < most && cursors.size() > 1; ++steps) walk.step(cursors);
   }
 
   Scan& single_;
-  Blocks blocks_;
-  const Segments* first_;
-  Index count_;
-  Carried carried_;
-  Index size_;        ///< Of a state, with the summary and the sums of the block before it alone.
-  Index memory_ = 0;  ///< How many blocks it takes to forget.
-  double tolerated_ = kNear;
-  Buffer states_;
-  Small<Mark> marks_;
+  std::unique_ptr<Joins> joins_;
+  MakeWide make_wide_;
+  Pieces pieces_;
+  Index width_;
+  Index asked_;
+  Small<std::unique_ptr<Scan>> wides_;  ///< One for each thread.
+  Slots states_;                        ///< After each block, like the links.
+  Slots links_;
+  Slots totals_;  ///< The summary and the sums of each block alone.
+  Slots starts_;  ///< The true state before each piece.
+  Small<bool>
+      stale_;  ///< Whether a block has begun from another state than the one before it left.
 };
 
 }  // namespace quasishift::detail

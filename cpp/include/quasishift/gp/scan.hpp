@@ -30,21 +30,6 @@ Loops<T> loops_for(const Model& model, Goal goal) {
           goal == Goal::gradient ? adjoint_rows<T, Pairs, true> : adjoint_rows<T, Pairs, false>};
 }
 
-/// How far some of the data are from their mean, in their prior deviations, up to 1.
-inline double data_size(const Request& request, const Member& member) {
-  constexpr Index kStride = 13;
-  double variance = prior_variance(request.model, member, nullptr);
-  for (const Index place : request.model.whites())
-    variance += std::pow(member.parameters[place], 2);
-  double size = 0;
-  for (Index k = 0; k < request.rows && size < 1; k += kStride) {
-    const double own =
-        std::abs(member.y[k] - member.mean[k]) / std::sqrt(variance + member.noise[k]);
-    if (own > size) size = own;
-  }
-  return std::min(size, 1.0);
-}
-
 class Filter : public Scan {
  public:
   using Input = Request;
@@ -75,7 +60,7 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
         loops_(loops_for<T>(request.model, request.goal)) {
     Shape& sizes = this->shape;
     sizes.rows = request.rows;
-    sizes.state = {context_.state_size(), context_.state_size() - 1};
+    sizes.state = {context_.state_size()};
     sizes.read = 4;
     sizes.cost = 8 * sizes.state.size + 40 * request.model.parts();
     sizes.workspace = "the workspace for this kernel";
@@ -90,8 +75,6 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
 
   void take(const PerLane<Member>& members) override {
     context_.feed.take(members);
-    if (std::is_same_v<T, double> && request_.rows >= tuning::kLeastSegmentedRows)
-      data_size_ = data_size(request_, members[0]);
     T variance(0.0);
     for (Index k = 0; k < request_.model.parts(); ++k) {
       const bool picked =
@@ -158,18 +141,6 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
     return kWidth == 1 && !least.is_sound(kUnitOf<T>);
   }
 
-  /// An entry of a covariance counts against the deviations of its states. One of a mean is linear
-  /// in the data, and so counts against its deviation times their `data_size`.
-  void natural_sizes(bool /*back*/, const double* values, double* sizes) const override {
-    const Index order = request_.model.order();
-    double* const deviations = sizes + packed_count(order);
-    for (Index i = 0; i < order; ++i) {
-      deviations[i] = std::sqrt(std::abs(values[packed_count(i) + i]));
-      for (Index j = 0; j <= i; ++j) sizes[packed_count(i) + j] = deviations[i] * deviations[j];
-    }
-    for (Index i = 0; i < order; ++i) deviations[i] *= data_size_;
-  }
-
   Totals totals(Index lane) const override {
     const Summary<T>& all = this->summary;
     return {all.determinant.value(lane).logabsdet,
@@ -206,7 +177,6 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
   Loops<T> loops_;
   std::unique_ptr<WideFilter> wide_;
   Index tile_ = 0;
-  double data_size_ = 1;
 };
 
 struct Kernels : Scans<Filter> {

@@ -5,10 +5,48 @@
 #include <memory>
 
 #include "quasishift/engine/kernels.hpp"
+#include "quasishift/matrix/patch.hpp"
 #include "quasishift/recurrence/leftover.hpp"
 #include "quasishift/recurrence/row_feed.hpp"
 
 namespace quasishift::detail {
+
+/// R enters the next one as R(A − z pᵀ), and a link is the product Φ of those factors. So the rows
+/// of RΦ, for the true start R, are rotated into the lane's own.
+class InverseJoins final : public Joins {
+ public:
+  explicit InverseJoins(Index order) : order_(order) { writes = true; }
+
+  double strength(const double* state, const double* link) const override {
+    const Patch columns = Patch::upper(order_, state).transposed();
+    Patch squares(1, order_);
+    for (Index k = 0; k < order_; ++k) squares(0, k) = columns.dot(k, columns, k);
+    double most = 0;
+    for (Index k = 0; k < order_ * order_; ++k) {
+      if (!is_finite(link[k])) return kInfinity;
+      const double ratio = squares(0, k / order_) / squares(0, k % order_);
+      if (link[k] != 0) most = std::max(most, min(link[k] * ratio * link[k], 1.0));
+    }
+    return std::sqrt(most);
+  }
+
+  bool join(const Stretch& rows, double* state, double* /*summary*/) const override {
+    Patch moved = Patch::upper(order_, rows.start) * Patch(order_, order_, rows.link);
+    Patch root = Patch::upper(order_, rows.state);
+    root.absorb(moved);
+    root.store_upper(state);
+    return true;
+  }
+
+  bool agrees(bool /*back*/, const double* a, const double* b) const override {
+    const Patch first = Patch::upper(order_, a);
+    const Patch second = Patch::upper(order_, b);
+    return are_close(first.transposed() * first, second.transposed() * second, 128 * kEpsilon);
+  }
+
+ private:
+  Index order_;
+};
 
 /// Sets entry j of a result to Σᵢ wᵢ (L⁻¹)[i,j]², for weights of 0 and 1, from the last block up.
 ///
@@ -34,6 +72,7 @@ class InverseSquares final : public ScanIn<T> {
     sizes.rows = tables.lower.size;
     sizes.state = {packed_count(order_)};
     sizes.state.summed = false;
+    sizes.link = order_ * order_;
     sizes.record = 1;
     sizes.upwards = true;
     sizes.read = tables.row_size();
@@ -43,14 +82,30 @@ class InverseSquares final : public ScanIn<T> {
   void forward(const Block& block) override {
     const RowBlock<T> rows = feed_.rows(block);
     waiting_.state.load(this->state());
-    for (Index j = block.size - 1; j >= 0; --j) step(rows, j);
+    for (Index k = 0; block.opens && k < order_; ++k) this->link()[k * order_ + k] = 1.0;
+    for (Index j = block.size - 1; j >= 0; --j) {
+      step(rows, j);
+      if (kWidthOf<T> == 1 || !block.linked) continue;
+      if (band_) carry_link(rows.template as<Kind::band, kDynamic>()[j]);
+      if (!band_) carry_link(rows.template as<Structure, kDynamic>()[j]);
+    }
     waiting_.state.store(this->state());
     PerLane<double*> to(kMostLanes);
     for (Index lane = 0; lane < kWidthOf<T>; ++lane) to[lane] = result_ + block.begin[lane];
     scatter(this->record(0), 1, block.size, to);
   }
 
+  std::unique_ptr<Joins> joins() const override { return std::make_unique<InverseJoins>(order_); }
+
  private:
+  template <class Row>
+  void carry_link(const Row& row) {
+    for (Index k = 0; k < order_; ++k) {
+      T* const own = this->link() + k * order_;
+      row.push_backward(own, row.minus_dot(T(0.0), own, z_), pivot_.tail);
+    }
+  }
+
   void step(const RowBlock<T>& rows, Index j) {
     poll_at(j + 1, order_);
     const T inverse = lone_reciprocal(rows.diagonal[j]);

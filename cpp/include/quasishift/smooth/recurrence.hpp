@@ -248,21 +248,4 @@ QUASISHIFT_RECURRENCE void estimate_states(const Rows<T>& rows, T* state, Residu
   total = std::move(sums);
 }
 
-template <class T>
-struct Loops {
-  void (*up)(const Rows<T>&, T*, T&);
-  void (*down)(const Rows<T>&, T*, Residuals<T>&);
-};
-
-template <class T, int Order = kIsPlain<T> && (tuning::kFixedOrder >= 2) ? 3 : kDynamic>
-Loops<T> loops_for(Index order, bool spline) {
-  if constexpr (Order == 2 || Order == kDynamic) {
-    if (spline) return {accumulate_cost<T, Order, true>, estimate_states<T, Order, true>};
-  }
-  if constexpr (Order != kDynamic) {
-    if (order != Order) return loops_for<T, (Order > 1 ? Order - 1 : kDynamic)>(order, spline);
-  }
-  return {accumulate_cost<T, Order, false>, estimate_states<T, Order, false>};
-}
-
 }  // namespace quasishift::detail::smoothing

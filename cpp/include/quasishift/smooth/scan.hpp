@@ -7,8 +7,8 @@
 
 #include "quasishift/engine/kernels.hpp"
 #include "quasishift/engine/scan.hpp"
+#include "quasishift/smooth/loops.hpp"
 #include "quasishift/smooth/reader.hpp"
-#include "quasishift/smooth/recurrence.hpp"
 
 namespace quasishift::detail::smoothing {
 
@@ -62,6 +62,7 @@ class SmootherIn final : public ScanIn<T, Fits, Smoother> {
     sizes.state = sizes.adjoint = {state_size(grid.order())};
     sizes.state.summed = false;
     sizes.returns = sizes.upwards = true;
+    sizes.link = link_size(grid.order());
     sizes.record = record_size(grid.order(), grid.is_spline());
     sizes.read = 2 + grid.width();
     sizes.working = 2;
@@ -144,6 +145,11 @@ class SmootherIn final : public ScanIn<T, Fits, Smoother> {
     for (Index k = 0; k < d; ++k) at(k, k) = max(least, at(k, k));
     T unused(0.0);
     loops_.up(rows(), this->state(), block.again ? unused : this->summary.cost);
+    for (Index k = 0; block.opens && k < d; ++k) {
+      State<T, kDynamic>(this->link(), d)(k, k) = least;
+      this->link()[state_size(d) + k * d + k] = T(1.0);
+    }
+    if (block.linked) loops_.link(rows(), this->link());
     if (purpose_ != Purpose::reml || block.again) return;
     // A record has the reciprocal of the pivot of each input, times its q.
     Determinant<T>& product = this->summary.inverse_determinant;
@@ -163,15 +169,9 @@ class SmootherIn final : public ScanIn<T, Fits, Smoother> {
     if (purpose_ == Purpose::values) write();
   }
 
-  /// An estimate counts against its deviation, or against the data if they are smaller; an entry of
-  /// a covariance against the deviations of its states.
-  void natural_sizes(bool back, const double* values, double* sizes) const override {
-    const Index d = grid_.order();
-    const auto root = [&](Index k) { return std::sqrt(std::abs(values[d + packed_count(k) + k])); };
-    for (Index i = 0; i < d; ++i) {
-      sizes[i] = std::min(back ? root(i) : 1 / root(i), 1.0);
-      for (Index j = 0; j < i && back; ++j) sizes[d + packed_count(i) + j] = root(i) * root(j);
-    }
+  std::unique_ptr<Joins> joins() const override {
+    if constexpr (!std::is_same_v<T, double>) return nullptr;
+    return std::make_unique<SmootherJoins>(grid_.order());
   }
 
   Fit fit(Index lane) const override {

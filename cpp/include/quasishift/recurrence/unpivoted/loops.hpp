@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "quasishift/recurrence/unpivoted/growth.hpp"
+#include "quasishift/recurrence/unpivoted/link.hpp"
 
 namespace quasishift::detail {
 
@@ -104,7 +105,6 @@ QUASISHIFT_RECURRENCE void factor_rows(const Records<T, Value> block, const Fact
   constexpr int K = Row::kOrder;
   const auto rows = block.rows.template as<Row::kKind, K>();
   const Index order = rows.order();
-  if (block.begin == 0) Step::start(block.rows, at.shifts, at.recurrence);
   Step recurrence(at.system, block.rows, at.shifts);
   ForwardSubstitution<T, Row, SideEntry<T, Value>> forward(side, order);
   GrowthFor<T, Row> growth(at.growth, order);
@@ -180,6 +180,16 @@ QUASISHIFT_RECURRENCE void backward_block(const Records<T, Value> block, Index c
   state.store(saved);
 }
 
+template <class T, Kind Structure, int K>
+void link_block(const Records<T, T> block, Index column, T* transfer, T* sums) {
+  using Row = detail::Row<Structure, K, T>;
+  const auto rows = block.rows.template as<Structure, K>();
+  (block.watching ? link_rows<T, Row, false, decltype(rows)>
+                  : link_rows<T, Row, true, decltype(rows)>)(rows, block.records, block.stride,
+                                                             rows.order() + 1 + column, transfer,
+                                                             sums);
+}
+
 /// The diagonal of Z = (L D Lᵀ)⁻¹ for a band, in place of a solution, by Takahashi's recurrence.
 /// `corner` is the lower triangle of the κ×κ block of Z that follows the row, and `column` has room
 /// for κ values.
@@ -213,17 +223,23 @@ template <class T, class Value = T>
 struct Loops {
   using Side = SideState<T, SideEntry<T, Value>>;
 
+  void (*start)(const RowBlock<Value>&, const Shifts<T>&, T*);
   void (*factor)(Records<T, Value>, const FactorState<T>&, const Side&);
   void (*forward)(Records<T, Value>, const Side&);
   void (*backward)(Records<T, Value>, Index, T*) = nullptr;
   void (*invert)(Records<T, Value>, T*, T*) = nullptr;
+  void (*link)(Records<T, Value>, Index, T*, T*) = nullptr;
 
   template <template <class, class> class Step, Kind Structure, int K>
   static Loops of() {
     using Row = detail::Row<Structure, K, Value>;
-    Loops loops{factor_block<T, Row, Step<T, Row>>, forward_block<T, Row>};
+    Loops loops{Step<T, Row>::start, factor_block<T, Row, Step<T, Row>>, forward_block<T, Row>};
     if constexpr (!kIsDual<T>) loops.backward = backward_block<T, Row>;
     if constexpr (kIsComplex<T> && Structure == Kind::band) loops.invert = invert_band<T, K>;
+    if constexpr (std::is_same_v<T, Value> && kWidthOf<T> > 1) {
+      constexpr int kHighest = tuning::fixed_up_to(Structure == Kind::full ? 3 : 4);
+      loops.link = link_block < T, Structure, K <= kHighest ? K : kDynamic > ;
+    }
     return loops;
   }
 };

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <type_traits>
 
+#include "quasishift/recurrence/unpivoted/joins.hpp"
 #include "quasishift/recurrence/unpivoted/loops.hpp"
 
 namespace quasishift::detail {
@@ -33,8 +34,11 @@ class UnpivotedScan : public ScanIn<T, Pivots, Elimination<LaneScalar<T>>> {
   void forward(const Block& block) override {
     const Index count = packet_.sides.count;
     const bool written = packet_.records.diagonal != nullptr || packet_.kept != nullptr;
-    factor(block, block.recorded || count > 1 || written);
+    factor(block, block.recorded || count > 1 || written || block.linked);
     for (Index c = 1; c < count; ++c) loops_.forward(records_, side(block, c));
+    if constexpr (kHasOwnRows && kWidth > 1) {
+      if (block.linked) return carry_link(block);
+    }
     if constexpr (kCanKeep) {
       if (packet_.kept != nullptr) write_factorization(block);
     }
@@ -59,6 +63,14 @@ class UnpivotedScan : public ScanIn<T, Pivots, Elimination<LaneScalar<T>>> {
         }
       }
       write_solution(block);
+    }
+  }
+
+  std::unique_ptr<Joins> joins() const override {
+    if constexpr (std::is_same_v<T, double>) {
+      return std::make_unique<UnpivotedJoins>(system_, packet_, shifts_.sign);
+    } else {
+      return nullptr;
     }
   }
 
@@ -104,14 +116,18 @@ class UnpivotedScan : public ScanIn<T, Pivots, Elimination<LaneScalar<T>>> {
 
   /// Sets the shape, for so many right-hand sides in the records.
   void lay_out(Index count) {
-    const Index deciding = own_size() + count * order();
+    growth_at_ = own_size() + count * order();
     const Index growth = kIsComplex<T> ? packed_count(order()) : packet_.estimating ? order() : 0;
     Shape& sizes = this->shape;
     sizes.rows = system_.rows;
-    sizes.state = {deciding + growth, deciding};
+    sizes.state = {growth_at_ + growth};
     sizes.returns = packet_.output != nullptr;
     sizes.adjoint = {count * order() + (packet_.sides.inverts ? packed_count(order()) : 0)};
     sizes.adjoint.summed = false;
+    if (kHasOwnRows && system_.sum == nullptr) {
+      sizes.link = Link<T>::size(order(), system_.kind() == Kind::band, count);
+      sizes.adjoint.size += count * order();
+    }
     sizes.record = order() + 1 + count;
     sizes.sums = count;
     sizes.read = RowFeed<Value>::kGathers ? system_.tables.row_size() + 1 : 0;
@@ -126,7 +142,11 @@ class UnpivotedScan : public ScanIn<T, Pivots, Elimination<LaneScalar<T>>> {
                                          system_.rows - block.size);
     records_ = {rows_of(block), this->record(0), kept ? this->shape.record : 0, begin, !block.again,
                 next - begin,   &lookahead_};
-    auto* const growth = reinterpret_cast<Plain<T>*>(this->state() + this->shape.state.deciding);
+    auto* const growth = reinterpret_cast<Plain<T>*>(this->state() + growth_at_);
+    if (block.first) loops_.start(records_.rows, shifts_, this->state());
+    if constexpr (kHasOwnRows && kWidth > 1) {
+      if (block.opens) open_link();
+    }
     loops_.factor(records_,
                   {system_, shifts_, this->summary, this->state(),
                    kIsComplex<T> || packet_.estimating ? growth : nullptr},
@@ -161,6 +181,46 @@ class UnpivotedScan : public ScanIn<T, Pivots, Elimination<LaneScalar<T>>> {
       }
       set_lane(value_of(shifts_.value), lane, value);
     }
+  }
+
+  Link<T> own_link() const { return {this->link(), order(), system_.kind() == Kind::band}; }
+
+  void open_link() {
+    loops_.start(records_.rows, {shifts_.value * 0.5}, this->state());
+    for (Index k = 0, at = 0; system_.kind() == Kind::band && k < order(); at += order() - k, ++k)
+      own_link().opening[k] = this->state()[at];
+  }
+
+  /// Each block is summed from zero, which keeps the rounding errors of a long segment small.
+  void carry_link(const Block& block) {
+    const Index order = this->order();
+    const Index packed = own_size();
+    const Index count = packet_.sides.count;
+    const Link<T> link = own_link();
+    spare_.reserve((order * order + packed + order) * Index{sizeof(T)});
+    T* const transfer = spare_.as<T>();
+    T* const sums = transfer + order * order;
+    const auto run = [&](const Records<T, Value>& rows, Index c, bool last) {
+      if (!last) std::copy_n(link.transfer, order * order, transfer);
+      std::fill_n(sums, packed + order, T(0.0));
+      loops_.link(rows, c, last ? link.transfer : transfer,
+                  rows.watching ? sums : this->adjoint() + (count + c) * order);
+    };
+    for (Index k = 0; block.opens && k < order; ++k) link.transfer[k * order + k] = 1.0;
+    if (block.opens && system_.kind() == Kind::band) {
+      Records<T, Value> trial = records_;
+      trial.watching = true;
+      if (order > 1) run(trial, 0, false);
+      if (order > 1) orthogonalize(order, sums, link.transfer);
+      for (Index k = 0; k < order * order; ++k)
+        link.basis[k] = link.transfer[k % order * order + k / order];
+    }
+    for (Index c = 0; c < count; ++c) {
+      run(records_, c, c + 1 == count);
+      for (Index k = 0; k < order; ++k)
+        link.products[c * order + k] = link.products[c * order + k] + sums[packed + k];
+    }
+    for (Index k = 0; k < packed; ++k) link.gram[k] = link.gram[k] + sums[k];
   }
 
   RowBlock<Value> rows_of(const Block& block) {
@@ -242,6 +302,7 @@ class UnpivotedScan : public ScanIn<T, Pivots, Elimination<LaneScalar<T>>> {
   Loops<T, Value> loops_;
   Packet<Scalar> packet_{};
   Records<T, Value> records_{};
+  Index growth_at_ = 0;  ///< Where in the state.
   Lookahead lookahead_;
   Small<Value> coefficients_{system_.sum != nullptr ? system_.sum->diagonals.size() : 0};
   PerLane<double> seeds_{kMostLanes};  ///< The slope of α in each lane.

@@ -1,0 +1,251 @@
+// The joins of the unpivoted path: Cholesky's elimination of the states between the segments.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstring>
+#include <optional>
+
+#include "quasishift/matrix/patch.hpp"
+#include "quasishift/recurrence/unpivoted/link.hpp"
+#include "quasishift/recurrence/unpivoted/system.hpp"
+
+namespace quasishift::detail {
+
+/// The rows before a segment leave it S = τYᵀY and g, and those after it leave w′. With the terms
+/// of `Link`, its own w and the multiples u of its columns are
+///     w = η + J u + Φᵀw′,   u = S w − g.
+/// So with M = I − τY J Yᵀ = RᵀR and E = R⁻ᵀY, it passes on S′ + τΦEᵀEΦᵀ and its determinant gains
+/// that of M. For a factor Y is the state itself, and the new one comes by rotations.
+///
+/// The vectors of the right-hand sides are rows here, and the last is that of the condition.
+class UnpivotedJoins final : public Joins {
+ public:
+  UnpivotedJoins(const Unpivoted& system, const Packet<double>& packet, double sign)
+      : system_(system),
+        order_(system.order()),
+        packed_(packed_count(order_)),
+        sides_(packet.sides.count),
+        band_(system.kind() == Kind::band),
+        estimating_(packet.estimating),
+        has_sides_(packet.sides.row_stride != 0),
+        tau_(system.of_factor() ? -system.sign : sign) {
+    writes = packet.records.diagonal != nullptr || packet.kept != nullptr;
+    links_back = true;
+    if (order_ > (system.kind() == Kind::full ? tuning::kFixedHeavyOrder : tuning::kLinkedOrder))
+      most_linked = tuning::kMostLinked;
+  }
+
+  /// Φ against what it would add to. Where b has been zero so far, only the start gives the
+  /// solution its digits, however small that is.
+  double strength(const double* state, const double* values) const override {
+    const Link<const double> link(values, order_, band_);
+    const Patch own = diagonal_of(state);
+    bool silent = false;
+    for (Index c = 0; has_sides_ && c < sides_; ++c) {
+      const double* const g = state + packed_ + c * order_;
+      silent = silent || std::count(g, g + order_, 0.0) == order_;
+    }
+    double most = 0;
+    double growth = 0;
+    for (Index l = 0; l < order_; ++l) {
+      const double gram = std::abs(link.gram[packed_count(l) + l]);
+      growth += band_ ? gram * 0.0 : gram * own(0, l);
+      for (Index k = 0; k < order_; ++k) {
+        const double entry = link.transfer[l * order_ + k];
+        if (entry != 0) most = max(most, silent ? 1 : min(entry / gram * entry / own(0, k), 1.0));
+      }
+    }
+    return growth <= 4 * kMostGrowth ? std::sqrt(most) : kInfinity;
+  }
+
+  bool join(const Stretch& rows, double* state, double* summary) const override {
+    const Link<const double> link(rows.link, order_, band_);
+    const Parts parts(*this, rows);
+    if (!parts.sound) return false;
+    const Patch transfer(order_, order_, link.transfer);
+    Patch moved = parts.weighted * transfer;
+    if (system_.of_factor()) {
+      Patch root = root_of(rows.state);
+      root.absorb(moved);
+      store_root(root, state);
+    } else {
+      const Patch columns = moved.transposed();
+      for (Index i = 0, at = 0; i < order_; ++i) {
+        for (Index j = 0; j <= i; ++j, ++at)
+          state[at] = rows.state[at] + tau_ * columns.dot(i, columns, j);
+      }
+    }
+    const Patch t = parts.response * parts.weighted.transposed();
+    Patch passed = Patch(parts.given).add(t, parts.weighted, -tau_) * transfer;
+    const Patch own(passed.rows(), order_, rows.state + packed_);
+    for (Index c = 0; c < passed.rows(); ++c) {
+      // The signs of the right-hand side that estimates are free.
+      const double sign = c == sides_ && passed.dot(c, own, c) < 0 ? -1 : 1;
+      for (Index k = 0; k < order_; ++k) passed(c, k) = own(c, k) + sign * passed(c, k);
+    }
+    passed.store(state + packed_);
+    if (summary != nullptr) summarize(parts, t, rows.rows, summary);
+    return std::all_of(state, state + packed_ + sides_ * order_,
+                       [](double value) { return is_finite(value); });
+  }
+
+  /// After the w of each right-hand side comes its u.
+  void join_back(const Stretch& rows, double* end, double* start) const override {
+    const Link<const double> link(rows.link, order_, band_);
+    const Parts parts(*this, rows);
+    Patch w(sides_, order_, parts.response.row(0));
+    if (!rows.loose)
+      w.add(Patch(sides_, order_, end), Patch(order_, order_, link.transfer).transposed());
+    Patch u(sides_, order_);
+    u.add(w * parts.weighted.transposed(), parts.weighted, tau_);
+    w.add(u, parts.gram);
+    for (Index k = 0; k < sides_ * order_; ++k)
+      end[sides_ * order_ + k] = u.row(0)[k] - parts.given.row(0)[k];
+    Patch columns = w.transposed();
+    if (band_) columns.divide_by_transposed(Patch(order_, order_, link.basis));
+    columns.transposed().store(start);
+  }
+
+  /// A gap in S is an error of L D Lᵀ. Entries of g and w count against themselves, so that the
+  /// far tails of a solution keep their digits; in w, only a link that was dropped makes a gap.
+  bool agrees(bool back, const double* a, const double* b) const override {
+    for (Index k = back ? 0 : packed_, end = k + sides_ * order_; k < end; ++k) {
+      const double allowed = (back || writes ? 0x1p-26 : kMostGap) * std::abs(a[k]) + 0x1p-960;
+      if (!(std::abs(a[k] - b[k]) <= allowed)) return false;
+    }
+    return back || are_close(square_of(a), square_of(b), kMostGap);
+  }
+
+ private:
+  /// The terms of Y J Yᵀ may be so large. Its errors are theirs.
+  static constexpr double kMostGrowth = 128;
+  static constexpr double kMostGap = 32 * kEpsilon;
+
+  /// What both passes need, in the basis B.
+  struct Parts {
+    Patch gram;      ///< J
+    Patch given;     ///< g
+    Patch response;  ///< η − J g
+    Patch root;      ///< R
+    Patch weighted;  ///< E
+    bool sound = true;
+
+    Parts(const UnpivotedJoins& all, const Stretch& rows)
+        : Parts(all, rows, Link<const double>(rows.link, all.order_, all.band_)) {}
+
+    Parts(const UnpivotedJoins& all, const Stretch& rows, const Link<const double>& link)
+        : gram(Patch::symmetric(all.order_, link.gram)),
+          given(all.in_basis(link, Patch(all.sides_ + (all.estimating_ ? 1 : 0), all.order_,
+                                         rows.start + all.packed_))),
+          response(given.rows(), all.order_),
+          root(all.order_, all.order_),
+          weighted(all.in_basis(link, all.added_root(rows.start, link))) {
+      std::copy_n(link.products, all.sides_ * all.order_, response.row(0));
+      response.add(given, gram, -1);
+      const Patch columns = weighted.transposed();
+      double growth = 0;
+      for (Index k = 0; k < all.order_; ++k) {
+        growth += std::abs(gram(k, k)) * columns.dot(k, columns, k);
+        root(k, k) = 1;
+      }
+      root.add(weighted * gram, columns, -all.tau_);
+      sound = growth <= kMostGrowth && root.take_root(doubtful_share(all.system_.rows));
+      weighted.divide_by_transposed(root);
+    }
+  };
+
+  bool is_without_roots() const { return band_ && system_.of_factor(); }
+
+  Patch in_basis(const Link<const double>& link, const Patch& rows) const {
+    if (!band_) return rows;
+    return rows.transposed().divide_by(Patch(order_, order_, link.basis)).transposed();
+  }
+
+  /// The waiting rows of a factor.
+  Patch root_of(const double* state) const {
+    Patch root = Patch::upper(order_, state);
+    for (Index k = 0; is_without_roots() && k < order_; ++k) {
+      const double lead = root(k, k) = 1 / std::sqrt(root(k, k));
+      for (Index l = k + 1; l < order_; ++l) root(k, l) *= lead;
+    }
+    return root;
+  }
+
+  void store_root(Patch& root, double* state) const {
+    for (Index k = 0; is_without_roots() && k < order_; ++k) {
+      for (Index l = k + 1; l < order_; ++l) root(k, l) /= root(k, k);
+      root(k, k) = 1 / (root(k, k) * root(k, k));
+    }
+    root.store_upper(state);
+  }
+
+  Patch square_of(const double* state) const {
+    if (!system_.of_factor()) return Patch::symmetric(order_, state);
+    const Patch root = root_of(state);
+    return root.transposed() * root;
+  }
+
+  /// That of |S|, as a row.
+  Patch diagonal_of(const double* state) const {
+    Patch sizes(1, order_);
+    for (Index k = 0; k < order_ && !system_.of_factor(); ++k)
+      sizes(0, k) = std::abs(state[packed_count(k) + k]);
+    for (Index k = 0; k < order_ && system_.of_factor(); state += order_ - k, ++k) {
+      const double weight = band_ ? 1 / *state : 1;
+      for (Index l = k; l < order_; ++l)
+        sizes(0, l) += band_ && l == k ? weight : weight * state[l - k] * state[l - k];
+    }
+    return sizes;
+  }
+
+  /// Y. The factor of a band has the first κ rows of its shift waiting already. The lane has begun
+  /// with a quarter of their squares, which hyperbolic rotations take out with nothing to cancel.
+  Patch added_root(const double* start, const Link<const double>& link) const {
+    if (!system_.of_factor()) return root_of_semidefinite(Patch::symmetric(order_, start), tau_);
+    Patch root = root_of(start);
+    for (Index k = 0; band_ && k < order_; ++k) {
+      if (link.opening[k] * kSmallestPivot > 0x1p90) continue;
+      Patch taken(1, order_);
+      taken(0, k) = 1 / std::sqrt(link.opening[k]);
+      for (Index i = k; i < order_; ++i) {
+        const double ratio = taken(0, i) / root(i, i);
+        const double cosine = std::sqrt((1 - ratio) * (1 + ratio));
+        for (Index l = i; l < order_; ++l) {
+          root(i, l) = (root(i, l) - ratio * taken(0, l)) / cosine;
+          taken(0, l) = cosine * taken(0, l) - ratio * root(i, l);
+        }
+      }
+    }
+    return root;
+  }
+
+  /// The condition gets the reciprocals of the pivots of M, which show what is nearly singular at
+  /// the join; and the mean of the y²/d that the start causes, which shows what is so over many
+  /// rows.
+  void summarize(const Parts& parts, const Patch& t, Index rows, double* summary) const {
+    Pivots<double> pivots;
+    for (Index k = 0; k < order_; ++k) {
+      const double pivot = parts.root(k, k) * parts.root(k, k);
+      pivots.determinant.multiply(system_.of_factor() ? 1 / pivot : pivot);
+      if (!system_.of_factor()) pivots.growth = std::max(pivots.growth, 1 / pivot);
+    }
+    const Patch pulled = parts.given * parts.gram;
+    double* const sums = summary + sizeof(pivots) / 8;
+    for (Index c = 0; c < t.rows(); ++c) {
+      const double added = tau_ * t.dot(c, t, c) - 2 * parts.given.dot(c, parts.response, c) -
+                           parts.given.dot(c, pulled, c);
+      if (c < sides_) sums[c] = added;
+      if (c == sides_)
+        pivots.growth = max(std::abs(added) / static_cast<double>(rows), pivots.growth);
+    }
+    std::memcpy(summary, static_cast<const void*>(&pivots), sizeof(pivots));
+  }
+
+  const Unpivoted& system_;
+  Index order_, packed_, sides_;
+  bool band_, estimating_, has_sides_;
+  double tau_;
+};
+
+}  // namespace quasishift::detail
