@@ -14,7 +14,7 @@ def long_systems(rng):
     long = any_long(rng)
     n, shift = long.matrix.shape[0], long.least * decades(rng, -3, 6)
     spike, ramp = np.eye(1, n, rng.integers(n))[0], np.logspace(0, -100, n)
-    b = pick(rng, rng.normal(size=n), spike, ramp, np.ones(n))
+    b = pick(rng, rng.normal(size=n), spike, ramp, np.ones(n), long.matrix @ rng.normal(size=n))
     w = pick(rng, np.ones(n), 1.0 * (rng.random(n) < 0.5), decades(rng, -10, 0, n))
     factor = qs.factor(long.matrix)
     for x in (

@@ -1,4 +1,4 @@
-"""Processes and smoothers on series too long for many digits. Symmetries are the references."""
+"""Processes and smoothers on series that take segments. Mostly, symmetries are the references."""
 
 import numpy as np
 from reference import EPS, THRESHOLD
@@ -6,8 +6,10 @@ from reference import EPS, THRESHOLD
 import quasishift as qs
 from hard.check_smoothers import fading_weights
 from hard.families import SHARP, decades, pick
+from hard.long_families import changing_decades
 from hard.processes import KINDS, random_kernel
 from hard.registry import check
+from hard.smoothers import exact_smooth
 from quasishift import gp
 
 #: Enough copies of a series to fill lanes, in which it runs in order.
@@ -132,4 +134,24 @@ def long_smooths(rng):
         assert np.abs(values - plain.values).max() <= 2e-11 * size
     for dof in (back.dof, scaled.dof, lanes.dof):
         assert np.abs(dof - plain.dof).max() <= 2e-8
+    return size > 0
+
+
+@check(0.7)
+def smooths_whose_memory_changes(rng):
+    order, x = pick(rng, 1, 2, 2, 3, 4, 6, "spline"), long_times(rng)
+    n, lam = len(x), decades(rng, -3, 10)
+    w = changing_decades(rng, n, pick(rng, -4, -12, -30))
+    first = rng.integers(n)
+    w[first : first + pick(rng, 0, 3, 40, 700)] = 0
+    y = 1.0 * long_data(rng, x, np.sin(x * decades(rng, -3, 0)) + 0.1 * rng.normal(size=n))
+    if order == "spline":
+        found = qs.smoothing_spline(x, y, lam, weights=w)
+    else:
+        x = pick(rng, x, None)
+        found = qs.smooth(y, lam, order=order, x=x, weights=w)
+    values, dof = exact_smooth(y, lam, order, x, w, digits=130)
+    size = max(np.abs(y[w > 0]).max(), np.abs(values).max())
+    assert np.abs(found.values - values).max() <= 1e-11 * size
+    assert abs(found.dof - dof) <= 1e-8
     return size > 0

@@ -39,6 +39,23 @@ def long_band(rng, n, order, memory):
     return Long(qs.Banded(matrix), 4.0 * order + 1, bed.min())
 
 
+def changing_decades(rng, n, lowest, highest=0):
+    """Powers of ten that jump or drift between these, a few times along the rows."""
+    knots = np.sort(rng.integers(0, n, 8))
+    levels = rng.permutation([lowest, lowest, highest, *rng.uniform(lowest, highest, 5)])
+    jumps = levels[np.searchsorted(knots[1:], np.arange(n))]
+    return 10.0 ** pick(rng, jumps, np.interp(np.arange(n), knots, levels))
+
+
+def changing_band(rng, n, order, softest):
+    """The lower bands of a string, a beam or worse, on a bed whose stiffness changes."""
+    rows = differences(n, order)
+    matrix = rows.T @ scipy.sparse.diags_array(rng.integers(8, 17, n - order) / 16) @ rows
+    ab = np.array([np.pad(matrix.diagonal(-k), (0, k)) for k in range(order + 1)])
+    ab[0] += changing_decades(rng, n, softest)
+    return ab
+
+
 def long_kernel(rng, n, kind, order, memory):
     """Noisy covariances, whose times crowd where the recurrence remembers."""
     t = np.cumsum(10.0 ** (-7 * stiff_rows(rng, n, memory)) * rng.exponential(size=n))

@@ -1,6 +1,7 @@
 """Smoothers from their normal equations, in as many digits as their weights and gaps need."""
 
 import decimal
+import math
 from decimal import Decimal
 from itertools import pairwise
 
@@ -26,6 +27,14 @@ def _solved(band, right):
             known = sum(band[i][k - i] * inverse[min(j, k), max(j, k)] for k in later)
             inverse[i, j] = (Decimal(j == i) - known) / band[i][0]
     return right, inverse
+
+
+def exact_solve(ab, b, digits=50):
+    """The solution and the log-determinant of a definite matrix, given by its lower bands."""
+    with decimal.localcontext(prec=digits):
+        band = [list(map(Decimal, row)) for row in ab.T.tolist()]
+        x, _ = _solved(band, list(map(Decimal, b.tolist())))
+        return np.array(x, float), float(math.prod(row[0] for row in band).ln())
 
 
 def _differences(points, order, divided):

@@ -3,8 +3,18 @@
 import numpy as np
 import pytest
 import scipy.linalg
-from hard.long_families import MEMORIES, difference_factor, in_order, long_matrix, residual
-from reference import EPS, THRESHOLD
+from hard.long_families import (
+    MEMORIES,
+    Long,
+    changing_band,
+    difference_factor,
+    in_order,
+    long_matrix,
+    residual,
+)
+from hard.smoothers import exact_solve
+from reference import EPS, THRESHOLD, differences
+from scipy.sparse import eye_array as sparse_eye
 
 import quasishift as qs
 
@@ -18,25 +28,108 @@ def assert_agree(actual, expected, condition):
     assert np.abs(actual - expected).max() <= THRESHOLD * EPS * condition * np.abs(expected).max()
 
 
-@pytest.mark.parametrize(("kind", "order"), STRUCTURES[:4] + STRUCTURES[5:8] + STRUCTURES[-3:])
-def test_a_system_runs_in_segments_if_it_forgets(rng, route, kind, order):
+LOW = STRUCTURES[:3] + STRUCTURES[5:8] + STRUCTURES[-3:-1]
+
+
+def is_in_segments(taken, n):
+    return taken.segments >= 2 and taken.rows_in_order < n / 50
+
+
+@pytest.mark.parametrize(("kind", "order"), [*LOW, ("band", 8), ("full", 5)])
+def test_every_call_takes_segments_if_the_memory_is_short(rng, route, kind, order):
     n = 3 * ROWS
     b, matrix = rng.normal(size=n), long_matrix(rng, n, kind, order, "at once").matrix
     factor = qs.factor(matrix)
     for call in (
         lambda: qs.solve_shifted(matrix, 1, b),
+        lambda: qs.solve_shifted(factor, 1, b),
         lambda: qs.sweep(factor, 1, b),
         lambda: qs.factor(matrix),
         lambda: factor.shift(1),
         lambda: factor.solve(b),
         factor.inverse_diagonal,
     ):
-        taken = route(call)
-        assert taken.segments >= 2
-        assert taken.rows_in_order < n / 4
+        assert is_in_segments(route(call), n)
     assert route(lambda: in_order(qs.solve_shifted, matrix, 1, b)).segments == 0
-    never = long_matrix(rng, n, kind, order, "never")
-    assert route(lambda: qs.solve_shifted(never.matrix, never.least, b)).segments == 0
+
+
+@pytest.mark.parametrize("memory", MEMORIES[1:])
+@pytest.mark.parametrize(("kind", "order"), LOW)
+def test_a_long_memory_takes_segments_too(rng, route, kind, order, memory):
+    n = 3 * ROWS
+    b, (matrix, _, shift) = rng.normal(size=n), long_matrix(rng, n, kind, order, memory)
+    factor = qs.factor(matrix)
+    calls = [lambda: qs.solve_shifted(matrix, shift, b), lambda: qs.sweep(matrix, shift, b)]
+    if order == 1:
+        calls += [lambda: qs.sweep(factor, shift, b), factor.inverse_diagonal]
+        calls += [lambda: qs.factor(matrix), lambda: factor.shift(shift)]
+    for call in calls:
+        assert is_in_segments(route(call), n)
+
+
+@pytest.mark.parametrize(("order", "softest"), [(1, -11), (2, -10), (3, -9)])
+def test_a_changing_memory_against_more_digits(rng, route, order, softest):
+    n = 9000
+    ab = changing_band(rng, n, order, softest)
+    band, condition = qs.from_banded(ab, lower=True), 4.0**order / 10.0**softest
+    long = Long(band, 4.0**order + 1, 10.0**softest)
+    for b in (rng.normal(size=n), band @ rng.normal(size=n), np.ones(n)):
+        expected, logdet = exact_solve(ab, b)
+        assert is_in_segments(route(lambda b=b: qs.solve_shifted(band, 0, b)), n)
+        x, found = qs.solve_shifted(band, 0, b), qs.sweep(band, 0, b)
+        assert residual(long, 0, x, b) <= 4 * EPS
+        assert np.abs(x - expected).max() <= EPS * condition * np.abs(expected).max()
+        assert abs(found.logabsdet - logdet) <= EPS * condition
+        assert abs(found.quadratic / (b @ expected) - 1) <= EPS * condition
+
+
+@pytest.mark.parametrize(
+    ("order", "shift"), [(1, 1e-9), (1, 1e-4), (2, 1e-9), (2, 1e-4), (3, 1e-8)]
+)
+def test_a_rough_solution_leaves_no_residual_at_the_joins(rng, order, shift):
+    """A segment alone then has a solution that is far larger than the true one."""
+    n = 50_000
+    rows = differences(n, order)
+    long = Long(qs.Banded(rows.T @ rows), 4.0**order, shift)
+    x = rng.normal(size=n)
+    b, factor = long.matrix @ x + shift * x, difference_factor(n, order)
+    for matrix in (long.matrix, factor):
+        assert residual(long, shift, qs.solve_shifted(matrix, shift, b), b) <= THRESHOLD * EPS
+    for found in (factor.shift(shift), qs.factor(long.matrix + shift * qs.Banded(sparse_eye(n)))):
+        assert np.abs(found @ x - b).max() <= THRESHOLD * EPS * long.size * np.abs(x).max()
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_a_free_end_is_cleared_without_a_solve(rng, route, order):
+    n = 50_000
+    rows, b = differences(n, order), rng.normal(size=n)
+    band = qs.Banded(rows.T @ rows)
+    one_pass = route(lambda: qs.sweep(band, 1.0)).segments
+    assert route(lambda: qs.solve_shifted(band, 1e-9, b)).segments == 3 * one_pass
+
+
+@pytest.mark.parametrize("width", [2, 30, 500, 8000])
+def test_a_nearly_singular_stretch_is_noticed_wherever_the_joins_are(rng, width):
+    """A free string of this many rows, between others that are held down."""
+    n = 20_000
+    for first in rng.integers(0, n - width, 40):
+        ab = np.array([np.full(n, 3.0), np.full(n, -1.0)])
+        ab[0, first : first + width], ab[0, [first, first + width - 1]] = 2, 1
+        ab[1, [first - 1, first + width - 1]] = 0
+        ab[0, first + width // 2] += 2 * EPS
+        with pytest.warns(scipy.linalg.LinAlgWarning, match="singular to working precision"):
+            qs.solve_shifted(qs.from_banded(ab, lower=True), 0, np.ones(n))
+
+
+@pytest.mark.parametrize("decades", [20, 200])
+@pytest.mark.parametrize("shift", [1e-4, 1e-2, 1])
+def test_a_steep_right_hand_side_keeps_the_digits_of_each_entry(shift, decades):
+    n = 30_000
+    band = qs.from_banded([np.full(n, 2.0), np.full(n, -1.0)], lower=True)
+    step = np.where(np.arange(n) < 0.6 * n, 10.0**-decades, 1)
+    for b in (10.0 ** (-decades * np.linspace(-1, 1, n) ** 2), step, step[::-1]):
+        expected = in_order(qs.solve_shifted, band, shift, b)[0]
+        np.testing.assert_allclose(qs.solve_shifted(band, shift, b), expected, rtol=1e-7)
 
 
 @pytest.mark.parametrize("memory", MEMORIES)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas
 import pytest
 import scipy.optimize
+from hard.long_families import changing_decades
 from hard.smoothers import exact_smooth
 from reference import differences
 
@@ -331,8 +332,14 @@ def test_an_order_that_cannot_fit_is_refused_with_its_size():
 
 
 @pytest.mark.parametrize("order", [1, 2, 3])
-def test_a_long_series_runs_in_segments_if_it_forgets(rng, simd, route, order):
+@pytest.mark.parametrize("lam", [10, 1e8, 1e14, 1e20])
+def test_a_long_series_runs_in_segments_whatever_its_memory(rng, simd, route, order, lam):
     y = rng.normal(size=50_000)
-    taken = route(lambda: qs.smooth(y, 10.0, order=order))
-    assert (taken.segments >= 4, taken.rows_in_order < 5000, taken.retries) == (True, True, 0)
-    assert route(lambda: qs.smooth(y, 1e20, order=order)).segments == 0
+    taken = route(lambda: qs.smooth(y, lam, order=order))
+    assert (taken.segments >= 4, taken.rows_in_order < 100, taken.retries) == (True, True, 0)
+
+
+def test_workers_change_no_bit_of_a_long_smooth(rng, simd):
+    y, w = rng.normal(size=400_000), changing_decades(rng, 400_000, -12)
+    alone, shared = (qs.smooth(y, 100.0, weights=w, workers=k) for k in (1, 3))
+    np.testing.assert_equal(vars(alone), vars(shared))

@@ -18,7 +18,7 @@ struct Stretch {
 };
 
 /// A link of this strength is dropped. `agrees` then shows whether that has changed anything.
-inline constexpr double kLoose = 0x1p-64;
+inline constexpr double kLoose = 0x1p-56;
 
 /// All is in plain doubles, for one segment at a time. Threads share an object.
 class Joins {

@@ -38,7 +38,15 @@ class Passes {
   /// suit the system. `workers` is the most threads, or 0 for as many as pay.
   bool forward_in_segments(Scan& scan, const MakeWide& make_wide, Index workers) {
     if (scan.shape.rows < tuning::kLeastSegmentedRows || scan.shape.link == 0) return false;
-    segments_ = std::make_unique<Segments>(scan, make_wide(), make_wide, workers);
+    std::unique_ptr<Scan> wide = make_wide();
+    const Pieces pieces(*wide);
+    if (!pieces.has_room()) return false;
+    allocate(scan, pieces.length(),
+             8 * pieces.blocks() * (scan.shape.state.size + scan.shape.link));
+    allocate(*wide, pieces.length(), 0);
+    note(&Route::lanes, 1);
+    segments_ =
+        std::make_unique<Segments>(scan, pieces, Wides{std::move(wide), make_wide, workers});
     return segments_->forward();
   }
 

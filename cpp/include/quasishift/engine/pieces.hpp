@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <functional>
 #include <vector>
 
 #include "quasishift/engine/blocks.hpp"
@@ -29,6 +30,21 @@ class Slots {
   void set(Index slot, const double* values) const { std::copy_n(values, size_, (*this)[slot]); }
   void clear(Index slot) const { std::fill_n((*this)[slot], size_, 0.0); }
 
+  /// The slot of each lane.
+  using Choice = std::function<Index(Index lane)>;
+
+  /// From and to some memory of a scan.
+  void take(const Scan& scan, const Buffer& from, const Choice& slot) const {
+    PerLane<double*> places(kMostLanes);
+    for (Index lane = 0; lane < scan.numbers.width; ++lane) places[lane] = (*this)[slot(lane)];
+    scan.write_lanes(from.as(), size_, places);
+  }
+  void give(const Scan& scan, const Buffer& to, const Choice& slot) const {
+    PerLane<const double*> places(kMostLanes);
+    for (Index lane = 0; lane < scan.numbers.width; ++lane) places[lane] = (*this)[slot(lane)];
+    scan.read_lanes(places, size_, to.as());
+  }
+
  private:
   Index size_;
   Buffer data_;
@@ -53,6 +69,7 @@ class Pieces {
   bool has_room() const { return all_[1].blocks >= tuning::kLeastBlocksInSegment; }
 
   Index count() const { return static_cast<Index>(all_.size()); }
+  Index width() const { return width_; }
   Index tasks() const { return tasks_; }
   Index length() const { return length_; }
   Index blocks() const { return blocks_; }

@@ -9,44 +9,32 @@
 #include <memory>
 #include <utility>
 
-#include "quasishift/engine/pieces.hpp"
-#include "quasishift/engine/threads.hpp"
+#include "quasishift/engine/wides.hpp"
 
 namespace quasishift::detail {
-
-/// Makes a scan that has, in every lane, the system of a scan in doubles.
-using MakeWide = std::function<std::unique_ptr<Scan>()>;
 
 /// Both passes of one system. After each, `single` has the summary and the sums as if it had run
 /// all rows itself.
 class Segments {
  public:
-  /// `single` is the scan in doubles, and `asked` is as for `choose_workers`.
-  Segments(Scan& single, std::unique_ptr<Scan> wide, MakeWide make_wide, Index asked)
+  /// `single` is the scan in doubles. It and the first of `wides` have the memory for a block.
+  Segments(Scan& single, Pieces pieces, Wides wides)
       : single_(single),
         joins_(single.joins()),
-        make_wide_(std::move(make_wide)),
-        pieces_(*wide),
-        width_(wide->numbers.width),
-        asked_(asked),
-        wides_(pieces_.tasks()),
+        pieces_(std::move(pieces)),
+        wides_(std::move(wides)),
+        width_(pieces_.width()),
         states_(pieces_.blocks(), single.shape.state.size),
         links_(pieces_.blocks(), single.shape.link),
         totals_(pieces_.blocks() + pieces_.count(), single.summary_size + single.shape.sums),
         starts_(pieces_.count() + 1, single.shape.state.size),
-        stale_(pieces_.blocks() + 1) {
-    wides_[0] = std::move(wide);
-  }
+        stale_(pieces_.blocks() + 1) {}
 
   /// Returns false, having cost little, if segments do not suit the system. It ends early if the
   /// scan is hopeless.
   bool forward() {
-    if (!pieces_.has_room()) return false;
-    allocate(single_, pieces_.length(), 8 * pieces_.blocks() * (states_.size() + links_.size()));
-    allocate(*wides_[0], pieces_.length(), 0);
-    note(&Route::lanes, 1);
     std::atomic<bool> any{false};
-    for_each_task(1, [&](Scan& wide, const PerLane<Index>& lanes) {
+    wides_.for_each_task(pieces_, single_.shape.cost, [&](Scan& wide, const PerLane<Index>& lanes) {
       if (run_linked(wide, lanes)) any = true;
     });
     if (!any) return false;
@@ -67,7 +55,8 @@ class Segments {
     return true;
   }
 
-  /// Returns false if a link that was dropped has turned out to matter. Nothing is right then.
+  /// Returns false if a segment has not come back to the adjoint that the one before it was given.
+  /// Both passes must then run in order.
   bool backward() {
     // Slot k has the adjoint at the start of piece k.
     const Slots adjoints(pieces_.count() + 1, single_.shape.adjoint.size);
@@ -84,17 +73,17 @@ class Segments {
       }
     }
     std::atomic<bool> right{true};
-    for_each_joined(2, [&](Scan& wide, const PerLane<Index>& lanes) {
-      clear_totals(wide);
-      if (!run_back(wide, lanes, adjoints)) right = false;
-      store_totals(wide, [&](Index lane) { return own_totals(lanes[lane]); });
-      if (!pieces_[lanes[0]].is_loose()) return;
-      const Slots arrived(width_, adjoints.size());
-      store(wide, wide.adjoint_memory.as(), arrived, [](Index lane) { return lane; });
-      for (Index lane = 0; lane < width_; ++lane) {
-        if (!joins_->agrees(true, arrived[lane], adjoints[lanes[lane]])) right = false;
-      }
-    });
+    wides_.for_each_joined(
+        pieces_, 2 * single_.shape.cost, [&](Scan& wide, const PerLane<Index>& lanes) {
+          clear_totals(wide);
+          if (!run_back(wide, lanes, adjoints)) right = false;
+          store_totals(wide, [&](Index lane) { return own_totals(lanes[lane]); });
+          const Slots arrived(width_, adjoints.size());
+          arrived.take(wide, wide.adjoint_memory, [](Index lane) { return lane; });
+          for (Index lane = 0; lane < width_; ++lane) {
+            if (!joins_->agrees(true, arrived[lane], adjoints[lanes[lane]])) right = false;
+          }
+        });
     for (Index k = 0; single_.shape.adjoint.summed && k < pieces_.count(); ++k) {
       if (pieces_[k].joined) single_.merge(own_totals(k));
     }
@@ -102,43 +91,6 @@ class Segments {
   }
 
  private:
-  using Task = std::function<void(Scan& wide, const PerLane<Index>& pieces)>;
-  using Slot = std::function<Index(Index lane)>;
-
-  /// A task takes about so many `passes`.
-  void for_each_task(Index passes, const Task& task) {
-    const Index workers =
-        choose_workers(asked_, pieces_.tasks(), passes * pieces_[1].rows * single_.shape.cost);
-    parallel_for(pieces_.tasks(), workers, [&](Index k, Index worker) {
-      if (!wides_[worker]) allocate(*(wides_[worker] = make_wide_()), pieces_.length(), 0);
-      task(*wides_[worker], pieces_.of_task(k));
-    });
-  }
-
-  /// A lane whose piece has run in order repeats another.
-  void for_each_joined(Index passes, const Task& task) {
-    for_each_task(passes, [&](Scan& wide, PerLane<Index> lanes) {
-      const auto is_joined = [&](Index piece) { return pieces_[piece].joined; };
-      const Index* const other = std::find_if(&lanes[0], &lanes[0] + width_, is_joined);
-      if (other == &lanes[0] + width_) return;
-      std::replace_if(&lanes[0], &lanes[0] + kMostLanes, std::not_fn(is_joined), Index{*other});
-      task(wide, lanes);
-    });
-  }
-
-  static void load(Scan& scan, void* to, Index count,
-                   const std::function<const double*(Index lane)>& from) {
-    PerLane<const double*> places(kMostLanes);
-    for (Index lane = 0; lane < scan.numbers.width; ++lane) places[lane] = from(lane);
-    scan.read_lanes(places, count, to);
-  }
-
-  static void store(const Scan& scan, const void* from, const Slots& to, const Slot& slot) {
-    PerLane<double*> places(kMostLanes);
-    for (Index lane = 0; lane < scan.numbers.width; ++lane) places[lane] = to[slot(lane)];
-    scan.write_lanes(from, to.size(), places);
-  }
-
   static void store_totals(const Scan& scan, const std::function<double*(Index lane)>& to) {
     PerLane<double*> places(kMostLanes);
     for (Index lane = 0; lane < scan.numbers.width; ++lane) places[lane] = to(lane);
@@ -172,38 +124,42 @@ class Segments {
     store_totals(scan, [&](Index lane) { return totals_[pieces_[lanes[lane]].first + b]; });
   }
 
-  /// The first pass of a task. Its lanes drop their links together. Returns whether it was worth
-  /// taking to its end.
+  /// The first pass of a task. Its lanes drop their links together. Returns whether most of them
+  /// could be taken to their end.
   bool run_linked(Scan& wide, const PerLane<Index>& lanes) {
     set_to_zero(wide, wide.state_memory, wide.shape.state.size);
     set_to_zero(wide, wide.link_memory, wide.shape.link);
     const Index blocks = pieces_[lanes[0]].blocks;
-    const double allowed = joins_->most_linked * static_cast<double>(blocks);
     Index linked = blocks;
+    PerLane<bool> lost(kMostLanes);
     for (Index b = 0; b < blocks; ++b) {
-      const Slot slot = [&](Index lane) { return pieces_[lanes[lane]].first + b; };
+      const Slots::Choice slot = [&](Index lane) { return pieces_[lanes[lane]].first + b; };
       advance(wide, lanes, b, b < linked);
       if (wide.hopeless()) return false;
-      store(wide, wide.state_memory.as(), states_, slot);
+      states_.take(wide, wide.state_memory, slot);
       if (b >= linked) continue;
-      store(wide, wide.link_memory.as(), links_, slot);
-      double strongest = 0;
-      Index lost = 0;
+      links_.take(wide, wide.link_memory, slot);
+      const double most = most_strength(static_cast<double>(b + 1) / static_cast<double>(blocks));
+      bool holds = false;
       for (Index lane = 0; lane < width_; ++lane) {
-        const double own = joins_->strength(states_[slot(lane)], links_[slot(lane)]);
-        lost += is_finite(own) ? 0 : 1;
-        strongest = is_finite(own) ? std::max(strongest, own) : strongest;
+        const double strength = joins_->strength(states_[slot(lane)], links_[slot(lane)]);
+        lost[lane] = lost[lane] || !(strength < most);
+        holds = holds || (!lost[lane] && strength > kLoose);
       }
-      const double spent = static_cast<double>(b + 1) / allowed;
-      const bool slow = joins_->most_linked < 1 && strongest > std::pow(kLoose, spent - 0.125);
-      if (2 * lost > width_ || (slow && spent > 0.125)) return false;
-      if (strongest <= kLoose) linked = b + 1;
+      if (2 * std::count(&lost[0], &lost[0] + width_, true) > width_) return false;
+      if (!holds) linked = b + 1;
     }
     for (Index lane = 0; lane < width_; ++lane) {
       pieces_[lanes[lane]].linked = linked;
-      pieces_[lanes[lane]].joined = true;
+      pieces_[lanes[lane]].joined = !lost[lane];
     }
     return true;
+  }
+
+  /// What a link must be below, after this part of a segment, if it is to be dropped in time.
+  double most_strength(double part) const {
+    const double spent = part / joins_->most_linked - 0.125;
+    return joins_->most_linked < 1 && spent > 0 ? std::pow(kLoose, spent) : kInfinity;
   }
 
   /// Sets the start of the next piece.
@@ -258,18 +214,17 @@ class Segments {
     }
     bool sound = true;
     if (linked) {
-      load(scan, scan.link_memory.as(), links_.size(), [&](Index k) { return links_[slot(k)]; });
+      links_.give(scan, scan.link_memory, slot);
     } else if (b > 0 && b < pieces_[lanes[0]].linked) {
       sound = make_true(lanes, b);
     }
-    load(scan, scan.state_memory.as(), states_.size(),
-         [&](Index lane) { return b == 0 ? starts_[lanes[lane]] : states_[slot(lane)]; });
+    if (b > 0) states_.give(scan, scan.state_memory, slot);
+    if (b == 0) starts_.give(scan, scan.state_memory, [&](Index lane) { return lanes[lane]; });
     return sound;
   }
 
   bool run_back(Scan& scan, const PerLane<Index>& lanes, const Slots& adjoints) const {
-    load(scan, scan.adjoint_memory.as(), adjoints.size(),
-         [&](Index lane) { return adjoints[lanes[lane] + 1]; });
+    adjoints.give(scan, scan.adjoint_memory, [&](Index lane) { return lanes[lane] + 1; });
     const Piece& piece = pieces_[lanes[0]];
     for (Index b = piece.blocks - 1; b >= 0; --b) {
       poll();
@@ -294,27 +249,29 @@ class Segments {
 
   /// Runs the linked blocks again from their true states. Then all is as if it had run in order.
   void settle() {
-    for_each_joined(1, [&](Scan& wide, const PerLane<Index>& lanes) {
-      const Slots arrived(width_, states_.size());
-      for (Index lane = 0; lane < width_; ++lane) {
-        const Piece& piece = pieces_[lanes[lane]];
-        states_.set(piece.first + piece.blocks - 1, starts_[lanes[lane] + 1]);
-      }
-      const Piece& piece = pieces_[lanes[0]];
-      resume(wide, lanes, 0, false);
-      for (Index b = 0; b < piece.linked; ++b) {
-        const Slot slot = [&](Index lane) { return pieces_[lanes[lane]].first + b; };
-        advance(wide, lanes, b, false);
-        // Rounding errors that fade need no join but the last. Others would add up to a wide gap.
-        if (piece.is_loose() && b + 1 < piece.linked) {
-          store(wide, wide.state_memory.as(), states_, slot);
-          continue;
-        }
-        store(wide, wide.state_memory.as(), arrived, [](Index lane) { return lane; });
-        if (b + 1 < piece.linked) resume(wide, lanes, b + 1, false);
-        for (Index lane = 0; lane < width_; ++lane) arrive(slot(lane), arrived[lane]);
-      }
-    });
+    wides_.for_each_joined(
+        pieces_, single_.shape.cost, [&](Scan& wide, const PerLane<Index>& lanes) {
+          const Slots arrived(width_, states_.size());
+          for (Index lane = 0; lane < width_; ++lane) {
+            const Piece& piece = pieces_[lanes[lane]];
+            states_.set(piece.first + piece.blocks - 1, starts_[lanes[lane] + 1]);
+          }
+          const Piece& piece = pieces_[lanes[0]];
+          resume(wide, lanes, 0, false);
+          for (Index b = 0; b < piece.linked; ++b) {
+            const Slots::Choice slot = [&](Index lane) { return pieces_[lanes[lane]].first + b; };
+            advance(wide, lanes, b, false);
+            // Rounding errors that fade need no join but the last. Others would add up to a wide
+            // gap.
+            if (piece.is_loose() && b + 1 < piece.linked) {
+              states_.take(wide, wide.state_memory, slot);
+              continue;
+            }
+            arrived.take(wide, wide.state_memory, [](Index lane) { return lane; });
+            if (b + 1 < piece.linked) resume(wide, lanes, b + 1, false);
+            for (Index lane = 0; lane < width_; ++lane) arrive(slot(lane), arrived[lane]);
+          }
+        });
     double* const state = single_.state_memory.as<double>();
     for (Index k = 1; k < pieces_.count(); ++k) {
       Piece& piece = pieces_[k];
@@ -333,12 +290,10 @@ class Segments {
 
   Scan& single_;
   std::unique_ptr<Joins> joins_;
-  MakeWide make_wide_;
   Pieces pieces_;
+  Wides wides_;
   Index width_;
-  Index asked_;
-  Small<std::unique_ptr<Scan>> wides_;  ///< One for each thread.
-  Slots states_;                        ///< After each block, like the links.
+  Slots states_;  ///< After each block, like the links.
   Slots links_;
   Slots totals_;  ///< The summary and the sums of each block alone.
   Slots starts_;  ///< The true state before each piece.

@@ -26,6 +26,8 @@ class SeriesBlock {
     if (stride_ == 0) {
       gather(rows_, 1, to, 0);
       std::fill_n(to + 1, count - 1, T(to[0]));
+    } else if (kWidth == 1 && order_ == nullptr) {
+      gather(rows_, count, to, stride_);
     } else if (lie_apart(0)) {
       for (Index k = 0; k < count; ++k) to[k] = *at(0, k);
     } else if constexpr (kWidth > 1) {

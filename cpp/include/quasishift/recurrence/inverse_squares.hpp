@@ -15,7 +15,10 @@ namespace quasishift::detail {
 /// of RΦ, for the true start R, are rotated into the lane's own.
 class InverseJoins final : public Joins {
  public:
-  explicit InverseJoins(Index order) : order_(order) { writes = true; }
+  explicit InverseJoins(Index order) : order_(order) {
+    writes = true;
+    if (order > 2 * tuning::kLinkedOrder) most_linked = tuning::kMostLinked;
+  }
 
   double strength(const double* state, const double* link) const override {
     const Patch columns = Patch::upper(order_, state).transposed();
@@ -23,8 +26,10 @@ class InverseJoins final : public Joins {
     for (Index k = 0; k < order_; ++k) squares(0, k) = columns.dot(k, columns, k);
     double most = 0;
     for (Index k = 0; k < order_ * order_; ++k) {
-      if (!is_finite(link[k])) return kInfinity;
       const double ratio = squares(0, k / order_) / squares(0, k % order_);
+      // Where Φ grows, so do rounding errors, and no two runs agree.
+      if (!is_finite(link[k]) || (is_finite(ratio) && link[k] * ratio * link[k] > 0x1p11))
+        return kInfinity;
       if (link[k] != 0) most = std::max(most, min(link[k] * ratio * link[k], 1.0));
     }
     return std::sqrt(most);
@@ -41,7 +46,7 @@ class InverseJoins final : public Joins {
   bool agrees(bool /*back*/, const double* a, const double* b) const override {
     const Patch first = Patch::upper(order_, a);
     const Patch second = Patch::upper(order_, b);
-    return are_close(first.transposed() * first, second.transposed() * second, 128 * kEpsilon);
+    return are_close(first.transposed() * first, second.transposed() * second, 1024 * kEpsilon);
   }
 
  private:
@@ -72,7 +77,7 @@ class InverseSquares final : public ScanIn<T> {
     sizes.rows = tables.lower.size;
     sizes.state = {packed_count(order_)};
     sizes.state.summed = false;
-    sizes.link = order_ * order_;
+    sizes.link = std::max<Index>(order_ * order_, 1);
     sizes.record = 1;
     sizes.upwards = true;
     sizes.read = tables.row_size();

@@ -172,7 +172,7 @@ class SmootherJoins final : public Joins {
 
  private:
   /// As `Fit::loss`. Its root is how many rounding errors a join may make.
-  static constexpr double kMostLoss = 0x1p22;
+  static constexpr double kMostLoss = 0x1p26;
 
   double pivot(const double* state, Index k) const { return state[d_ + packed_count(k) + k]; }
 

@@ -18,6 +18,43 @@ struct Surveyed : Series {
   double count = 0;  ///< Of the values that have a positive weight.
 };
 
+/// What a survey has seen.
+template <class Real>
+struct Extremes {
+  Real low = kInfinity, high = -kInfinity, lightest = 0.0, heaviest = 0.0;
+  Real count = 0.0, repeats = 0.0, last = 0.0;
+  Real top = 0.0;     ///< The largest value or weight, whether it counts or not.
+  Real poison = 0.0;  ///< NaN after a NaN weight of a value that is there.
+
+  /// Returns 1 if the row counts, and else 0.
+  QUASISHIFT_INLINE Real take(const Real& y, const Real& given) {
+    const Real zero(0.0);
+    const Real weight = select(Real(kInfinity) > magnitude(y), given, zero);
+    const auto counts = weight > zero;
+    top = max(max(magnitude(y), max(given, zero)), top);
+    poison = poison + weight * 0.0;
+    lightest = min(given, lightest);
+    heaviest = max(weight, heaviest);
+    const Real value = select(counts, y, Real(kNotANumber));
+    low = min(value, low);
+    high = max(value, high);
+    const Real one = select(counts, Real(1.0), zero);
+    count = count + one;
+    return one;
+  }
+
+  template <class Rows>
+  void merge(const Extremes<Rows>& other, Index lane) {
+    low = min(other.low[lane], low);
+    high = max(other.high[lane], high);
+    lightest = min(other.lightest[lane], lightest);
+    heaviest = max(other.heaviest[lane], heaviest);
+    top = max(other.top[lane], top);
+    count += other.count[lane];
+    poison += other.poison[lane];
+  }
+};
+
 template <class Real>
 class Reader {
  public:
@@ -41,13 +78,15 @@ class Reader {
 
   /// Fills in what is `Surveyed`. The last block stays as it was read.
   void survey() {
-    Extremes all;
+    Extremes<Real> all;
     PerLane<Index> starts(kMostLanes);
     for (Index begin = 0; begin < grid_.rows(); begin += y.size()) {
       poll();
       std::fill_n(&starts[0], kWidth, begin);
       const Index count = std::min(y.size(), grid_.rows() - begin);
-      read(starts, count);
+      read(starts, count, &Series::y, y.data());
+      if (begin == 0 || series_[0].weights.stride != 0)
+        read(starts, count, &Series::weights, weights.data());
       all = scanned(all, begin, count);
     }
     for (Index lane = 0; lane < kWidth; ++lane) {
@@ -56,7 +95,7 @@ class Reader {
       const double high = lane_of(all.high, lane);
       own.count = lane_of(all.count, lane);
       const double points = own.count - lane_of(all.repeats, lane);
-      own.found = !(lane_of(all.poison, lane) == 0) || lane_of(all.lightest, lane) < 0
+      own.found = !is_finite(lane_of(all.poison + all.top, lane)) || lane_of(all.lightest, lane) < 0
                       ? Outcome::invalid
                   : points < static_cast<double>(grid_.order()) ? Outcome::too_few
                                                                 : Outcome::found;
@@ -75,33 +114,23 @@ class Reader {
   Small<Real> y, weights;
 
  private:
-  /// `poison` is NaN after an infinity, or a NaN weight of a value that is there.
-  struct Extremes {
-    Real low = kInfinity, high = -kInfinity, lightest = 0.0, heaviest = 0.0;
-    Real count = 0.0, repeats = 0.0, last = 0.0, poison = 0.0;
-  };
-
-  Extremes scanned(Extremes all, Index begin, Index count) const {
-    const Real zero(0.0);
-    Real top = zero;
-    for (Index k = 0; k < count; ++k) {
-      const Real weight = select(Real(kInfinity) > magnitude(y[k]), weights[k], zero);
-      const auto counts = weight > zero;
-      top = max(max(magnitude(y[k]), max(weights[k], zero)), top);
-      all.poison = all.poison + weight * 0.0;
-      all.lightest = min(weights[k], all.lightest);
-      all.heaviest = max(weight, all.heaviest);
-      const Real value = select(counts, y[k], Real(kNotANumber));
-      all.low = min(value, all.low);
-      all.high = max(value, all.high);
-      const Real one = select(counts, Real(1.0), zero);
-      all.count = all.count + one;
+  Extremes<Real> scanned(Extremes<Real> all, Index begin, Index count) const {
+    Index k = 0;
+    if constexpr (kWidth == 1) {
+      // A series alone fills the lanes with its rows.
+      using Rows = Lanes<1>;
+      Extremes<Rows> some;
+      for (; k + Rows::kWidth <= count && !grid_.has_repeats(); k += Rows::kWidth)
+        some.take(Rows::load(&y[k]), Rows::load(&weights[k]));
+      for (Index lane = 0; lane < Rows::kWidth; ++lane) all.merge(some, lane);
+    }
+    for (; k < count; ++k) {
+      const Real one = all.take(y[k], weights[k]);
       if (!grid_.has_repeats()) continue;
-      if (!grid_.repeats(begin + k)) all.last = zero;
+      if (!grid_.repeats(begin + k)) all.last = 0.0;
       all.repeats = all.repeats + all.last * one;
       all.last = max(all.last, one);
     }
-    all.poison = all.poison + top * 0.0;
     return all;
   }
 

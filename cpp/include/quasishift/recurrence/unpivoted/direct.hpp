@@ -15,6 +15,7 @@ class DirectRecurrence : public Recurrence {
  public:
   using Value = typename Row::Value;
   static constexpr bool kOfFactor = false;
+  static constexpr bool kByColumns = Row::kKind == Kind::band && Row::kOrder == kDynamic;
 
   QUASISHIFT_INLINE DirectRecurrence(const Unpivoted& system, const RowBlock<Value>& rows,
                                      const Shifts<T>& shifts)
@@ -69,7 +70,7 @@ class DirectRecurrence : public Recurrence {
   static constexpr double kUnit = std::is_same_v<T, PreciseLanes> ? 0x1p-40 : 1;
   /// In a band, or at order 1, the correction is a single term, which a definite matrix bounds.
   static constexpr bool kMayCancel = !kIsComplex<T> && Row::kKind != Kind::band && Row::kOrder != 1;
-  static constexpr bool kWideBand = Row::kKind == Kind::band && Row::kOrder == kDynamic;
+  static constexpr bool kWideBand = kByColumns;
   static constexpr bool kWideDiagonal =
       Row::kKind == Kind::diagonal && Row::kOrder == kDynamic && std::is_same_v<T, double>;
 

@@ -21,23 +21,25 @@ namespace quasishift::detail {
 /// The vectors of the right-hand sides are rows here, and the last is that of the condition.
 class UnpivotedJoins final : public Joins {
  public:
-  UnpivotedJoins(const Unpivoted& system, const Packet<double>& packet, double sign)
+  /// `sign` is that of the pivots, and `by_columns` as in `Recurrence`.
+  UnpivotedJoins(const Unpivoted& system, const Packet<double>& packet, double sign,
+                 bool by_columns)
       : system_(system),
         order_(system.order()),
         packed_(packed_count(order_)),
         sides_(packet.sides.count),
         band_(system.kind() == Kind::band),
+        by_columns_(by_columns),
         estimating_(packet.estimating),
         has_sides_(packet.sides.row_stride != 0),
         tau_(system.of_factor() ? -system.sign : sign) {
     writes = packet.records.diagonal != nullptr || packet.kept != nullptr;
     links_back = true;
-    if (order_ > (system.kind() == Kind::full ? tuning::kFixedHeavyOrder : tuning::kLinkedOrder))
-      most_linked = tuning::kMostLinked;
+    if (order_ > highest_linked()) most_linked = tuning::kMostLinked;
   }
 
-  /// Φ against what it would add to. Where b has been zero so far, only the start gives the
-  /// solution its digits, however small that is.
+  /// Φ against what it would add to: to g, or squared to S. Where b has been zero so far, only the
+  /// start gives the solution its digits, however small that is.
   double strength(const double* state, const double* values) const override {
     const Link<const double> link(values, order_, band_);
     const Patch own = diagonal_of(state);
@@ -50,13 +52,15 @@ class UnpivotedJoins final : public Joins {
     double growth = 0;
     for (Index l = 0; l < order_; ++l) {
       const double gram = std::abs(link.gram[packed_count(l) + l]);
-      growth += band_ ? gram * 0.0 : gram * own(0, l);
+      growth += gram * (band_ && l > 0 ? 0 : own(0, l));  // B keeps the first column only.
       for (Index k = 0; k < order_; ++k) {
         const double entry = link.transfer[l * order_ + k];
         if (entry != 0) most = max(most, silent ? 1 : min(entry / gram * entry / own(0, k), 1.0));
       }
     }
-    return growth <= 4 * kMostGrowth ? std::sqrt(most) : kInfinity;
+    if (!(growth <= 4 * most_growth())) return kInfinity;
+    if (has_sides_) most = std::sqrt(most);
+    return most <= kLoose && writes && is_noisy(state, values) ? kInfinity : most;
   }
 
   bool join(const Stretch& rows, double* state, double* summary) const override {
@@ -71,9 +75,9 @@ class UnpivotedJoins final : public Joins {
       store_root(root, state);
     } else {
       const Patch columns = moved.transposed();
-      for (Index i = 0, at = 0; i < order_; ++i) {
-        for (Index j = 0; j <= i; ++j, ++at)
-          state[at] = rows.state[at] + tau_ * columns.dot(i, columns, j);
+      for (Index i = 0; i < order_; ++i) {
+        for (Index j = 0; j <= i; ++j)
+          state[place(i, j)] = rows.state[place(i, j)] + tau_ * columns.dot(i, columns, j);
       }
     }
     const Patch t = parts.response * parts.weighted.transposed();
@@ -105,22 +109,25 @@ class UnpivotedJoins final : public Joins {
     Patch columns = w.transposed();
     if (band_) columns.divide_by_transposed(Patch(order_, order_, link.basis));
     columns.transposed().store(start);
+    for (Index k = 0; k < sides_ * order_; ++k) largest_[k] = max(std::abs(start[k]), largest_[k]);
   }
 
-  /// A gap in S is an error of L D Lᵀ. Entries of g and w count against themselves, so that the
-  /// far tails of a solution keep their digits; in w, only a link that was dropped makes a gap.
+  /// A gap in S is an error of L D Lᵀ, and one in w a residual. Only for a factor can that be
+  /// large, as its J is not bounded by the matrix. Entries of g and w also count against
+  /// themselves, so that the far tails of a solution keep their digits.
   bool agrees(bool back, const double* a, const double* b) const override {
     for (Index k = back ? 0 : packed_, end = k + sides_ * order_; k < end; ++k) {
-      const double allowed = (back || writes ? 0x1p-26 : kMostGap) * std::abs(a[k]) + 0x1p-960;
-      if (!(std::abs(a[k] - b[k]) <= allowed)) return false;
+      double allowed = (back || writes ? 0x1p-26 : kMostGap) * std::abs(a[k]);
+      if (back && system_.of_factor())
+        allowed = std::min(allowed, kMostGap * (band_ ? 0.5 : 4) * largest_[k]);
+      if (!(std::abs(a[k] - b[k]) <= allowed + 0x1p-960)) return false;
     }
-    return back || are_close(square_of(a), square_of(b), kMostGap);
+    // Where rounding errors add up in YᵀY, it is far smaller than the matrix.
+    return back || are_close(square_of(a), square_of(b), kMostGap * (system_.of_factor() ? 16 : 1));
   }
 
  private:
-  /// The terms of Y J Yᵀ may be so large. Its errors are theirs.
-  static constexpr double kMostGrowth = 128;
-  static constexpr double kMostGap = 32 * kEpsilon;
+  static constexpr double kMostGap = 64 * kEpsilon;
 
   /// What both passes need, in the basis B.
   struct Parts {
@@ -150,10 +157,39 @@ class UnpivotedJoins final : public Joins {
         root(k, k) = 1;
       }
       root.add(weighted * gram, columns, -all.tau_);
-      sound = growth <= kMostGrowth && root.take_root(doubtful_share(all.system_.rows));
+      sound = growth <= all.most_growth() && root.take_root(doubtful_share(all.system_.rows));
       weighted.divide_by_transposed(root);
     }
   };
+
+  /// The terms of Y J Yᵀ may be so large. They can cancel in M, or against a right-hand side.
+  double most_growth() const { return order_ == 1 && !has_sides_ ? 0x1p40 : 128; }
+
+  /// A band or full transitions may have a double root at 1, like a beam. Rounding errors then grow
+  /// along a block, and neither a factor that is written nor a solve with one would agree with its
+  /// joins.
+  Index highest_linked() const {
+    const bool full = system_.kind() == Kind::full;
+    if (writes) return band_ || full ? 1 : tuning::kLinkedWrittenOrder;
+    if (system_.of_factor() && band_) return 1;
+    if (system_.of_factor() && !full) return tuning::kLinkedRotatedOrder;
+    return tuning::kLinkedOrder - (full ? 1 : 0);
+  }
+
+  /// Whether two runs of these rows would stay further apart than `agrees` allows. A small pivot of
+  /// M shows that, with the lane's own state for a start.
+  bool is_noisy(const double* state, const double* link) const {
+    if (system_.of_factor()) return false;
+    const Parts parts(*this, {state, state, link, 1, true});
+    bool noisy = !parts.sound;
+    for (Index k = 0; k < order_; ++k) noisy = noisy || parts.root(k, k) < 1.0 / 64;
+    return noisy && order_ > 1;
+  }
+
+  /// Where S[i,j] is in the state of a matrix, for j ≤ i.
+  Index place(Index i, Index j) const {
+    return by_columns_ ? j * order_ - packed_count(j) + i : packed_count(i) + j;
+  }
 
   bool is_without_roots() const { return band_ && system_.of_factor(); }
 
@@ -181,16 +217,22 @@ class UnpivotedJoins final : public Joins {
   }
 
   Patch square_of(const double* state) const {
-    if (!system_.of_factor()) return Patch::symmetric(order_, state);
-    const Patch root = root_of(state);
-    return root.transposed() * root;
+    if (system_.of_factor()) {
+      const Patch root = root_of(state);
+      return root.transposed() * root;
+    }
+    Patch square(order_, order_);
+    for (Index i = 0; i < order_; ++i) {
+      for (Index j = 0; j <= i; ++j) square(i, j) = square(j, i) = state[place(i, j)];
+    }
+    return square;
   }
 
   /// That of |S|, as a row.
   Patch diagonal_of(const double* state) const {
     Patch sizes(1, order_);
     for (Index k = 0; k < order_ && !system_.of_factor(); ++k)
-      sizes(0, k) = std::abs(state[packed_count(k) + k]);
+      sizes(0, k) = std::abs(state[place(k, k)]);
     for (Index k = 0; k < order_ && system_.of_factor(); state += order_ - k, ++k) {
       const double weight = band_ ? 1 / *state : 1;
       for (Index l = k; l < order_; ++l)
@@ -202,7 +244,7 @@ class UnpivotedJoins final : public Joins {
   /// Y. The factor of a band has the first κ rows of its shift waiting already. The lane has begun
   /// with a quarter of their squares, which hyperbolic rotations take out with nothing to cancel.
   Patch added_root(const double* start, const Link<const double>& link) const {
-    if (!system_.of_factor()) return root_of_semidefinite(Patch::symmetric(order_, start), tau_);
+    if (!system_.of_factor()) return root_of_semidefinite(square_of(start), tau_);
     Patch root = root_of(start);
     for (Index k = 0; band_ && k < order_; ++k) {
       if (link.opening[k] * kSmallestPivot > 0x1p90) continue;
@@ -244,8 +286,9 @@ class UnpivotedJoins final : public Joins {
 
   const Unpivoted& system_;
   Index order_, packed_, sides_;
-  bool band_, estimating_, has_sides_;
+  bool band_, by_columns_, estimating_, has_sides_;
   double tau_;
+  mutable Small<double> largest_{sides_ * order_};  ///< Each entry of w, at any join.
 };
 
 }  // namespace quasishift::detail

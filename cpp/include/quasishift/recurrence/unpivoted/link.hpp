@@ -19,8 +19,10 @@ struct Link {
   Number* opening;   ///< The e of the rows that the factor of a band has begun with.
   Number* products;  ///< η = FᵀD⁻¹y, for each right-hand side.
 
+  /// Not 0, even for a diagonal matrix.
   static Index size(Index order, bool band, Index sides) {
-    return order * order + packed_count(order) + (band ? order * (order + 1) : 0) + sides * order;
+    return 1 + order * order + packed_count(order) + (band ? order * (order + 1) : 0) +
+           sides * order;
   }
 
   Link(Number* all, Index order, bool band)

@@ -223,6 +223,7 @@ template <class T, class Value = T>
 struct Loops {
   using Side = SideState<T, SideEntry<T, Value>>;
 
+  bool by_columns;
   void (*start)(const RowBlock<Value>&, const Shifts<T>&, T*);
   void (*factor)(Records<T, Value>, const FactorState<T>&, const Side&);
   void (*forward)(Records<T, Value>, const Side&);
@@ -233,7 +234,8 @@ struct Loops {
   template <template <class, class> class Step, Kind Structure, int K>
   static Loops of() {
     using Row = detail::Row<Structure, K, Value>;
-    Loops loops{Step<T, Row>::start, factor_block<T, Row, Step<T, Row>>, forward_block<T, Row>};
+    Loops loops{Step<T, Row>::kByColumns, Step<T, Row>::start, factor_block<T, Row, Step<T, Row>>,
+                forward_block<T, Row>};
     if constexpr (!kIsDual<T>) loops.backward = backward_block<T, Row>;
     if constexpr (kIsComplex<T> && Structure == Kind::band) loops.invert = invert_band<T, K>;
     if constexpr (std::is_same_v<T, Value> && kWidthOf<T> > 1) {

@@ -68,7 +68,7 @@ class UnpivotedScan : public ScanIn<T, Pivots, Elimination<LaneScalar<T>>> {
 
   std::unique_ptr<Joins> joins() const override {
     if constexpr (std::is_same_v<T, double>) {
-      return std::make_unique<UnpivotedJoins>(system_, packet_, shifts_.sign);
+      return std::make_unique<UnpivotedJoins>(system_, packet_, shifts_.sign, loops_.by_columns);
     } else {
       return nullptr;
     }

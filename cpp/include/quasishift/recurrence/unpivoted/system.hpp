@@ -121,6 +121,8 @@ struct Unpivoted {
 struct Recurrence {
   /// Whether it takes a factor. It then works on the definite multiple of that.
   static constexpr bool kOfFactor = true;
+  /// Whether the S of a matrix is packed column by column.
+  static constexpr bool kByColumns = false;
 
   template <class Value, class T>
   static void start(const RowBlock<Value>& /*rows*/, const Shifts<T>& /*shifts*/, T* /*state*/) {}
