@@ -35,7 +35,7 @@ struct FadingJoins final : Joins {
     return true;
   }
 
-  bool agrees(bool /*back*/, const double* a, const double* b) const override { return *a == *b; }
+  bool agrees(const double* a, const double* b) const override { return *a == *b; }
 };
 
 template <class T>

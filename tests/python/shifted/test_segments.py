@@ -61,7 +61,7 @@ def test_a_long_memory_takes_segments_too(rng, route, kind, order, memory):
     factor = qs.factor(matrix)
     calls = [lambda: qs.solve_shifted(matrix, shift, b), lambda: qs.sweep(matrix, shift, b)]
     if order == 1:
-        calls += [lambda: qs.sweep(factor, shift, b), factor.inverse_diagonal]
+        calls += [lambda: qs.sweep(factor, shift), factor.inverse_diagonal]
         calls += [lambda: qs.factor(matrix), lambda: factor.shift(shift)]
     for call in calls:
         assert is_in_segments(route(call), n)

@@ -73,12 +73,10 @@ inline constexpr Index kLeastBlocksInSegment = 6;
 /// More segments than lanes, for threads to share, are made only while each has this many rows.
 inline constexpr Index kLeastSegmentRows = 6000;
 /// A link takes O(κ²) a row, or O(κ³) with full transitions. Up to these orders lanes pay even if
-/// it is never dropped: for a solve; for one by rotations of generators, which are slow in order;
-/// and for writing a factor, which takes a join for each block. Beyond them it must be dropped
-/// within the given part of a segment.
+/// it is never dropped: for a solve, and for a scan that settles, which takes a join for each
+/// block. Beyond them it must be dropped within the given part of a segment.
 inline constexpr Index kLinkedOrder = 4;
-inline constexpr Index kLinkedRotatedOrder = 16;
-inline constexpr Index kLinkedWrittenOrder = 2;
+inline constexpr Index kSettledOrder = 2;
 inline constexpr double kMostLinked = 0.4;
 
 // What fills the lanes of a shifted solve.

@@ -38,12 +38,17 @@ class Joins {
   /// lane goes back from `end`, so more may be put there for it.
   virtual void join_back(const Stretch& /*stretch*/, double* /*end*/, double* /*start*/) const {}
 
-  /// Whether one state, or on the way `back` one adjoint, may stand for the other.
-  virtual bool agrees(bool back, const double* a, const double* b) const = 0;
+  /// Whether one state may stand for the other.
+  virtual bool agrees(const double* a, const double* b) const = 0;
+  /// The same for adjoints. `largest` has the size of each entry, at any join.
+  virtual bool agrees_back(const double* /*a*/, const double* /*b*/,
+                           const double* /*largest*/) const {
+    return true;
+  }
 
-  /// Whether the first pass writes results. Blocks that were linked then run again from their true
-  /// states, and in order wherever one does not end where the next has begun.
-  bool writes = false;
+  /// Whether the first pass must run from the true states, as when it writes results. The blocks
+  /// that were linked then run again, and no join adds to the summary or goes back.
+  bool settles = false;
   /// Whether blocks go forward again as they did at first, linked, and not from their true states.
   /// With the joins that is one elimination in another order, and leaves no residual between them.
   bool links_back = false;

@@ -1,8 +1,7 @@
-// How one long system is cut into segments, and what is stored between their blocks.
+// How one long system is cut into segments and blocks.
 #pragma once
 
 #include <algorithm>
-#include <functional>
 #include <vector>
 
 #include "quasishift/engine/blocks.hpp"
@@ -19,35 +18,6 @@ struct Piece {
   bool joined = false;
 
   bool is_loose() const { return linked < blocks; }
-};
-
-/// Rows of doubles, which are not set.
-class Slots {
- public:
-  Slots(Index count, Index size) : size_(size) { data_.reserve(8 * count * size + 8); }
-  double* operator[](Index slot) const { return data_.as<double>() + slot * size_; }
-  Index size() const { return size_; }
-  void set(Index slot, const double* values) const { std::copy_n(values, size_, (*this)[slot]); }
-  void clear(Index slot) const { std::fill_n((*this)[slot], size_, 0.0); }
-
-  /// The slot of each lane.
-  using Choice = std::function<Index(Index lane)>;
-
-  /// From and to some memory of a scan.
-  void take(const Scan& scan, const Buffer& from, const Choice& slot) const {
-    PerLane<double*> places(kMostLanes);
-    for (Index lane = 0; lane < scan.numbers.width; ++lane) places[lane] = (*this)[slot(lane)];
-    scan.write_lanes(from.as(), size_, places);
-  }
-  void give(const Scan& scan, const Buffer& to, const Choice& slot) const {
-    PerLane<const double*> places(kMostLanes);
-    for (Index lane = 0; lane < scan.numbers.width; ++lane) places[lane] = (*this)[slot(lane)];
-    scan.read_lanes(places, size_, to.as());
-  }
-
- private:
-  Index size_;
-  Buffer data_;
 };
 
 /// The pieces, in the order of the first pass. All segments have the same length, and a *task* is

@@ -16,7 +16,7 @@ namespace quasishift::detail {
 class InverseJoins final : public Joins {
  public:
   explicit InverseJoins(Index order) : order_(order) {
-    writes = true;
+    settles = true;
     if (order > 2 * tuning::kLinkedOrder) most_linked = tuning::kMostLinked;
   }
 
@@ -43,7 +43,7 @@ class InverseJoins final : public Joins {
     return true;
   }
 
-  bool agrees(bool /*back*/, const double* a, const double* b) const override {
+  bool agrees(const double* a, const double* b) const override {
     const Patch first = Patch::upper(order_, a);
     const Patch second = Patch::upper(order_, b);
     return are_close(first.transposed() * first, second.transposed() * second, 1024 * kEpsilon);

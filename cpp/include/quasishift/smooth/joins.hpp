@@ -153,13 +153,12 @@ class SmootherJoins final : public Joins {
     }
   }
 
-  /// An estimate counts against its deviation, or against the data if they are smaller. A link that
-  /// is too weak to change the cost does not change the states either.
-  bool agrees(bool back, const double* a, const double* b) const override {
+  /// An estimate counts against its deviation, or against the data if they are smaller.
+  bool agrees(const double* a, const double* b) const override {
     const auto is_near = [&](Index k, double size) {
       return std::abs(a[k] - b[k]) <= 64 * kEpsilon * std::max(std::abs(a[k]), size);
     };
-    for (Index i = 0; i < d_ && !back; ++i) {
+    for (Index i = 0; i < d_; ++i) {
       const double deviation = 1 / std::sqrt(pivot(a, i));
       if (!is_near(i, std::min(deviation, 1.0))) return false;
       for (Index j = i; j < d_; ++j) {

@@ -33,9 +33,10 @@ class UnpivotedJoins final : public Joins {
         estimating_(packet.estimating),
         has_sides_(packet.sides.row_stride != 0),
         tau_(system.of_factor() ? -system.sign : sign) {
-    writes = packet.records.diagonal != nullptr || packet.kept != nullptr;
+    // A segment of a factor lacks the rows before it, and so may be far worse conditioned alone.
+    settles = system.of_factor() || packet.records.diagonal != nullptr || packet.kept != nullptr;
     links_back = true;
-    if (order_ > highest_linked()) most_linked = tuning::kMostLinked;
+    if (order_ > highest_linked(packet)) most_linked = tuning::kMostLinked;
   }
 
   /// Φ against what it would add to: to g, or squared to S. Where b has been zero so far, only the
@@ -59,8 +60,8 @@ class UnpivotedJoins final : public Joins {
       }
     }
     if (!(growth <= 4 * most_growth())) return kInfinity;
-    if (has_sides_) most = std::sqrt(most);
-    return most <= kLoose && writes && is_noisy(state, values) ? kInfinity : most;
+    most = has_sides_ ? std::sqrt(most) * 0x1p5 : most * 0x1p10;  // M may magnify it.
+    return most <= kLoose && settles && is_noisy(state, values) ? kInfinity : most;
   }
 
   bool join(const Stretch& rows, double* state, double* summary) const override {
@@ -109,25 +110,32 @@ class UnpivotedJoins final : public Joins {
     Patch columns = w.transposed();
     if (band_) columns.divide_by_transposed(Patch(order_, order_, link.basis));
     columns.transposed().store(start);
-    for (Index k = 0; k < sides_ * order_; ++k) largest_[k] = max(std::abs(start[k]), largest_[k]);
   }
 
-  /// A gap in S is an error of L D Lᵀ, and one in w a residual. Only for a factor can that be
-  /// large, as its J is not bounded by the matrix. Entries of g and w also count against
-  /// themselves, so that the far tails of a solution keep their digits.
-  bool agrees(bool back, const double* a, const double* b) const override {
-    for (Index k = back ? 0 : packed_, end = k + sides_ * order_; k < end; ++k) {
-      double allowed = (back || writes ? 0x1p-26 : kMostGap) * std::abs(a[k]);
-      if (back && system_.of_factor())
-        allowed = std::min(allowed, kMostGap * (band_ ? 0.5 : 4) * largest_[k]);
-      if (!(std::abs(a[k] - b[k]) <= allowed + 0x1p-960)) return false;
+  /// A gap in S is an error of L D Lᵀ; but where rounding errors add up in YᵀY, that is far smaller
+  /// than the matrix. Entries of g count against themselves, so that the far tails of a solution
+  /// keep their digits.
+  bool agrees(const double* a, const double* b) const override {
+    for (Index k = packed_; k < packed_ + sides_ * order_; ++k) {
+      if (!(std::abs(a[k] - b[k]) <= kMostGap * std::abs(a[k]) + kTiny)) return false;
     }
-    // Where rounding errors add up in YᵀY, it is far smaller than the matrix.
-    return back || are_close(square_of(a), square_of(b), kMostGap * (system_.of_factor() ? 16 : 1));
+    return are_close(square_of(a), square_of(b), kMostGap * (system_.of_factor() ? 16 : 1));
+  }
+
+  /// A gap in w is a residual, which only an elimination with the links is sure to keep small.
+  /// Against w itself, it shows a tail that a dropped link should have carried.
+  bool agrees_back(const double* a, const double* b, const double* largest) const override {
+    for (Index k = 0; k < sides_ * order_; ++k) {
+      const double residual = settles ? kMostGap * (band_ ? 1 : 4) * largest[k] : kInfinity;
+      if (!(std::abs(a[k] - b[k]) <= std::min(0x1p-26 * std::abs(a[k]), residual) + kTiny))
+        return false;
+    }
+    return true;
   }
 
  private:
   static constexpr double kMostGap = 64 * kEpsilon;
+  static constexpr double kTiny = 0x1p-960;
 
   /// What both passes need, in the basis B.
   struct Parts {
@@ -166,14 +174,12 @@ class UnpivotedJoins final : public Joins {
   double most_growth() const { return order_ == 1 && !has_sides_ ? 0x1p40 : 128; }
 
   /// A band or full transitions may have a double root at 1, like a beam. Rounding errors then grow
-  /// along a block, and neither a factor that is written nor a solve with one would agree with its
-  /// joins.
-  Index highest_linked() const {
+  /// along a block, and it could never agree with its joins. Nor can g, which passes through zero.
+  Index highest_linked(const Packet<double>& packet) const {
     const bool full = system_.kind() == Kind::full;
-    if (writes) return band_ || full ? 1 : tuning::kLinkedWrittenOrder;
-    if (system_.of_factor() && band_) return 1;
-    if (system_.of_factor() && !full) return tuning::kLinkedRotatedOrder;
-    return tuning::kLinkedOrder - (full ? 1 : 0);
+    if (!settles) return tuning::kLinkedOrder - (full ? 1 : 0);
+    if (has_sides_ || packet.output != nullptr) return 0;
+    return band_ || full ? 1 : tuning::kSettledOrder;
   }
 
   /// Whether two runs of these rows would stay further apart than `agrees` allows. A small pivot of
@@ -288,7 +294,6 @@ class UnpivotedJoins final : public Joins {
   Index order_, packed_, sides_;
   bool band_, by_columns_, estimating_, has_sides_;
   double tau_;
-  mutable Small<double> largest_{sides_ * order_};  ///< Each entry of w, at any join.
 };
 
 }  // namespace quasishift::detail
