@@ -1,6 +1,6 @@
-// Segments of a pass that is linear, and is run again and again. They need not forget: each runs
-// from a state of zeros, a short recurrence over the segments gives the true states at their joins,
-// and each such state is added times the segment's spikes, which are its responses to unit states.
+// Segments of a pass that is linear, and is run again and again. Their links are found once and
+// kept, as spikes: the responses of a segment to unit states. Each segment runs from zeros, a short
+// recurrence gives the true states at the joins, and each such state is added times its spike.
 #pragma once
 
 #include <algorithm>

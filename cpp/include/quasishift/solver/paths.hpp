@@ -160,36 +160,6 @@ inline void note_paths(const Small<Finding>& findings) {
   note(route);
 }
 
-/// An estimate is far too large where a long matrix has a free end. A matrix that is still definite
-/// at a shift nearer to its spectrum is far from singular, which is quicker to see than a solve.
-inline void clear_by_definiteness(const Kernels& kernels, const Pencil& pencil,
-                                  const Request<double>& request, Small<Finding>& findings) {
-  const Operand& operand = pencil.first();
-  if (!pencil.is_simple() || operand.signature || pencil.rows() < tuning::kLeastKernelRows) return;
-  for (const double sign : {1.0, -1.0}) {
-    Index nearest = -1;
-    for (Index k = 0; k < request.count; ++k) {
-      if (findings[k].sign != sign || findings[k].path != Path::unpivoted) continue;
-      if (nearest < 0 || sign * request.shifts[k] < sign * request.shifts[nearest]) nearest = k;
-    }
-    if (nearest < 0 || findings[nearest].clears()) continue;
-    const Index entries =
-        operand.lower().kind == Kind::band ? 2 * pencil.order() + 1 : pencil.rows();
-    const double least = pencil.weights().size() > 0 ? pencil.weights().minCoeff() : 1;
-    const double size = largest_magnitude(operand.matrix.diagonal()) +
-                        std::abs(request.shifts[nearest]) * pencil.largest_weight();
-    const double nearer = request.shifts[nearest] -
-                          sign * 64 * kEpsilon * size * static_cast<double>(entries) / least;
-    if (!is_finite(nearer)) return;
-    OwnedRequest<double> trial(request, &nearest, 1, 0, 0);
-    trial.shifts = &nearer;
-    Small<Finding> found(1);
-    const Packets<double> packets(trial, pencil.rows(), pencil.order());
-    run_real_shifts({kernels, pencil, trial, packets, found}, {0});
-    if (found[0].sign == sign) findings[nearest].condition = 0;
-  }
-}
-
 /// Fills the outputs of `request`. A singular shift gets sign 0 and logabsdet −∞. If b is not
 /// finite, no shift of a solve or a measure comes out as solved, so a caller may check b only then.
 template <class Scalar>

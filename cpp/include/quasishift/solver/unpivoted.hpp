@@ -8,6 +8,7 @@
 
 #include "quasishift/matrix/orthonormal.hpp"
 #include "quasishift/solver/attempt.hpp"
+#include "quasishift/solver/owned_request.hpp"
 
 namespace quasishift::detail {
 
@@ -116,6 +117,37 @@ inline SystemList run_real_shifts(const Attempt<double>& at, const SystemList& s
   if (!system) return shifts;
   if (at.request.trace != nullptr) system->slopes = slope_scales(at.pencil);
   return system->of_factor() ? run_factor(at, *system, shifts) : run_matrix(at, *system, shifts);
+}
+
+/// The estimate of the condition is far too large where a long matrix has a free end. A matrix that
+/// is still definite at a shift nearer to its spectrum is far from singular, which is quicker to
+/// see than a solve.
+inline void clear_by_definiteness(const Kernels& kernels, const Pencil& pencil,
+                                  const Request<double>& request, Small<Finding>& findings) {
+  const Operand& operand = pencil.first();
+  if (!pencil.is_simple() || operand.signature || pencil.rows() < tuning::kLeastKernelRows) return;
+  for (const double sign : {1.0, -1.0}) {
+    Index nearest = -1;
+    for (Index k = 0; k < request.count; ++k) {
+      if (findings[k].sign != sign || findings[k].path != Path::unpivoted) continue;
+      if (nearest < 0 || sign * request.shifts[k] < sign * request.shifts[nearest]) nearest = k;
+    }
+    if (nearest < 0 || findings[nearest].clears()) continue;
+    const Index entries =
+        operand.lower().kind == Kind::band ? 2 * pencil.order() + 1 : pencil.rows();
+    const double least = pencil.weights().size() > 0 ? pencil.weights().minCoeff() : 1;
+    const double size = largest_magnitude(operand.matrix.diagonal()) +
+                        std::abs(request.shifts[nearest]) * pencil.largest_weight();
+    const double nearer = request.shifts[nearest] -
+                          sign * 64 * kEpsilon * size * static_cast<double>(entries) / least;
+    if (!is_finite(nearer)) return;
+    OwnedRequest<double> trial(request, &nearest, 1, 0, 0);
+    trial.shifts = &nearer;
+    Small<Finding> found(1);
+    const Packets<double> packets(trial, pencil.rows(), pencil.order());
+    run_real_shifts({kernels, pencil, trial, packets, found}, {0});
+    if (found[0].sign == sign) findings[nearest].condition = 0;
+  }
 }
 
 /// The first half of the precise path: the direct recurrence in double-double lanes, for a matrix

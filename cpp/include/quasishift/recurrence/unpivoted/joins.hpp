@@ -4,11 +4,9 @@
 #include <algorithm>
 #include <cmath>
 #include <cstring>
-#include <optional>
 
-#include "quasishift/matrix/patch.hpp"
 #include "quasishift/recurrence/unpivoted/link.hpp"
-#include "quasishift/recurrence/unpivoted/system.hpp"
+#include "quasishift/recurrence/unpivoted/state_form.hpp"
 
 namespace quasishift::detail {
 
@@ -25,11 +23,11 @@ class UnpivotedJoins final : public Joins {
   UnpivotedJoins(const Unpivoted& system, const Packet<double>& packet, double sign,
                  bool by_columns)
       : system_(system),
+        form_(system, by_columns),
         order_(system.order()),
         packed_(packed_count(order_)),
         sides_(packet.sides.count),
         band_(system.kind() == Kind::band),
-        by_columns_(by_columns),
         estimating_(packet.estimating),
         has_sides_(packet.sides.row_stride != 0),
         tau_(system.of_factor() ? -system.sign : sign) {
@@ -43,7 +41,7 @@ class UnpivotedJoins final : public Joins {
   /// start gives the solution its digits, however small that is.
   double strength(const double* state, const double* values) const override {
     const Link<const double> link(values, order_, band_);
-    const Patch own = diagonal_of(state);
+    const Patch own = form_.diagonal_of(state);
     bool silent = false;
     for (Index c = 0; has_sides_ && c < sides_; ++c) {
       const double* const g = state + packed_ + c * order_;
@@ -71,14 +69,15 @@ class UnpivotedJoins final : public Joins {
     const Patch transfer(order_, order_, link.transfer);
     Patch moved = parts.weighted * transfer;
     if (system_.of_factor()) {
-      Patch root = root_of(rows.state);
+      Patch root = form_.root_of(rows.state);
       root.absorb(moved);
-      store_root(root, state);
+      form_.store_root(root, state);
     } else {
       const Patch columns = moved.transposed();
       for (Index i = 0; i < order_; ++i) {
         for (Index j = 0; j <= i; ++j)
-          state[place(i, j)] = rows.state[place(i, j)] + tau_ * columns.dot(i, columns, j);
+          state[form_.place(i, j)] =
+              rows.state[form_.place(i, j)] + tau_ * columns.dot(i, columns, j);
       }
     }
     const Patch t = parts.response * parts.weighted.transposed();
@@ -119,7 +118,8 @@ class UnpivotedJoins final : public Joins {
     for (Index k = packed_; k < packed_ + sides_ * order_; ++k) {
       if (!(std::abs(a[k] - b[k]) <= kMostGap * std::abs(a[k]) + kTiny)) return false;
     }
-    return are_close(square_of(a), square_of(b), kMostGap * (system_.of_factor() ? 16 : 1));
+    return are_close(form_.square_of(a), form_.square_of(b),
+                     kMostGap * (system_.of_factor() ? 16 : 1));
   }
 
   /// A gap in w is a residual, which only an elimination with the links is sure to keep small.
@@ -155,7 +155,7 @@ class UnpivotedJoins final : public Joins {
                                          rows.start + all.packed_))),
           response(given.rows(), all.order_),
           root(all.order_, all.order_),
-          weighted(all.in_basis(link, all.added_root(rows.start, link))) {
+          weighted(all.in_basis(link, all.form_.added_root(rows.start, link.opening, all.tau_))) {
       std::copy_n(link.products, all.sides_ * all.order_, response.row(0));
       response.add(given, gram, -1);
       const Patch columns = weighted.transposed();
@@ -192,80 +192,9 @@ class UnpivotedJoins final : public Joins {
     return noisy && order_ > 1;
   }
 
-  /// Where S[i,j] is in the state of a matrix, for j ≤ i.
-  Index place(Index i, Index j) const {
-    return by_columns_ ? j * order_ - packed_count(j) + i : packed_count(i) + j;
-  }
-
-  bool is_without_roots() const { return band_ && system_.of_factor(); }
-
   Patch in_basis(const Link<const double>& link, const Patch& rows) const {
     if (!band_) return rows;
     return rows.transposed().divide_by(Patch(order_, order_, link.basis)).transposed();
-  }
-
-  /// The waiting rows of a factor.
-  Patch root_of(const double* state) const {
-    Patch root = Patch::upper(order_, state);
-    for (Index k = 0; is_without_roots() && k < order_; ++k) {
-      const double lead = root(k, k) = 1 / std::sqrt(root(k, k));
-      for (Index l = k + 1; l < order_; ++l) root(k, l) *= lead;
-    }
-    return root;
-  }
-
-  void store_root(Patch& root, double* state) const {
-    for (Index k = 0; is_without_roots() && k < order_; ++k) {
-      for (Index l = k + 1; l < order_; ++l) root(k, l) /= root(k, k);
-      root(k, k) = 1 / (root(k, k) * root(k, k));
-    }
-    root.store_upper(state);
-  }
-
-  Patch square_of(const double* state) const {
-    if (system_.of_factor()) {
-      const Patch root = root_of(state);
-      return root.transposed() * root;
-    }
-    Patch square(order_, order_);
-    for (Index i = 0; i < order_; ++i) {
-      for (Index j = 0; j <= i; ++j) square(i, j) = square(j, i) = state[place(i, j)];
-    }
-    return square;
-  }
-
-  /// That of |S|, as a row.
-  Patch diagonal_of(const double* state) const {
-    Patch sizes(1, order_);
-    for (Index k = 0; k < order_ && !system_.of_factor(); ++k)
-      sizes(0, k) = std::abs(state[place(k, k)]);
-    for (Index k = 0; k < order_ && system_.of_factor(); state += order_ - k, ++k) {
-      const double weight = band_ ? 1 / *state : 1;
-      for (Index l = k; l < order_; ++l)
-        sizes(0, l) += band_ && l == k ? weight : weight * state[l - k] * state[l - k];
-    }
-    return sizes;
-  }
-
-  /// Y. The factor of a band has the first κ rows of its shift waiting already. The lane has begun
-  /// with a quarter of their squares, which hyperbolic rotations take out with nothing to cancel.
-  Patch added_root(const double* start, const Link<const double>& link) const {
-    if (!system_.of_factor()) return root_of_semidefinite(square_of(start), tau_);
-    Patch root = root_of(start);
-    for (Index k = 0; band_ && k < order_; ++k) {
-      if (link.opening[k] * kSmallestPivot > 0x1p90) continue;
-      Patch taken(1, order_);
-      taken(0, k) = 1 / std::sqrt(link.opening[k]);
-      for (Index i = k; i < order_; ++i) {
-        const double ratio = taken(0, i) / root(i, i);
-        const double cosine = std::sqrt((1 - ratio) * (1 + ratio));
-        for (Index l = i; l < order_; ++l) {
-          root(i, l) = (root(i, l) - ratio * taken(0, l)) / cosine;
-          taken(0, l) = cosine * taken(0, l) - ratio * root(i, l);
-        }
-      }
-    }
-    return root;
   }
 
   /// The condition gets the reciprocals of the pivots of M, which show what is nearly singular at
@@ -291,8 +220,9 @@ class UnpivotedJoins final : public Joins {
   }
 
   const Unpivoted& system_;
+  StateForm form_;
   Index order_, packed_, sides_;
-  bool band_, by_columns_, estimating_, has_sides_;
+  bool band_, estimating_, has_sides_;
   double tau_;
 };
 

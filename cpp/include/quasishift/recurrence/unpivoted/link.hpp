@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "quasishift/engine/scan.hpp"
 #include "quasishift/matrix/rows.hpp"
 
 namespace quasishift::detail {
@@ -85,5 +86,52 @@ void orthogonalize(Index order, T* gram, T* transfer) {
     }
   }
 }
+
+/// Takes a link through the block that has just been recorded. `run(column, summing, transfer,
+/// sums)` is `link_rows` for one right-hand side, which must give the sums if `summing`.
+template <class T, class Run>
+class LinkCarrier {
+ public:
+  LinkCarrier(const Link<T>& link, Index order, Buffer& room, const Run& run)
+      : link_(link), order_(order), packed_(packed_count(order)), run_(run) {
+    room.reserve((order * order + packed_ + order) * Index{sizeof(T)});
+    copy_ = room.as<T>();
+    sums_ = copy_ + order * order;
+  }
+
+  /// The columns of a band may be nearly parallel, so a trial over the first block finds B.
+  void open(bool band) {
+    for (Index k = 0; k < order_; ++k) link_.transfer[k * order_ + k] = 1.0;
+    if (band && order_ > 1) {
+      run_column(0, true, false);
+      orthogonalize(order_, sums_, link_.transfer);
+    }
+    for (Index k = 0; band && k < order_ * order_; ++k)
+      link_.basis[k] = link_.transfer[k % order_ * order_ + k / order_];
+  }
+
+  /// Each block is summed from zero, which keeps the rounding errors of a long segment small.
+  void advance(Index sides) {
+    for (Index c = 0; c < sides; ++c) {
+      run_column(c, false, c + 1 == sides);
+      T* const products = link_.products + c * order_;
+      for (Index k = 0; k < order_; ++k) products[k] = products[k] + sums_[packed_ + k];
+    }
+    for (Index k = 0; k < packed_; ++k) link_.gram[k] = link_.gram[k] + sums_[k];
+  }
+
+ private:
+  void run_column(Index column, bool summing, bool moves) {
+    if (!moves) std::copy_n(link_.transfer, order_ * order_, copy_);
+    std::fill_n(sums_, packed_ + order_, T(0.0));
+    run_(column, summing, moves ? link_.transfer : copy_, sums_);
+  }
+
+  Link<T> link_;
+  Index order_, packed_;
+  const Run& run_;
+  T* copy_;
+  T* sums_;
+};
 
 }  // namespace quasishift::detail

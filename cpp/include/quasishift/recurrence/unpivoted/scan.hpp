@@ -191,36 +191,18 @@ class UnpivotedScan : public ScanIn<T, Pivots, Elimination<LaneScalar<T>>> {
       own_link().opening[k] = this->state()[at];
   }
 
-  /// Each block is summed from zero, which keeps the rounding errors of a long segment small.
+  /// On the way back the adjoint has the u of each right-hand side.
   void carry_link(const Block& block) {
-    const Index order = this->order();
-    const Index packed = own_size();
     const Index count = packet_.sides.count;
-    const Link<T> link = own_link();
-    spare_.reserve((order * order + packed + order) * Index{sizeof(T)});
-    T* const transfer = spare_.as<T>();
-    T* const sums = transfer + order * order;
-    const auto run = [&](const Records<T, Value>& rows, Index c, bool last) {
-      if (!last) std::copy_n(link.transfer, order * order, transfer);
-      std::fill_n(sums, packed + order, T(0.0));
-      loops_.link(rows, c, last ? link.transfer : transfer,
-                  rows.watching ? sums : this->adjoint() + (count + c) * order);
+    const auto run = [&](Index column, bool summing, T* transfer, T* sums) {
+      Records<T, Value> rows = records_;
+      rows.watching = summing || !block.again;
+      loops_.link(rows, column, transfer,
+                  rows.watching ? sums : this->adjoint() + (count + column) * order());
     };
-    for (Index k = 0; block.opens && k < order; ++k) link.transfer[k * order + k] = 1.0;
-    if (block.opens && system_.kind() == Kind::band) {
-      Records<T, Value> trial = records_;
-      trial.watching = true;
-      if (order > 1) run(trial, 0, false);
-      if (order > 1) orthogonalize(order, sums, link.transfer);
-      for (Index k = 0; k < order * order; ++k)
-        link.basis[k] = link.transfer[k % order * order + k / order];
-    }
-    for (Index c = 0; c < count; ++c) {
-      run(records_, c, c + 1 == count);
-      for (Index k = 0; k < order; ++k)
-        link.products[c * order + k] = link.products[c * order + k] + sums[packed + k];
-    }
-    for (Index k = 0; k < packed; ++k) link.gram[k] = link.gram[k] + sums[k];
+    LinkCarrier<T, decltype(run)> carrier(own_link(), order(), spare_, run);
+    if (block.opens) carrier.open(system_.kind() == Kind::band);
+    carrier.advance(count);
   }
 
   RowBlock<Value> rows_of(const Block& block) {
