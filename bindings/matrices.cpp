@@ -1,24 +1,29 @@
 // Construction, products and algebra of matrices.
 #include <array>
 #include <cstddef>
+#include <optional>
 
 #include "define.hpp"
 #include "quasishift/factor/inverse.hpp"
 #include "quasishift/matrix/algebra.hpp"
 #include "quasishift/matrix/blocks.hpp"
 #include "quasishift/matrix/compress.hpp"
+#include "quasishift/matrix/generator_arrays.hpp"
 #include "quasishift/matrix/hidden_state.hpp"
 #include "quasishift/matrix/symmetry.hpp"
 
 namespace bindings {
 namespace {
 
-Triangle from_generators(int kind, const Array<>& p, const Array<>& transition, const Array<>& q) {
-  const auto copy = [](const Array<>& array) {
-    return qs::detail::copied(array.data(), array.shape(0), array.shape(1));
-  };
-  return qs::detail::in_blocks(qs::detail::generator_triangle(static_cast<qs::detail::Kind>(kind),
-                                                              copy(p), copy(transition), copy(q)));
+/// Null if they must be `Finite` and are not.
+template <bool Finite>
+std::optional<Triangle> from_generators(int kind, const Array<>& p, const Array<>& transition,
+                                        const Array<>& q) {
+  const auto [triangle, finite] =
+      qs::detail::copied_triangle({static_cast<qs::detail::Kind>(kind), q.shape(0), q.shape(1),
+                                   transition.shape(1), p.data(), transition.data(), q.data()});
+  if (Finite && !finite) return std::nullopt;
+  return qs::detail::in_blocks(triangle);
 }
 
 Triangle from_block_generators(const Array<>& within, const Array<>& p, const Array<>& transition,
@@ -37,52 +42,83 @@ constexpr Index kCopiedWithGil = 8192;
 
 /// A read-only array, which `data` may fill before Python sees it.
 struct NewArray {
+  /// With memory of its own, or at `start` within a `block`.
   template <std::size_t Axes>
-  explicit NewArray(std::array<Py_intptr_t, Axes> shape) {
+  explicit NewArray(std::array<Py_intptr_t, Axes> shape, const NewArray* block = nullptr,
+                    Index start = 0) {
     const auto& numpy = py::detail::npy_api::get();
-    array = py::reinterpret_steal<py::object>(
-        numpy.PyArray_NewFromDescr_(numpy.PyArray_Type_, py::dtype::of<double>().release().ptr(),
-                                    Axes, shape.data(), nullptr, nullptr, 0, nullptr));
+    array = py::reinterpret_steal<py::object>(numpy.PyArray_NewFromDescr_(
+        numpy.PyArray_Type_, py::dtype::of<double>().release().ptr(), Axes, shape.data(), nullptr,
+        block != nullptr ? block->data + start : nullptr, 0, nullptr));
     if (!array) throw py::error_already_set();
     py::detail::PyArray_Proxy& fields = *py::detail::array_proxy(array.ptr());
-    fields.flags -= py::detail::npy_api::NPY_ARRAY_WRITEABLE_;  // A new array has that flag.
     data = reinterpret_cast<double*>(fields.data);
+    if (block == nullptr) {
+      fields.flags -= py::detail::npy_api::NPY_ARRAY_WRITEABLE_;  // A new array has that flag.
+    } else if (numpy.PyArray_SetBaseObject_(array.ptr(), block->array.inc_ref().ptr()) < 0) {
+      throw py::error_already_set();
+    }
   }
 
   py::object array;
   double* data;
 };
 
-/// The Parts of the arrays on the last two axes of `given`, or None if an entry is not finite. A
-/// small band takes a moment to solve, so its arrays are NumPy's own, and it keeps the GIL.
+/// The arrays on the last two axes of `ab`, which holds aligned doubles. Several leading axes must
+/// be in C order.
+qs::detail::BandArrays band_arrays(const py::array& ab) {
+  const Index last = ab.ndim() - 1;
+  const Index rows = ab.shape(last - 1);
+  const Index n = ab.shape(last);
+  const auto stride = [&](Index axis) { return ab.strides(axis) / Index{sizeof(double)}; };
+  Index members = last - 2;
+  while (members > 0 && ab.shape(members) == 1) --members;
+  return {static_cast<const double*>(ab.data()),
+          n > 0 ? ab.size() / (rows * n) : 0,
+          rows,
+          n,
+          members >= 0 ? stride(members) : 0,
+          stride(last - 1),
+          stride(last)};
+}
+
+/// The Parts of such arrays, or None if an entry is not finite. A small band takes a moment to
+/// solve, so its arrays are NumPy's own, and it keeps the GIL. Those of a large one share a block,
+/// for the reason that `copied_triangle` gives.
 template <class Form>
 py::object from_band_storage(const py::handle& given, Form form) {
-  const Array<> ab = to_array(given);
-  const Index rows = ab.shape(ab.ndim() - 2);
-  const Index n = ab.shape(ab.ndim() - 1);
-  const auto run = [large = ab.size() > kCopiedWithGil](const auto& work) {
-    return large ? without_gil(work) : work();
-  };
-  const qs::detail::BandArrays arrays{
-      ab.data(), n > 0 ? ab.size() / (rows * n) : 0, rows, n, rows * n, n, 1};
-  const auto storage = run([&] { return qs::detail::BandStorage(arrays, form); });
-  const auto table = [&](Index columns) { return NewArray(std::array{storage.rows(), columns}); };
-  const NewArray diagonal(std::array{storage.rows()});
-  const NewArray nothing = table(0);
-  const NewArray lower = table(storage.lower_order());
-  const NewArray upper = storage.is_symmetric() ? lower : table(storage.upper_order());
-  if (!run([&] { return storage.copy(diagonal.data, lower.data, upper.data); })) return py::none();
+  const auto ab = py::reinterpret_borrow<py::array>(given);
+  const bool large = ab.size() > kCopiedWithGil;
+  const auto run = [&](const auto& work) { return large ? without_gil(work) : work(); };
+  const qs::detail::BandArrays arrays = band_arrays(ab);
+  auto storage = run([&] { return qs::detail::BandStorage(arrays, form); });
+  const Index n = storage.rows();
+  const Index order = storage.lower_order();
+  const NewArray nothing(std::array{n, Index{0}});
   const auto triangle = [&](const NewArray& q) {
     return QUASISHIFT_RECORD(Triangle, static_cast<int>(qs::detail::Kind::band), nothing.array,
                              nothing.array, q.array, 1.0, 0);
   };
-  const py::object below = triangle(lower);
-  return QUASISHIFT_RECORD(Parts, diagonal.array, below,
-                           storage.is_symmetric() ? below : triangle(upper));
+  for (;;) {
+    const bool symmetric = storage.is_symmetric();
+    const Index above = symmetric ? 0 : storage.upper_order();
+    const NewArray whole = large ? NewArray(std::array{n * (1 + order + above)}) : nothing;
+    const NewArray* const block = large ? &whole : nullptr;
+    const NewArray diagonal(std::array{n}, block);
+    const NewArray lower(std::array{n, order}, block, n);
+    const NewArray upper =
+        symmetric ? lower : NewArray(std::array{n, above}, block, n * (1 + order));
+    const auto copy = run([&] { return storage.copy(diagonal.data, lower.data, upper.data); });
+    if (copy == qs::detail::Copy::unsymmetric) continue;
+    if (copy == qs::detail::Copy::not_finite) return py::none();
+    const py::object below = triangle(lower);
+    return QUASISHIFT_RECORD(Parts, diagonal.array, below, symmetric ? below : triangle(upper));
+  }
 }
 
 void bind_construction(py::module_& module) {
-  define(module, "generator_triangle", from_generators);
+  define(module, "generator_triangle", from_generators<false>);
+  define(module, "finite_triangle", from_generators<true>);
   define(module, "block_triangle", from_block_generators);
   define(module, "as_generators", qs::detail::as_generators);
   module.def("band_of_storage", [](py::handle ab, bool lower) {

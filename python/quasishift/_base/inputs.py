@@ -4,7 +4,7 @@ import math
 import numbers
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 import scipy.sparse
@@ -26,6 +26,11 @@ ANY_MATRIX = '; solves and determinants take any matrix with assume_a="general"'
 def is_sparse(value: object) -> bool:
     """Whether `value` is a SciPy sparse matrix or array."""
     return type(value) is not np.ndarray and scipy.sparse.issparse(value)
+
+
+def is_plain(value: object) -> TypeGuard[Floats]:
+    """Whether `value` is a plain array of aligned doubles, with whatever strides."""
+    return type(value) is np.ndarray and value.dtype is _FLOAT and value.flags.aligned
 
 
 def _first(mask: Numbers) -> tuple[Any, ...]:

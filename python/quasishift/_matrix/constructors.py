@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._base.inputs import as_count, as_numbers, as_real, require_finite
+from .._base.inputs import as_count, as_numbers, as_real, is_plain, require_finite
 from .._base.types import Numbers, Sparse
 from .complex_band import band_of_parts
 from .matrices import Banded, Quasiseparable, as_matrix
@@ -29,7 +29,8 @@ def _from_general(ab: ArrayLike, l_and_u: Any) -> Any:  # noqa: ANN401
     except (TypeError, ValueError):
         raise TypeError(f"l_and_u must be a pair of integers, but is {l_and_u!r}") from None
     below, above = as_count("l_and_u[0]", below, least=0), as_count("l_and_u[1]", above, least=0)
-    bands, height = as_numbers("ab", ab, finite=False), below + above + 1
+    bands = ab if is_plain(ab) and ab.ndim <= 3 else as_numbers("ab", ab, finite=False)
+    height = below + above + 1
     if bands.shape[-2:-1] != (height,):
         raise ValueError(
             f"ab must have shape (l + u + 1, n) or (..., l + u + 1, n), where l + u + 1 is "
@@ -80,7 +81,11 @@ def from_banded(
                 "lower is for one triangle of a symmetric band; leave it or l_and_u out"
             )
         return _from_general(ab, l_and_u)
-    bands = as_real("ab", ab, finite=False, advice=_COMPLEX_ADVICE)
+    bands = (
+        ab
+        if is_plain(ab) and ab.ndim <= 3
+        else as_real("ab", ab, finite=False, advice=_COMPLEX_ADVICE)
+    )
     shape = bands.shape
     if len(shape) < 2 or shape[-2] == 0:
         raise ValueError(f"ab must have shape (κ + 1, n) or (..., κ + 1, n), but has shape {shape}")

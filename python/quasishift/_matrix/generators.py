@@ -24,7 +24,9 @@ def _vectors(name: str, value: object, size: int, order: int | None = None) -> F
     return array
 
 
-def as_transitions(name: str, value: object, size: int, order: int) -> tuple[Kind, Floats]:
+def as_transitions(
+    name: str, value: object, size: int, order: int, *, finite: bool = True
+) -> tuple[Kind, Floats]:
     """Check transitions in any of their three forms."""
     if value is None:
         return Kind.IDENTITY, np.empty((size, 0))
@@ -36,7 +38,8 @@ def as_transitions(name: str, value: object, size: int, order: int) -> tuple[Kin
             f"{name} must be None or have shape ({size}, {order}) or ({size}, {order}, {order}), "
             f"but has shape {array.shape}"
         )
-    require_finite(name, array[1:-1], first_row=1)
+    if finite:
+        require_finite(name, array[1:-1], first_row=1)
     return Kind.DIAGONAL if array.ndim == 2 else Kind.FULL, array
 
 
@@ -55,15 +58,19 @@ def to_triangle(generators: GeneratorsLike, size: int, *, upper: bool) -> Triang
     names = generator_names(generators, *(("upper", "gBh") if upper else ("lower", "pAq")))
     left = _vectors(names[0], generators[0], size)
     order = left.shape[1]
-    kind, transition = as_transitions(names[1], generators[1], size, order)
+    kind, given = as_transitions(names[1], generators[1], size, order, finite=False)
     right = _vectors(names[2], generators[2], size, order)
 
     p, q = (right, left) if upper else (left, right)
+    transition = given
+    if kind == Kind.FULL:
+        transition = (given.mT if upper else given).reshape(size, order**2)
+    if triangle := _core.finite_triangle(kind, p, transition, q):
+        return triangle
+    require_finite(names[1], given[1:-1], first_row=1)
     require_finite(names[2 if upper else 0], p[1:], first_row=1)
     require_finite(names[0 if upper else 2], q[:-1])
-    if kind == Kind.FULL:
-        transition = (transition.mT if upper else transition).reshape(size, order**2)
-    return _core.generator_triangle(kind, p, transition, q)
+    raise ValueError("the generators changed while they were read")
 
 
 def from_triangle(triangle: Triangle, *, upper: bool) -> Generators:

@@ -12,7 +12,7 @@ from scipy.sparse import diags_array
 
 from .. import _core
 from .._base.errors import warn
-from .._base.inputs import as_csr, as_dense, as_real, as_scalar, as_tolerance, is_sparse
+from .._base.inputs import as_csr, as_dense, as_real, as_scalar, as_tolerance, is_plain, is_sparse
 from .._base.memory import require_memory
 from .._base.types import EPSILON, Floats, Kind, Numbers, Parts, Sparse, diagonal_band, frozen
 from . import storage
@@ -281,10 +281,25 @@ def require_band_memory(name: str, size: int, width: int, advice: str = "") -> N
     require_memory(16 * size * width, what, advice)
 
 
-def band_of(name: str, matrix: object) -> Parts:
+def _band_of_diagonals(matrix: Any) -> Parts | None:  # noqa: ANN401
+    """Return the band of a square DIA matrix, if its data are band storage already, and finite."""
+    data, offsets = matrix.data, matrix.offsets.tolist()
+    if offsets != sorted(offsets, reverse=True):
+        data, offsets = data[::-1], offsets[::-1]
+    if 0 not in offsets or offsets != list(range(offsets[0], offsets[-1] - 1, -1)):
+        return None
+    size = matrix.shape[0]
+    if matrix.shape[1] != size or data.shape != (len(offsets), size) or not is_plain(data):
+        return None
+    return _core.band_of_general_storage(data, -offsets[-1], offsets[0])
+
+
+def band_of(name: str, matrix: Any) -> Parts:  # noqa: ANN401
     """Check a square sparse or dense matrix, and return its band."""
     if not is_sparse(matrix):
         return _core.band_of_dense(as_dense(name, matrix))
+    if matrix.format == "dia" and (band := _band_of_diagonals(matrix)):
+        return band
     csr = as_csr(name, matrix)
     advice = "reorder it first, with scipy.sparse.csgraph.reverse_cuthill_mckee for instance"
     require_band_memory(name, csr.shape[0], max(_core.bandwidths(csr)), advice)

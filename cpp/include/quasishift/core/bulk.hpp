@@ -37,14 +37,4 @@ inline RowMatrix zeros(Index rows, Index cols) {
   return values;
 }
 
-/// A copy of `rows`×`cols` numbers that lie row by row.
-inline RowMatrix copied(const double* values, Index rows, Index cols) {
-  RowMatrix copy = unset(rows, cols);
-  for (Index done = 0; done < copy.size(); done += kPiece) {
-    if (done > 0) poll();
-    std::copy_n(values + done, std::min(kPiece, copy.size() - done), copy.data() + done);
-  }
-  return copy;
-}
-
 }  // namespace quasishift::detail

@@ -56,10 +56,13 @@ std::pair<Index, Index> bandwidths(const SparseRows<Integer>& matrix) {
   Index below = 0;
   Index above = 0;
   for (Index i = 0; i < matrix.rows; ++i) {
-    matrix.for_each_in(i, [&](Index j, double /*value*/) {
+    for (Index k = matrix.starts[i]; k < matrix.starts[i + 1]; ++k) {
+      // Only an entry that would widen the band need be read.
+      const Index j = matrix.indices[k];
+      if ((i - j <= below && j - i <= above) || matrix.values[k] == 0) continue;
       below = std::max(below, i - j);
       above = std::max(above, j - i);
-    });
+    }
   }
   return {below, above};
 }

@@ -74,24 +74,35 @@ inline Triangle band_triangle(RowMatrix columns) {
 
 inline Triangle empty_triangle(Index size) { return band_triangle(RowMatrix(size, 0)); }
 
-/// Measures `Triangle::reach` as the largest state of a product with a random vector.
-inline double measure_reach(const Triangle& triangle) {
-  return with_rows<tuning::kFixedPlainOrder>(triangle, [](const auto& rows) QUASISHIFT_RECURRENCE {
+/// Measures `Triangle::reach` as the largest state of a product with a random vector. That takes
+/// the rows in pieces, the last one first, and calls `before(begin, end)` ahead of each.
+template <class Before>
+double measure_reach(const Triangle& triangle, const Before& before) {
+  return with_rows<tuning::kFixedPlainOrder>(triangle, [&](const auto& rows) QUASISHIFT_RECURRENCE {
     Small<double, std::decay_t<decltype(rows)>::kOrder> state(rows.order());
     auto scratch = state;
     auto largest = state;
-    for (Index i = rows.size - 1; i > 0; --i) {
-      if (i % 256 == 0) poll();
-      rows[i].push_backward(state, probe_entry(i), scratch);
-      QUASISHIFT_UNROLL
-      for (Index k = 0, count = rows.order(); k < count; ++k) {
-        largest[k] = std::max(largest[k], std::abs(state[k]));
+    const Index piece = std::max<Index>(2048 / (rows.order() + 1), 64);
+    for (Index end = rows.size; end > 0; end -= piece) {
+      if (end < rows.size) poll();
+      const Index begin = std::max<Index>(end - piece, 0);
+      before(begin, end);
+      for (Index i = end - 1; i >= std::max<Index>(begin, 1); --i) {
+        rows[i].push_backward(state, probe_entry(i), scratch);
+        QUASISHIFT_UNROLL
+        for (Index k = 0, count = rows.order(); k < count; ++k) {
+          largest[k] = std::max(largest[k], std::abs(state[k]));
+        }
       }
     }
     double reach = 0;
     for (Index k = 0; k < rows.order(); ++k) reach = std::max(reach, largest[k]);
     return reach;
   });
+}
+
+inline double measure_reach(const Triangle& triangle) {
+  return measure_reach(triangle, [](Index /*begin*/, Index /*end*/) {});
 }
 
 inline void clear_row(RowMatrix& values, Index i) {
