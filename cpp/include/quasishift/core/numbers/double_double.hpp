@@ -33,6 +33,14 @@ struct Compensated {
     return {sum, b - (sum - a)};
   }
 
+  /// A product whose low part may be a few units in the last place of its high one.
+  static QUASISHIFT_INLINE Compensated loose_product(const Compensated& a, const Compensated& b) {
+    // An fma with zero, because a compiler may fuse a plain product into the sums that follow.
+    const Real highs = fused(a.high, b.high, Real(0.0));
+    const Real error = fused(a.high, b.high, -highs);
+    return {highs, error + (a.high * b.low + a.low * b.high)};
+  }
+
   friend QUASISHIFT_INLINE Compensated operator+(const Compensated& a, const Compensated& b) {
     if constexpr (Quick) {
       const Compensated highs = exact_sum(a.high, b.high);
@@ -57,10 +65,8 @@ struct Compensated {
 
  private:
   static QUASISHIFT_INLINE Compensated product(const Compensated& a, const Compensated& b) {
-    // An fma with zero, because a compiler may fuse a plain product into the sums that follow.
-    const Real highs = fused(a.high, b.high, Real(0.0));
-    const Real error = fused(a.high, b.high, -highs);
-    return ordered_sum(highs, error + (a.high * b.low + a.low * b.high));
+    const Compensated loose = loose_product(a, b);
+    return ordered_sum(loose.high, loose.low);
   }
 
   // Inlined, these two would make up a quarter of all code, for paths that are rarely taken.
@@ -110,6 +116,12 @@ QUASISHIFT_INLINE Real magnitude(const Compensated<Real, Quick>& a) {
 /// By the leading digits alone.
 inline DoubleDouble max(const DoubleDouble& a, const DoubleDouble& b) {
   return a.high > b.high ? a : b;
+}
+template <class Real>
+QUASISHIFT_INLINE Compensated<Real, true> max(const Compensated<Real, true>& a,
+                                              const Compensated<Real, true>& b) {
+  const auto larger = a.high > b.high;
+  return {select(larger, a.high, b.high), select(larger, a.low, b.low)};
 }
 
 template <class Real>

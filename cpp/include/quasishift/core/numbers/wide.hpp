@@ -159,8 +159,8 @@ void set_lane(WideOf<Digits>& a, Index /*lane*/, double value) {
 /// The relative error of one operation.
 template <class T>
 inline constexpr double kUnitOf = kEpsilon;
-template <>
-inline constexpr double kUnitOf<DoubleDouble> = 4 * kEpsilon * kEpsilon;
+template <class Real, bool Quick>
+inline constexpr double kUnitOf<Compensated<Real, Quick>> = 4 * kEpsilon * kEpsilon;
 template <>
 inline constexpr double kUnitOf<Wide> = 0x1p-508;
 
