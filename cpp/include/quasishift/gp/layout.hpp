@@ -6,6 +6,7 @@
 #include <array>
 #include <utility>
 
+#include "quasishift/core/numbers/products.hpp"
 #include "quasishift/gp/model.hpp"
 
 namespace quasishift::detail::gp {
@@ -146,23 +147,35 @@ struct Tile {
   template <int Inner>
   QUASISHIFT_INLINE Tile plus(const Tile<T, Rows, Inner>& a, const Tile<T, Inner, Cols>& b) const {
     Tile tile;
-    QUASISHIFT_EACH_ENTRY {
-      T sum = (*this)(i, j) + a(i, 0) * b(0, j);
-      if constexpr (Inner > 1) sum = sum + a(i, 1) * b(1, j);
-      if constexpr (Inner > 2) sum = sum + a(i, 2) * b(2, j);
-      tile(i, j) = sum;
+    if constexpr (!kIsPlain<T>) {
+      multiply_add<Inner>(&(*this)(0), &a(0), &b(0), Rows, Cols, &tile(0));
+    } else {
+      QUASISHIFT_EACH_ENTRY {
+        T sum = (*this)(i, j) + a(i, 0) * b(0, j);
+        if constexpr (Inner > 1) sum = sum + a(i, 1) * b(1, j);
+        if constexpr (Inner > 2) sum = sum + a(i, 2) * b(2, j);
+        tile(i, j) = sum;
+      }
     }
     return tile;
   }
   QUASISHIFT_INLINE Tile plus(const Tile& a, const T& factor) const {
     Tile tile;
-    QUASISHIFT_EACH_ENTRY tile(i, j) = (*this)(i, j) + a(i, j) * factor;
+    if constexpr (!kIsPlain<T>) {
+      multiply_add<1>(&(*this)(0), &a(0), &factor, Index{Rows} * Cols, 1, &tile(0));
+    } else {
+      QUASISHIFT_EACH_ENTRY tile(i, j) = (*this)(i, j) + a(i, j) * factor;
+    }
     return tile;
   }
 
   QUASISHIFT_INLINE Tile operator*(const T& factor) const {
     Tile tile;
-    QUASISHIFT_EACH_ENTRY tile(i, j) = (*this)(i, j) * factor;
+    if constexpr (!kIsPlain<T>) {
+      multiply_add<1, T>(nullptr, &(*this)(0), &factor, Index{Rows} * Cols, 1, &tile(0));
+    } else {
+      QUASISHIFT_EACH_ENTRY tile(i, j) = (*this)(i, j) * factor;
+    }
     return tile;
   }
   QUASISHIFT_INLINE Tile operator-() const {
@@ -173,7 +186,11 @@ struct Tile {
 
   /// `sum` plus the sum of the products of corresponding entries.
   QUASISHIFT_INLINE T dot(const Tile& b, T sum) const {
-    QUASISHIFT_EACH_ENTRY sum = sum + (*this)(i, j) * b(i, j);
+    if constexpr (!kIsPlain<T>) {
+      multiply_add<Rows * Cols>(&sum, &(*this)(0), &b(0), 1, 1, &sum);
+    } else {
+      QUASISHIFT_EACH_ENTRY sum = sum + (*this)(i, j) * b(i, j);
+    }
     return sum;
   }
 };
@@ -182,11 +199,15 @@ template <class T, int Rows, int Inner, int Cols>
 QUASISHIFT_INLINE Tile<T, Rows, Cols> operator*(const Tile<T, Rows, Inner>& a,
                                                 const Tile<T, Inner, Cols>& b) {
   Tile<T, Rows, Cols> tile;
-  QUASISHIFT_EACH_ENTRY {
-    T sum = a(i, 0) * b(0, j);
-    if constexpr (Inner > 1) sum = sum + a(i, 1) * b(1, j);
-    if constexpr (Inner > 2) sum = sum + a(i, 2) * b(2, j);
-    tile(i, j) = sum;
+  if constexpr (!kIsPlain<T>) {
+    multiply_add<Inner, T>(nullptr, &a(0), &b(0), Rows, Cols, &tile(0));
+  } else {
+    QUASISHIFT_EACH_ENTRY {
+      T sum = a(i, 0) * b(0, j);
+      if constexpr (Inner > 1) sum = sum + a(i, 1) * b(1, j);
+      if constexpr (Inner > 2) sum = sum + a(i, 2) * b(2, j);
+      tile(i, j) = sum;
+    }
   }
   return tile;
 }

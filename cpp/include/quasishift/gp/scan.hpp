@@ -65,6 +65,7 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
     sizes.cost = 8 * sizes.state.size + 40 * request.model.parts();
     sizes.workspace = "the workspace for this kernel";
     sizes.growth = "it grows with the square of the number of terms";
+    this->flushes = kIsPlain<T>;  // A retry may be for numbers that have underflowed.
     if (request.goal == Goal::likelihood) return;
     sizes.returns = true;
     sizes.adjoint = sizes.state;

@@ -187,7 +187,7 @@ class SmootherIn final : public ScanIn<T, Fits, Smoother> {
   using Real = Plain<T>;
   static constexpr Index kWidth = kWidthOf<T>;
   /// Whether T has only the range of doubles.
-  static constexpr bool kBounded = kIsPlain<T> || std::is_same_v<T, DoubleDouble>;
+  static constexpr bool kBounded = kIsPlain<T> || kDigitsOf<T> == kDigitsOf<DoubleDouble>;
 
   /// The block that was last read stays, if these are the same series.
   void take(const PerLane<Surveyed>& series) {
@@ -276,7 +276,7 @@ class SmootherIn final : public ScanIn<T, Fits, Smoother> {
     for (Index i = 0; i < count_; ++i) {
       T* const row = &gaps_[i * width];
       grid_.gaps(starts_[0] + i, unit, [&](Index k, const Scalar& gap) { row[k] = T(gap); });
-      if constexpr (kWidth > 1) {
+      if constexpr (kWidth > 1 && kIsPlain<T>) {
         for (Index lane = 1; lane < kWidth && !shared; ++lane) {
           grid_.gaps(starts_[lane] + i, unit,
                      [&](Index k, double gap) { reinterpret_cast<double*>(row + k)[lane] = gap; });
