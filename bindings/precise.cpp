@@ -6,6 +6,6 @@
 void bindings::add_precise(InstructionSet& set) {
   using namespace quasishift::detail;  // NOLINT(google-build-using-namespace)
   set.shifted.add_precise<needs::kAll>();
-  set.processes.add<gp::FilterIn, in_32_digits, in_150_digits>();
-  set.smoothers.add<smoothing::SmootherIn, in_32_digits, in_670_digits>();
+  set.processes.add<gp::FilterIn, in_150_digits, in_150_digits>();
+  set.smoothers.add<smoothing::SmootherIn, in_150_digits, in_670_digits>();
 }

@@ -16,8 +16,8 @@ PyMODINIT_FUNC QUASISHIFT_INIT(QUASISHIFT_MODULE)() {
       {},
       detail::InverseKernels::compiled<0>(),
       detail::CountKernels::compiled<0>(),
-      detail::gp::Kernels::compiled<detail::gp::Kernels::kFilter, detail::in_doubles>(),
-      detail::smoothing::Kernels::compiled<0, detail::in_doubles>(),
+      detail::gp::Kernels::compiled<detail::gp::Kernels::kFilter, detail::in_32_digits>(),
+      detail::smoothing::Kernels::compiled<0, detail::in_32_digits>(),
       &detail::poll};
   bindings::add_unpivoted(set.shifted);
   bindings::add_pivoted(set.shifted);

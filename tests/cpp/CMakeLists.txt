@@ -25,7 +25,7 @@ endfunction()
 
 # The widest set runs everything. The others run what loads, transposes and stores their lanes.
 list(POP_BACK quasishift_sets widest)
-quasishift_tests(${widest} rotation matrix engine lanes factor sweep solver spectrum gp smooth tridiagonal)
+quasishift_tests(${widest} rotation matrix engine retry lanes factor sweep solver spectrum gp smooth tridiagonal)
 foreach(set IN LISTS quasishift_sets)
-  quasishift_tests(${set} lanes gp smooth)
+  quasishift_tests(${set} lanes retry gp smooth)
 endforeach()

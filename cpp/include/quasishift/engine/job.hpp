@@ -1,6 +1,6 @@
 // Runs a scan for a batch of systems: side by side in lanes and threads, a few left over alone and
-// in segments, and again in more digits those that have lost theirs. Which way a system takes never
-// depends on the threads or on the others' values.
+// in segments, and again in more digits, side by side, those that have lost theirs. Which way a
+// system takes never depends on the threads or on the others' values.
 #pragma once
 
 #include <algorithm>
@@ -62,19 +62,37 @@ class Worker {
     const bool segmented = count == 1 && job_->takes_segments &&
                            passes_.forward_in_segments(first, make_wide, job_->workers);
     finish(first, segmented);
+    Index lost = 0;
     for (Index system = 0; system < count; ++system) {
-      bool kept = conclude(first, system, system);
-      for (std::size_t numbers = in_32_digits; !kept && job_->scans.make[numbers] != nullptr;
-           ++numbers) {
-        note(&Route::retries, 1);
-        take(scan(numbers), in_all_lanes(system));
-        finish(scan(numbers), false);
-        kept = conclude(scan(numbers), 0, system);
-      }
+      if (!conclude(first, system, system)) systems[lost++] = system;
+    }
+    for (std::size_t numbers = in_32_digits; lost > 0 && job_->scans.make[numbers] != nullptr;
+         ++numbers) {
+      lost = retry(scan(numbers), systems, lost, take, conclude);
     }
   }
 
  private:
+  /// Runs the first `count` of `systems` again, as many at a time as the scan has lanes. Moves
+  /// those that still lack digits to the front, and returns how many they are.
+  Index retry(Interface& precise, PerLane<Index>& systems, Index count, const Take& take,
+              const Conclude& conclude) {
+    note(&Route::retries, count);
+    Index lost = 0;
+    for (Index first = 0; first < count; first += precise.numbers.width) {
+      const Index taken = std::min(precise.numbers.width, count - first);
+      PerLane<Index> lanes(kMostLanes);
+      for (Index lane = 0; lane < kMostLanes; ++lane)
+        lanes[lane] = systems[first + std::min(lane, taken - 1)];
+      take(precise, lanes);
+      finish(precise, false);
+      for (Index lane = 0; lane < taken; ++lane) {
+        if (!conclude(precise, lane, lanes[lane])) systems[lost++] = lanes[lane];
+      }
+    }
+    return lost;
+  }
+
   void finish(Scan& scan, bool has_gone_forward) {
     if (!has_gone_forward) passes_.forward(scan);
     if (scan.shape.returns && !scan.hopeless()) passes_.backward(scan);

@@ -13,7 +13,8 @@
 namespace quasishift::detail {
 
 /// The types of number that a scan of real systems may run in: a system or a segment in each lane,
-/// and then one system in ever more digits.
+/// one system in doubles, and then ever more digits. 32 of them come in lanes too, which take one
+/// system about as fast as single numbers would.
 enum Numbers : std::uint8_t { in_lanes, in_doubles, in_32_digits, in_150_digits, in_670_digits };
 
 /// The table of one model: a scan for each type of number, which is made from an
@@ -29,7 +30,7 @@ struct Scans {
   template <template <class> class ScanOf, Numbers First, Numbers Last>
   constexpr void add() {
     using T =
-        std::tuple_element_t<First, std::tuple<Lanes<2>, double, DoubleDouble, Wide, WideOf<72>>>;
+        std::tuple_element_t<First, std::tuple<Lanes<2>, double, PreciseLanes, Wide, WideOf<72>>>;
     make[First] = [](const Input& input) {
       return std::unique_ptr<Interface>(new ScanOf<T>(input));
     };

@@ -9,8 +9,8 @@
 
 namespace quasishift::detail::gp {
 
-/// Columns of vectors. For `Real` = `Vector` each vector is an entry of one row, for all lanes; for
-/// a double it is that entry of a run of rows, so that one system fills the lanes too.
+/// Columns of vectors. For `Real` = `Vector` each vector is an entry of one row, for all lanes;
+/// with fewer lanes it is that entry of a run of rows, so that even one system fills the vector.
 template <class Real>
 class Columns {
  public:
@@ -77,13 +77,12 @@ class Feed {
     for (Index k = 0; k < request_.model.parts(); ++k) {
       const Part& part = request_.model.part(k);
       Constants constants;
-      for (Index lane = 0; lane < Vector::kWidth; ++lane) {
-        if (lane == 0 ||
-            (lane < kWidth && members[lane].parameters != members[lane - 1].parameters)) {
+      for (Index lane = 0; lane < kWidth; ++lane) {
+        if (lane == 0 || members[lane].parameters != members[lane - 1].parameters)
           constants = constants_of(part, members[lane].parameters);
-        }
-        coefficients_[k].set(lane, constants);
-        if (lane < kWidth) set_lane(sigmas_[k], lane, constants.sigma);
+        for (Index row = 0; row < Table::kRun; ++row)
+          coefficients_[k].set(row * kWidth + lane, constants);
+        set_lane(sigmas_[k], lane, constants.sigma);
       }
       if (part.form == Form::oscillator) coefficients_[k].derive_oscillator();
     }
