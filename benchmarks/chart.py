@@ -38,7 +38,8 @@ def draw(measurements: list[Measurement], path: Path) -> None:
     panel.set(
         xscale="log",
         xlim=(min(0.1, *ratios) / 1.3, max(10, *ratios) * 1.3),
-        xlabel="Speed of quasishift over that of the fastest alternative\n(whole jobs, one thread)",
+        xlabel="Speed of quasishift over that of the fastest alternative\n"
+        "(whole jobs on one thread; the worse of short and long memory)",
     )
     panel.xaxis.set_major_locator(LogLocator())
     panel.xaxis.set_major_formatter("{x:g}×")

@@ -119,9 +119,9 @@ def cases() -> Iterator[Case]:
     yield from _one_shift()
 
 
-def on_two_threads(size: int, count: int, solving: bool) -> Calls:
+def on_two_threads(size: int, count: int, solving: bool, long: bool = False) -> Calls:
     """Return our call on two threads, and as its peer the same on one."""
-    problem = exponentials(4, size).matrix(), SHIFTS[:count], sides(size), solving
+    problem = exponentials(4, size, long=long).matrix(), SHIFTS[:count], sides(size), solving
     return ours(*problem, workers=2), {"one thread": ours(*problem)}
 
 
@@ -129,4 +129,5 @@ def thread_cases() -> Iterator[Case]:
     """Yield the cases of two threads against one, which must agree exactly."""
     for name, solving in (("`sweep`", False), ("`solve_shifted`", True)):
         build = partial(on_two_threads, SIZE, len(SHIFTS), solving)
-        yield Case(f"{name}, 64 shifts", "κ = 4", build, SIZE * len(SHIFTS), tolerance=0)
+        work = SIZE * len(SHIFTS)
+        yield Case(f"{name}, 64 shifts", "κ = 4", build, work, tolerance=0, long_memory=0)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import clean_signals
 import neighbours
 import numpy as np
 from harness import Array, seconds
@@ -81,6 +82,7 @@ def _subnormals(rounds: int) -> Figures:
 #: Each takes the number of rounds, and `tables.limit` lays out its figures.
 TABLES: dict[str, Callable[[int], Figures]] = {
     "neighbours": neighbours.figures,
+    "signal": clean_signals.figures,
     "lengths": _lengths,
     "workspace": _workspace,
     "subnormals": _subnormals,

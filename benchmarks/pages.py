@@ -31,7 +31,7 @@ def _page_blocks(record: Record) -> dict[str, str]:
     blocks = {"machine": record.machine}
     for section in dict.fromkeys(m.section for m in record.measurements):
         blocks[section] = tables.comparisons(m for m in record.measurements if m.section == section)
-    losses = [m for m in record.measurements if m.section in _AGAINST_PEERS and m.ratio < 1]
+    losses = [m for m in record.measurements if m.section in _AGAINST_PEERS and m.worse.ratio < 1]
     blocks["losses"] = tables.comparisons(losses) if losses else "In none of these cases."
     return blocks | {name: tables.limit(name, figures) for name, figures in record.limits.items()}
 
@@ -45,4 +45,4 @@ def publish(record: Record, root: Path) -> None:
     texts = {path: fill(path.read_text("utf-8"), its) for path, its in blocks.items()}
     for path, text in texts.items():
         path.write_text(text, "utf-8")
-    chart.draw(record.headlines, root / CHART)
+    chart.draw([m.worse for m in record.headlines], root / CHART)

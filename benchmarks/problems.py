@@ -1,4 +1,7 @@
-"""The seeded inputs that several groups of cases share."""
+"""The seeded inputs that several groups of cases share.
+
+With ``long=True`` each has long memory: a change in one row is felt thousands of rows away.
+"""
 
 from dataclasses import dataclass
 
@@ -10,6 +13,10 @@ import quasishift as qs
 SIZE = 100_000
 #: These leave every matrix here definite.
 SHIFTS = np.geomspace(0.01, 10, 64)
+#: These leave a `stiff_band` its long memory, and a condition number of about 10¹⁰.
+TINY_SHIFTS = np.geomspace(1e-9, 1e-7, 64)
+#: The tolerance for such a system: a few ε times that condition number.
+STIFF = 1e-5
 ORDERS = (1, 2, 4, 8)
 
 
@@ -39,11 +46,16 @@ def irregular_times(size: int) -> Array:
     return np.cumsum(np.random.default_rng(1).uniform(0.5, 1.5, size))
 
 
-def exponentials(order: int, size: int = SIZE) -> Exponentials:
-    """Return a sum of exponential kernels, which has diagonal transitions."""
+def exponentials(order: int, size: int = SIZE, *, long: bool = False) -> Exponentials:
+    """Return a sum of exponential kernels, which has diagonal transitions.
+
+    With long memory they are slow, and lie under a noise that takes many rows to average out.
+    """
     u = np.tile(np.random.default_rng(order).uniform(0.5, 1, order), (size, 1))
-    rates = np.geomspace(0.01, 1, order)
-    return Exponentials(irregular_times(size), rates, u.sum(axis=1), u, np.ones_like(u))
+    rates, noise = (
+        (np.geomspace(1e-6, 1e-5, order), 100) if long else (np.geomspace(0.01, 1, order), 0)
+    )
+    return Exponentials(irregular_times(size), rates, u.sum(axis=1) + noise, u, np.ones_like(u))
 
 
 def random_band(width: int, size: int = SIZE) -> Array:
@@ -51,6 +63,42 @@ def random_band(width: int, size: int = SIZE) -> Array:
     bands = np.random.default_rng(width).uniform(-1, 1, (width + 1, size))
     bands[0] += 2 * width + 1
     return bands
+
+
+def stiff_band(width: int, size: int = SIZE) -> Array:
+    """Return the lower bands of a differential operator, whose spectrum begins at zero.
+
+    At width 2 that is the fourth difference, and else a Laplacian that couples `width` neighbours
+    on each side. No eigenvalue is above 16.
+    """
+    stencil = [6.0, -4.0, 1.0] if width == 2 else [2.0] + [-1 / width] * width
+    return np.outer(stencil, np.ones(size))
+
+
+def definite_band(width: int, size: int = SIZE, *, long: bool = False) -> Array:
+    """Return a `random_band`, or a `stiff_band` that has the least of `TINY_SHIFTS` already."""
+    if not long:
+        return random_band(width, size)
+    bands = stiff_band(width, size)
+    bands[0] += TINY_SHIFTS[0]
+    return bands
+
+
+def shifted_band(width: int, size: int = SIZE, *, long: bool = False) -> tuple[Array, Array]:
+    """Return lower bands, and 64 shifts that leave them definite."""
+    return (stiff_band(width, size), TINY_SHIFTS) if long else (random_band(width, size), SHIFTS)
+
+
+def interior_band(
+    width: int, count: int, size: int = SIZE, *, long: bool = False
+) -> tuple[Array, Array]:
+    """Return lower bands, and shifts inside their spectrum.
+
+    The waves of a random band die out within some rows, and those of a stiff one never do.
+    """
+    if long:
+        return stiff_band(width, size), -np.linspace(0.11, 1.9, count)
+    return random_band(width, size), np.linspace(-1.5, 1.5, count) - (2 * width + 1)
 
 
 def sides(size: int = SIZE, count: int = 1) -> Array:

@@ -8,14 +8,14 @@ import numpy as np
 import pentapy
 from harness import Array, Call, Calls, Case
 from peers import bands
-from problems import random_band, sides
+from problems import STIFF, definite_band, shifted_band, sides
 from scipy.linalg import lapack
 
 import quasishift as qs
 
 _COUNT, _SIZE = 2000, 500
 _WIDTHS = (1, 2, 4)
-_LONG = 10**6
+_LONG, _LONGER = 10**6, 10**7
 
 
 def _loops(ab: Array, b: Array, weights: Array | None = None) -> dict[str, Call]:
@@ -52,9 +52,10 @@ def _loops(ab: Array, b: Array, weights: Array | None = None) -> dict[str, Call]
     return {"`solveh_banded`": cholesky, **special.get(width, {})}
 
 
-def _stack(width: int) -> Calls:
+def _stack(width: int, long: bool = False) -> Calls:
     """The peers are given the lower bands, which suit them, and quasishift the upper ones."""
-    lower = random_band(width, _COUNT * _SIZE).reshape(-1, _COUNT, _SIZE).swapaxes(0, 1).copy()
+    joined = definite_band(width, _COUNT * _SIZE, long=long)
+    lower = joined.reshape(-1, _COUNT, _SIZE).swapaxes(0, 1).copy()
     ab = np.stack([np.roll(lower[:, k], k, axis=1) for k in range(width, -1, -1)], axis=1)
     b = sides(_COUNT, _SIZE)
 
@@ -64,9 +65,9 @@ def _stack(width: int) -> Calls:
     return ours, _loops(lower, b)
 
 
-def _weighted(width: int) -> Calls:
-    ab, b = random_band(width, _SIZE), sides(_COUNT, _SIZE)
-    weights = np.random.default_rng(1).uniform(0.5, 1, b.shape)
+def _weighted(width: int, long: bool = False) -> Calls:
+    ab, b = definite_band(width, _SIZE, long=long), sides(_COUNT, _SIZE)
+    weights = np.random.default_rng(1).uniform(0.5, 1, b.shape) * (1e-9 if long else 1)
 
     def ours() -> Array:
         band = qs.from_banded(ab, lower=True)
@@ -82,11 +83,21 @@ def cases() -> Iterator[Case]:
         (f"Band, {_COUNT:,} weights and right-hand sides", _weighted),
     ):
         for k in _WIDTHS:
-            yield Case(group, f"n = {_SIZE}, bandwidth {k}", partial(build, k))
+            yield Case(group, f"n = {_SIZE}, bandwidth {k}", partial(build, k), long_memory=STIFF)
+
+
+def _band_on_two_threads(width: int, long: bool = False) -> Calls:
+    ab, shifts = shifted_band(width, _LONGER, long=long)
+    problem = qs.from_banded(ab, lower=True), shifts[:1], sides(_LONGER), True
+    return kernels.ours(*problem, workers=2), {"one thread": kernels.ours(*problem)}
 
 
 def thread_cases() -> Iterator[Case]:
     """Yield the cases of two threads against one, which must agree exactly."""
+    case = partial(Case, tolerance=0, long_memory=0)
     for name, solving in (("`sweep`", False), ("`solve_shifted`", True)):
         build = partial(kernels.on_two_threads, _LONG, 1, solving)
-        yield Case(f"{name}, one shift", f"n = {_LONG:,}, κ = 4", build, _LONG, tolerance=0)
+        yield case(f"{name}, one shift", f"n = {_LONG:,}, κ = 4", build, _LONG)
+    for k in (1, 2):
+        variant, build = f"n = {_LONGER:,}, bandwidth {k}", partial(_band_on_two_threads, k)
+        yield case("`solve_shifted`, one shift", variant, build, _LONGER)

@@ -26,9 +26,19 @@ def _line(*cells: str) -> str:
     return f"| {' | '.join(cells)} |"
 
 
-def _header(*names: str) -> str:
-    titles = _line(*names, "quasishift", "Fastest peer", "Its time", "Ratio")
-    return f"{titles}\n{_line(*['---'] * len(names), '---:', '---', '---:', '---:')}"
+def _header(*names: str, long: bool = False) -> str:
+    columns = dict.fromkeys(names, "---")
+    columns |= {"quasishift": "---:", "Fastest peer": "---", "Its time": "---:", "Ratio": "---:"}
+    if long:
+        columns["Long memory"] = "---:"
+    return f"{_line(*columns)}\n{_line(*columns.values())}"
+
+
+def _peer(measurement: Measurement) -> str:
+    """Return the name of the fastest peer, with its digits if it has lost some."""
+    if (digits := measurement.digits.get(measurement.peer)) is None:
+        return measurement.peer
+    return f"{measurement.peer}, to {digits} digit{'s' * (digits != 1)}"
 
 
 def _comparison(measurement: Measurement) -> tuple[str, ...]:
@@ -36,26 +46,39 @@ def _comparison(measurement: Measurement) -> tuple[str, ...]:
         duration(time / (measurement.work or 1)) + (" a row" if measurement.work else "")
         for time in (measurement.ours, measurement.theirs)
     )
-    return ours, measurement.peer, theirs, ratio(measurement.ratio)
+    return ours, _peer(measurement), theirs, ratio(measurement.ratio)
 
 
-HEADER = _header("Case", "Problem")
+def _long_memory(measurement: Measurement) -> str:
+    if (long := measurement.long) is None:
+        return "–"
+    return ratio(long.ratio) + ("" if _peer(long) == measurement.peer else f" ({_peer(long)})")
 
 
-def row(measurement: Measurement) -> str:
-    """Return a row of the table that `HEADER` starts."""
-    return _line(measurement.group, measurement.variant, *_comparison(measurement))
+HEADER = _header("Case", "Problem", long=True)
+
+
+def row(measurement: Measurement, long: bool = True) -> str:
+    """Return a row of the table that `HEADER` starts, or that row without its last cell."""
+    cells = measurement.group, measurement.variant, *_comparison(measurement)
+    return _line(*cells, *[_long_memory(measurement)] * long)
 
 
 def comparisons(measurements: Iterable[Measurement]) -> str:
-    """Return a table of cases."""
-    return "\n".join([HEADER, *map(row, measurements)])
+    """Return a table of cases, with a column for long memory if any of them has such an input."""
+    cases = list(measurements)
+    long = any(m.long for m in cases)
+    return "\n".join([_header("Case", "Problem", long=long), *(row(m, long) for m in cases)])
 
 
 def headlines(measurements: Iterable[Measurement]) -> str:
-    """Return a table of cases under their headlines."""
-    rows = (_line(str(m.headline), *_comparison(m)) for m in measurements)
-    return "\n".join([_header("Job"), *rows])
+    """Return a table of cases under their headlines, each with the worse of its inputs."""
+
+    def memory(m: Measurement) -> str:
+        return "–" if m.long is None else "long" if m.worse is m.long else "short"
+
+    rows = (_line(str(m.headline), memory(m), *_comparison(m.worse)) for m in measurements)
+    return "\n".join([_header("Job", "Memory"), *rows])
 
 
 #: For each table of `limits`: the title of its names, and the title and format of each figure.
@@ -63,6 +86,10 @@ _LIMITS: dict[str, tuple[str, dict[str, Callable[[float], str]]]] = {
     "neighbours": (
         "Input; its neighbour",
         {"Time": duration, "Neighbour": duration, "Slower by": ratio},
+    ),
+    "signal": (
+        "Job",
+        {"Time at 10": duration} | dict.fromkeys(("10³", "10⁴", "10⁵", "10⁶"), ratio),
     ),
     "lengths": ("n", {"`sweep`": duration, "`solve_shifted`": duration}),
     "workspace": ("Solve", {"Workspace": _megabytes, "Time for a row": duration}),

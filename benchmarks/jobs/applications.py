@@ -10,7 +10,7 @@ import scipy.linalg
 import scipy.sparse
 import scipy.sparse.linalg
 from harness import Array, Calls, Case
-from problems import sides
+from problems import sides, stiff_band
 
 import quasishift as qs
 
@@ -22,10 +22,12 @@ def _laplacian(size: int) -> "scipy.sparse.csr_array[Any]":
     return stencil.tocsr()
 
 
-def _eigenvalues(size: int, width: int) -> Calls:
-    """Return calls for 64 eigenvalues from the middle of the spectrum of a random band."""
+def _eigenvalues(size: int, width: int, long: bool = False) -> Calls:
+    """Return calls for 64 eigenvalues from the middle of the spectrum of a band."""
     ab = np.random.default_rng(width).normal(size=(width + 1, size))
     ab[0] += 1
+    if long:
+        ab = stiff_band(width, size)
     chosen = size // 2, size // 2 + _COUNT - 1
 
     def ours() -> Array:
@@ -92,13 +94,16 @@ def _incomplete_update() -> Calls:
 def cases() -> Iterator[Case]:
     """Yield the cases."""
     group = f"{_COUNT} eigenvalues"
-    yield Case(group, "bandwidth 1", partial(_eigenvalues, 100_000, 1), tolerance=1e-12)
+    yield Case(
+        group, "bandwidth 1", partial(_eigenvalues, 100_000, 1), tolerance=1e-12, long_memory=1e-12
+    )
     yield Case(
         group,
         "n = 30,000, bandwidth 4",
         partial(_eigenvalues, 30_000, 4),
         tolerance=1e-12,
         headline="64 eigenvalues of a band of width 4, n = 30,000",
+        long_memory=1e-12,
     )
     yield Case(
         "`funm_multiply`",

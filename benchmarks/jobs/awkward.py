@@ -11,7 +11,7 @@ import scipy.sparse
 import scipy.sparse.linalg
 import scipy.special
 from harness import Array, Calls, Case
-from problems import random_band
+from problems import STIFF, definite_band, stiff_band
 
 import quasishift as qs
 
@@ -47,31 +47,31 @@ def _grid() -> Calls:
     )
 
 
-def _ring() -> Calls:
+def _ring(long: bool = False) -> Calls:
     size = 4000
     corners = scipy.sparse.coo_array(([1.0, 1.0], ([0, size - 1], [size - 1, 0])))
-    ring, b = (_chain(size, 2.5) - corners).tocsc(), np.cos(np.arange(size))
+    ring, b = (_chain(size, 2 + 1e-9 if long else 2.5) - corners).tocsc(), np.cos(np.arange(size))
     return lambda: qs.factor(ring).solve(b), {
         "`splu`": lambda: scipy.sparse.linalg.splu(ring).solve(b)
     }
 
 
-def _tridiagonal_pairs() -> Calls:
-    ab = random_band(1)[:, :3000]
+def _tridiagonal_pairs(long: bool = False) -> Calls:
+    ab = definite_band(1, long=long)[:, :3000]
     return lambda: qs.eigh(qs.from_banded(ab, lower=True))[0], {
         "`eigh_tridiagonal`": lambda: scipy.linalg.eigh_tridiagonal(ab[0], ab[1, :-1])[0]
     }
 
 
-def _band_values(size: int) -> Calls:
-    ab = np.random.default_rng(0).normal(size=(3, size))
+def _band_values(size: int, long: bool = False) -> Calls:
+    ab = stiff_band(2, size) if long else np.random.default_rng(0).normal(size=(3, size))
     return lambda: qs.eigvalsh(qs.from_banded(ab, lower=True)), {
         "`eigvals_banded`": partial(scipy.linalg.eigvals_banded, ab, lower=True)
     }
 
 
-def _kernel_pairs() -> Calls:
-    kernel = qs.kernels.matern32(np.linspace(0, 100, 1000), scale=2, diag=0.01)
+def _kernel_pairs(long: bool = False) -> Calls:
+    kernel = qs.kernels.matern32(np.linspace(0, 100, 1000), scale=200 if long else 2, diag=0.01)
     dense = kernel.toarray()
     return lambda: qs.eigh(kernel)[0], {"`eigh`": lambda: np.linalg.eigh(dense)[0]}
 
@@ -98,10 +98,12 @@ def _dense_factor(job: str) -> Calls:
     return jobs[job][0], {"Cholesky": jobs[job][1]}
 
 
-def _wide(width: int, definite: bool) -> Calls:
+def _wide(width: int, definite: bool, long: bool = False) -> Calls:
     size = 50_000
     ab, b = np.random.default_rng(0).uniform(-1, 1, (width + 1, size)), np.ones(size)
     shifts = np.array([2.0 * width if definite else 0.1])
+    if long:
+        ab, shifts = stiff_band(width, size), np.array([1e-9 if definite else -0.7])
 
     def ours() -> Array:
         return qs.solve_shifted(qs.from_banded(ab, lower=True), shifts, b)
@@ -137,17 +139,17 @@ def cases() -> Iterator[Case]:
     """Yield the cases."""
     yield Case("Sparse, 16 shifts", "arrowhead, n = 3,000", _arrowhead)
     yield Case("Sparse, 16 shifts", "150×150 grid, interior", _grid, tolerance=1e-7)
-    yield Case("Sparse `factor` and solve", "ring, n = 4,000", _ring)
+    yield Case("Sparse `factor` and solve", "ring, n = 4,000", _ring, long_memory=STIFF)
+    case = partial(Case, long_memory=1e-9)
     for size in (64, 1000):
-        yield Case("All eigenvalues", f"bandwidth 2, n = {size:,}", partial(_band_values, size))
-    yield Case("All eigenpairs", "bandwidth 1, n = 3,000", _tridiagonal_pairs)
-    yield Case("All eigenpairs", "Matérn, n = 1,000", _kernel_pairs)
+        yield case("All eigenvalues", f"bandwidth 2, n = {size:,}", partial(_band_values, size))
+    yield case("All eigenpairs", "bandwidth 1, n = 3,000", _tridiagonal_pairs)
+    yield case("All eigenpairs", "Matérn, n = 1,000", _kernel_pairs)
     for job in ("`solve`, 200 columns", "one shift", "`inverse_diagonal`"):
         yield Case("Dense factor, n = 1,000", job, partial(_dense_factor, job))
-    yield Case("Wide band, n = 50,000", "bandwidth 256, one shift", partial(_wide, 256, True))
-    yield Case(
-        "Wide band, n = 50,000", "bandwidth 64, interior", partial(_wide, 64, False), tolerance=1e-6
-    )
+    wide = partial(Case, "Wide band, n = 50,000", long_memory=STIFF)
+    yield wide("bandwidth 256, one shift", partial(_wide, 256, True))
+    yield wide("bandwidth 64, interior", partial(_wide, 64, False), tolerance=1e-6)
     for time, size in ((110, 2001), (3000, 2001), (2000, 5000)):
         build = partial(_wave, time, size)
         yield Case("`funm_multiply`, wave", f"t‖H‖ = {time:,}, n = {size:,}", build)

@@ -3,10 +3,9 @@
 from collections.abc import Iterator
 from functools import partial
 
-import numpy as np
 import peers.bands
 from harness import Array, Calls, Case
-from problems import ORDERS, SHIFTS, random_band, sides
+from problems import ORDERS, SHIFTS, STIFF, interior_band, shifted_band, sides
 
 import quasishift as qs
 
@@ -15,14 +14,15 @@ def _solve(ab: Array, shifts: Array, b: Array) -> Array:
     return qs.solve_shifted(qs.from_banded(ab, lower=True), shifts, b)
 
 
-def _definite(width: int, count: int) -> Calls:
-    problem = random_band(width), SHIFTS[:count], sides()
+def _definite(width: int, count: int, long: bool = False) -> Calls:
+    ab, shifts = shifted_band(width, long=long)
+    problem = ab, shifts[:count], sides()
     return partial(_solve, *problem), peers.bands.definite(*problem, finished=False)
 
 
-def _indefinite(width: int, imaginary: complex) -> Calls:
-    shifts = np.linspace(-1.5, 1.5, len(SHIFTS)) - (2 * width + 1) + imaginary
-    problem = random_band(width), shifts, sides()
+def _indefinite(width: int, imaginary: complex, long: bool = False) -> Calls:
+    ab, shifts = interior_band(width, len(SHIFTS), long=long)
+    problem = ab, shifts + imaginary * (1e-6 if long else 0.01), sides()
     return partial(_solve, *problem), peers.bands.indefinite(*problem)
 
 
@@ -36,8 +36,10 @@ def cases() -> Iterator[Case]:
     for group, count in (("Band, one shift", 1), ("Band, 64 shifts", 64)):
         for k in ORDERS:
             build = partial(_definite, k, count)
-            yield Case(group, f"bandwidth {k}", build, headline=headlines.get((count, k)))
-    for kind, imaginary in (("interior", 0), ("complex", 0.01j)):
+            headline = headlines.get((count, k))
+            yield Case(group, f"bandwidth {k}", build, headline=headline, long_memory=STIFF)
+    for kind, imaginary in (("interior", 0), ("complex", 1j)):
         for k in (2, 4):
             build = partial(_indefinite, k, imaginary)
-            yield Case(f"Band, 64 {kind} shifts", f"bandwidth {k}", build, tolerance=1e-7)
+            group = f"Band, 64 {kind} shifts"
+            yield Case(group, f"bandwidth {k}", build, tolerance=1e-7, long_memory=1e-6)

@@ -7,7 +7,7 @@ import numpy as np
 import peers.bands
 import peers.generators
 from harness import Array, Calls, Case
-from problems import ORDERS, exponentials, random_band, sides
+from problems import ORDERS, STIFF, TINY_SHIFTS, definite_band, exponentials, sides
 
 import quasishift as qs
 
@@ -25,34 +25,34 @@ def _band_factor(ab: Array) -> qs.Factor:
     return qs.factor(qs.from_banded(ab, lower=True))
 
 
-def _factor_band(width: int) -> Calls:
-    ab = random_band(width)
+def _factor_band(width: int, long: bool = False) -> Calls:
+    ab = definite_band(width, long=long)
     return partial(_band_factor, ab), peers.bands.factorizations(ab, 0)
 
 
-def _factor_generators(order: int) -> Calls:
-    kernel = exponentials(order)
+def _factor_generators(order: int, long: bool = False) -> Calls:
+    kernel = exponentials(order, long=long)
     return lambda: qs.factor(kernel.matrix()), peers.generators.factorizations(kernel, 0)
 
 
-def _shift_band(width: int) -> Calls:
-    ab = random_band(width)
-    return partial(_band_factor(ab).shift, _ALPHA), peers.bands.factorizations(ab, _ALPHA)
+def _shift_band(width: int, long: bool = False) -> Calls:
+    ab, alpha = definite_band(width, long=long), float(TINY_SHIFTS[0]) if long else _ALPHA
+    return partial(_band_factor(ab).shift, alpha), peers.bands.factorizations(ab, alpha)
 
 
-def _shift_generators(order: int) -> Calls:
-    kernel = exponentials(order)
+def _shift_generators(order: int, long: bool = False) -> Calls:
+    kernel = exponentials(order, long=long)
     ours = partial(qs.factor(kernel.matrix()).shift, _ALPHA)
     return ours, peers.generators.factorizations(kernel, _ALPHA)
 
 
-def _solve_band(width: int, count: int = 1) -> Calls:
-    ab, b = random_band(width), sides(count=count)
+def _solve_band(width: int, count: int = 1, long: bool = False) -> Calls:
+    ab, b = definite_band(width, long=long), sides(count=count)
     return partial(_band_factor(ab).solve, b), peers.bands.substitutions(ab, b)
 
 
-def _solve_generators(order: int, count: int = 1) -> Calls:
-    kernel, b = exponentials(order), sides(count=count)
+def _solve_generators(order: int, count: int = 1, long: bool = False) -> Calls:
+    kernel, b = exponentials(order, long=long), sides(count=count)
     return partial(qs.factor(kernel.matrix()).solve, b), peers.generators.substitutions(kernel, b)
 
 
@@ -66,9 +66,10 @@ def cases() -> Iterator[Case]:
     ):
         case = partial(Case, group, as_array=as_array)
         for k in ORDERS:
-            yield case(f"bandwidth {k}", partial(band, k), headline=headlines.get((group, k)))
+            headline = headlines.get((group, k))
+            yield case(f"bandwidth {k}", partial(band, k), headline=headline, long_memory=STIFF)
         for k in ORDERS:
-            yield case(f"κ = {k}", partial(generators, k))
+            yield case(f"κ = {k}", partial(generators, k), long_memory=1e-9)
     group = "`Factor.solve`, 64 right-hand sides"
-    yield Case(group, "bandwidth 4", partial(_solve_band, 4, 64))
-    yield Case(group, "κ = 4", partial(_solve_generators, 4, 64))
+    yield Case(group, "bandwidth 4", partial(_solve_band, 4, 64), long_memory=STIFF)
+    yield Case(group, "κ = 4", partial(_solve_generators, 4, 64), long_memory=1e-9)

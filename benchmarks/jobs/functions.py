@@ -56,8 +56,9 @@ def _by_eigenvectors(diagonal: Array, beside: Array, b: Array) -> Call:
     return lambda: np.array([vectors @ modes for modes in factors * (b @ vectors)])
 
 
-def _step(size: int) -> Calls:
-    matrix, b = _diffusion(size, min(size**2 / 100, 1e6)), sides(size)
+def _step(size: int, long: bool = False) -> Calls:
+    norm = min(size**2 / 100, 1e6) * (100 if long else 1)
+    matrix, b = _diffusion(size, norm), sides(size)
     kept, given = qs.funm(_exp_and_phi, matrix), (matrix.diagonal(), matrix.diagonal(1), b)
     peers = {"`zgttrs` on a contour": _by_contour(*given)}
     if size <= 2000:
@@ -77,7 +78,7 @@ def cases() -> Iterator[Case]:
     """Yield the cases."""
     for size in (500, 50_000):
         group = "exp and φ₁ at each step, by `funm`"
-        yield Case(group, f"n = {size:,}", partial(_step, size), tolerance=1e-8)
+        yield Case(group, f"n = {size:,}", partial(_step, size), tolerance=1e-8, long_memory=1e-6)
     for size, norm in ((1000, 1e4), (10_000, 100), (100_000, 100)):
         variant = f"n = {size:,}, ‖A‖ = {norm:,.0f}"
         yield Case(f"exp(tA)b at {_TIMES} times", variant, partial(_many_times, size, norm))

@@ -9,8 +9,8 @@ from harness import Calls, Case
 from problems import ORDERS, SHIFTS, exponentials, sides
 
 
-def _calls(order: int, solving: bool) -> Calls:
-    kernel, problem = exponentials(order), (SHIFTS[:1], sides(), solving)
+def _calls(order: int, solving: bool, long: bool = False) -> Calls:
+    kernel, problem = exponentials(order, long=long), (SHIFTS[:1], sides(), solving)
     theirs = peers.generators.shifted(kernel, *problem)
     return lambda: kernels.ours(kernel.matrix(), *problem)(), theirs
 
@@ -19,4 +19,5 @@ def cases() -> Iterator[Case]:
     """Yield the cases."""
     for name, solving in (("`sweep`", False), ("`solve_shifted`", True)):
         for k in ORDERS:
-            yield Case(f"Generators, one shift, {name}", f"κ = {k}", partial(_calls, k, solving))
+            build = partial(_calls, k, solving)
+            yield Case(f"Generators, one shift, {name}", f"κ = {k}", build, long_memory=1e-9)

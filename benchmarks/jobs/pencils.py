@@ -12,7 +12,7 @@ import scipy.io
 import scipy.sparse
 import scipy.sparse.linalg
 from harness import Array, Calls, Case
-from problems import SHIFTS, SIZE, random_band, sides
+from problems import SHIFTS, SIZE, STIFF, TINY_SHIFTS, interior_band, random_band, sides, stiff_band
 
 import quasishift as qs
 
@@ -30,10 +30,14 @@ def _sandwich(file: Path) -> Calls:
     return ours, peers.pencils.of_sparse([stiffness, mass, core], shifts, b)
 
 
-def _symmetric(width: int, interior: bool) -> Calls:
+def _symmetric(width: int, interior: bool, long: bool = False) -> Calls:
     first, b = random_band(width), sides()
     second = np.roll(first, 1000, axis=1)
     shifts = np.linspace(-1.2, -0.8, len(SHIFTS)) if interior else SHIFTS
+    if long:
+        first, inside = interior_band(width, len(SHIFTS), long=True)
+        second = np.outer([1.0] + [0.1 / width] * width, np.ones(SIZE))
+        shifts = inside if interior else TINY_SHIFTS
 
     def ours() -> Array:
         A, M = qs.from_banded(first, lower=True), qs.from_banded(second, lower=True)
@@ -42,10 +46,15 @@ def _symmetric(width: int, interior: bool) -> Calls:
     return ours, peers.pencils.of_symmetric(first, second, shifts, b, definite=not interior)
 
 
-def _unsymmetric(width: int, imaginary: complex) -> Calls:
+def _unsymmetric(width: int, imaginary: complex, long: bool = False) -> Calls:
     bands, b = np.random.default_rng(width).normal(size=(2 * width + 1, SIZE)), sides()
-    matrix = scipy.sparse.dia_array((bands, np.arange(width, -width - 1, -1)), shape=(SIZE, SIZE))
     shifts = np.linspace(-1.5, 1.5, len(SHIFTS)) + imaginary
+    if long:
+        # Diffusion with a slow flow.
+        below = stiff_band(width)
+        bands, shifts = np.vstack([below[:0:-1], below]), TINY_SHIFTS * (1 + 100 * imaginary)
+        bands[width - 1 : width + 2 : 2] += [[1e-5], [-1e-5]]
+    matrix = scipy.sparse.dia_array((bands, np.arange(width, -width - 1, -1)), shape=(SIZE, SIZE))
     ours = partial(qs.solve_shifted, matrix.tocsr(), shifts, b, assume_a="general")
     return ours, peers.pencils.of_unsymmetric(bands, shifts, b)
 
@@ -73,10 +82,10 @@ def _modes(vectors: bool) -> Calls:
     return ours, {"`eigsh`": eigsh}
 
 
-def _density(width: int) -> Calls:
+def _density(width: int, long: bool = False) -> Calls:
     size = SIZE // 10
-    matrix = qs.from_banded(random_band(width)[:, :size], lower=True)
-    shifts = np.linspace(-1.5, 1.5, 256) - (2 * width + 1) - 0.01j
+    ab, energies = interior_band(width, 256, size, long=long)
+    matrix, shifts = qs.from_banded(ab, lower=True), energies - (1e-6j if long else 0.01j)
     b = np.eye(1, size)[0]
     return lambda: qs.inverse_diagonal(matrix, shifts)[:, 0], {
         "our `solve_shifted`": lambda: qs.solve_shifted(matrix, shifts, b)[:, 0]
@@ -88,15 +97,17 @@ def cases() -> Iterator[Case]:
     if folder := os.environ.get("QUASISHIFT_TEST_DATA"):
         build = partial(_sandwich, Path(folder) / "structures" / "sandwich_beam_840.mat")
         yield Case("Pencil, sandwich beam", "256 frequencies", build, tolerance=1e-3)
+    case = partial(Case, tolerance=1e-6, long_memory=STIFF)
     for kind, interior in (("definite", False), ("interior", True)):
         for k in _WIDTHS:
             build = partial(_symmetric, k, interior)
-            yield Case(f"Pencil, 64 {kind} shifts", f"bandwidth {k}", build, tolerance=1e-6)
+            yield case(f"Pencil, 64 {kind} shifts", f"bandwidth {k}", build)
     for kind, imaginary in (("real", 0), ("complex", 0.01j)):
         for k in _WIDTHS:
             build = partial(_unsymmetric, k, imaginary)
-            yield Case(f"Unsymmetric, 64 {kind} shifts", f"bandwidth {k}", build, tolerance=1e-6)
+            yield case(f"Unsymmetric, 64 {kind} shifts", f"bandwidth {k}", build)
     for variant, vectors in (("values", False), ("with vectors", True)):
         yield Case("Pencil, 50 lowest modes", variant, partial(_modes, vectors), tolerance=1e-8)
     for k in (1, 4):
-        yield Case("`inverse_diagonal`, 256 complex shifts", f"bandwidth {k}", partial(_density, k))
+        group = "`inverse_diagonal`, 256 complex shifts"
+        yield Case(group, f"bandwidth {k}", partial(_density, k), long_memory=1e-7)

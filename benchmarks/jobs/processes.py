@@ -21,15 +21,21 @@ _OSCILLATORS = np.r_[
 ]
 
 
-def _problem(size: int, count: int, batch: int, of: str) -> Problem:
-    one = Problem(_OSCILLATORS[:count].ravel(), irregular_times(size), sides(size), np.array(0.1))
+def _problem(size: int, count: int, batch: int, of: str, long: bool, noise: float = 0) -> Problem:
+    """With long memory the oscillators are slow. Then, or with a `noise`, the data are a draw."""
+    slow = np.c_[0.001 * np.arange(1, count + 1), np.full(count, 30), np.ones(count)]
+    parameters = (slow if long else _OSCILLATORS[:count]).ravel()
+    variance = np.array(noise or (0.01 if long else 0.1))
+    problem = Problem(parameters, irregular_times(size), sides(size), variance)
     rng = np.random.default_rng(2)
-    if of == "sets":
-        return one._replace(parameters=one.parameters * rng.uniform(0.8, 1.2, (batch, 3 * count)))
     if of == "series":
         t = np.cumsum(rng.uniform(0.5, 1.5, (batch, size)), axis=1)
-        return one._replace(t=t, y=rng.normal(size=t.shape))
-    return one._replace(noise=SHIFTS) if of == "noise levels" else one
+        problem = problem._replace(t=t, y=rng.normal(size=t.shape))
+    if long or noise:
+        problem = problem._replace(y=_process(problem)().sample(rng=rng))
+    if of == "sets":
+        return problem._replace(parameters=parameters * rng.uniform(0.8, 1.2, (batch, 3 * count)))
+    return problem._replace(noise=SHIFTS) if of == "noise levels" else problem
 
 
 def _kernel(problem: Problem) -> gp.Kernel:
@@ -47,6 +53,10 @@ def _process(problem: Problem) -> Callable[[], gp.GaussianProcess]:
 def _likelihood(problem: Problem) -> Calls:
     process = _process(problem)
     return lambda: process().log_likelihood(problem.y), peers.processes.likelihoods(problem)
+
+
+def _clean_likelihood(long: bool = False) -> Calls:
+    return _likelihood(_problem(SIZE, 2, 1, "", long, noise=1e-8))
 
 
 def _fits(term: gp.Kernel, size: int) -> Calls:
@@ -101,8 +111,8 @@ def _cases(
     batch: int = 1,
     of: str = "",
 ) -> Iterator[Case]:
-    def build(count: int) -> Calls:
-        return calls(_problem(size, count, batch, of))
+    def build(count: int, long: bool = False) -> Calls:
+        return calls(_problem(size, count, batch, of, long))
 
     group += f", {batch} {of}" if of else ""
     for count in counts:
@@ -113,6 +123,7 @@ def _cases(
             partial(build, count),
             as_array=lambda x: np.reshape(x, (batch, -1)),
             headline=_HEADLINES.get(f"{group}, {variant}"),
+            long_memory=1e-9,
         )
 
 
@@ -120,6 +131,8 @@ def cases() -> Iterator[Case]:
     """Yield the cases."""
     yield from _cases("Likelihood", _likelihood, 1000)
     yield from _cases("Likelihood", _likelihood, SIZE)
+    variant = f"n = {SIZE:,}, 2 oscillators, noise variance 10⁻⁸"
+    yield Case("Likelihood", variant, _clean_likelihood, long_memory=1e-9)
     yield from _cases("Likelihood", _likelihood, 10_000, (20,))
     yield from _cases("Likelihood", _likelihood, 1000, batch=32, of="sets")
     yield from _cases("Likelihood", _likelihood, 1000, batch=32, of="series")

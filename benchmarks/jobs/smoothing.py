@@ -8,44 +8,52 @@ from pathlib import Path
 
 import numpy as np
 import pybaselines
-from harness import Array, Calls, Case
+import references
+from harness import REFERENCE, Array, Call, Calls, Case
 from peers.smoothers import RECIPES
 from problems import SIZE, irregular_times
 from scipy.interpolate import make_smoothing_spline
 
 import quasishift as qs
 
-_LAMBDA = 1e3
+#: For short and for long memory.
+_LAMBDAS = 1e3, 1e9
 #: About the fewest solves that a search for λ takes.
 _SEARCH = 16
 _TABLE = 2000, 500
 
 
-def _series(count: int, size: int) -> Array:
+def _series(count: int, size: int, scale: float = 100) -> Array:
     noise = np.random.default_rng(0).normal(scale=0.2, size=(count, size))
-    return np.asarray(np.sin(np.arange(size) / 100) + noise)
+    return np.asarray(np.sin(np.arange(size) / scale) + noise)
 
 
-def _given(size: int) -> Calls:
-    y = _series(1, size)
-    peers = {name: partial(recipe, y, _LAMBDA, None) for name, recipe in RECIPES.items()}
-    return lambda: qs.smooth(y[0], _LAMBDA).values, dict(peers)
+def _recipes(y: Array, lam: float, weights: Array | None) -> dict[str, Call]:
+    """The recipes form DᵀD, which has no digits at the largest λ, so there is a reference."""
+    calls = {**RECIPES, REFERENCE: references.smooths}
+    return {name: partial(call, y, lam, weights) for name, call in calls.items()}
 
 
-def _weighted(count: int, size: int) -> tuple[Array, Array]:
+def _given(size: int, lams: tuple[float, float], long: bool = False) -> Calls:
+    y, lam = _series(1, size), lams[long]
+    theirs = partial(pybaselines.utils.whittaker_smooth, y[0], lam, check_finite=False)
+    return lambda: qs.smooth(y[0], lam).values, _recipes(y, lam, None) | {"pybaselines": theirs}
+
+
+def _weighted(count: int, size: int, scale: float = 100) -> tuple[Array, Array]:
     rng = np.random.default_rng(1)
-    return _series(count, size), rng.uniform(0.5, 1, (count, size)) * (
-        rng.random((count, size)) > 0.1
-    )
+    weights = rng.uniform(0.5, 1, (count, size)) * (rng.random((count, size)) > 0.1)
+    return _series(count, size, scale), weights
 
 
-def _table(axis: int) -> Calls:
-    y, weights = _weighted(*_TABLE)
-    peers = {name: partial(recipe, y, _LAMBDA, weights) for name, recipe in RECIPES.items()}
+def _table(axis: int, long: bool = False) -> Calls:
+    (y, weights), lam = _weighted(*_TABLE), _LAMBDAS[long]
     own, w = (x if axis else x.T.copy() for x in (y, weights))
-    return lambda: np.moveaxis(qs.smooth(own, _LAMBDA, weights=w, axis=axis).values, axis, 1), dict(
-        peers
-    )
+
+    def ours() -> Array:
+        return np.moveaxis(qs.smooth(own, lam, weights=w, axis=axis).values, axis, 1)
+
+    return ours, _recipes(y, lam, weights)
 
 
 def _spline(size: int) -> Calls:
@@ -55,20 +63,21 @@ def _spline(size: int) -> Calls:
     }
 
 
-def _baselines(count: int) -> Calls:
+def _baselines(count: int, long: bool = False) -> Calls:
     sys.path.append(str(Path(__file__).parents[2] / "examples"))
     import baselines
 
     x, spectra = baselines.made_up(count)
     fitter = pybaselines.Baseline(x, check_finite=False, assume_sorted=True)
-    return partial(baselines.baselines, spectra), {
-        "pybaselines": lambda: np.array([fitter.arpls(y)[0] for y in spectra])
+    lam = 1e8 if long else 1e5
+    return partial(baselines.baselines, spectra, lam), {
+        "pybaselines": lambda: np.array([fitter.arpls(y, lam)[0] for y in spectra])
     }
 
 
-def _chosen(count: int, size: int) -> Calls:
+def _chosen(count: int, size: int, long: bool = False) -> Calls:
     """The recipes have no score to choose by, so they pay only for the solves of a search."""
-    y, weights = _weighted(count, size)
+    y, weights = _weighted(count, size, max(size / 30, 300) if long else 100)
 
     def ours() -> qs.SmoothResult:
         with warnings.catch_warnings(action="ignore"):
@@ -81,25 +90,32 @@ def _chosen(count: int, size: int) -> Calls:
             smooth = RECIPES[name](y, 1.0, weights / (factor * lams))
         return smooth
 
-    return lambda: ours().values, {
+    calls: dict[str, Call] = {
         f"{name}, {_SEARCH} solves": partial(search, name) for name in RECIPES
     }
+    calls[REFERENCE] = partial(references.smooths, y, 1.0, weights / lams)
+    return lambda: ours().values, calls
 
 
 def cases() -> Iterator[Case]:
     """Yield the cases."""
-    group = "`smooth`, given λ"
-    yield Case(group, "n = 1,000", partial(_given, 1000))
-    yield Case(group, f"n = {SIZE:,}", partial(_given, SIZE), headline="Smooth one series")
+    case = partial(Case, long_memory=1e-7)
+    given = partial(case, "`smooth`, given λ")
+    yield given("n = 1,000", partial(_given, 1000, _LAMBDAS))
+    for powers, lams in (
+        ("10², 10⁸", (1e2, 1e8)),
+        ("10³, 10¹¹", (1e3, 1e11)),
+        ("10⁴, 10¹⁴", (1e4, 1e14)),
+    ):
+        headline = "Smooth one series" if lams[0] == 1e2 else None
+        yield given(f"n = {SIZE:,}, λ = {powers}", partial(_given, SIZE, lams), headline=headline)
     table = "2,000 weighted series, n = 500"
     headline = "Smooth 2,000 weighted series of 500 points"
-    yield Case(group, f"{table}, in rows", partial(_table, 1), headline=headline)
-    yield Case(group, f"{table}, in columns", partial(_table, 0))
+    yield given(f"{table}, in rows", partial(_table, 1), headline=headline)
+    yield given(f"{table}, in columns", partial(_table, 0))
     for variant, shape in (("n = 1,000", (1, 1000)), (f"n = {SIZE:,}", (1, SIZE)), (table, _TABLE)):
-        # The recipes form DᵀD, and lose digits at a λ as large as the chosen one.
-        yield Case("`smooth`, chosen λ", variant, partial(_chosen, *shape), tolerance=1e-5)
-    # Each side has its own search for λ.
+        yield case("`smooth`, chosen λ", variant, partial(_chosen, *shape), tolerance=1e-7)
+    # Each side has its own search for λ, and SciPy's stops short of long memory.
     yield Case("`smoothing_spline`, chosen λ", "n = 2,000", partial(_spline, 2000), tolerance=1e-4)
-    yield Case(
-        "Baselines by arPLS", "1,000 spectra, n = 1,047", partial(_baselines, 1000), tolerance=1e-6
-    )
+    variant, build = "1,000 spectra, n = 1,047", partial(_baselines, 1000)
+    yield Case("Baselines by arPLS", variant, build, tolerance=1e-6, long_memory=1e-4)

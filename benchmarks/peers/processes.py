@@ -5,7 +5,7 @@ What depends only on the data is made beforehand, as it would be before a fit.
 
 import functools
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 import celerite2
@@ -17,6 +17,9 @@ import spleaf.term
 import tinygp
 from harness import Array, Call
 from tinygp.kernels import quasisep
+
+#: Both inputs of a case have the same shapes, and so share what JAX takes seconds to compile.
+_COMPILED: dict[Hashable, Any] = {}
 
 
 class Problem(NamedTuple):
@@ -113,7 +116,10 @@ def compiled(
     else:
         members = problem.members()
     arguments = [list(map(jax.numpy.asarray, member)) for member in members]
-    run = jax.jit(one).lower(*arguments[0]).compile()
+    key = likelihood, gradient, problem.axes, *(x.shape for x in problem)
+    if key not in _COMPILED:
+        _COMPILED[key] = jax.jit(one).lower(*arguments[0]).compile()
+    run = _COMPILED[key]
     return lambda: np.array([np.asarray(run(*own)) for own in arguments])
 
 

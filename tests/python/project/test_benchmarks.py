@@ -29,6 +29,7 @@ RECORD = Record(
     {
         "lengths": {"1,000": [3e-9, 1e-8]},
         "neighbours": {},
+        "signal": {"Likelihood": [1e-4, 1.0, 0.9, 0.8, 0.7]},
         "workspace": {},
         "subnormals": {"`@`": [1.04]},
     },
