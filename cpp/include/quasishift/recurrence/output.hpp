@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <atomic>
 #include <type_traits>
 #include <vector>
 
@@ -31,6 +32,15 @@ class Output {
   std::vector<Accepted> accepted;
   /// If set, the scan writes its rows here as they are, for segments come in no order.
   Destination<Scalar> staged;
+
+  /// A scan shows here, from any thread, the `count` rows that it stages, `step` numbers apart.
+  /// They are in its cache, and if all are finite nothing need read them again.
+  template <class T>
+  void check_staged(const T* rows, Index step, Index count) {
+    FiniteCheck check;
+    for (Index i = 0; i < count; ++i) check(rows[i * step]);
+    if (!check.passed()) staged_in_doubt_ = true;
+  }
 
   void begin(const Sides<Scalar>& sides) {
     sides_ = sides;
@@ -85,7 +95,8 @@ class Output {
   bool is_in_place(const SolvedRows<Scalar>& rows) const {
     return kReal && rows.width == 1 && rows.values == destination(0).first &&
            unscale_[sides_.first] == 1 &&
-           all_finite(reinterpret_cast<const double*>(rows.values), rows.end);
+           ((rows.values == staged.first && !staged_in_doubt_) ||
+            all_finite(reinterpret_cast<const double*>(rows.values), rows.end));
   }
 
   void store(const SolvedRows<Scalar>& rows) const {
@@ -206,6 +217,8 @@ class Output {
   const double* unscale_;
   Scalar* partial_;
   Sides<Scalar> sides_{};
+  /// Rows that were not finite may have been replaced since.
+  std::atomic<bool> staged_in_doubt_{false};
 };
 
 }  // namespace quasishift::detail

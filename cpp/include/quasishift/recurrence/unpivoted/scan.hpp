@@ -231,6 +231,7 @@ class UnpivotedScan : public ScanIn<T, Pivots, Elimination<LaneScalar<T>>> {
     if constexpr (kHasOwnRows) {
       if (const Destination<double> to = packet_.output->staged; to.first != nullptr) {
         for (Index c = 0; c < count; ++c) {
+          packet_.output->check_staged(x + c, records_.stride, block.size);
           scatter(x + c, records_.stride, block.size,
                   rows_in(to.first + c * to.column_stride, to.row_stride, block), to.row_stride,
                   -block.size);
