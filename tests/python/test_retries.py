@@ -14,46 +14,58 @@ PATTERNS = {"one": [5], "some": [0, 2, 3, 5, 6, 9, 17]}
 each_pattern = pytest.mark.parametrize("hard", PATTERNS.values(), ids=PATTERNS)
 
 
-def processes(hard, scale):
-    """Each member has a scale of its own, and the hard ones have no noise."""
+def processes(hard, unit=1.0):
+    """Each member has a scale of its own. The hard ones have no noise, and count in `unit`."""
     t = np.cumsum(np.random.default_rng(0).uniform(0.5, 1.5, 12))
-    scales, noise = scale * np.linspace(1, 2, 19), np.full((19, 1), 0.1)
-    noise[hard] = 0
-    kernel = gp.Matern52(scale=scales) + gp.SHO(omega=1 / scale**2, quality=2, sigma=0.5)
-    return kernel, t, np.cos(np.outer(scales, t)), noise
+    scales, noise, sigma = np.linspace(400, 600, 19), np.full((19, 1), 0.1), np.ones(19)
+    noise[hard], sigma[hard] = 0, unit
+    slow = gp.SHO(omega=1e-5, quality=2, sigma=sigma / 2)
+    y = sigma[:, None] * np.cos(np.outer(scales, t))
+    return gp.Matern52(scale=scales, sigma=sigma) + slow, t, y, noise
 
 
 @each_pattern
-@pytest.mark.parametrize(("scale", "digits"), [(100, 32), (2000, 150)])
-def test_processes_go_only_as_far_as_they_must(simd, route, hard, scale, digits):
-    kernel, t, y, noise = processes(hard, scale)
+@pytest.mark.parametrize(("unit", "digits"), [(1, 32), (1e-160, 150)])
+def test_processes_go_only_as_far_as_they_must(simd, route, hard, unit, digits):
+    """In the small unit, variances are beyond the range of doubles."""
+    kernel, t, y, noise = processes(hard, unit)
     process, at = gp.GaussianProcess(kernel, t, diag=noise), t[:3] + 0.25
 
     def results(workers):
-        value, slopes = process.value_and_grad(y, workers=workers)
-        return value, slopes.parameters, process.predict(y, at, workers=workers)
+        return process.log_likelihood(y, workers=workers), process.predict(y, at, workers=workers)
 
-    taken = route(lambda: process.value_and_grad(y))
+    taken = route(lambda: process.log_likelihood(y))
     assert (taken.retries, taken.digits) == (len(hard) * (1 + (digits > 32)), digits)
-    values, slopes, means = found = results(1)
+    values, means = found = results(1)
     np.testing.assert_equal(results(2), found)
-    for k in {1, hard[0], hard[len(hard) // 2], hard[-1]}:
+    for k in {1, *hard}:
         own = kernel.with_parameters(kernel.parameters[k])
-        with mpmath.workdps(200):
-            exact = exact_posterior(own, t, y[k], np.full(12, noise[k, 0]), at)
-            step = mpmath.mpf(10) ** -40
-            longer = [own.parameters[0] * (1 + step), *own.parameters[1:]]
-            slope = exact_posterior(own, t, y[k], np.full(12, noise[k, 0]), values=longer)[0]
-            slope = float((slope - exact[0]) / step)
-        size = 12 + abs(float(exact[0]))
-        assert abs(values[k] - float(exact[0])) <= 1e-9 * size
-        assert abs(slopes[k, 0] * own.parameters[0] - slope) <= 1e-8 * (size + abs(slope))
-        np.testing.assert_allclose(means[k], np.array(exact[1], float), rtol=0, atol=1e-7)
+        with mpmath.workdps(100):
+            value, mean, _ = exact_posterior(own, t, y[k], noise[k, 0], at)
+        assert abs(values[k] - float(value)) <= 1e-9 * (12 + abs(value))
+        assert np.abs(means[k] - np.array(mean, float)).max() <= 1e-8 * np.abs(y[k]).max()
+
+
+@each_pattern
+def test_gradients_from_a_retry(simd, route, hard):
+    kernel, t, y, noise = processes(hard)
+    process = gp.GaussianProcess(kernel, t, diag=noise)
+    taken = route(lambda: process.value_and_grad(y))
+    assert (taken.retries, taken.digits) == (len(hard), 32)
+    slopes = process.value_and_grad(y)[1].parameters * kernel.parameters
+    for k in hard:
+        own = kernel.with_parameters(kernel.parameters[k])
+        with mpmath.workdps(100):
+            step, (first, *others) = mpmath.mpf(10) ** -30, own.parameters
+            value = exact_posterior(own, t, y[k], 0)[0]
+            moved = exact_posterior(own, t, y[k], 0, values=[first * (1 + step), *others])[0]
+            slope = float((moved - value) / step)
+        assert abs(slopes[k, 0] - slope) <= 1e-8 * (12 + abs(value) + abs(slope))
 
 
 def test_a_retry_does_not_depend_on_the_other_members(simd):
     def fifth(hard):
-        kernel, t, y, noise = processes(hard, 100)
+        kernel, t, y, noise = processes(hard)
         value, slopes = gp.GaussianProcess(kernel, t, diag=noise).value_and_grad(y)
         return value[5], slopes.parameters[5]
 
