@@ -17,6 +17,9 @@ struct Compensated {
   Real low = 0.0;
 
   Compensated() = default;
+  // Like lanes, they gain nothing by a move.
+  Compensated(const Compensated&) = default;
+  Compensated& operator=(const Compensated&) = default;
   template <class From, class = std::enable_if_t<std::is_convertible_v<From, Real>>>
   Compensated(const From& value) : high(value) {}  // NOLINT(google-explicit-constructor): exact
   Compensated(const Real& high_part, const Real& low_part) : high(high_part), low(low_part) {}
