@@ -62,8 +62,8 @@ void a_long_series_takes_segments_whatever_its_memory() {
 
 void a_segment_runs_in_order_if_its_link_was_dropped_too_soon() {
   MatrixXd y = MatrixXd::Ones(400000, 1);
-  y.topRows(8).setConstant(1e300);
-  const Route route = checked_route({y, 0.5});
+  y.topRows(8).setConstant(1e100);
+  const Route route = checked_route({y, 0.9});
   check(route.segments > 0 && route.rows_in_order > 6000 && route.rows_in_order < 13000);
 }
 

@@ -64,7 +64,7 @@ class SmootherIn final : public ScanIn<T, Fits, Smoother> {
     sizes.returns = sizes.upwards = true;
     sizes.link = link_size(grid.order());
     sizes.record = record_size(grid.order(), grid.is_spline());
-    sizes.read = 2 + grid.width();
+    sizes.read = 2 + (grid.is_even() ? 0 : grid.width());
     sizes.working = 2;
     sizes.cost = 16 * sizes.state.size;
     sizes.room = tuning::kRoomForSmoothedRows;

@@ -208,7 +208,7 @@ class UnpivotedJoins final : public Joins {
       if (!system_.of_factor()) pivots.growth = std::max(pivots.growth, 1 / pivot);
     }
     const Patch pulled = parts.given * parts.gram;
-    double* const sums = summary + sizeof(pivots) / 8;
+    double* const sums = summary + Index{sizeof(pivots)} / 8;
     for (Index c = 0; c < t.rows(); ++c) {
       const double added = tau_ * t.dot(c, t, c) - 2 * parts.given.dot(c, parts.response, c) -
                            parts.given.dot(c, pulled, c);
