@@ -108,3 +108,28 @@ def exact_draw(kernel, t, noise, normals):
         value -= (mpmath.log(2 * mpmath.pi * pivot) + news**2 / pivot) / 2
         known, state = known + np.outer(column, column) / pivot, state + column * (news / pivot)
     return np.array(y), float(value)
+
+
+class WideProcess:
+    """The library's own scans in 150 digits, for series that are too long for mpmath.
+
+    Two more points, at one time long before all others, have so little noise that no fewer digits
+    will do.
+    """
+
+    def __init__(self, kernel, t, diag):
+        times, noise = np.full(2, -1e100), np.full(2, 2.0**-1000)
+        self.kernel, self.pair = kernel, gp.GaussianProcess(kernel, times, diag=noise)
+        diag = np.r_[noise, np.broadcast_to(diag, len(t))]
+        self.whole = gp.GaussianProcess(kernel, np.r_[times, t], diag=diag)
+
+    def value_and_grad(self, y):
+        """The log-likelihood, its slopes in the logarithms of the parameters, and those in y."""
+        value, slopes = self.whole.value_and_grad(np.ma.concatenate([np.zeros(2), y]))
+        offset, theirs = self.pair.value_and_grad(np.zeros(2))
+        logs = (slopes.parameters - theirs.parameters) * self.kernel.parameters
+        return value - offset, logs, np.ma.filled(slopes.y[2:], 0)
+
+    def predict(self, y, at, picked=None):
+        data = np.ma.concatenate([np.zeros(2), y])
+        return self.whole.predict(data, at, return_var=True, kernel=picked)

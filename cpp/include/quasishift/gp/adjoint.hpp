@@ -6,60 +6,40 @@
 
 namespace quasishift::detail::gp {
 
-/// Sets `product` to N·x.
-template <class T, int Pairs, class Matrix, class Given, class Product>
-QUASISHIFT_INLINE void multiply_packed(const Layout<Pairs>& layout, const Matrix& matrix,
-                                       const Given& x, Product& product) {
-  layout.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
-    constexpr int kB = decltype(b)::kSize;
-    const auto own = Tile<T, kB>::at(x, b.state);
-    Tile<T, kB> sum = Tile<T, kB, kB>::template packed<true>(matrix, b.state, b.state) * own;
-    layout.template each<kB>(
-        [&](auto c) QUASISHIFT_INLINE_LAMBDA {
-          constexpr int kC = decltype(c)::kSize;
-          const auto cross = Tile<T, kB, kC>::template packed<false>(matrix, b.state, c.state);
-          sum = sum.plus(cross, Tile<T, kC>::at(x, c.state));
-          Tile<T, kC>::at(product, c.state).plus(cross.transposed(), own).put(product, c.state);
-        },
-        b.part);
-    sum.put(product, b.state);
-  });
-}
-
-template <class T, class Left, class Right>
-QUASISHIFT_INLINE T add_products(T sum, const Left& a, const Right& b, Index count) {
-  QUASISHIFT_UNROLL
-  for (Index k = 0; k < count; ++k) sum = sum + a[k] * b[k];
-  return sum;
-}
-
-/// Takes N and r back through a transition, and adds what that contributes to the three `slopes`
-/// of each part. With P and a from `before` it, the log-likelihood has the slope (rrᵀ − N)/2 in Q,
-/// and r(a + PΦᵀr)ᵀ − NΦP in Φ. Sigma scales Q, but for the units of the state.
-template <class T, int Pairs, class Row, class Matrix, class Values, class Slopes>
+/// Takes the block of x in N back through Φ, and adds what the transition contributes to the three
+/// `slopes` of each part. With P and a from `before` it, the log-likelihood has the slope
+/// (rrᵀ − N)/2 in Q, and r(a + PFᵀr)ᵀ − NFP in F; a part's Φ and Q are in the row of s too. Sigma
+/// scales Q, but for the units of the state. `earlier` and `border` are Φᵀ times r and the column
+/// of s in N.
+template <class T, int Pairs, class Row, class Sigmas, class State, class Values, class Slopes>
 QUASISHIFT_INLINE void pull_with_slopes(const Layout<Pairs>& layout, const Row& row,
-                                        const Row& slope_row, const T* before, Matrix& information,
-                                        Values& r, T* scratch, Slopes& slopes) {
-  const Index order = layout.order();
-  Held<T, Layout<Pairs>::kOrder> earlier(scratch);
-  Held<T, Layout<Pairs>::kOrder> spread(scratch + order);
+                                        const Row& slope_row, const Sigmas& sigmas, const T* before,
+                                        const Values& earlier, const Values& border, State& state,
+                                        T* scratch, Slopes& slopes) {
+  const Places at{layout.order()};
+  const T corner = state[at.corner()];
+  const T to_sum = state[at.vector() + at.order];
+  Held<T, Layout<Pairs>::kOrder> spread(scratch);
+  Held<T, Layout<Pairs>::kOrder> through(scratch + at.order);
   // NΦP has a tile for each part, which the others add to.
   constexpr int kRoom = Pairs == kDynamic ? kDynamic : 6 * Pairs;
-  Held<T, kRoom> mixed(scratch + 2 * order);
-  layout.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
-    constexpr int kB = decltype(b)::kSize;
-    (Tile<T, kB, kB>::at(row, b.entry).transposed() * Tile<T, kB>::at(r, b.state))
-        .put(earlier, b.state);
-  });
+  Held<T, kRoom> mixed(scratch + 2 * at.order);
   multiply_packed<T>(layout, before, earlier, spread);
+  multiply_packed<T>(layout, before, border, through);
   layout.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
     constexpr int kB = decltype(b)::kSize;
     using Square = Tile<T, kB, kB>;
     const Square step = Square::at(row, b.entry);
-    const Square own = Square::template packed<true>(information, b.state, b.state);
-    const auto pull = Tile<T, kB>::at(r, b.state);
+    const Square own = Square::template packed<true>(state, b.state, b.state);
+    const T sigma = sigmas[b.part];  // NOLINT(performance-*): a copy stays in registers
+    auto pull = Tile<T, kB>::at(state, at.vector() + b.state);
+    pull(0) = pull(0) + sigma * to_sum;
     constexpr Index kSlopes = slope_count(kB);
-    const Square to_noise = (-own).plus(pull, pull.transposed());
+    Square to_noise = (-own).plus(pull, pull.transposed());
+    to_noise(0, 0) = to_noise(0, 0) - sigma * (state[at.border() + b.state] + sigma * corner);
+    QUASISHIFT_UNROLL
+    for (int i = 0; i < kB; ++i)
+      to_noise(0, i) = to_noise(i, 0) = to_noise(i, 0) - sigma * state[at.border() + b.state + i];
     const auto along = [&](const Row& source, Index entry) QUASISHIFT_INLINE_LAMBDA {
       const auto q = Square::template packed<true>(source, 0, 0, entry + Index{kB} * kB);
       return to_noise.dot(q, T(0.0));
@@ -72,16 +52,16 @@ QUASISHIFT_INLINE void pull_with_slopes(const Layout<Pairs>& layout, const Row& 
     }
 
     const Square half = own * step;
-    (step.transposed() * half).template pack<true>(information, b.state, b.state);
+    (step.transposed() * half).template pack<true>(state, b.state, b.state);
     Square sum = half * Square::template packed<true>(before, b.state, b.state);
     layout.template each<kB>(
         [&](auto c) QUASISHIFT_INLINE_LAMBDA {
           constexpr int kC = decltype(c)::kSize;
           using Cross = Tile<T, kB, kC>;
-          const Cross cross = Cross::template packed<false>(information, b.state, c.state);
+          const Cross cross = Cross::template packed<false>(state, b.state, c.state);
           const Cross covariance = Cross::template packed<false>(before, b.state, c.state);
           const Cross right = cross * Tile<T, kC, kC>::at(row, c.entry);
-          (step.transposed() * right).template pack<false>(information, b.state, c.state);
+          (step.transposed() * right).template pack<false>(state, b.state, c.state);
           sum = sum.plus(right, covariance.transposed());
           Tile<T, kC, kC>::at(mixed, 3 * c.state)
               .plus(cross.transposed() * step, covariance)
@@ -93,42 +73,35 @@ QUASISHIFT_INLINE void pull_with_slopes(const Layout<Pairs>& layout, const Row& 
   layout.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
     constexpr int kB = decltype(b)::kSize;
     using Square = Tile<T, kB, kB>;
+    using Line = Tile<T, 1, kB>;
     constexpr Index kSlopes = slope_count(kB);
-    Tile<T, 1, kB> smoothed;
+    const Line moved = Line::at(before, at.corner() + b.state);
+    const Line smoothed =
+        (Line::at(before, at.border() + b.state) + Line::at(spread, b.state)).plus(moved, to_sum);
+    const Line of_sum = (-Line::at(through, b.state)).plus(moved, -corner).plus(smoothed, to_sum);
+    Square to_step = (-Square::at(mixed, 3 * b.state))
+                         .plus(-Tile<T, kB>::at(state, at.border() + b.state), moved)
+                         .plus(Tile<T, kB>::at(state, at.vector() + b.state), smoothed);
     QUASISHIFT_UNROLL
-    for (int j = 0; j < kB; ++j)
-      smoothed(0, j) = before[packed_count(order) + b.state + j] + spread[b.state + j];
-    const Square to_step =
-        (-Square::at(mixed, 3 * b.state)).plus(Tile<T, kB>::at(r, b.state), smoothed);
+    for (int j = 0; j < kB; ++j) to_step(0, j) = to_step(0, j) + sigmas[b.part] * of_sum(0, j);
     QUASISHIFT_UNROLL
     for (Index k = 0; k < kSlopes; ++k) {
       T& slope = slopes[3 * b.part + 1 + k];
       slope = slope + to_step.dot(Square::at(slope_row, b.slope + k * entry_count(kB)), T(0.0));
     }
-    Tile<T, kB>::at(earlier, b.state).put(r, b.state);
   });
 }
 
-/// N ← ΦᵀNΦ if `with_matrix`, and r ← Φᵀr.
-template <class T, int Pairs, class Row, class Matrix, class Values>
-QUASISHIFT_INLINE void pull(const Layout<Pairs>& layout, const Row& row, Matrix& information,
-                            Values& r, bool with_matrix) {
-  layout.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
+/// The same without slopes.
+template <class T, int Pairs, class Row, class State>
+QUASISHIFT_INLINE void pull(const Layout<Pairs>& layout, const Row& row, State& state) {
+  each_tile(layout, [&](auto b, auto c, auto diagonal) QUASISHIFT_INLINE_LAMBDA {
     constexpr int kB = decltype(b)::kSize;
-    const auto back = Tile<T, kB, kB>::at(row, b.entry).transposed();
-    (back * Tile<T, kB>::at(r, b.state)).put(r, b.state);
-    if (!with_matrix) return;
-    (back * Tile<T, kB, kB>::template packed<true>(information, b.state, b.state) *
-     back.transposed())
-        .template pack<true>(information, b.state, b.state);
-    layout.template each<kB>(
-        [&](auto c) QUASISHIFT_INLINE_LAMBDA {
-          constexpr int kC = decltype(c)::kSize;
-          (back * Tile<T, kB, kC>::template packed<false>(information, b.state, c.state) *
-           Tile<T, kC, kC>::at(row, c.entry))
-              .template pack<false>(information, b.state, c.state);
-        },
-        b.part);
+    constexpr int kC = decltype(c)::kSize;
+    (Tile<T, kB, kB>::at(row, b.entry).transposed() *
+     Tile<T, kB, kC>::template packed<diagonal.value>(state, b.state, c.state) *
+     Tile<T, kC, kC>::at(row, c.entry))
+        .template pack<diagonal.value>(state, b.state, c.state);
   });
 }
 
@@ -138,81 +111,126 @@ QUASISHIFT_INLINE Plain<T> vouched(const T& variance, const T& terms, const T& s
   using Real = Plain<T>;
   const Real found = max(Real(0.0), leading(variance)) + 0.0;  // Never −0.
   if constexpr (std::is_same_v<T, Wide>) return found;
-  const Real error = leading(terms) * (kUnitOf<T> / kWorstError);
+  const Real error = magnitude(terms) * (kUnitOf<T> / kWorstError);
   return select(error > found + leading(slack), Real(kNotANumber), found);
 }
 
-/// Takes `state` back through the `count` rows that were recorded, and sets `first` and `second`.
-/// With the gain k, a row has (K⁻¹y)ᵢ = e = v/d − kᵀr and (K⁻¹)ᵢᵢ = D = 1/d + kᵀNk, and
-///     r ← r + he,   N ← N − hkᵀN − Nkhᵀ + Dhhᵀ.
+/// Takes a state back through a run of rows that were recorded, and sets `first` and `second`. With
+/// the gain k, a row has (K⁻¹y)ᵢ = v/d − kᵀr and (K⁻¹)ᵢᵢ = 1/d + kᵀNk. It changes only what belongs
+/// to s: with the column l = eₛ − k,
+///     rₛ ← v/d + lᵀr,   Nₛₛ ← 1/d + lᵀNl,   Nₓₛ ← (Nl)ₓ;   and then r ← Fᵀr,   N ← FᵀNF.
 /// A gradient adds to `total`: three slopes for each part, and then that in a constant noise.
+/// Otherwise the first peak stands for all of x.
 template <class T, int Pairs, bool Gradient>
-QUASISHIFT_RECURRENCE void adjoint_rows(Context<T>& context, Index count, T* state, T* total) {
+QUASISHIFT_RECURRENCE void adjoint_rows(Context<T>& context, const Run<T>& run, T* home, T* total) {
   using Parts = Layout<Pairs>;
   const Parts layout(context.model);
-  const Index order = layout.order();
+  const Places at{layout.order()};
+  const Recorded in{at.order};
   const Held<T, Parts::kParts> sigmas(context.sigmas.data());
-  Held<T, packed_size(Parts::kOrder)> information(state);
-  Held<T, Parts::kOrder> r(state + packed_count(order));
+  Held<T, Pairs == kDynamic ? kDynamic : int{Places{Parts::kOrder}.size()}> state(home);
   Held<T, Parts::kOrder> w(context.scratch.data());
+  Held<T, Parts::kOrder> drift(context.scratch.data() + at.order);
+  Held<T, Parts::kOrder> earlier(context.scratch.data() + 2 * at.order);
   Held<T, Pairs == kDynamic ? kDynamic : 3 * Pairs> slopes(total);
   T to_noise(0.0);
-  T recent = state[packed_count(order) + order];
-  const bool with_matrix = Gradient || context.goal == Goal::variance;
-  const Index record_size = Context<T>::record_size(order, context.goal);
+  const bool with_matrix = Gradient || run.goal == Goal::variance;
+  const Index record_size = in.size(run.goal);
+  const Index to_sum = at.vector() + at.order;
+  const auto along = [&](Index place, const T* given) QUASISHIFT_INLINE_LAMBDA {
+    return add_products(layout, T(0.0), given, state, place);
+  };
 
-  for (Index k = count - 1; k >= 0; --k) {
-    const T* const gain = context.records + k * record_size;
-    const T* const kept = gain + order + 2;
+  for (Index k = run.count - 1; k >= 0; --k) {
+    const auto row = context.feed.table.row(run.top + k);
+    const T* const gain = run.records + k * record_size;
+    const T* const kept = gain + in.rest();
+    const T left = gain[in.left()];
+    Plain<T>& first = context.first.values()[run.begin + k];
+    Plain<T>& second = context.second.values()[run.begin + k];
     if constexpr (!Gradient) {
-      context.first.values()[k] = leading(add_products(kept[order], kept, r, order));
+      const T& with_sum = kept[at.order];
+      first = leading(kept[at.order + 1] + with_sum * state[to_sum] + along(at.vector(), kept));
       if (with_matrix) {
-        multiply_packed<T>(layout, information, kept, w);
-        const T spread = kept[order + 1];
-        context.second.values()[k] = vouched(-add_products(-spread, kept, w, order),
-                                             spread * (spread * recent), context.slack);
+        multiply_packed<T>(layout, state, kept, w);
+        const T& spread = kept[at.order + 2];
+        const T cross = along(at.border(), kept);
+        const T taken = with_sum * (cross + cross + with_sum * state[at.corner()]);
+        const T terms = kept[at.order + 3] + spread * state[at.peaks()] +
+                        with_sum * (with_sum * state[at.peaks() + at.order]);
+        second = vouched(spread - add_products(layout, taken, kept, w), terms, context.slack);
       }
     }
-    const T to_y = add_products(-gain[order], gain, r, order);
-    layout.each([&](auto b)
-                    QUASISHIFT_INLINE_LAMBDA { r[b.state] = r[b.state] - sigmas[b.part] * to_y; });
+    const T known = gain[in.weighted()] - along(at.vector(), gain);
+    const T to_y = gain[at.order] * state[to_sum] - known;
+    state[to_sum] = known + left * state[to_sum];
     if (with_matrix) {
-      multiply_packed<T>(layout, information, gain, w);
-      const T half = 0.5 * add_products(gain[order + 1], gain, w, order);
+      multiply_packed<T>(layout, state, gain, w);
+      const T own = add_products(layout, gain[in.inverse()], gain, w);
+      const T cross = 2.0 * along(at.border(), gain);
+      const T corner = state[at.corner()];
+      state[at.corner()] = own + left * (left * corner - cross);
+      layout.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
+        using Column = Tile<T, decltype(b)::kSize>;
+        const Index place = at.border() + b.state;
+        (-Column::at(w, b.state)).plus(Column::at(state, place), left).put(state, place);
+      });
       if constexpr (Gradient) {
-        const T slope = 0.5 * to_y * to_y - half;
-        context.first.values()[k] = leading(to_y);
-        context.second.values()[k] = leading(slope);
+        const T diagonal = own + gain[at.order] * (gain[at.order] * corner + cross);
+        const T slope = 0.5 * (to_y * to_y - diagonal);
+        first = leading(to_y);
+        second = leading(slope);
         to_noise = to_noise + slope;
       } else {
-        recent = max(recent * T(1.0 - 0.75 * context.feed.seen.values()[k]), half + half);
+        T& peak = state[at.peaks() + at.order];
+        peak = max(peak * (left * left),
+                   state[at.corner()] + state[at.peaks()] * add_products(layout, T(0.0), gain, gain));
+        state[at.damping()] = state[at.damping()] * left;
       }
-      layout.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
-        w[b.state] = w[b.state] - half * sigmas[b.part];
-      });
-      each_tile(layout, [&](auto b, auto c, auto diagonal) QUASISHIFT_INLINE_LAMBDA {
-        constexpr int kB = decltype(b)::kSize;
-        constexpr int kC = decltype(c)::kSize;
-        using Cross = Tile<T, kB, kC>;
-        Cross cross = Cross::template packed<diagonal.value>(information, b.state, c.state);
-        QUASISHIFT_UNROLL
-        for (int j = 0; j < kC; ++j) cross(0, j) = cross(0, j) - sigmas[b.part] * w[c.state + j];
-        QUASISHIFT_UNROLL
-        for (int i = 0; i < kB; ++i) cross(i, 0) = cross(i, 0) - sigmas[c.part] * w[b.state + i];
-        cross.template pack<diagonal.value>(information, b.state, c.state);
-      });
     }
+
+    set_drift<T>(layout, row, sigmas, drift);
+    layout.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
+      constexpr int kB = decltype(b)::kSize;
+      const auto back = Tile<T, kB, kB>::at(row, b.entry).transposed();
+      (back * Tile<T, kB>::at(state, at.vector() + b.state)).put(earlier, b.state);
+      if (with_matrix) (back * Tile<T, kB>::at(state, at.border() + b.state)).put(w, b.state);
+    });
     if constexpr (Gradient) {
-      pull_with_slopes(layout, context.feed.table.row(k), context.feed.slopes.row(k), kept,
-                       information, r, context.scratch.data(), slopes);
-    } else {
-      pull<T>(layout, context.feed.table.row(k), information, r, with_matrix);
+      pull_with_slopes(layout, row, context.feed.slopes.row(run.top + k), sigmas, kept, earlier, w,
+                       state, context.scratch.data() + 3 * at.order, slopes);
+    } else if (with_matrix) {
+      pull<T>(layout, row, state);
     }
+    T trace(0.0);
+    layout.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
+      constexpr int kB = decltype(b)::kSize;
+      using Column = Tile<T, kB>;
+      const Column g = Column::at(drift, b.state);
+      Column::at(earlier, b.state).plus(g, state[to_sum]).put(state, at.vector() + b.state);
+      if (!with_matrix) return;
+      const Column plain = Column::at(w, b.state);
+      const Column border = plain.plus(g, state[at.corner()]);
+      border.put(state, at.border() + b.state);
+      const auto add = [&](auto c, auto diagonal) QUASISHIFT_INLINE_LAMBDA {
+        constexpr int kC = decltype(c)::kSize;
+        Tile<T, kB, kC>::template packed<diagonal.value>(state, b.state, c.state)
+            .plus(border, Tile<T, 1, kC>::at(drift, c.state))
+            .plus(g, Tile<T, 1, kC>::at(w, c.state))
+            .template pack<diagonal.value>(state, b.state, c.state);
+      };
+      add(b, std::true_type());
+      layout.template each<kB>([&](auto c) QUASISHIFT_INLINE_LAMBDA { add(c, std::false_type()); },
+                               b.part);
+      if constexpr (!Gradient) {
+        QUASISHIFT_UNROLL
+        for (int i = 0; i < kB; ++i) trace = trace + state[packed_count(b.state + i + 1) - 1];
+      }
+    });
+    if constexpr (!Gradient) state[at.peaks()] = max(state[at.peaks()], trace);
   }
-  information.release();
-  r.release();
+  state.release();
   slopes.release();
-  state[packed_count(order) + order] = recent;
   total[3 * context.model.parts()] = total[3 * context.model.parts()] + to_noise;
 }
 

@@ -2,8 +2,11 @@
 #pragma once
 
 #include <algorithm>
+#include <functional>
 
+#include "quasishift/core/finite.hpp"
 #include "quasishift/engine/job.hpp"
+#include "quasishift/gp/mirror.hpp"
 #include "quasishift/gp/scan.hpp"
 
 namespace quasishift::detail::gp {
@@ -33,37 +36,66 @@ inline void clear_results(const Request& request, const Member& member) {
   if (member.second != nullptr) std::fill_n(member.second, request.rows, 0.0);
 }
 
-/// Runs the members from `first` to `end`. In its lane, an invalid one gives way to another.
+/// Runs those of `count` members that are `wanted`. In its lane, any other gives way to one that is.
+/// `complete(k)` says whether the results of a member that has kept its digits will do.
 template <class = void>
-void run_members(const Request& request, Worker<Filter>& worker, Index first, Index end) {
-  const Index count = end - first;
-  PerLane<Member> members(kMostLanes);
-  const Member* valid = nullptr;
-  for (Index k = 0; k < count; ++k) {
-    members[k] = request.member(first + k);
-    const bool refused = request.model.first_invalid(members[k].parameters) >= 0;
-    *members[k].outcome = refused ? Outcome::invalid : Outcome::found;
-    if (!refused) valid = &members[k];
-  }
-  const auto is_valid = [&](Index k) { return *members[k].outcome != Outcome::invalid; };
-  const auto take = [&](Filter& filter, const PerLane<Index>& chosen) {
+void run_wanted(const Request& request, Worker<Filter>& worker, const PerLane<Member>& members,
+                Index count, const std::function<bool(Index)>& wanted,
+                const std::function<bool(Index)>& complete) {
+  PerLane<Index> chosen(kMostLanes);
+  Index some = 0;
+  while (some < count && !wanted(some)) ++some;
+  if (some == count) return;
+  for (Index k = 0; k < count; ++k) chosen[k] = wanted(k) ? k : some;
+  const auto take = [&](Filter& filter, const PerLane<Index>& systems) {
     PerLane<Member> lanes(kMostLanes);
-    for (Index lane = 0; lane < filter.numbers.width; ++lane) {
-      lanes[lane] = is_valid(chosen[lane]) ? members[chosen[lane]] : *valid;
-    }
+    for (Index lane = 0; lane < filter.numbers.width; ++lane)
+      lanes[lane] = members[chosen[systems[lane]]];
     filter.take(lanes);
   };
   // Short of the most digits, `singular` and `overflow` say only that these numbers cannot tell.
   const auto judge = [&](const Filter& filter, Index lane, Index k) {
-    if (!is_valid(k)) return true;
+    if (chosen[k] != k) return true;
     Outcome& outcome = *members[k].outcome;
     outcome = conclude(request, members[k], filter.totals(lane), filter.numbers.unit,
                        [&](Index slope) { return filter.slope(lane, slope); });
     if (outcome != Outcome::found && lacks_variance(request, members[k]))
       outcome = Outcome::no_variance;
+    if (outcome == Outcome::found && !complete(k)) outcome = Outcome::overflow;
     return outcome == Outcome::found || outcome == Outcome::no_variance;
   };
-  if (valid != nullptr) worker.run(count, take, judge);
+  worker.run(count, take, judge);
+}
+
+/// Finds the variances that the members lack, with time reversed.
+template <class = void>
+void run_mirrors(const Request& request, Worker<Filter>& worker, const PerLane<Member>& members,
+                 Index count) {
+  Small<Mirror> mirrors(count);
+  PerLane<Member> images(kMostLanes);
+  for (Index k = 0; k < count; ++k) {
+    if (*members[k].outcome == Outcome::found && !all_finite(members[k].second, request.rows))
+      images[k] = mirrors[k].reflect(request, members[k]);
+  }
+  run_wanted(
+      request, worker, images, count, [&](Index k) { return images[k].second != nullptr; },
+      [&](Index k) { return mirrors[k].fill(members[k]); });
+}
+
+template <class = void>
+void run_members(const Request& request, Worker<Filter>& worker, Index first, Index end) {
+  const Index count = end - first;
+  PerLane<Member> members(kMostLanes);
+  for (Index k = 0; k < count; ++k) {
+    members[k] = request.member(first + k);
+    const bool refused = request.model.first_invalid(members[k].parameters) >= 0;
+    *members[k].outcome = refused ? Outcome::invalid : Outcome::found;
+  }
+  run_wanted(
+      request, worker, members, count,
+      [&](Index k) { return *members[k].outcome == Outcome::found; },
+      [](Index /*member*/) { return true; });
+  if (request.goal == Goal::variance) run_mirrors(request, worker, members, count);
   for (Index k = 0; k < count; ++k) {
     if (*members[k].outcome != Outcome::found) clear_results(request, members[k]);
   }

@@ -1,4 +1,5 @@
-// Kalman's filter in the covariance form. The transitions are block diagonal, so a row costs O(κ²).
+// Kalman's filter in the covariance form, with the sum of the parts as a state. The transitions are
+// block diagonal but for the row of that sum, so a row costs O(κ²).
 #pragma once
 
 #include <utility>
@@ -6,7 +7,7 @@
 #include "quasishift/core/determinant.hpp"
 #include "quasishift/core/numbers/wide.hpp"
 #include "quasishift/gp/feed.hpp"
-#include "quasishift/gp/layout.hpp"
+#include "quasishift/gp/state.hpp"
 
 namespace quasishift::detail::gp {
 
@@ -37,53 +38,41 @@ struct Summary {
     poison += other.poison;
   }
 
-  /// Takes a row, whose parts have variances that sum to `level` before it is seen. `recent` is the
-  /// variance whose rounding errors the state still holds.
+  /// Takes a row, whose pivot has the rounding errors of `terms`.
   QUASISHIFT_INLINE void add(const Plain<T>& is_seen, const T& pivot, const T& inverse,
-                             const T& innovation, const T& noise, const T& level, T& recent) {
-    const T unseen = T(1.0 - is_seen);
-    determinant.multiply(pivot * T(is_seen) + unseen);
-    const T share = innovation * (innovation * inverse);
+                             const T& share, const T& terms) {
+    determinant.multiply(pivot * T(is_seen) + T(1.0 - is_seen));
     quadratic = quadratic + share;
     seen = seen + is_seen;
-    recent = max(recent, level);
-    const Plain<T> own = magnitude(recent * inverse);
+    const Plain<T> own = magnitude(terms * inverse);
     loss = loss + own;
     most_loss = max(most_loss, own);
     most_share = max(most_share, leading(share));
     error = error + leading(share) * (own * kUnitOf<T>);
-    // A row damps old errors as it damps the variance; but no more than this, as it sees one state.
-    recent = recent * max(noise * inverse + unseen, T(0.25));
   }
 };
 
-/// Everything that the two recurrences read and write.
-///
-/// A state is a packed symmetric matrix, then a vector, then one number. Forward these are the
-/// covariance P and mean a given the rows so far, and the variance whose rounding errors P still
-/// holds. Backward they are N and r, such that the later rows have the slope r in a, and
-/// (rrᵀ − N)/2 in P, and the entry of K⁻¹ whose rounding errors N still holds.
+/// Everything that the two recurrences read and write, beside their states.
 template <class T>
 struct Context {
   const Model& model;
   Goal goal;
   Feed<Plain<T>> feed;
   Small<T> sigmas;  ///< The observation h has these at the first state of each part.
-  Small<T> picked;  ///< The same for the function of which the posterior is wanted.
+  Small<T> picked;  ///< The same, and then the weight of s, in what a posterior is wanted of.
   T white;
   T floor;  ///< Stands for what underflow may have lost.
-  T slack;  ///< A posterior variance below this is as good as zero.
+  T slack;  ///< What the error of a posterior variance is held against, beside the variance.
   Small<T> scratch;
-  T* records;
   Columns<Plain<T>> first, second;
+};
 
-  Index state_size() const { return packed_count(model.order()) + model.order() + 1; }
-
-  /// The gain, the innovation over the pivot and 1 over the pivot. Then, for a gradient, the state
-  /// before the row; for a posterior, Ph, hᵀa and hᵀPh after it, with the `picked` h.
-  static Index record_size(Index order, Goal goal) {
-    return 2 * order + 2 + (goal == Goal::gradient ? packed_count(order) : 2);
-  }
+/// Some of the rows that were read, which are in the tables from `top` on.
+template <class T>
+struct Run {
+  Index begin, count, top;
+  T* records;  ///< Null if none are wanted.
+  Goal goal;   ///< That of the records.
 };
 
 /// a/b. For plain numbers that is one division, and no product after it.
@@ -96,127 +85,152 @@ QUASISHIFT_INLINE T quotient(const Plain<T>& a, const T& b) {
   }
 }
 
-/// Keeps Ph, hᵀa and hᵀPh.
-template <class T, int Pairs, class Matrix, class Mean>
-QUASISHIFT_INLINE void record_posterior(const Layout<Pairs>& layout, const Matrix& covariance,
-                                        const Mean& mean, const T* picked, T* record) {
-  T centre(0.0);
+/// Writes the rest of a posterior's record.
+template <class T, int Pairs, class State>
+QUASISHIFT_INLINE void record_posterior(const Layout<Pairs>& layout, const State& state,
+                                        const T* picked, Index parts, T* record) {
+  const Places at{layout.order()};
+  const T whole = picked[parts];
+  T with_sum = whole * state[at.corner()];
+  T centre = whole * state[at.vector() + at.order];
+  T doubt = whole * state[at.peaks() + at.order];
   T spread(0.0);
   layout.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
-    constexpr int kB = decltype(b)::kSize;
-    Tile<T, kB> sum =
-        Tile<T, kB>::template packed<false>(covariance, b.state, b.state) * picked[b.part];
+    using Column = Tile<T, decltype(b)::kSize>;
+    Column sum = Column::at(state, at.border() + b.state) * whole;
     layout.each([&](auto c) QUASISHIFT_INLINE_LAMBDA {
-      if (c.part == b.part) return;
-      sum = sum.plus(c.part < b.part
-                         ? Tile<T, kB>::template packed<false>(covariance, b.state, c.state)
-                         : Tile<T, kB>::at(covariance, packed_count(c.state) + b.state),
+      sum = sum.plus(c.part <= b.part ? Column::template packed<false>(state, b.state, c.state)
+                                      : Column::at(state, packed_count(c.state) + b.state),
                      picked[c.part]);
     });
     sum.put(record, b.state);
-    centre = centre + picked[b.part] * mean[b.state];
-    spread = spread + picked[b.part] * sum(0);
+    const T& own = picked[b.part];
+    with_sum = with_sum + own * state[at.border() + b.state];
+    centre = centre + own * state[at.vector() + b.state];
+    doubt = doubt + own * own * state[at.peaks() + b.state];
+    spread = spread + own * sum(0);
   });
-  record[layout.order()] = centre;
-  record[layout.order() + 1] = spread;
+  record[at.order] = with_sum;
+  record[at.order + 1] = centre;
+  record[at.order + 2] = spread + whole * with_sum;
+  record[at.order + 3] = doubt;
 }
 
-/// Takes `state` through `count` of the rows that were read, whose tables begin at `begin`:
-///     P ← ΦPΦᵀ + Q,  a ← Φa;   u = Ph,  d = hᵀu + noise,  v = y − hᵀa;   P ← P − uuᵀ/d,  a ← a +
-///     uv/d.
+/// Takes a state through a run of rows. With the transition F and the covariance Q of x and s,
+///     P ← FPFᵀ + Q,  a ← Fa;   d = Pₛₛ + noise,  v = y − aₛ;   P ← P − uuᵀ/d,  a ← a + uv/d,
+/// where u is the column of s in P. That column itself becomes u·noise/d, with no subtraction.
 template <class T, int Pairs>
-QUASISHIFT_RECURRENCE void filter_rows(Context<T>& context, Index begin, Index count, T* state,
-                                       Summary<T>& total, bool recording) {
+QUASISHIFT_RECURRENCE void filter_rows(Context<T>& context, const Run<T>& run, T* home,
+                                       Summary<T>& total) {
   using Real = Plain<T>;
   using Parts = Layout<Pairs>;
   const Parts layout(context.model);
-  const Index order = layout.order();
-  const Index packed = packed_count(order);
+  const Places at{layout.order()};
+  const Recorded in{at.order};
   const Held<T, Parts::kParts> sigmas(context.sigmas.data());
-  Held<T, packed_size(Parts::kOrder)> covariance(state);
-  Held<T, Parts::kOrder> mean(state + packed);
+  Held<T, Pairs == kDynamic ? kDynamic : int{Places{Parts::kOrder}.size()}> state(home);
   Held<T, Parts::kOrder> u(context.scratch.data());
-  T recent = state[packed + order];
+  Held<T, Parts::kOrder> drift(context.scratch.data() + at.order);
   Summary<T> summary = total;
-  const bool keep_state = recording && context.goal == Goal::gradient;
-  const Index record_size = Context<T>::record_size(order, context.goal);
+  const Index count = run.count;
+  const Index record_size = in.size(run.goal);
+  const bool recording = run.records != nullptr;
+  const bool keep_state = recording && run.goal == Goal::gradient;
+  const bool keep_posterior = recording && run.goal > Goal::gradient;
 
   for (Index k = 0; k < count; ++k) {
-    const auto row = context.feed.table.row(k);
-    T* const record = context.records + (recording ? k * record_size : 0);
-    if (keep_state) {
-      copy_values(covariance, record + order + 2, packed);
-      copy_values(mean, record + order + 2 + packed, order);
-    }
-    T innovation = T(context.feed.residuals.values()[begin + k]);
-    T level = context.floor;
+    const auto row = context.feed.table.row(run.top + k);
+    T* const record = run.records + (recording ? k * record_size : 0);
+    if (keep_state) copy_values(state, record + in.rest(), at.border());
+    set_drift<T>(layout, row, sigmas, drift);
+    multiply_packed<T>(layout, state, drift, u);
+    T variance = state[at.corner()];
+    T centre = state[at.vector() + at.order];
+    T terms = context.floor;
     layout.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
       constexpr int kB = decltype(b)::kSize;
       using Square = Tile<T, kB, kB>;
+      using Column = Tile<T, kB>;
       const Square step = Square::at(row, b.entry);
+      const Square added = Square::template packed<true>(row, 0, 0, b.entry + Index{kB} * kB);
       const T sigma = sigmas[b.part];  // NOLINT(performance-*): a copy stays in registers
-      const Tile<T, kB> moved = step * Tile<T, kB>::at(mean, b.state);
-      moved.put(mean, b.state);
-      innovation = innovation - sigma * moved(0);
-      const Square own =
-          Square::template packed<true>(row, 0, 0, b.entry + Index{kB} * kB)
-              .plus(step * Square::template packed<true>(covariance, b.state, b.state),
-                    step.transposed());
-      own.template pack<true>(covariance, b.state, b.state);
-      Tile<T, kB> sum = own.first_column() * sigma;
-      level = level + sum(0) * sigma;
+      const Column g = Column::at(drift, b.state);
+      const Column mean = Column::at(state, at.vector() + b.state);
+      const Column border = Column::at(state, at.border() + b.state);
+      const Column moved = Column::at(u, b.state) + border;
+      if (keep_state) {
+        mean.put(record, in.rest() + at.border() + b.state);
+        moved.put(record, in.rest() + at.corner() + b.state);
+      }
+      const Column fresh = added.first_column() * sigma;
+      fresh.plus(step, moved).put(u, b.state);
+      variance = variance + g.dot(moved + border, fresh(0) * sigma);
+      centre = g.dot(mean, centre);
+      (step * mean).put(state, at.vector() + b.state);
+      const Square own = added.plus(step * Square::template packed<true>(state, b.state, b.state),
+                                    step.transposed());
+      own.template pack<true>(state, b.state, b.state);
+      QUASISHIFT_UNROLL
+      for (int i = 0; i < kB; ++i) {
+        T& peak = state[at.peaks() + b.state + i];
+        terms = terms + (g(i) * g(i)) * peak;
+        peak = max(peak, own(i, i));
+      }
       layout.template each<kB>(
           [&](auto c) QUASISHIFT_INLINE_LAMBDA {
             constexpr int kC = decltype(c)::kSize;
-            const Tile<T, kB, kC> cross =
-                step * Tile<T, kB, kC>::template packed<false>(covariance, b.state, c.state) *
-                Tile<T, kC, kC>::at(row, c.entry).transposed();
-            cross.template pack<false>(covariance, b.state, c.state);
-            sum = sum.plus(cross.first_column(), sigmas[c.part]);
-            Tile<T, kC>::at(u, c.state)
-                .plus(cross.transposed().first_column(), sigma)
-                .put(u, c.state);
+            (step * Tile<T, kB, kC>::template packed<false>(state, b.state, c.state) *
+             Tile<T, kC, kC>::at(row, c.entry).transposed())
+                .template pack<false>(state, b.state, c.state);
           },
           b.part);
-      sum.put(u, b.state);
     });
 
-    const Real seen = context.feed.seen.values()[begin + k];
-    const T noise = T(context.feed.noises.values()[begin + k]) + context.white;
-    T pivot = noise;
-    layout.each([&](auto b)
-                    QUASISHIFT_INLINE_LAMBDA { pivot = pivot + sigmas[b.part] * u[b.state]; });
+    const Real seen = context.feed.seen.values()[run.begin + k];
+    const T noise = T(context.feed.noises.values()[run.begin + k]) + context.white;
+    const T pivot = variance + noise;
     const T inverse = quotient(seen, pivot);
+    const T left = noise * inverse + T(1.0 - seen);
+    const T innovation = T(context.feed.residuals.values()[run.begin + k]) - centre;
     const T weighted = innovation * inverse;
     layout.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
       constexpr int kB = decltype(b)::kSize;
       const auto own = Tile<T, kB>::at(u, b.state);
-      Tile<T, kB>::at(mean, b.state).plus(own, weighted).put(mean, b.state);
+      const Index mean = at.vector() + b.state;
+      Tile<T, kB>::at(state, mean).plus(own, weighted).put(state, mean);
+      (own * left).put(state, at.border() + b.state);
       const Tile<T, kB> gain = own * inverse;
       if (recording) gain.put(record, b.state);
-      Tile<T, kB, kB>::template packed<true>(covariance, b.state, b.state)
+      Tile<T, kB, kB>::template packed<true>(state, b.state, b.state)
           .plus(-gain, own.transposed())
-          .template pack<true>(covariance, b.state, b.state);
+          .template pack<true>(state, b.state, b.state);
       layout.template each<kB>(
           [&](auto c) QUASISHIFT_INLINE_LAMBDA {
             constexpr int kC = decltype(c)::kSize;
-            Tile<T, kB, kC>::template packed<false>(covariance, b.state, c.state)
+            Tile<T, kB, kC>::template packed<false>(state, b.state, c.state)
                 .plus(-gain, Tile<T, 1, kC>::at(u, c.state))
-                .template pack<false>(covariance, b.state, c.state);
+                .template pack<false>(state, b.state, c.state);
           },
           b.part);
     });
+    state[at.corner()] = variance * left;
+    state[at.vector() + at.order] = centre + variance * weighted;
+    terms = max(terms + variance, state[at.peaks() + at.order]);
+    state[at.peaks() + at.order] = terms * left;
+    state[at.damping()] = state[at.damping()] * left;
+    summary.add(seen, pivot, inverse, innovation * weighted, terms);
 
-    summary.add(seen, pivot, inverse, innovation, noise, level, recent);
     if (!recording) continue;
-    record[order] = weighted;
-    record[order + 1] = inverse;
-    if (!keep_state)
-      record_posterior(layout, covariance, mean, context.picked.data(), record + order + 2);
+    record[at.order] = variance * inverse;
+    record[in.left()] = left;
+    record[in.weighted()] = weighted;
+    record[in.inverse()] = inverse;
+    if (keep_posterior) {
+      record_posterior(layout, state, context.picked.data(), context.sigmas.size(),
+                       record + in.rest());
+    }
   }
-  covariance.release();
-  mean.release();
-  state[packed + order] = recent;
+  state.release();
   total = std::move(summary);
 }
 

@@ -169,6 +169,11 @@ struct Tile {
     return tile;
   }
 
+  QUASISHIFT_INLINE Tile operator+(const Tile& a) const {
+    Tile tile;
+    QUASISHIFT_EACH_ENTRY tile(i, j) = (*this)(i, j) + a(i, j);
+    return tile;
+  }
   QUASISHIFT_INLINE Tile operator*(const T& factor) const {
     Tile tile;
     if constexpr (!kIsPlain<T>) {

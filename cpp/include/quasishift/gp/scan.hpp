@@ -14,8 +14,8 @@ namespace quasishift::detail::gp {
 
 template <class T>
 struct Loops {
-  void (*forward)(Context<T>&, Index, Index, T*, Summary<T>&, bool);
-  void (*backward)(Context<T>&, Index, T*, T*);
+  void (*forward)(Context<T>&, const Run<T>&, T*, Summary<T>&);
+  void (*backward)(Context<T>&, const Run<T>&, T*, T*);
 };
 
 /// One and two oscillators, the usual models, fit in the registers and have loops of their own.
@@ -49,18 +49,18 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
                  request.goal,
                  Feed<Real>(request),
                  Small<T>(request.model.parts()),
-                 Small<T>(request.model.parts()),
+                 Small<T>(request.model.parts() + 1),
                  T(0.0),
                  T(0.0),
                  T(0.0),
-                 Small<T>(5 * request.model.order()),
-                 nullptr,
+                 Small<T>(8 * request.model.order()),
                  Columns<Real>(),
                  Columns<Real>()},
-        loops_(loops_for<T>(request.model, request.goal)) {
+        loops_(loops_for<T>(request.model, request.goal)),
+        reconciler_(request.model) {
     Shape& sizes = this->shape;
     sizes.rows = request.rows;
-    sizes.state = {context_.state_size()};
+    sizes.state = {Places{request.model.order()}.size()};
     sizes.read = 4;
     sizes.cost = 8 * sizes.state.size + 40 * request.model.parts();
     sizes.workspace = "the workspace for this kernel";
@@ -69,7 +69,7 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
     if (request.goal == Goal::likelihood) return;
     sizes.returns = true;
     sizes.adjoint = sizes.state;
-    sizes.record = Context<T>::record_size(request.model.order(), request.goal);
+    sizes.record = Recorded{request.model.order()}.size(request.goal);
     sizes.sums = 3 * request.model.parts() + 1;
     sizes.working = 2 + context_.feed.table.entries() + context_.feed.slopes.entries();
   }
@@ -78,16 +78,13 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
     context_.feed.take(members);
     T variance(0.0);
     for (Index k = 0; k < request_.model.parts(); ++k) {
-      const bool picked =
-          request_.picked == nullptr || request_.picked[request_.model.part(k).term];
       context_.sigmas[k] = T(context_.feed.sigma(k));
-      context_.picked[k] = picked ? context_.sigmas[k] : T(0.0);
       variance = variance + context_.sigmas[k] * context_.sigmas[k];
     }
-    constexpr double kUnderflow = 0x1p-960;
+    reconciler_.take(context_.sigmas.data());
     context_.floor =
         std::is_same_v<T, Wide> ? T(0.0) : (variance + 1.0) * (kUnderflow / kUnitOf<T>);
-    context_.slack = variance * kUnitOf<T>;
+    if (request_.goal > Goal::gradient) pick(members);
     context_.white = T(0.0);
     for (const Index place : request_.model.whites()) {
       T sigma(0.0);
@@ -101,12 +98,12 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
     // As many rows as leave their table in the nearest cache.
     const Index runs =
         tuning::kTableBytes / Index{sizeof(Vector)} / (context_.feed.table.entries() + 1);
-    tile_ = std::min(std::max<Index>(runs, 4) * Columns<Real>::kRun, length);
+    tile_ = std::min(std::max<Index>(runs * Columns<Real>::kRun / kPeriod, 1) * kPeriod, length);
     const Index recorded = this->shape.returns ? length : 0;
     context_.feed.reserve(length, std::max(tile_, recorded));
     context_.first.reserve(recorded);
     context_.second.reserve(recorded);
-    context_.records = this->record(0);
+    shares_.reserve((recorded / kPeriod + 1) * reconciler_.entries());
     if (std::is_same_v<T, double> && !wide_ && is_wide(request_.model)) {
       wide_ = std::make_unique<WideFilter>(request_.model);
     }
@@ -117,22 +114,23 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
     Summary<T>& totals = block.again ? unused : this->summary;
     const Index tile = block.recorded ? block.size : tile_;
     context_.feed.read_data(block.begin, block.size);
-    for (Index begin = 0; begin < block.size; begin += tile) {
-      const Index rows = std::min(tile, block.size - begin);
+    for (Index begin = 0; begin < block.size; begin += kPeriod) {
+      const Run<T> run = run_at(block, begin, begin % tile);
       poll_at(1, request_.model.order());
-      context_.feed.tabulate(begin, rows, block.recorded && request_.goal == Goal::gradient);
-      if constexpr (std::is_same_v<T, double>) {
-        if (wide_ && !block.recorded) {
-          wide_->run(context_, begin, rows, this->state(), totals);
-          continue;
-        }
+      if (run.top == 0) {
+        context_.feed.tabulate(begin, std::min(tile, block.size - begin),
+                               block.recorded && request_.goal == Goal::gradient);
       }
-      loops_.forward(context_, begin, rows, this->state(), totals, block.recorded);
+      filter(run, totals);
+      reconciler_.forward(this->state(), shares_of(block.recorded ? begin : 0));
     }
   }
 
   void backward(const Block& block) override {
-    loops_.backward(context_, block.size, this->adjoint(), this->sums());
+    for (Index begin = (block.size - 1) / kPeriod * kPeriod; begin >= 0; begin -= kPeriod) {
+      reconciler_.backward(this->adjoint(), shares_of(begin));
+      loops_.backward(context_, run_at(block, begin, begin), this->adjoint(), this->sums());
+    }
     write(context_.first, &Member::first, block);
     write(context_.second, &Member::second, block);
   }
@@ -159,11 +157,50 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
  private:
   using Real = Plain<T>;
   static constexpr Index kWidth = kWidthOf<T>;
+  /// The state is reconciled after so many rows, and at the end of each block.
+  static constexpr Index kPeriod = 32;
+  static constexpr double kUnderflow = 0x1p-960;
+
+  /// Terms that have most of the variance are taken as the sum less the others, which is all the
+  /// more exact.
+  void pick(const PerLane<Member>& members) {
+    const Model& model = request_.model;
+    for (Index lane = 0; lane < kWidth; ++lane) {
+      const double all = prior_variance(model, members[lane], nullptr);
+      const double own = prior_variance(model, members[lane], request_.picked);
+      const bool whole = request_.picked == nullptr || own + own > all;
+      for (Index k = 0; k < model.parts(); ++k) {
+        const bool picked = request_.picked == nullptr || request_.picked[model.part(k).term];
+        const double sigma = lane_of(context_.feed.sigma(k), lane);
+        set_lane(context_.picked[k], lane, picked == whole ? 0 : whole ? -sigma : sigma);
+      }
+      set_lane(context_.picked[model.parts()], lane, whole ? 1 : 0);
+      // Without noise a variance may be truly zero, and is then right only beside the prior one.
+      const bool exact = request_.goal == Goal::variance && own > 0 &&
+                         least_noise(request_, members[lane]) > 0;
+      set_lane(context_.slack, lane, exact ? -kUnderflow * (all + 1) : all * kUnitOf<T>);
+    }
+  }
+
+  Run<T> run_at(const Block& block, Index begin, Index top) const {
+    return {begin, std::min(kPeriod, block.size - begin), top,
+            block.recorded ? this->record(begin) : nullptr, request_.goal};
+  }
+
+  T* shares_of(Index begin) { return shares_.data() + begin / kPeriod * reconciler_.entries(); }
+
+  void filter(const Run<T>& run, Summary<T>& totals) {
+    if constexpr (std::is_same_v<T, double>) {
+      if (wide_ && run.records == nullptr) return wide_->run(context_, run, this->state(), totals);
+    }
+    loops_.forward(context_, run, this->state(), totals);
+  }
 
   void write(const Columns<Real>& results, double* Member::* output, const Block& block) {
     if (context_.feed.member(0).*output == nullptr) return;
     const auto data = [&](Index lane) { return context_.feed.member(lane).*output; };
     SeriesBlock<Real, double*>(data, 1, nullptr, block.begin).write(results.values(), block.size);
+    if (request_.goal == Goal::variance && output == &Member::second) return;
     Real even = 0.0;
     Real odd = 0.0;
     for (Index k = 0; k < block.size; k += 2) {
@@ -176,6 +213,8 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
   const Request& request_;
   Context<T> context_;
   Loops<T> loops_;
+  Reconciler<T> reconciler_;
+  Small<T> shares_;  ///< Those of each run of a recorded block.
   std::unique_ptr<WideFilter> wide_;
   Index tile_ = 0;
 };

@@ -84,15 +84,6 @@ inline bool kept_digits(const Request& request, const Member& member, const Tota
           prior_variance(request.model, member, nullptr) < allowed * least_noise(request, member));
 }
 
-/// A posterior variance is a difference from the prior one. Without noise it may be truly zero, and
-/// then, as in the widest numbers, an error that is small beside the prior one has to do.
-inline bool kept_variances(const Request& request, const Member& member, double unit) {
-  if (request.goal != Goal::variance || request.rows == 0 || unit == kUnitOf<Wide>) return true;
-  const double error = unit * prior_variance(request.model, member, request.picked);
-  return error <= kWorstError * *std::min_element(member.second, member.second + request.rows) ||
-         least_noise(request, member) == 0;
-}
-
 /// A posterior mean goes through the data over their variance, which must not underflow.
 inline bool kept_range(const Request& request, const Member& member, double unit) {
   if (request.goal <= Goal::gradient || unit == kUnitOf<Wide>) return true;
@@ -112,8 +103,7 @@ template <class Slopes>
 Outcome conclude(const Request& request, const Member& member, const Totals& totals, double unit,
                  const Slopes& slopes) {
   double rest = totals.poison;
-  if (!kept_digits(request, member, totals, unit) || !kept_variances(request, member, unit) ||
-      !kept_range(request, member, unit))
+  if (totals.log_determinant == -kInfinity || !kept_digits(request, member, totals, unit) || !kept_range(request, member, unit))
     return Outcome::singular;
   const Model& model = request.model;
   *member.value = totals.likelihood();

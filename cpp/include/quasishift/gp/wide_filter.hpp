@@ -21,36 +21,55 @@ class WideFilter {
         groups_((parts_ + kWidth - 1) / kWidth),
         tiles_(parts_ * groups_.size()) {}
 
-  void run(Context<double>& context, Index begin, Index count, double* state,
+  void run(Context<double>& context, const Run<double>& rows, double* state,
            Summary<double>& summary) {
+    const Places places{context.model.order()};
     each_entry(state, [](double& held, double& stored) { held = stored; });
     for (Index b = 0; b < parts_; ++b) at(groups_[b / kWidth].sigma, b) = context.sigmas[b];
-    double& recent = state[context.state_size() - 1];
-    for (Index k = 0; k < count; ++k) {
-      read(context.feed.table.row(k));
+    double& corner = state[places.corner()];
+    double& centre = state[places.vector() + places.order];
+    double& peak = state[places.peaks() + places.order];
+    for (Index k = 0; k < rows.count; ++k) {
+      read(context.feed.table.row(rows.top + k));
       predict_cross();
       Lane level(0.0);
-      Lane centre(0.0);
+      Lane shift(0.0);
       Lane spread(0.0);
       for (Index g = 0; g < groups_.size(); ++g) {
         Group& own = groups_[g];
-        own.own.set(own.noise.plus(own.step * updated(own), own.step.transposed()));
-        own.own(0, 1) = own.own(1, 0);
+        const Square before = updated(own);
+        const Column moved = (own.next + own.border).plus(before, own.drift);
+        const Column fresh = own.noise.first_column() * own.sigma;
+        own.u.set(fresh.plus(own.step, moved));
+        spread = spread + own.drift.dot(moved + own.border, fresh(0) * own.sigma);
+        shift = own.drift.dot(own.mean, shift);
         own.mean.set(own.step * own.mean);
-        own.u.set(own.next.plus(own.own.first_column(), own.sigma));
-        level = level + own.own(0, 0) * own.sigma * own.sigma;
-        centre = centre + own.mean(0) * own.sigma;
-        spread = spread + own.u(0) * own.sigma;
+        own.own.set(own.noise.plus(own.step * before, own.step.transposed()));
+        own.own(0, 1) = own.own(1, 0);
+        QUASISHIFT_UNROLL
+        for (int i = 0; i < 2; ++i) {
+          level = level + (own.drift(i) * own.drift(i)) * own.peak(i);
+          own.peak(i) = max(own.peak(i), own.own(i, i));
+        }
       }
-      const double seen = context.feed.seen.values()[begin + k];
-      const double noise = context.feed.noises.values()[begin + k] + context.white;
-      const double pivot = noise + total(spread);
-      const double innovation = context.feed.residuals.values()[begin + k] - total(centre);
-      const double inverse = seen / pivot;
-      summary.add(seen, pivot, inverse, innovation, noise, context.floor + total(level), recent);
+      const double seen = context.feed.seen.values()[rows.begin + k];
+      const double noise = context.feed.noises.values()[rows.begin + k] + context.white;
+      const double variance = corner + total(spread);
+      const double inverse = seen / (variance + noise);
+      const double left = noise * inverse + (1 - seen);
+      centre += total(shift);
+      const double innovation = context.feed.residuals.values()[rows.begin + k] - centre;
+      const double weighted = innovation * inverse;
+      const double terms = max(context.floor + total(level) + variance, peak);
+      summary.add(seen, variance + noise, inverse, innovation * weighted, terms);
+      corner = variance * left;
+      centre += variance * weighted;
+      peak = terms * left;
+      state[places.damping()] *= left;
       for (Index g = 0; g < groups_.size(); ++g) {
-        groups_[g].mean.set(groups_[g].mean.plus(groups_[g].u, Lane(innovation * inverse)));
+        groups_[g].mean.set(groups_[g].mean.plus(groups_[g].u, Lane(weighted)));
         groups_[g].gain.set(groups_[g].u * Lane(-inverse));
+        groups_[g].border.set(groups_[g].u * Lane(left));
       }
     }
     finish();
@@ -63,10 +82,10 @@ class WideFilter {
   using Column = Tile<Lane, 2>;
   static constexpr Index kWidth = Lane::kWidth;
 
-  /// A part in each lane. `gain` is negated, and `next` gathers the coming u.
+  /// A part in each lane. `gain` is negated, and `next` gathers what the other parts add to Pg.
   struct Group {
     Square step, noise, own;
-    Column mean, u, gain, next;
+    Column mean, border, peak, drift, u, gain, next;
     Lane sigma;
   };
 
@@ -113,10 +132,14 @@ class WideFilter {
   template <class Visit>
   void each_entry(double* state, const Visit& visit) {
     const auto size = [&](Index part) { return part < singles_ ? 1 : 2; };
-    double* mean = state + packed_count(2 * parts_ - singles_);
+    const Places places{2 * parts_ - singles_};
+    double* own = state;
     for (Index b = 0; b < parts_; ++b) {
       for (int i = 0; i < size(b); ++i) {
-        visit(at(groups_[b / kWidth].mean(i), b), *mean++);
+        visit(at(groups_[b / kWidth].border(i), b), own[places.border()]);
+        visit(at(groups_[b / kWidth].mean(i), b), own[places.vector()]);
+        visit(at(groups_[b / kWidth].peak(i), b), own[places.peaks()]);
+        ++own;
         for (Index c = 0; c < b; ++c) {
           for (int j = 0; j < size(c); ++j) visit(at(tile(b, c / kWidth)(i, j), c), *state++);
         }
@@ -142,20 +165,24 @@ class WideFilter {
 
   void predict_cross() {
     const Column zeros{{0.0, 0.0}};
-    for (Index g = 0; g < groups_.size(); ++g) groups_[g].next.set(zeros);
+    for (Index g = 0; g < groups_.size(); ++g) {
+      Group& own = groups_[g];
+      own.next.set(zeros);
+      own.drift.set(Column{{own.step(0, 0) - 1.0, own.step(0, 1)}} * own.sigma);
+    }
     for (Index b = 1; b < parts_; ++b) {
       const Index last = b / kWidth;
       Group& home = groups_[last];
       const Square step = spread(home.step, b);
       const Column gain = spread(home.gain, b);
-      const Lane sigma = at(home.sigma, b);
+      const Column drift = spread(home.drift, b);
       Column sum = zeros;
       const auto advance = [&](Index g, const Column& u) QUASISHIFT_INLINE_LAMBDA {
         Group& other = groups_[g];
-        const Square cross = step * tile(b, g).plus(gain, u.transposed()) * other.step.transposed();
-        tile(b, g).set(cross);
-        sum.set(sum.plus(cross.first_column(), other.sigma));
-        other.next.set(other.next.plus(cross.transposed().first_column(), sigma));
+        const Square cross = tile(b, g).plus(gain, u.transposed());
+        sum.set(sum.plus(cross, other.drift));
+        other.next.set(other.next.plus(cross.transposed(), drift));
+        tile(b, g).set(step * cross * other.step.transposed());
       };
       for (Index g = 0; g < last; ++g) advance(g, groups_[g].u);
       if (b % kWidth != 0) advance(last, earlier_u(b));
