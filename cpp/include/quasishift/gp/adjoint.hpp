@@ -161,7 +161,7 @@ QUASISHIFT_RECURRENCE void adjoint_rows(Context<T>& context, const Run<T>& run, 
         second = vouched(spread - add_products(layout, taken, kept, w), terms, context.slack);
       }
     }
-    const T known = gain[in.weighted()] - along(at.vector(), gain);
+    const T known = gain[in.innovation()] * gain[in.inverse()] - along(at.vector(), gain);
     const T to_y = gain[at.order] * state[to_sum] - known;
     state[to_sum] = known + left * state[to_sum];
     if (with_matrix) {

@@ -22,6 +22,7 @@ struct Summary {
   T quadratic = T(0.0);
   Plain<T> seen = 0.0;
   Plain<T> loss = 0.0;
+  Plain<T> second_loss = 0.0;  ///< That of rows that have gone forward again, for the pass back.
   Plain<T> most_loss = 0.0;
   Plain<T> most_share = 0.0;
   Plain<T> error = 0.0;   ///< That of `quadratic`.
@@ -29,13 +30,21 @@ struct Summary {
 
   void merge(const Summary& other) {
     determinant.multiply(other.determinant);
-    quadratic += other.quadratic;
-    seen += other.seen;
-    loss += other.loss;
+    quadratic = quadratic + other.quadratic;
+    seen = seen + other.seen;
+    loss = loss + other.loss;
+    second_loss = second_loss + other.second_loss;
     most_loss = max(most_loss, other.most_loss);
     most_share = max(most_share, other.most_share);
-    error += other.error;
-    poison += other.poison;
+    error = error + other.error;
+    poison = poison + other.poison;
+  }
+
+  /// Takes rows that it has already. They may have lost more this time, from another state.
+  void merge_again(const Summary& other) {
+    second_loss = second_loss + other.loss;
+    most_loss = max(most_loss, other.most_loss);
+    most_share = max(most_share, other.most_share);
   }
 
   /// Takes a row, whose pivot has the rounding errors of `terms`.
@@ -223,7 +232,7 @@ QUASISHIFT_RECURRENCE void filter_rows(Context<T>& context, const Run<T>& run, T
     if (!recording) continue;
     record[at.order] = variance * inverse;
     record[in.left()] = left;
-    record[in.weighted()] = weighted;
+    record[in.innovation()] = innovation;
     record[in.inverse()] = inverse;
     if (keep_posterior) {
       record_posterior(layout, state, context.picked.data(), context.sigmas.size(),

@@ -7,6 +7,7 @@
 #include "quasishift/engine/kernels.hpp"
 #include "quasishift/engine/scan.hpp"
 #include "quasishift/gp/adjoint.hpp"
+#include "quasishift/gp/joins.hpp"
 #include "quasishift/gp/prior.hpp"
 #include "quasishift/gp/wide_filter.hpp"
 
@@ -16,6 +17,7 @@ template <class T>
 struct Loops {
   void (*forward)(Context<T>&, const Run<T>&, T*, Summary<T>&);
   void (*backward)(Context<T>&, const Run<T>&, T*, T*);
+  void (*link)(Context<T>&, const Run<T>&, T*, T*, Index) = nullptr;
 };
 
 /// One and two oscillators, the usual models, fit in the registers and have loops of their own.
@@ -26,8 +28,10 @@ Loops<T> loops_for(const Model& model, Goal goal) {
       return loops_for<T, (Pairs > 1 ? Pairs - 1 : kDynamic)>(model, goal);
     }
   }
-  return {filter_rows<T, Pairs>,
-          goal == Goal::gradient ? adjoint_rows<T, Pairs, true> : adjoint_rows<T, Pairs, false>};
+  Loops<T> loops{filter_rows<T, Pairs>, goal == Goal::gradient ? adjoint_rows<T, Pairs, true>
+                                                               : adjoint_rows<T, Pairs, false>};
+  if constexpr (std::is_same_v<T, Vector>) loops.link = link_rows<T, Pairs>;
+  return loops;
 }
 
 class Filter : public Scan {
@@ -61,6 +65,7 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
     Shape& sizes = this->shape;
     sizes.rows = request.rows;
     sizes.state = {Places{request.model.order()}.size()};
+    sizes.link = Linked{request.model.order() + 1}.size();
     sizes.read = 4;
     sizes.cost = 8 * sizes.state.size + 40 * request.model.parts();
     sizes.workspace = "the workspace for this kernel";
@@ -76,14 +81,14 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
 
   void take(const PerLane<Member>& members) override {
     context_.feed.take(members);
-    T variance(0.0);
+    variance_ = T(0.0);
     for (Index k = 0; k < request_.model.parts(); ++k) {
       context_.sigmas[k] = T(context_.feed.sigma(k));
-      variance = variance + context_.sigmas[k] * context_.sigmas[k];
+      variance_ = variance_ + context_.sigmas[k] * context_.sigmas[k];
     }
     reconciler_.take(context_.sigmas.data());
     context_.floor =
-        std::is_same_v<T, Wide> ? T(0.0) : (variance + 1.0) * (kUnderflow / kUnitOf<T>);
+        std::is_same_v<T, Wide> ? T(0.0) : (variance_ + 1.0) * (kUnderflow / kUnitOf<T>);
     if (request_.goal > Goal::gradient) pick(members);
     context_.white = T(0.0);
     for (const Index place : request_.model.whites()) {
@@ -98,36 +103,40 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
     // As many rows as leave their table in the nearest cache.
     const Index runs =
         tuning::kTableBytes / Index{sizeof(Vector)} / (context_.feed.table.entries() + 1);
-    tile_ = std::min(std::max<Index>(runs * Columns<Real>::kRun / kPeriod, 1) * kPeriod, length);
+    tile_ = std::min(std::max<Index>(runs * Columns<Real>::kRun / kRunRows, 1) * kRunRows, length);
     const Index recorded = this->shape.returns ? length : 0;
     context_.feed.reserve(length, std::max(tile_, recorded));
     context_.first.reserve(recorded);
     context_.second.reserve(recorded);
-    shares_.reserve((recorded / kPeriod + 1) * reconciler_.entries());
+    shares_.reserve((length / kRunRows + 1) * reconciler_.entries());
     if (std::is_same_v<T, double> && !wide_ && is_wide(request_.model)) {
       wide_ = std::make_unique<WideFilter>(request_.model);
     }
   }
 
   void forward(const Block& block) override {
-    Summary<T> unused;
-    Summary<T>& totals = block.again ? unused : this->summary;
+    Summary<T> again;
+    Summary<T>& totals = block.again ? again : this->summary;
     const Index tile = block.recorded ? block.size : tile_;
     context_.feed.read_data(block.begin, block.size);
-    for (Index begin = 0; begin < block.size; begin += kPeriod) {
+    for (Index begin = 0; begin < block.size; begin += kRunRows) {
       const Run<T> run = run_at(block, begin, begin % tile);
       poll_at(1, request_.model.order());
       if (run.top == 0) {
         context_.feed.tabulate(begin, std::min(tile, block.size - begin),
                                block.recorded && request_.goal == Goal::gradient);
       }
-      filter(run, totals);
-      reconciler_.forward(this->state(), shares_of(block.recorded ? begin : 0));
+      if (block.linked) {
+        filter_linked(run, block.opens && begin == 0, totals);
+      } else {
+        filter(run, totals);
+      }
     }
+    if (block.again) this->summary.merge_again(again);
   }
 
   void backward(const Block& block) override {
-    for (Index begin = (block.size - 1) / kPeriod * kPeriod; begin >= 0; begin -= kPeriod) {
+    for (Index begin = (block.size - 1) / kRunRows * kRunRows; begin >= 0; begin -= kRunRows) {
       reconciler_.backward(this->adjoint(), shares_of(begin));
       loops_.backward(context_, run_at(block, begin, begin), this->adjoint(), this->sums());
     }
@@ -140,12 +149,20 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
     return kWidth == 1 && !least.is_sound(kUnitOf<T>);
   }
 
+  std::unique_ptr<Joins> joins() const override {
+    if constexpr (std::is_same_v<T, double>) {
+      return std::make_unique<FilterJoins>(request_.model.order(), variance_);
+    } else {
+      return nullptr;
+    }
+  }
+
   Totals totals(Index lane) const override {
     const Summary<T>& all = this->summary;
     return {all.determinant.value(lane).logabsdet,
             lane_of(all.quadratic, lane),
             lane_of(all.seen, lane),
-            lane_of(all.loss, lane),
+            lane_of(max(all.loss, all.second_loss), lane),
             lane_of(all.most_loss, lane),
             lane_of(all.most_share, lane),
             lane_of(all.error, lane),
@@ -157,8 +174,6 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
  private:
   using Real = Plain<T>;
   static constexpr Index kWidth = kWidthOf<T>;
-  /// The state is reconciled after so many rows, and at the end of each block.
-  static constexpr Index kPeriod = 32;
   static constexpr double kUnderflow = 0x1p-960;
 
   /// Terms that have most of the variance are taken as the sum less the others, which is all the
@@ -183,17 +198,36 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
   }
 
   Run<T> run_at(const Block& block, Index begin, Index top) const {
-    return {begin, std::min(kPeriod, block.size - begin), top,
+    return {begin, std::min(kRunRows, block.size - begin), top,
             block.recorded ? this->record(begin) : nullptr, request_.goal};
   }
 
-  T* shares_of(Index begin) { return shares_.data() + begin / kPeriod * reconciler_.entries(); }
+  T* shares_of(Index begin) { return shares_.data() + begin / kRunRows * reconciler_.entries(); }
 
   void filter(const Run<T>& run, Summary<T>& totals) {
-    if constexpr (std::is_same_v<T, double>) {
-      if (wide_ && run.records == nullptr) return wide_->run(context_, run, this->state(), totals);
+    if (!wide_ || run.records != nullptr) {
+      loops_.forward(context_, run, this->state(), totals);
+    } else if constexpr (std::is_same_v<T, double>) {
+      wide_->run(context_, run, this->state(), totals);
     }
-    loops_.forward(context_, run, this->state(), totals);
+    reconciler_.forward(this->state(), shares_of(run.top));
+  }
+
+  void filter_linked([[maybe_unused]] const Run<T>& rows, [[maybe_unused]] bool opens,
+                     [[maybe_unused]] Summary<T>& totals) {
+    if constexpr (std::is_same_v<T, Vector>) {
+      const Linked in{request_.model.order() + 1};
+      if (!linker_) linker_ = std::make_unique<Linker<T>>(request_.model.order());
+      if (opens) linker_->open(this->link(), variance_ + context_.floor);
+      const Run<T> run{rows.begin, rows.count, rows.top, linker_->records(), Goal::likelihood};
+      Summary<T> own;
+      filter(run, own);
+      loops_.link(context_, run, this->link(), linker_->columns(), linker_->height());
+      for (Index j = 0; j < in.states; ++j)
+        reconciler_.move(this->link() + in.column(j), shares_of(run.top));
+      linker_->reduce(this->link(), run.count, own);
+      totals.merge(own);
+    }
   }
 
   void write(const Columns<Real>& results, double* Member::* output, const Block& block) {
@@ -214,8 +248,10 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
   Context<T> context_;
   Loops<T> loops_;
   Reconciler<T> reconciler_;
-  Small<T> shares_;  ///< Those of each run of a recorded block.
+  Small<T> shares_;  ///< Those of each run in the tables.
   std::unique_ptr<WideFilter> wide_;
+  std::unique_ptr<Linker<Vector>> linker_;
+  T variance_;  ///< The prior one of s.
   Index tile_ = 0;
 };
 

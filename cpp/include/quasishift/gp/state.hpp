@@ -13,6 +13,9 @@
 
 namespace quasishift::detail::gp {
 
+/// The loops take so many rows at a time, and the state is reconciled after each such run.
+inline constexpr Index kRunRows = 32;
+
 /// Where things are in a state, which begins with a packed symmetric matrix of κ + 1 rows.
 ///
 /// Forward, that and the vector are the covariance P and the mean a given the rows so far. Backward
@@ -41,8 +44,8 @@ struct Recorded {
 
   /// The noise over the pivot, which is 1 less the gain of s.
   constexpr Index left() const { return order + 1; }
-  /// The innovation over the pivot, and 1 over the pivot.
-  constexpr Index weighted() const { return order + 2; }
+  constexpr Index innovation() const { return order + 2; }
+  /// 1 over the pivot.
   constexpr Index inverse() const { return order + 3; }
   /// For a gradient, what x had before the row: its packed covariance, its mean, and its covariance
   /// with s + gᵀx. For the posterior of pᵀx, after the row: Pp, pᵀa, pᵀPp, and the size whose

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 
 #include "quasishift/core/numbers/wide.hpp"
 #include "quasishift/gp/request.hpp"
@@ -65,10 +66,20 @@ inline bool lacks_variance(const Request& request, const Member& member) {
   return false;
 }
 
-/// The rounding errors of a row act as a change in its noise. A pair of close times gives a slope,
-/// which later rows extrapolate, and then they count for up to the square root of their loss again;
-/// but never for more than the signal over the noise. A likelihood is a sum, and forgives more:
-/// as many times as it exceeds the share of the row that has most of it.
+/// Whether some datum is at least so far from its mean.
+inline bool has_residual(const Request& request, const Member& member, double least) {
+  for (Index k = 0; k < request.rows; ++k) {
+    const double residual = std::abs(member.y[k] - member.mean[k]);
+    if (residual >= least && is_finite(residual)) return true;
+  }
+  return false;
+}
+
+/// The rounding errors of a row act as a change in the covariance of its state. A likelihood is a
+/// sum, and forgives more than one row's worth: as many times as it exceeds the share of the row
+/// that has most of it. A posterior mean moves by that change times the innovations, which are
+/// large if the data are unlike the kernel. None of this counts for more than the signal over the
+/// noise.
 inline bool kept_digits(const Request& request, const Member& member, const Totals& totals,
                         double unit) {
   constexpr double kUsualShare = 4;
@@ -79,22 +90,21 @@ inline bool kept_digits(const Request& request, const Member& member, const Tota
     const double rows = std::min(totals.seen, size / (1 + totals.most_share / kUsualShare));
     allowed = std::min(allowed, 0x1p-31 * rows / unit);
   }
-  return totals.is_sound(unit) &&
-         (totals.most_loss * std::sqrt(totals.most_loss) <= allowed ||
-          prior_variance(request.model, member, nullptr) < allowed * least_noise(request, member));
+  if (!totals.is_sound(unit)) return false;
+  const double prior = prior_variance(request.model, member, nullptr);
+  const double moved = unit * totals.most_loss * std::sqrt(totals.most_share) * std::sqrt(prior);
+  const bool kept_mean = request.goal <= Goal::gradient || !(moved > 0) || unit == kUnitOf<Wide> ||
+                         has_residual(request, member, 0x1p28 * moved);
+  return (totals.most_loss <= allowed && kept_mean) ||
+         prior < allowed * least_noise(request, member);
 }
 
 /// A posterior mean goes through the data over their variance, which must not underflow.
 inline bool kept_range(const Request& request, const Member& member, double unit) {
   if (request.goal <= Goal::gradient || unit == kUnitOf<Wide>) return true;
   const double least = 0x1p-800 * std::max(prior_variance(request.model, member, nullptr), 1.0);
-  bool any = false;
-  for (Index k = 0; k < request.rows; ++k) {
-    const double residual = std::abs(member.y[k] - member.mean[k]);
-    if (residual >= least) return true;
-    any = any || residual > 0;
-  }
-  return !any;
+  return has_residual(request, member, least) ||
+         !has_residual(request, member, std::numeric_limits<double>::denorm_min());
 }
 
 /// Writes a member's value and gradient, and returns its outcome. `slopes(k)` is what the adjoint
