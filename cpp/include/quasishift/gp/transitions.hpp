@@ -22,6 +22,8 @@ struct Coefficients {
   Vector slow, fast;   ///< The rate of the slowest decay, and the largest rate of any change.
   Vector reach;        ///< The x by which all is forgotten.
   std::array<Vector, 14> series;  ///< Q[0,0]/(fast·x)³, in powers of fast·x.
+  /// Likewise S/x, S′ and the first of `series`, as far as the shortest steps need them.
+  std::array<Vector, 7> sine_series, slope_series, short_series;
 
   void set(Index lane, const Constants& constants) {
     scale.set(lane, constants.scale);
@@ -51,6 +53,16 @@ struct Coefficients {
       derivatives = {second_last, last,
                      -(6.0 * share * last + (8.0 * share * share + 4.0 * spring) * second_last +
                        8.0 * share * spring * third_last)};
+    }
+    Vector before = 0.0;
+    Vector term = 1.0;
+    for (std::size_t k = 0; k < short_series.size(); ++k) {
+      const double inverse = 1 / static_cast<double>(k + 1);
+      short_series[k] = series[k];
+      slope_series[k] = term;
+      sine_series[k] = term * inverse;
+      term = (2.0 * share * term + spring * before) * -inverse;
+      before = sine_series[k];
     }
   }
 };
@@ -200,6 +212,18 @@ QUASISHIFT_INLINE Swing overdamped_swing(const Coefficients& own, const Vector& 
           fast.lost_twice() + creep * (fast.kept + b) - s * s};
 }
 
+/// For u = fast·x below this, a few terms of each series take half the time of the closed forms.
+inline constexpr double kShortestSwing = 0x1p-7;
+
+/// Without the envelope. Q[1,1] = 4ζ∫S′², by parts.
+QUASISHIFT_INLINE Swing short_swing(const Coefficients& own, const Vector& x, const Vector& u) {
+  const Vector s = x * polynomial(own.sine_series, u);
+  const Vector b = polynomial(own.slope_series, u);
+  const Vector drag = own.damping * s;
+  const Vector q00 = (u * u * u) * polynomial(own.short_series, u);
+  return {0.0, b + (drag + drag), s, b, q00, q00 + (4.0 * drag) * (b + drag)};
+}
+
 /// The slopes in log omega and log ζ. With V = ∂A/∂ζ = (S − x(A + B)/2)/(1 − ζ²), ∂S/∂ζ = ζV − xS.
 QUASISHIFT_INLINE void put_oscillator_slopes(const Coefficients& own, const Vector& x,
                                              const Swing& swing, Vector* slope) {
@@ -235,19 +259,28 @@ inline void fill_oscillator(const Coefficients& own, const Vector* steps, Index 
   const bool some_under = any(own.eta > Vector(0.0));
   for (Index row = 0; row < count; ++row) {
     const Vector x = min(steps[row] * own.scale, own.reach);
-    Swing swing;
-    if (some_under) swing = underdamped_swing(own, steps[row], x);
-    if (some_over) {
-      const Swing over = overdamped_swing(own, x);
-      const auto take = [&](Vector Swing::* entry) QUASISHIFT_INLINE_LAMBDA {
-        swing.*entry = some_under ? select(own.overdamped, over.*entry, swing.*entry) : over.*entry;
-      };
-      take(&Swing::envelope), take(&Swing::a), take(&Swing::s), take(&Swing::b);
-      take(&Swing::q00), take(&Swing::q11);
-    }
     const Vector u = own.fast * x;
-    if (const Vector brief = Vector(0.25) > u; any(brief)) {
-      swing.q00 = select(brief, (u * u * u) * polynomial(own.series, u), swing.q00);
+    const Vector shortest = Vector(kShortestSwing) > u;
+    const bool some_longer = any(select(shortest, Vector(0.0), Vector(-1.0)));
+    Swing swing;
+    const auto take = [&](const Swing& other, const Vector& mask,
+                          bool mixed) QUASISHIFT_INLINE_LAMBDA {
+      const auto one = [&](Vector Swing::* entry) QUASISHIFT_INLINE_LAMBDA {
+        swing.*entry = mixed ? select(mask, other.*entry, swing.*entry) : other.*entry;
+      };
+      one(&Swing::envelope), one(&Swing::a), one(&Swing::s), one(&Swing::b);
+      one(&Swing::q00), one(&Swing::q11);
+    };
+    if (some_longer) {
+      if (some_under) swing = underdamped_swing(own, steps[row], x);
+      if (some_over) take(overdamped_swing(own, x), own.overdamped, some_under);
+      if (const Vector brief = Vector(0.25) > u; any(brief))
+        swing.q00 = select(brief, (u * u * u) * polynomial(own.series, u), swing.q00);
+    }
+    if (any(shortest)) {
+      Swing brief = short_swing(own, x, u);
+      if (target.slopes) brief.envelope = decay_over(own.damping * x).kept;
+      take(brief, shortest, some_longer);
     }
     put_pair(target.entries + row * target.entry_stride, swing.a, swing.s, swing.b, swing.q00,
              (2.0 * own.damping * swing.s) * swing.s, swing.q11);
