@@ -128,7 +128,7 @@ QUASISHIFT_RECURRENCE void adjoint_rows(Context<T>& context, const Run<T>& run, 
   const Places at{layout.order()};
   const Recorded in{at.order};
   const Held<T, Parts::kParts> sigmas(context.sigmas.data());
-  Held<T, Pairs == kDynamic ? kDynamic : int{Places{Parts::kOrder}.size()}> state(home);
+  HeldState<T, Pairs> state(home);
   Held<T, Parts::kOrder> w(context.scratch.data());
   Held<T, Parts::kOrder> drift(context.scratch.data() + at.order);
   Held<T, Parts::kOrder> earlier(context.scratch.data() + 2 * at.order);
@@ -183,8 +183,9 @@ QUASISHIFT_RECURRENCE void adjoint_rows(Context<T>& context, const Run<T>& run, 
         to_noise = to_noise + slope;
       } else {
         T& peak = state[at.peaks() + at.order];
-        peak = max(peak * (left * left),
-                   state[at.corner()] + state[at.peaks()] * add_products(layout, T(0.0), gain, gain));
+        peak =
+            max(peak * (left * left),
+                state[at.corner()] + state[at.peaks()] * add_products(layout, T(0.0), gain, gain));
         state[at.damping()] = state[at.damping()] * left;
       }
     }

@@ -36,8 +36,8 @@ inline void clear_results(const Request& request, const Member& member) {
   if (member.second != nullptr) std::fill_n(member.second, request.rows, 0.0);
 }
 
-/// Runs those of `count` members that are `wanted`. In its lane, any other gives way to one that is.
-/// `complete(k)` says whether the results of a member that has kept its digits will do.
+/// Runs those of `count` members that are `wanted`. In its lane, any other gives way to one that
+/// is. `complete(k)` says whether the results of a member that has kept its digits will do.
 template <class = void>
 void run_wanted(const Request& request, Worker<Filter>& worker, const PerLane<Member>& members,
                 Index count, const std::function<bool(Index)>& wanted,

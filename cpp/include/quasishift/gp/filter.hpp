@@ -137,7 +137,7 @@ QUASISHIFT_RECURRENCE void filter_rows(Context<T>& context, const Run<T>& run, T
   const Places at{layout.order()};
   const Recorded in{at.order};
   const Held<T, Parts::kParts> sigmas(context.sigmas.data());
-  Held<T, Pairs == kDynamic ? kDynamic : int{Places{Parts::kOrder}.size()}> state(home);
+  HeldState<T, Pairs> state(home);
   Held<T, Parts::kOrder> u(context.scratch.data());
   Held<T, Parts::kOrder> drift(context.scratch.data() + at.order);
   Summary<T> summary = total;

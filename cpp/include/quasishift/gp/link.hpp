@@ -11,20 +11,36 @@
 
 namespace quasishift::detail::gp {
 
-/// Where things are in a link. The unknowns are s and then x, since a row fixes mostly s.
+/// Where things are in a link. It has κ unknowns: first s, which is what a row mostly fixes, and
+/// then x without the one state that `follows` from these.
 struct Linked {
-  Index states;
+  Index unknowns;
+  Index follows = 0;
 
-  constexpr Index state_of(Index unknown) const { return (unknown > 0 ? unknown : states) - 1; }
-  /// The column of A for an unknown.
-  constexpr Index column(Index unknown) const { return unknown * states; }
+  constexpr Index state_of(Index unknown) const {
+    return unknown == 0 ? unknowns : unknown > follows ? unknown : unknown - 1;
+  }
+  /// The column of A for an unknown, which has κ + 1 entries.
+  constexpr Index column(Index unknown) const { return unknown * (unknowns + 1); }
   /// A row of the triangle has its weight in place of the 1 on the diagonal. Then come its entries
   /// for the later unknowns, and its right-hand side.
   constexpr Index row(Index unknown) const {
-    return states * states + unknown * (states + 2) - packed_count(unknown);
+    return column(unknowns) + unknown * (unknowns + 2) - packed_count(unknown);
   }
-  constexpr Index size() const { return row(states); }
+  constexpr Index size() const { return row(unknowns); }
 };
+
+/// For the system in the first lane. The first state of its largest part follows from the others.
+template <class T>
+Linked linked_for(const Context<T>& context) {
+  Linked in{context.model.order()};
+  double largest = 0;
+  for (Index k = 0, first = 0; k < context.model.parts(); first += context.model.part(k++).size) {
+    const double sigma = lane_of(context.sigmas[k], 0);
+    if (sigma > largest) largest = sigma, in.follows = first;
+  }
+  return in;
+}
 
 /// Takes the columns of A through a run that was recorded, like means without data. Each leaves its
 /// entry of c for every row, in columns of `height`.
@@ -34,15 +50,14 @@ QUASISHIFT_RECURRENCE void link_rows(Context<T>& context, const Run<T>& run, T* 
   using Parts = Layout<Pairs>;
   const Parts layout(context.model);
   const Recorded in{layout.order()};
-  const Index states = in.order + 1;
   const Held<T, Parts::kParts> sigmas(context.sigmas.data());
   Held<T, Parts::kOrder> drift(context.scratch.data());
   for (Index k = 0; k < run.count; ++k) {
     const auto row = context.feed.table.row(run.top + k);
     const T* const gain = run.records + k * in.size(run.goal);
     set_drift<T>(layout, row, sigmas, drift);
-    for (Index j = 0; j < states; ++j) {
-      T* const mean = link + j * states;
+    for (Index j = 0; j < in.order; ++j) {
+      T* const mean = link + Linked{in.order}.column(j);
       const T centre = add_products(layout, mean[in.order], drift, mean);
       layout.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
         constexpr int kB = decltype(b)::kSize;
@@ -62,47 +77,56 @@ class Linker {
  public:
   explicit Linker(Index order)
       : in_{order},
-        at_{order + 1},
-        height_(kRunRows + at_.states + 1),
+        at_{order},
+        height_(kRunRows + at_.unknowns + 1),
         records_(kRunRows * in_.size(Goal::likelihood)),
-        columns_((at_.states + 3) * height_) {}
+        columns_((at_.unknowns + 3) * height_) {}
 
   /// Where the filter is to leave the records of a run.
   T* records() { return records_.data(); }
   T* columns() { return columns_.data(); }
   Index height() const { return height_; }
 
-  /// Sets A = I in a link of zeros. Its rows get weights that are as good as none.
-  void open(T* link, const T& prior_variance) const {
+  /// Sets A to the start that each unknown makes, in a link of zeros. The rows of the triangle get
+  /// weights that are as good as none.
+  static void open(const Context<T>& context, const T& prior_variance, T* link) {
     constexpr double kNoWeight = 0x1p-400;
-    for (Index j = 0; j < at_.states; ++j) {
-      link[at_.column(j) + at_.state_of(j)] = T(1.0);
-      link[at_.row(j)] = j > 0 ? T(kNoWeight) : kNoWeight / prior_variance;
+    const Linked at = linked_for(context);
+    Small<T> observed(at.unknowns + 1);
+    for (Index k = 0, first = 0; k < context.model.parts(); first += context.model.part(k++).size)
+      observed[first] = context.sigmas[k];
+    observed[at.unknowns] = T(-1.0);
+    const T own = observed[at.follows];
+    const T factor = select(own > T(0.0), -1.0 / own, T(0.0));
+    for (Index j = 0; j < at.unknowns; ++j) {
+      link[at.column(j) + at.state_of(j)] = T(1.0);
+      link[at.column(j) + at.follows] = factor * observed[at.state_of(j)];
+      link[at.row(j)] = j > 0 ? T(kNoWeight) : kNoWeight / prior_variance;
     }
   }
 
   /// Merges the `count` rows of a run with the triangle, by modified Gram-Schmidt. What is left of
   /// their innovations replaces the quadratic form in their `summary`.
   void reduce(T* link, Index count, Summary<T>& summary) {
-    T* const data = column(at_.states);
-    T* const weights = column(at_.states + 1);
-    T* const weighted = column(at_.states + 2);
+    T* const data = column(at_.unknowns);
+    T* const weights = column(at_.unknowns + 1);
+    T* const weighted = column(at_.unknowns + 2);
     for (Index k = 0; k < count; ++k) {
       const T* const record = records() + k * in_.size(Goal::likelihood);
       data[k] = record[in_.innovation()];
       weights[k] = record[in_.inverse()];
     }
-    for (Index j = 0; j < at_.states; ++j) {
+    for (Index j = 0; j < at_.unknowns; ++j) {
       T* const row = link + at_.row(j);
       T* const own = column(j);
       weights[count] = row[0];
       own[count] = T(1.0);
-      for (Index c = j + 1; c <= at_.states; ++c) column(c)[count] = row[c - j];
+      for (Index c = j + 1; c <= at_.unknowns; ++c) column(c)[count] = row[c - j];
       ++count;
       for (Index k = 0; k < count; ++k) weighted[k] = weights[k] * own[k];
       row[0] = dot(weighted, own, count);
       const T inverse = reciprocal(row[0]);
-      for (Index c = j + 1; c <= at_.states; ++c) {
+      for (Index c = j + 1; c <= at_.unknowns; ++c) {
         T* const other = column(c);
         const T factor = dot(weighted, other, count) * inverse;
         for (Index k = 0; k < count; ++k) other[k] = other[k] - factor * own[k];

@@ -1,8 +1,8 @@
 // A member with time reversed, which has the same posterior.
 //
-// A posterior variance is the filter's, less what the later rows take from it. Just before the first
-// point, or at the end of a gap, they take nearly all, and the difference has no digits. In the
-// mirror those places come just after their data.
+// A posterior variance is the filter's, less what the later rows take from it. Just before the
+// first point, or at the end of a gap, they take nearly all, and the difference has no digits. In
+// the mirror those places come just after their data.
 #pragma once
 
 #include "quasishift/gp/request.hpp"
@@ -23,8 +23,8 @@ class Mirror {
       y[k] = member.y[own] * 0.0;
       noise[k] = member.noise[own];
     }
-    return {member.parameters, times,   y,       {noise, 1},    {&kZero, 0},
-            member.outcome,    &value_, nullptr, nullptr, values_.data()};
+    return {member.parameters, times,   y,       {noise, 1}, {&kZero, 0},
+            member.outcome,    &value_, nullptr, nullptr,    values_.data()};
   }
 
   /// Gives the member the variances that it lacks. Returns whether it then has all.

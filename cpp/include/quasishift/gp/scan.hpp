@@ -65,7 +65,7 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
     Shape& sizes = this->shape;
     sizes.rows = request.rows;
     sizes.state = {Places{request.model.order()}.size()};
-    sizes.link = Linked{request.model.order() + 1}.size();
+    sizes.link = Linked{request.model.order()}.size();
     sizes.read = 4;
     sizes.cost = 8 * sizes.state.size + 40 * request.model.parts();
     sizes.workspace = "the workspace for this kernel";
@@ -151,7 +151,7 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
 
   std::unique_ptr<Joins> joins() const override {
     if constexpr (std::is_same_v<T, double>) {
-      return std::make_unique<FilterJoins>(request_.model.order(), variance_);
+      return std::make_unique<FilterJoins>(linked_for(context_), variance_);
     } else {
       return nullptr;
     }
@@ -191,8 +191,8 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
       }
       set_lane(context_.picked[model.parts()], lane, whole ? 1 : 0);
       // Without noise a variance may be truly zero, and is then right only beside the prior one.
-      const bool exact = request_.goal == Goal::variance && own > 0 &&
-                         least_noise(request_, members[lane]) > 0;
+      const bool exact =
+          request_.goal == Goal::variance && own > 0 && least_noise(request_, members[lane]) > 0;
       set_lane(context_.slack, lane, exact ? -kUnderflow * (all + 1) : all * kUnitOf<T>);
     }
   }
@@ -216,14 +216,14 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
   void filter_linked([[maybe_unused]] const Run<T>& rows, [[maybe_unused]] bool opens,
                      [[maybe_unused]] Summary<T>& totals) {
     if constexpr (std::is_same_v<T, Vector>) {
-      const Linked in{request_.model.order() + 1};
+      const Linked in{request_.model.order()};
       if (!linker_) linker_ = std::make_unique<Linker<T>>(request_.model.order());
-      if (opens) linker_->open(this->link(), variance_ + context_.floor);
+      if (opens) Linker<T>::open(context_, variance_ + context_.floor, this->link());
       const Run<T> run{rows.begin, rows.count, rows.top, linker_->records(), Goal::likelihood};
       Summary<T> own;
       filter(run, own);
       loops_.link(context_, run, this->link(), linker_->columns(), linker_->height());
-      for (Index j = 0; j < in.states; ++j)
+      for (Index j = 0; j < in.unknowns; ++j)
         reconciler_.move(this->link() + in.column(j), shares_of(run.top));
       linker_->reduce(this->link(), run.count, own);
       totals.merge(own);

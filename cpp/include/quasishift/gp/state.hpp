@@ -38,6 +38,11 @@ struct Places {
   }
 };
 
+/// A state in a loop. One of vectors would not fit in the registers, and is faster where it is.
+template <class T, int Pairs>
+using HeldState =
+    Held<T, Pairs == kDynamic || (kWidthOf<T> > 1) ? kDynamic : int{Places{2 * Pairs}.size()}>;
+
 /// Where things are in the record of a row. It begins with the κ + 1 entries of the gain.
 struct Recorded {
   Index order;
@@ -92,8 +97,8 @@ QUASISHIFT_INLINE void multiply_packed(const Layout<Pairs>& layout, const Matrix
 
 /// `sum` + aᵀb, over the κ states, which b has from `first` on.
 template <class T, int Pairs, class Left, class Right>
-QUASISHIFT_INLINE T add_products(const Layout<Pairs>& layout, T sum, const Left& a,
-                                 const Right& b, Index first = 0) {
+QUASISHIFT_INLINE T add_products(const Layout<Pairs>& layout, T sum, const Left& a, const Right& b,
+                                 Index first = 0) {
   layout.each([&](auto own) QUASISHIFT_INLINE_LAMBDA {
     using Column = Tile<T, decltype(own)::kSize>;
     sum = Column::at(a, own.state).dot(Column::at(b, first + own.state), sum);

@@ -113,7 +113,8 @@ template <class Slopes>
 Outcome conclude(const Request& request, const Member& member, const Totals& totals, double unit,
                  const Slopes& slopes) {
   double rest = totals.poison;
-  if (totals.log_determinant == -kInfinity || !kept_digits(request, member, totals, unit) || !kept_range(request, member, unit))
+  if (totals.log_determinant == -kInfinity || !kept_digits(request, member, totals, unit) ||
+      !kept_range(request, member, unit))
     return Outcome::singular;
   const Model& model = request.model;
   *member.value = totals.likelihood();
