@@ -2,108 +2,10 @@
 #pragma once
 
 #include "quasishift/gp/filter.hpp"
+#include "quasishift/gp/pull.hpp"
 #include "quasishift/gp/verdict.hpp"
 
 namespace quasishift::detail::gp {
-
-/// Takes the block of x in N back through Φ, and adds what the transition contributes to the three
-/// `slopes` of each part. With P and a from `before` it, the log-likelihood has the slope
-/// (rrᵀ − N)/2 in Q, and r(a + PFᵀr)ᵀ − NFP in F; a part's Φ and Q are in the row of s too. Sigma
-/// scales Q, but for the units of the state. `earlier` and `border` are Φᵀ times r and the column
-/// of s in N.
-template <class T, int Pairs, class Row, class Sigmas, class State, class Values, class Slopes>
-QUASISHIFT_INLINE void pull_with_slopes(const Layout<Pairs>& layout, const Row& row,
-                                        const Row& slope_row, const Sigmas& sigmas, const T* before,
-                                        const Values& earlier, const Values& border, State& state,
-                                        T* scratch, Slopes& slopes) {
-  const Places at{layout.order()};
-  const T corner = state[at.corner()];
-  const T to_sum = state[at.vector() + at.order];
-  Held<T, Layout<Pairs>::kOrder> spread(scratch);
-  Held<T, Layout<Pairs>::kOrder> through(scratch + at.order);
-  // NΦP has a tile for each part, which the others add to.
-  constexpr int kRoom = Pairs == kDynamic ? kDynamic : 6 * Pairs;
-  Held<T, kRoom> mixed(scratch + 2 * at.order);
-  multiply_packed<T>(layout, before, earlier, spread);
-  multiply_packed<T>(layout, before, border, through);
-  layout.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
-    constexpr int kB = decltype(b)::kSize;
-    using Square = Tile<T, kB, kB>;
-    const Square step = Square::at(row, b.entry);
-    const Square own = Square::template packed<true>(state, b.state, b.state);
-    const T sigma = sigmas[b.part];  // NOLINT(performance-*): a copy stays in registers
-    auto pull = Tile<T, kB>::at(state, at.vector() + b.state);
-    pull(0) = pull(0) + sigma * to_sum;
-    constexpr Index kSlopes = slope_count(kB);
-    Square to_noise = (-own).plus(pull, pull.transposed());
-    to_noise(0, 0) = to_noise(0, 0) - sigma * (state[at.border() + b.state] + sigma * corner);
-    QUASISHIFT_UNROLL
-    for (int i = 0; i < kB; ++i)
-      to_noise(0, i) = to_noise(i, 0) = to_noise(i, 0) - sigma * state[at.border() + b.state + i];
-    const auto along = [&](const Row& source, Index entry) QUASISHIFT_INLINE_LAMBDA {
-      const auto q = Square::template packed<true>(source, 0, 0, entry + Index{kB} * kB);
-      return to_noise.dot(q, T(0.0));
-    };
-    slopes[3 * b.part] = slopes[3 * b.part] + along(row, b.entry);
-    QUASISHIFT_UNROLL
-    for (Index k = 0; k < kSlopes; ++k) {
-      T& slope = slopes[3 * b.part + 1 + k];
-      slope = slope + 0.5 * along(slope_row, b.slope + k * entry_count(kB));
-    }
-
-    const Square half = own * step;
-    (step.transposed() * half).template pack<true>(state, b.state, b.state);
-    Square sum = half * Square::template packed<true>(before, b.state, b.state);
-    layout.template each<kB>(
-        [&](auto c) QUASISHIFT_INLINE_LAMBDA {
-          constexpr int kC = decltype(c)::kSize;
-          using Cross = Tile<T, kB, kC>;
-          const Cross cross = Cross::template packed<false>(state, b.state, c.state);
-          const Cross covariance = Cross::template packed<false>(before, b.state, c.state);
-          const Cross right = cross * Tile<T, kC, kC>::at(row, c.entry);
-          (step.transposed() * right).template pack<false>(state, b.state, c.state);
-          sum = sum.plus(right, covariance.transposed());
-          Tile<T, kC, kC>::at(mixed, 3 * c.state)
-              .plus(cross.transposed() * step, covariance)
-              .put(mixed, 3 * c.state);
-        },
-        b.part);
-    sum.put(mixed, 3 * b.state);
-  });
-  layout.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
-    constexpr int kB = decltype(b)::kSize;
-    using Square = Tile<T, kB, kB>;
-    using Line = Tile<T, 1, kB>;
-    constexpr Index kSlopes = slope_count(kB);
-    const Line moved = Line::at(before, at.corner() + b.state);
-    const Line smoothed =
-        (Line::at(before, at.border() + b.state) + Line::at(spread, b.state)).plus(moved, to_sum);
-    const Line of_sum = (-Line::at(through, b.state)).plus(moved, -corner).plus(smoothed, to_sum);
-    Square to_step = (-Square::at(mixed, 3 * b.state))
-                         .plus(-Tile<T, kB>::at(state, at.border() + b.state), moved)
-                         .plus(Tile<T, kB>::at(state, at.vector() + b.state), smoothed);
-    QUASISHIFT_UNROLL
-    for (int j = 0; j < kB; ++j) to_step(0, j) = to_step(0, j) + sigmas[b.part] * of_sum(0, j);
-    QUASISHIFT_UNROLL
-    for (Index k = 0; k < kSlopes; ++k) {
-      T& slope = slopes[3 * b.part + 1 + k];
-      slope = slope + to_step.dot(Square::at(slope_row, b.slope + k * entry_count(kB)), T(0.0));
-    }
-  });
-}
-
-/// The same without slopes.
-template <class T, int Pairs, class Row, class State>
-QUASISHIFT_INLINE void pull(const Layout<Pairs>& layout, const Row& row, State& state) {
-  each_tile(layout, [&](auto b, auto c, auto diagonal) QUASISHIFT_INLINE_LAMBDA {
-    constexpr int kB = decltype(b)::kSize;
-    constexpr int kC = decltype(c)::kSize;
-    (Tile<T, kB, kB>::at(row, b.entry).transposed() *
-     Tile<T, kB, kC>::template packed<diagonal.value>(state, b.state, c.state) *
-     Tile<T, kC, kC>::at(row, c.entry))
-        .template pack<diagonal.value>(state, b.state, c.state);
-  });
-}
 
 /// A variance whose rounding errors are those of `terms`, or NaN if too few of its digits are left.
 template <class T>
@@ -130,8 +32,6 @@ QUASISHIFT_RECURRENCE void adjoint_rows(Context<T>& context, const Run<T>& run, 
   const Held<T, Parts::kParts> sigmas(context.sigmas.data());
   HeldState<T, Pairs> state(home);
   Held<T, Parts::kOrder> w(context.scratch.data());
-  Held<T, Parts::kOrder> drift(context.scratch.data() + at.order);
-  Held<T, Parts::kOrder> earlier(context.scratch.data() + 2 * at.order);
   Held<T, Pairs == kDynamic ? kDynamic : 3 * Pairs> slopes(total);
   T to_noise(0.0);
   const bool with_matrix = Gradient || run.goal == Goal::variance;
@@ -190,45 +90,13 @@ QUASISHIFT_RECURRENCE void adjoint_rows(Context<T>& context, const Run<T>& run, 
       }
     }
 
-    set_drift<T>(layout, row, sigmas, drift);
-    layout.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
-      constexpr int kB = decltype(b)::kSize;
-      const auto back = Tile<T, kB, kB>::at(row, b.entry).transposed();
-      (back * Tile<T, kB>::at(state, at.vector() + b.state)).put(earlier, b.state);
-      if (with_matrix) (back * Tile<T, kB>::at(state, at.border() + b.state)).put(w, b.state);
-    });
+    Pull<T, Pairs, decltype(row)> pull(layout, row, sigmas, state, context.scratch.data(),
+                                       with_matrix);
     if constexpr (Gradient) {
-      pull_with_slopes(layout, row, context.feed.slopes.row(run.top + k), sigmas, kept, earlier, w,
-                       state, context.scratch.data() + 3 * at.order, slopes);
-    } else if (with_matrix) {
-      pull<T>(layout, row, state);
+      pull.with_slopes(context.feed.slopes.row(run.top + k), kept, slopes);
+    } else {
+      state[at.peaks()] = max(state[at.peaks()], pull.alone());
     }
-    T trace(0.0);
-    layout.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
-      constexpr int kB = decltype(b)::kSize;
-      using Column = Tile<T, kB>;
-      const Column g = Column::at(drift, b.state);
-      Column::at(earlier, b.state).plus(g, state[to_sum]).put(state, at.vector() + b.state);
-      if (!with_matrix) return;
-      const Column plain = Column::at(w, b.state);
-      const Column border = plain.plus(g, state[at.corner()]);
-      border.put(state, at.border() + b.state);
-      const auto add = [&](auto c, auto diagonal) QUASISHIFT_INLINE_LAMBDA {
-        constexpr int kC = decltype(c)::kSize;
-        Tile<T, kB, kC>::template packed<diagonal.value>(state, b.state, c.state)
-            .plus(border, Tile<T, 1, kC>::at(drift, c.state))
-            .plus(g, Tile<T, 1, kC>::at(w, c.state))
-            .template pack<diagonal.value>(state, b.state, c.state);
-      };
-      add(b, std::true_type());
-      layout.template each<kB>([&](auto c) QUASISHIFT_INLINE_LAMBDA { add(c, std::false_type()); },
-                               b.part);
-      if constexpr (!Gradient) {
-        QUASISHIFT_UNROLL
-        for (int i = 0; i < kB; ++i) trace = trace + state[packed_count(b.state + i + 1) - 1];
-      }
-    });
-    if constexpr (!Gradient) state[at.peaks()] = max(state[at.peaks()], trace);
   }
   state.release();
   slopes.release();

@@ -151,33 +151,22 @@ QUASISHIFT_RECURRENCE void filter_rows(Context<T>& context, const Run<T>& run, T
     const auto row = context.feed.table.row(run.top + k);
     T* const record = run.records + (recording ? k * record_size : 0);
     if (keep_state) copy_values(state, record + in.rest(), at.border());
-    set_drift<T>(layout, row, sigmas, drift);
-    multiply_packed<T>(layout, state, drift, u);
-    T variance = state[at.corner()];
     T centre = state[at.vector() + at.order];
     T terms = context.floor;
+    // This leaves in u the covariance of x with s + gᵀx.
     layout.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
       constexpr int kB = decltype(b)::kSize;
       using Square = Tile<T, kB, kB>;
-      using Column = Tile<T, kB>;
       const Square step = Square::at(row, b.entry);
-      const Square added = Square::template packed<true>(row, 0, 0, b.entry + Index{kB} * kB);
-      const T sigma = sigmas[b.part];  // NOLINT(performance-*): a copy stays in registers
-      const Column g = Column::at(drift, b.state);
-      const Column mean = Column::at(state, at.vector() + b.state);
-      const Column border = Column::at(state, at.border() + b.state);
-      const Column moved = Column::at(u, b.state) + border;
-      if (keep_state) {
-        mean.put(record, in.rest() + at.border() + b.state);
-        moved.put(record, in.rest() + at.corner() + b.state);
-      }
-      const Column fresh = added.first_column() * sigma;
-      fresh.plus(step, moved).put(u, b.state);
-      variance = variance + g.dot(moved + border, fresh(0) * sigma);
+      const Tile<T, kB> g = drift_of(row, b, sigmas[b.part]);
+      g.put(drift, b.state);
+      const auto mean = Tile<T, kB>::at(state, at.vector() + b.state);
+      if (keep_state) mean.put(record, in.rest() + at.border() + b.state);
       centre = g.dot(mean, centre);
       (step * mean).put(state, at.vector() + b.state);
-      const Square own = added.plus(step * Square::template packed<true>(state, b.state, b.state),
-                                    step.transposed());
+      const Square before = Square::template packed<true>(state, b.state, b.state);
+      const Square own = Square::template packed<true>(row, 0, 0, b.entry + Index{kB} * kB)
+                             .plus(step * before, step.transposed());
       own.template pack<true>(state, b.state, b.state);
       QUASISHIFT_UNROLL
       for (int i = 0; i < kB; ++i) {
@@ -185,14 +174,33 @@ QUASISHIFT_RECURRENCE void filter_rows(Context<T>& context, const Run<T>& run, T
         terms = terms + (g(i) * g(i)) * peak;
         peak = max(peak, own(i, i));
       }
+      Tile<T, kB> sum = Tile<T, kB>::at(state, at.border() + b.state).plus(before, g);
       layout.template each<kB>(
           [&](auto c) QUASISHIFT_INLINE_LAMBDA {
             constexpr int kC = decltype(c)::kSize;
-            (step * Tile<T, kB, kC>::template packed<false>(state, b.state, c.state) *
-             Tile<T, kC, kC>::at(row, c.entry).transposed())
+            const auto cross = Tile<T, kB, kC>::template packed<false>(state, b.state, c.state);
+            sum.set(sum.plus(cross, Tile<T, kC>::at(drift, c.state)));
+            Tile<T, kC>::at(u, c.state).plus(cross.transposed(), g).put(u, c.state);
+            (step * cross * Tile<T, kC, kC>::at(row, c.entry).transposed())
                 .template pack<false>(state, b.state, c.state);
           },
           b.part);
+      sum.put(u, b.state);
+    });
+    T variance = state[at.corner()];
+    layout.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
+      constexpr int kB = decltype(b)::kSize;
+      using Square = Tile<T, kB, kB>;
+      using Column = Tile<T, kB>;
+      const Column border = Column::at(state, at.border() + b.state);
+      const Column moved = Column::at(u, b.state);
+      if (keep_state) moved.put(record, in.rest() + at.corner() + b.state);
+      const Column fresh =
+          Square::template packed<true>(row, 0, 0, b.entry + Index{kB} * kB).first_column() *
+          sigmas[b.part];
+      variance =
+          variance + Column::at(drift, b.state).dot(moved + border, fresh(0) * sigmas[b.part]);
+      fresh.plus(Square::at(row, b.entry), moved).put(u, b.state);
     });
 
     const Real seen = context.feed.seen.values()[run.begin + k];

@@ -30,11 +30,12 @@ class FilterJoins final : public Joins {
   bool join(const Stretch& stretch, double* state, double* summary) const override {
     Start start(in_, deviation_, stretch);
     start.move(state);
-    if (summary != nullptr) {
-      const Summary<double> added = start.summary();
-      std::memcpy(summary, static_cast<const void*>(&added), sizeof(added));
-    }
-    return start.is_sound() && all_finite(state, Places{in_.unknowns}.size());
+    if (!all_finite(state, Places{in_.unknowns}.size())) return false;
+    // The first rows of a segment that was sound are so too.
+    if (summary == nullptr) return true;
+    const Summary<double> added = start.summary();
+    std::memcpy(summary, static_cast<const void*>(&added), sizeof(added));
+    return start.is_sound();
   }
 
   void join_back(const Stretch& stretch, double* end, double* start) const override {

@@ -69,16 +69,6 @@ struct Layout<kDynamic> {
   }
 };
 
-/// Calls `visit(row, column, diagonal)` for the tiles on and below the diagonal, the former first.
-template <int Pairs, class Visit>
-QUASISHIFT_INLINE void each_tile(const Layout<Pairs>& layout, const Visit& visit) {
-  layout.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
-    visit(b, b, std::true_type());
-    layout.template each<decltype(b)::kSize>(
-        [&](auto c) QUASISHIFT_INLINE_LAMBDA { visit(b, c, std::false_type()); }, b.part);
-  });
-}
-
 // A loop over i and j. With a lambda, each use would be three more functions to compile.
 #define QUASISHIFT_EACH_ENTRY \
   QUASISHIFT_UNROLL_TWICE     \

@@ -51,22 +51,29 @@ QUASISHIFT_RECURRENCE void link_rows(Context<T>& context, const Run<T>& run, T* 
   const Parts layout(context.model);
   const Recorded in{layout.order()};
   const Held<T, Parts::kParts> sigmas(context.sigmas.data());
-  Held<T, Parts::kOrder> drift(context.scratch.data());
+  const Linked at{in.order};
+  Held<T, Parts::kOrder> centres(context.scratch.data());
   for (Index k = 0; k < run.count; ++k) {
     const auto row = context.feed.table.row(run.top + k);
     const T* const gain = run.records + k * in.size(run.goal);
-    set_drift<T>(layout, row, sigmas, drift);
+    for (Index j = 0; j < in.order; ++j) centres[j] = link[at.column(j) + in.order];
+    layout.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
+      const auto g = drift_of(row, b, sigmas[b.part]);
+      for (Index j = 0; j < in.order; ++j)
+        centres[j] = g.dot(g.at(link, at.column(j) + b.state), centres[j]);
+    });
+    layout.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
+      constexpr int kB = decltype(b)::kSize;
+      const auto step = Tile<T, kB, kB>::at(row, b.entry);
+      const auto own = -Tile<T, kB>::at(gain, b.state);
+      for (Index j = 0; j < in.order; ++j) {
+        const Index first = at.column(j) + b.state;
+        (step * Tile<T, kB>::at(link, first)).plus(own, centres[j]).put(link, first);
+      }
+    });
     for (Index j = 0; j < in.order; ++j) {
-      T* const mean = link + Linked{in.order}.column(j);
-      const T centre = add_products(layout, mean[in.order], drift, mean);
-      layout.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
-        constexpr int kB = decltype(b)::kSize;
-        (Tile<T, kB, kB>::at(row, b.entry) * Tile<T, kB>::at(mean, b.state))
-            .plus(-Tile<T, kB>::at(gain, b.state), centre)
-            .put(mean, b.state);
-      });
-      mean[in.order] = centre * gain[in.left()];
-      columns[j * height + k] = centre;
+      link[at.column(j) + in.order] = centres[j] * gain[in.left()];
+      columns[j * height + k] = centres[j];
     }
   }
 }

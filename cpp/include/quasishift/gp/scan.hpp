@@ -57,7 +57,7 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
                  T(0.0),
                  T(0.0),
                  T(0.0),
-                 Small<T>(8 * request.model.order()),
+                 Small<T>(7 * request.model.order()),
                  Columns<Real>(),
                  Columns<Real>()},
         loops_(loops_for<T>(request.model, request.goal)),

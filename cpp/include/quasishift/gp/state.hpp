@@ -64,15 +64,12 @@ struct Recorded {
   }
 };
 
-/// Sets g, for the tables' `row`.
-template <class T, int Pairs, class Row, class Sigmas, class Drift>
-QUASISHIFT_INLINE void set_drift(const Layout<Pairs>& layout, const Row& row, const Sigmas& sigmas,
-                                 Drift& drift) {
-  layout.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
-    auto own = Tile<T, decltype(b)::kSize>::at(row, b.entry);
-    own(0) = own(0) - T(1.0);
-    (own * sigmas[b.part]).put(drift, b.state);
-  });
+/// A part's entries of g, for a `row` of the table.
+template <class T, int Size, class Row>
+QUASISHIFT_INLINE Tile<T, Size> drift_of(const Row& row, PartAt<Size> part, const T& sigma) {
+  auto own = Tile<T, Size>::at(row, part.entry);
+  own(0) = own(0) - T(1.0);
+  return own * sigma;
 }
 
 /// Sets `product` to the leading κ×κ block of a packed matrix times x.
