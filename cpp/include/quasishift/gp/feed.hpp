@@ -45,7 +45,8 @@ class Columns {
 inline Index table_width(const Model& model, bool slopes) {
   Index width = 0;
   for (Index size = 1; size <= 3; ++size) {
-    width += model.counts().data()[size - 1] * entry_count(size) * (slopes ? slope_count(size) : 1);
+    width += model.counts().data()[size - 1] *
+             (slopes ? entry_count(size) * slope_count(size) : table_count(size));
   }
   return width;
 }
@@ -132,7 +133,7 @@ class Feed {
       const Part& part = request_.model.part(k);
       fill_part(part, coefficients_[k], steps_.vectors() + begin / Table::kRun, Table::runs(count),
                 target);
-      target.entries += entry_count(part.size);
+      target.entries += table_count(part.size);
       if (with_slopes) target.slopes += entry_count(part.size) * slope_count(part.size);
     }
   }

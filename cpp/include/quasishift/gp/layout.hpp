@@ -18,7 +18,7 @@ struct PartAt {
   Index part, state, entry, slope;
 
   QUASISHIFT_INLINE PartAt after(Index parts) const {
-    return {part + parts, state + Size * parts, entry + entry_count(Size) * parts,
+    return {part + parts, state + Size * parts, entry + table_count(Size) * parts,
             slope + entry_count(Size) * slope_count(Size) * parts};
   }
 };

@@ -43,8 +43,11 @@ inline bool may_be_zero(Term term, Index parameter) {
 /// the covariance Q that the step adds.
 constexpr Index entry_count(Index size) { return size * size + packed_count(size); }
 
-/// A second table has their slopes: in the logarithm of the rate, and for two states in that of the
-/// damping or frequency as well.
+/// After these comes Φ[0,0] − 1, with its own digits.
+constexpr Index table_count(Index size) { return entry_count(size) + 1; }
+
+/// A second table has the slopes of Φ and Q: in the logarithm of the rate, and for two states in
+/// that of the damping or frequency as well.
 constexpr Index slope_count(Index size) { return size == 2 ? 2 : 1; }
 
 struct Part {

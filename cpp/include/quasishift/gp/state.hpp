@@ -68,7 +68,7 @@ struct Recorded {
 template <class T, int Size, class Row>
 QUASISHIFT_INLINE Tile<T, Size> drift_of(const Row& row, PartAt<Size> part, const T& sigma) {
   auto own = Tile<T, Size>::at(row, part.entry);
-  own(0) = own(0) - T(1.0);
+  own(0) = T(row[part.entry + entry_count(Size)]);
   return own * sigma;
 }
 

@@ -134,6 +134,7 @@ void fill_matern(const Coefficients& own, const Vector* steps, Index count, Targ
         if (slope) slope[place] = (kDrive * x) * powers[a] * powers[b];
       }
     }
+    out[entry_count(Size)] = -decay.lost;
     if (Size == 2 && slope) std::fill_n(slope + entry_count(2), entry_count(2), Vector(0.0));
   }
 }
@@ -151,6 +152,15 @@ QUASISHIFT_INLINE void put_pair(Vector* out, const Vector& first, const Vector& 
   out[6] = q11;
 }
 
+/// A row of the first table. P∞ = I, so first² + cross² + q00 = 1, which gives first − 1.
+QUASISHIFT_INLINE void put_step(Vector* out, const Vector& first, const Vector& cross,
+                                const Vector& second, const Vector& q00, const Vector& q10,
+                                const Vector& q11) {
+  put_pair(out, first, cross, second, q00, q10, q11);
+  const Vector rough = first - 1.0;
+  out[entry_count(2)] = -0.5 * (q00 + cross * cross + rough * rough);
+}
+
 /// A rotation that decays, with the same noise in both states.
 inline void fill_cosine(const Coefficients& own, const Vector* steps, Index count, Target target) {
   for (Index row = 0; row < count; ++row) {
@@ -158,7 +168,7 @@ inline void fill_cosine(const Coefficients& own, const Vector* steps, Index coun
     const Vector step = select(Vector(kForgotten) > x, steps[row], Vector(0.0));
     const Fading<Vector> decay = decay_over(x);
     const auto [c, s] = phase_over(step, own.frequency, decay.kept);
-    put_pair(target.entries + row * target.entry_stride, c, s, c, decay.lost_twice(), 0.0,
+    put_step(target.entries + row * target.entry_stride, c, s, c, decay.lost_twice(), 0.0,
              decay.lost_twice());
     if (!target.slopes) continue;
     Vector* const slope = target.slopes + row * target.slope_stride;
@@ -282,7 +292,7 @@ inline void fill_oscillator(const Coefficients& own, const Vector* steps, Index 
       if (target.slopes) brief.envelope = decay_over(own.damping * x).kept;
       take(brief, shortest, some_longer);
     }
-    put_pair(target.entries + row * target.entry_stride, swing.a, swing.s, swing.b, swing.q00,
+    put_step(target.entries + row * target.entry_stride, swing.a, swing.s, swing.b, swing.q00,
              (2.0 * own.damping * swing.s) * swing.s, swing.q11);
     if (target.slopes)
       put_oscillator_slopes(own, x, swing, target.slopes + row * target.slope_stride);

@@ -87,6 +87,7 @@ class WideFilter {
     Square step, noise, own;
     Column mean, border, peak, drift, u, gain, next;
     Lane sigma;
+    Lane change;  ///< Φ[0,0] − 1.
   };
 
   static double& at(Lane& lanes, Index part) {
@@ -160,6 +161,7 @@ class WideFilter {
       at(group.noise(0, 0), b) = row[entry++];
       if (pair) at(group.noise(1, 0), b) = row[entry++];
       if (pair) at(group.noise(1, 1), b) = row[entry++];
+      at(group.change, b) = row[entry++];
     }
   }
 
@@ -168,7 +170,7 @@ class WideFilter {
     for (Index g = 0; g < groups_.size(); ++g) {
       Group& own = groups_[g];
       own.next.set(zeros);
-      own.drift.set(Column{{own.step(0, 0) - 1.0, own.step(0, 1)}} * own.sigma);
+      own.drift.set(Column{{own.change, own.step(0, 1)}} * own.sigma);
     }
     for (Index b = 1; b < parts_; ++b) {
       const Index last = b / kWidth;
