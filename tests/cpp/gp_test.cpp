@@ -50,7 +50,26 @@ void segments_and_more_digits() {
   const gp::GaussianProcess sharp(gp::matern52(1), Eigen::Vector2d(3, 3), 1e-60);
   const double expected = -0.5 - std::log(2 * qs::detail::kPi) - std::log(2e-60) / 2;
   check(std::abs(sharp.log_likelihood(Eigen::Vector2d(1, 1)) - expected) < 1e-12);
-  check(route_of([&] { sharp.log_likelihood(Eigen::Vector2d(1, 1)); }).retries > 0);
+  check(route_of([&] { sharp.log_likelihood(Eigen::Vector2d(1, 1)); }).retries == 0);
+
+  // Three give a curvature, whose variance cancels.
+  const gp::GaussianProcess smooth(gp::matern52(1e6), times(9), 1e-60);
+  check(route_of([&] { smooth.log_likelihood(VectorXd::Ones(9)); }).retries > 0);
+}
+
+void clean_signals_with_long_memory() {
+  const VectorXd t = times(9000);
+  const gp::GaussianProcess process(gp::sho(0.001, 30) + gp::sho(0.002, 30), t, 1e-10);
+  std::mt19937_64 engine(2);  // NOLINT(bugprone-random-generator-seed): repeatable
+  const VectorXd y = process.sample(engine);
+  const double in_order =
+      process.log_likelihoods(process.kernel().parameters().replicate(1, 4), y)(0);
+  check(std::abs(process.log_likelihood(y) - in_order) < 1e-7);
+
+  const auto taken = route_of([&] { process.value_and_grad(y); });
+  check(taken.segments > 0 && taken.rows_in_order < 100 && taken.retries == 0);
+  const VectorXd before = t.head(3).array() - 1;
+  check(route_of([&] { process.predict(y, before); }).retries == 0);
 }
 
 void draws_and_misuse() {
@@ -75,6 +94,7 @@ void gp_suite() {
     }
   }
   segments_and_more_digits();
+  clean_signals_with_long_memory();
   draws_and_misuse();
 }
 

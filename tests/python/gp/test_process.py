@@ -364,6 +364,5 @@ def test_a_long_series_runs_in_segments_and_in_doubles(rng, simd, route, kernel)
     for call in (process.log_likelihood, process.value_and_grad, process.predict):
         for data in (y, y * 1e-9):
             taken = route(partial(call, data))
-            assert (taken.segments >= 2, taken.rows_in_order < 5000, taken.retries) == (1, 1, 0)
+            assert (taken.segments >= 2, taken.rows_in_order < 100, taken.retries) == (1, 1, 0)
     assert route(lambda: process.log_likelihood([y] * 4)).segments == 0
-    assert route(lambda: gp.GaussianProcess(kernel, t, diag=1e-20).log_likelihood(y)).retries

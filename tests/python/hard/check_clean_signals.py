@@ -1,4 +1,4 @@
-"""Processes far above their noise, with a memory that changes along the rows, against 150 digits."""
+"""Processes far above their noise, whose memory changes along the rows, against 150 digits."""
 
 import numpy as np
 from reference import EPS, THRESHOLD
