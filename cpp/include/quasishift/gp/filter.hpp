@@ -6,7 +6,7 @@
 
 #include "quasishift/core/determinant.hpp"
 #include "quasishift/core/numbers/wide.hpp"
-#include "quasishift/gp/feed.hpp"
+#include "quasishift/gp/context.hpp"
 #include "quasishift/gp/state.hpp"
 
 namespace quasishift::detail::gp {
@@ -59,29 +59,6 @@ struct Summary {
     most_share = max(most_share, leading(share));
     error = error + leading(share) * (own * kUnitOf<T>);
   }
-};
-
-/// Everything that the two recurrences read and write, beside their states.
-template <class T>
-struct Context {
-  const Model& model;
-  Goal goal;
-  Feed<Plain<T>> feed;
-  Small<T> sigmas;  ///< The observation h has these at the first state of each part.
-  Small<T> picked;  ///< The same, and then the weight of s, in what a posterior is wanted of.
-  T white;
-  T floor;  ///< Stands for what underflow may have lost.
-  T slack;  ///< What the error of a posterior variance is held against, beside the variance.
-  Small<T> scratch;
-  Columns<Plain<T>> first, second;
-};
-
-/// Some of the rows that were read, which are in the tables from `top` on.
-template <class T>
-struct Run {
-  Index begin, count, top;
-  T* records;  ///< Null if none are wanted.
-  Goal goal;   ///< That of the records.
 };
 
 /// a/b. For plain numbers that is one division, and no product after it.

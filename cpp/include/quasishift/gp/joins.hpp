@@ -7,13 +7,18 @@
 
 #include "quasishift/core/finite.hpp"
 #include "quasishift/gp/start.hpp"
+#include "quasishift/gp/wide_filter.hpp"
 
 namespace quasishift::detail::gp {
 
 class FilterJoins final : public Joins {
  public:
-  FilterJoins(const Linked& in, double prior_variance)
-      : in_(in), deviation_(std::sqrt(prior_variance)) {}
+  FilterJoins(const Context<double>& context, Goal goal)
+      : in_(linked_for(context)), deviation_(std::sqrt(context.variance)) {
+    // In order, such a likelihood fills the lanes with its state.
+    if (goal == Goal::likelihood && is_wide(context.model) && in_.unknowns > tuning::kLinkedOrder)
+      most_linked = tuning::kMostLinked;
+  }
 
   /// By how many of its own deviations the mean moves, if the start moves by the prior ones.
   double strength(const double* state, const double* link) const override {
@@ -43,9 +48,7 @@ class FilterJoins final : public Joins {
   }
 
   /// The strength holds for any start, so a link that it has let go cannot have mattered.
-  bool agrees(bool /*back*/, const double* /*a*/, const double* /*b*/) const override {
-    return true;
-  }
+  bool agrees(const double* /*a*/, const double* /*b*/) const override { return true; }
 
  private:
   Linked in_;

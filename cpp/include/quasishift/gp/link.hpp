@@ -96,7 +96,7 @@ class Linker {
 
   /// Sets A to the start that each unknown makes, in a link of zeros. The rows of the triangle get
   /// weights that are as good as none.
-  static void open(const Context<T>& context, const T& prior_variance, T* link) {
+  static void open(const Context<T>& context, T* link) {
     constexpr double kNoWeight = 0x1p-400;
     const Linked at = linked_for(context);
     Small<T> observed(at.unknowns + 1);
@@ -108,7 +108,7 @@ class Linker {
     for (Index j = 0; j < at.unknowns; ++j) {
       link[at.column(j) + at.state_of(j)] = T(1.0);
       link[at.column(j) + at.follows] = factor * observed[at.state_of(j)];
-      link[at.row(j)] = j > 0 ? T(kNoWeight) : kNoWeight / prior_variance;
+      link[at.row(j)] = j > 0 ? T(kNoWeight) : kNoWeight / (context.variance + context.floor);
     }
   }
 

@@ -5,6 +5,8 @@
 // the mirror those places come just after their data.
 #pragma once
 
+#include "quasishift/core/monitor.hpp"
+#include "quasishift/core/small.hpp"
 #include "quasishift/gp/request.hpp"
 
 namespace quasishift::detail::gp {
@@ -19,6 +21,7 @@ class Mirror {
     double* const y = times + rows_;
     double* const noise = y + rows_;
     for (Index k = 0, own = rows_ - 1; k < rows_; ++k, --own) {
+      poll_at(k);
       times[k] = !request.steps ? -member.times[own] : k > 0 ? member.times[own + 1] : kInfinity;
       y[k] = member.y[own] * 0.0;
       noise[k] = member.noise[own];

@@ -20,7 +20,7 @@ struct Loops {
   void (*link)(Context<T>&, const Run<T>&, T*, T*, Index) = nullptr;
 };
 
-/// One and two oscillators, the usual models, fit in the registers and have loops of their own.
+/// One and two oscillators, the usual models, have loops of their own.
 template <class T, int Pairs = kIsPlain<T> && (tuning::kFixedOrder >= 4) ? 2 : kDynamic>
 Loops<T> loops_for(const Model& model, Goal goal) {
   if constexpr (Pairs != kDynamic) {
@@ -49,17 +49,7 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
  public:
   explicit FilterIn(const Request& request)
       : request_(request),
-        context_{request.model,
-                 request.goal,
-                 Feed<Real>(request),
-                 Small<T>(request.model.parts()),
-                 Small<T>(request.model.parts() + 1),
-                 T(0.0),
-                 T(0.0),
-                 T(0.0),
-                 Small<T>(7 * request.model.order()),
-                 Columns<Real>(),
-                 Columns<Real>()},
+        context_(request),
         loops_(loops_for<T>(request.model, request.goal)),
         reconciler_(request.model) {
     Shape& sizes = this->shape;
@@ -80,23 +70,8 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
   }
 
   void take(const PerLane<Member>& members) override {
-    context_.feed.take(members);
-    variance_ = T(0.0);
-    for (Index k = 0; k < request_.model.parts(); ++k) {
-      context_.sigmas[k] = T(context_.feed.sigma(k));
-      variance_ = variance_ + context_.sigmas[k] * context_.sigmas[k];
-    }
+    context_.take(members);
     reconciler_.take(context_.sigmas.data());
-    context_.floor =
-        std::is_same_v<T, Wide> ? T(0.0) : (variance_ + 1.0) * (kUnderflow / kUnitOf<T>);
-    if (request_.goal > Goal::gradient) pick(members);
-    context_.white = T(0.0);
-    for (const Index place : request_.model.whites()) {
-      T sigma(0.0);
-      for (Index lane = 0; lane < kWidth; ++lane)
-        set_lane(sigma, lane, members[lane].parameters[place]);
-      context_.white = context_.white + sigma * sigma;
-    }
   }
 
   void reserve(Index length) override {
@@ -151,7 +126,7 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
 
   std::unique_ptr<Joins> joins() const override {
     if constexpr (std::is_same_v<T, double>) {
-      return std::make_unique<FilterJoins>(linked_for(context_), variance_);
+      return std::make_unique<FilterJoins>(context_, request_.goal);
     } else {
       return nullptr;
     }
@@ -174,28 +149,6 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
  private:
   using Real = Plain<T>;
   static constexpr Index kWidth = kWidthOf<T>;
-  static constexpr double kUnderflow = 0x1p-960;
-
-  /// Terms that have most of the variance are taken as the sum less the others, which is all the
-  /// more exact.
-  void pick(const PerLane<Member>& members) {
-    const Model& model = request_.model;
-    for (Index lane = 0; lane < kWidth; ++lane) {
-      const double all = prior_variance(model, members[lane], nullptr);
-      const double own = prior_variance(model, members[lane], request_.picked);
-      const bool whole = request_.picked == nullptr || own + own > all;
-      for (Index k = 0; k < model.parts(); ++k) {
-        const bool picked = request_.picked == nullptr || request_.picked[model.part(k).term];
-        const double sigma = lane_of(context_.feed.sigma(k), lane);
-        set_lane(context_.picked[k], lane, picked == whole ? 0 : whole ? -sigma : sigma);
-      }
-      set_lane(context_.picked[model.parts()], lane, whole ? 1 : 0);
-      // Without noise a variance may be truly zero, and is then right only beside the prior one.
-      const bool exact =
-          request_.goal == Goal::variance && own > 0 && least_noise(request_, members[lane]) > 0;
-      set_lane(context_.slack, lane, exact ? -kUnderflow * (all + 1) : all * kUnitOf<T>);
-    }
-  }
 
   Run<T> run_at(const Block& block, Index begin, Index top) const {
     return {begin, std::min(kRunRows, block.size - begin), top,
@@ -218,7 +171,7 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
     if constexpr (std::is_same_v<T, Vector>) {
       const Linked in{request_.model.order()};
       if (!linker_) linker_ = std::make_unique<Linker<T>>(request_.model.order());
-      if (opens) Linker<T>::open(context_, variance_ + context_.floor, this->link());
+      if (opens) Linker<T>::open(context_, this->link());
       const Run<T> run{rows.begin, rows.count, rows.top, linker_->records(), Goal::likelihood};
       Summary<T> own;
       filter(run, own);
@@ -251,7 +204,6 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
   Small<T> shares_;  ///< Those of each run in the tables.
   std::unique_ptr<WideFilter> wide_;
   std::unique_ptr<Linker<Vector>> linker_;
-  T variance_;  ///< The prior one of s.
   Index tile_ = 0;
 };
 
