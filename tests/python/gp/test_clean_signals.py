@@ -149,20 +149,19 @@ def test_a_memory_that_changes_along_the_rows(rng, route):
     assert_like_150_digits(SLOW, t, diag, y, t[::45] - 0.001)
 
 
-def test_a_segment_that_cannot_be_joined_runs_in_order(rng, route):
+@pytest.mark.parametrize("least", [0, 1e-30])
+def test_a_segment_that_cannot_be_joined_runs_in_order(rng, route, least):
     """Given its start, a row without noise at the time of the one before has no variance."""
-    kernel, rows = gp.SHO(omega=0.01, quality=30), np.arange(4500)
-    exact_rows = (rows % 2 == 0) & (rows > 3000)
-    t = np.cumsum(~exact_rows) * 1.0
-    for diag in (np.where(exact_rows, 0, 0.01), np.where(exact_rows, 1e-30, 0.01)):
-        taken = []
-        for first in (0, 1):
-            process = gp.GaussianProcess(kernel, t[first:], diag=diag[first:])
-            y = process.sample(rng=rng)
-            taken.append(route(partial(process.log_likelihood, y)))
-            assert_like_150_digits(kernel, t[first:], diag[first:], y, t[::450] + 0.5)
-        assert any(one.segments and one.rows_in_order > 2 * EDGES for one in taken)
-        assert not any(one.retries for one in taken)
+    kernel, rows, taken = gp.SHO(omega=0.01, quality=30), np.arange(4500), []
+    for parity in (0, 1):
+        exact_rows = (rows % 2 == parity) & (rows > 3000)
+        t, diag = np.cumsum(~exact_rows) * 1.0, np.where(exact_rows, least, 0.01)
+        process = gp.GaussianProcess(kernel, t, diag=diag)
+        y = process.sample(rng=rng)
+        taken.append(route(partial(process.log_likelihood, y)))
+        assert_like_150_digits(kernel, t, diag, y, t[::450] + 0.5)
+    assert any(one.segments and one.rows_in_order > 2 * EDGES for one in taken)
+    assert not any(one.retries for one in taken)
 
 
 def test_what_still_cancels_takes_more_digits(rng, route):

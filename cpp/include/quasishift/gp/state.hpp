@@ -41,7 +41,7 @@ struct Places {
 /// A state in a loop. One of vectors would not fit in the registers, and is faster where it is.
 template <class T, int Pairs>
 using HeldState =
-    Held<T, Pairs == kDynamic || (kWidthOf<T> > 1) ? kDynamic : int{Places{2 * Pairs}.size()}>;
+    Held<T, Pairs == kDynamic || (kWidthOf<T> > 1) ? kDynamic : int{Places{Layout<Pairs>::kOrder}.size()}>;
 
 /// Where things are in the record of a row. It begins with the κ + 1 entries of the gain.
 struct Recorded {
