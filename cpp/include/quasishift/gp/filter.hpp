@@ -71,6 +71,20 @@ QUASISHIFT_INLINE T quotient(const Plain<T>& a, const T& b) {
   }
 }
 
+/// Returns the size whose rounding errors the `variance` of s has before a row, and keeps what the
+/// row has `left` of them.
+template <class T, class State>
+QUASISHIFT_INLINE T hold_errors(const Places& at, State& state, const T& drifted, const T& variance,
+                                const T& left) {
+  const T spell = state[at.spell()] + T(1.0);
+  const T terms = max(spell * drifted + variance, state[at.peaks() + at.order]);
+  state[at.peaks() + at.order] = terms * left;
+  state[at.spell()] = spell * left;
+  state[at.drifted()] = drifted * left;
+  state[at.damping()] = state[at.damping()] * left;
+  return terms;
+}
+
 /// Writes the rest of a posterior's record.
 template <class T, int Pairs, class State>
 QUASISHIFT_INLINE void record_posterior(const Layout<Pairs>& layout, const State& state,
@@ -129,12 +143,12 @@ QUASISHIFT_RECURRENCE void filter_rows(Context<T>& context, const Run<T>& run, T
     T* const record = run.records + (recording ? k * record_size : 0);
     if (keep_state) copy_values(state, record + in.rest(), at.border());
     T centre = state[at.vector() + at.order];
-    T terms = context.floor;
+    T drifted = state[at.drifted()];
     // This leaves in u the covariance of x with s + gᵀx.
     layout.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
       constexpr int kB = decltype(b)::kSize;
       using Square = Tile<T, kB, kB>;
-      const Square step = Square::at(row, b.entry);
+      const Square step = step_of<T>(row, b);
       const Tile<T, kB> g = drift_of(row, b, sigmas[b.part]);
       g.put(drift, b.state);
       const auto mean = Tile<T, kB>::at(state, at.vector() + b.state);
@@ -148,7 +162,7 @@ QUASISHIFT_RECURRENCE void filter_rows(Context<T>& context, const Run<T>& run, T
       QUASISHIFT_UNROLL
       for (int i = 0; i < kB; ++i) {
         T& peak = state[at.peaks() + b.state + i];
-        terms = terms + (g(i) * g(i)) * peak;
+        drifted = drifted + (g(i) * g(i)) * peak;
         peak = max(peak, own(i, i));
       }
       Tile<T, kB> sum = Tile<T, kB>::at(state, at.border() + b.state).plus(before, g);
@@ -158,7 +172,7 @@ QUASISHIFT_RECURRENCE void filter_rows(Context<T>& context, const Run<T>& run, T
             const auto cross = Tile<T, kB, kC>::template packed<false>(state, b.state, c.state);
             sum.set(sum.plus(cross, Tile<T, kC>::at(drift, c.state)));
             Tile<T, kC>::at(u, c.state).plus(cross.transposed(), g).put(u, c.state);
-            (step * cross * Tile<T, kC, kC>::at(row, c.entry).transposed())
+            (step * cross * step_of<T>(row, c).transposed())
                 .template pack<false>(state, b.state, c.state);
           },
           b.part);
@@ -177,7 +191,7 @@ QUASISHIFT_RECURRENCE void filter_rows(Context<T>& context, const Run<T>& run, T
           sigmas[b.part];
       variance =
           variance + Column::at(drift, b.state).dot(moved + border, fresh(0) * sigmas[b.part]);
-      fresh.plus(Square::at(row, b.entry), moved).put(u, b.state);
+      fresh.plus(step_of<T>(row, b), moved).put(u, b.state);
     });
 
     const Real seen = context.feed.seen.values()[run.begin + k];
@@ -209,10 +223,8 @@ QUASISHIFT_RECURRENCE void filter_rows(Context<T>& context, const Run<T>& run, T
     });
     state[at.corner()] = variance * left;
     state[at.vector() + at.order] = centre + variance * weighted;
-    terms = max(terms + variance, state[at.peaks() + at.order]);
-    state[at.peaks() + at.order] = terms * left;
-    state[at.damping()] = state[at.damping()] * left;
-    summary.add(seen, pivot, inverse, innovation * weighted, terms);
+    summary.add(seen, pivot, inverse, innovation * weighted,
+                hold_errors(at, state, drifted, variance + context.floor, left));
 
     if (!recording) continue;
     record[at.order] = variance * inverse;

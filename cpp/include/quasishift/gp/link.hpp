@@ -64,7 +64,7 @@ QUASISHIFT_RECURRENCE void link_rows(Context<T>& context, const Run<T>& run, T* 
     });
     layout.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
       constexpr int kB = decltype(b)::kSize;
-      const auto step = Tile<T, kB, kB>::at(row, b.entry);
+      const auto step = step_of<T>(row, b);
       const auto own = -Tile<T, kB>::at(gain, b.state);
       for (Index j = 0; j < in.order; ++j) {
         const Index first = at.column(j) + b.state;

@@ -43,7 +43,7 @@ inline bool may_be_zero(Term term, Index parameter) {
 /// the covariance Q that the step adds.
 constexpr Index entry_count(Index size) { return size * size + packed_count(size); }
 
-/// After these comes Φ[0,0] − 1, with its own digits.
+/// After these comes what rounding has taken from Φ[0,0], so that Φ[0,0] − 1 has its own digits.
 constexpr Index table_count(Index size) { return entry_count(size) + 1; }
 
 /// A second table has the slopes of Φ and Q: in the logarithm of the rate, and for two states in

@@ -125,7 +125,7 @@ class Pull {
 
   template <int Size>
   QUASISHIFT_INLINE Tile<T, Size, Size> step(PartAt<Size> b) const {
-    return Tile<T, Size, Size>::at(row_, b.entry);
+    return step_of<T>(row_, b);
   }
 
   template <bool Diagonal, int Rows, int Cols>

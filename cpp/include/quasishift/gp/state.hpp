@@ -31,7 +31,11 @@ struct Places {
   constexpr Index peaks() const { return vector() + order + 1; }
   /// How far the rows have damped those errors since the state was last reconciled.
   constexpr Index damping() const { return peaks() + order + 1; }
-  constexpr Index size() const { return damping() + 1; }
+  /// The errors of x enter s through g, and add up over rows that do not damp them. These are how
+  /// many such rows there have been and the sum of their sizes, so their product bounds the total.
+  constexpr Index spell() const { return damping() + 1; }
+  constexpr Index drifted() const { return damping() + 2; }
+  constexpr Index size() const { return damping() + 3; }
 
   static constexpr Index entry(Index i, Index j) {
     return i < j ? packed_count(j) + i : packed_count(i) + j;
@@ -41,7 +45,8 @@ struct Places {
 /// A state in a loop. One of vectors would not fit in the registers, and is faster where it is.
 template <class T, int Pairs>
 using HeldState =
-    Held<T, Pairs == kDynamic || (kWidthOf<T> > 1) ? kDynamic : int{Places{Layout<Pairs>::kOrder}.size()}>;
+    Held<T, Pairs == kDynamic || (kWidthOf<T> > 1) ? kDynamic
+                                                   : int{Places{Layout<Pairs>::kOrder}.size()}>;
 
 /// Where things are in the record of a row. It begins with the κ + 1 entries of the gain.
 struct Recorded {
@@ -64,11 +69,19 @@ struct Recorded {
   }
 };
 
-/// A part's entries of g, for a `row` of the table.
+/// A part's Φ, for a `row` of the table. It agrees with g to all the digits of T.
+template <class T, int Size, class Row>
+QUASISHIFT_INLINE Tile<T, Size, Size> step_of(const Row& row, PartAt<Size> part) {
+  auto own = Tile<T, Size, Size>::at(row, part.entry);
+  if constexpr (!kIsPlain<T>) own(0) = own(0) + T(row[part.entry + entry_count(Size)]);
+  return own;
+}
+
+/// Its entries of g.
 template <class T, int Size, class Row>
 QUASISHIFT_INLINE Tile<T, Size> drift_of(const Row& row, PartAt<Size> part, const T& sigma) {
   auto own = Tile<T, Size>::at(row, part.entry);
-  own(0) = T(row[part.entry + entry_count(Size)]);
+  own(0) = (own(0) - T(1.0)) + T(row[part.entry + entry_count(Size)]);
   return own * sigma;
 }
 
@@ -136,6 +149,7 @@ class Reconciler {
     const T inverse = reciprocal(total);
     for (Index k = 0; k + 1 < entries(); ++k) shares[k] = shares[k] * inverse;
     shares[entries() - 1] = T(0.0);
+    limit_drift(state);
     transform(state, shares, gap_.data());
   }
 
@@ -146,6 +160,20 @@ class Reconciler {
   void backward(T* state, const T* shares) { transform(state, gap_.data(), shares); }
 
  private:
+  /// However long they add up, the errors of s are no more than those of hᵀx.
+  void limit_drift(T* state) const {
+    T level(std::numeric_limits<double>::min());
+    for (Index k = 0; k + 1 < entries(); ++k) {
+      for (Index i = firsts_[k]; i < firsts_[k + 1]; ++i)
+        level = level + gap_[k] * (gap_[k] * state[places_.peaks() + i]);
+    }
+    T& spell = state[places_.spell()];
+    T& drifted = state[places_.drifted()];
+    const T factor = (level + level) * reciprocal(level + max(level, spell * drifted));
+    spell = spell * factor;
+    drifted = drifted * factor;
+  }
+
   /// x ← (I + left·rightᵀ)·x.
   void add_outer(T* x, const T* left, const T* right) const {
     T sum(0.0);

@@ -75,6 +75,11 @@ struct Target {
   Index slope_stride;
 };
 
+/// What `rounded` lacks of 1 + `change`. Far from 1 it is the more exact of the two.
+QUASISHIFT_INLINE Vector rounding_of(const Vector& rounded, const Vector& change) {
+  return masked(change - (rounded - 1.0), rounded > Vector(0.5));
+}
+
 constexpr double factorial(int n) { return n > 1 ? n * factorial(n - 1) : 1; }
 
 /// The states are z, (D + 1)z, …, in the time x = √(2·Size − 1)·step/scale. Then Φ is exp(−x) times
@@ -134,7 +139,7 @@ void fill_matern(const Coefficients& own, const Vector* steps, Index count, Targ
         if (slope) slope[place] = (kDrive * x) * powers[a] * powers[b];
       }
     }
-    out[entry_count(Size)] = -decay.lost;
+    out[entry_count(Size)] = rounding_of(decay.kept, -decay.lost);
     if (Size == 2 && slope) std::fill_n(slope + entry_count(2), entry_count(2), Vector(0.0));
   }
 }
@@ -158,7 +163,7 @@ QUASISHIFT_INLINE void put_step(Vector* out, const Vector& first, const Vector& 
                                 const Vector& q11) {
   put_pair(out, first, cross, second, q00, q10, q11);
   const Vector rough = first - 1.0;
-  out[entry_count(2)] = -0.5 * (q00 + cross * cross + rough * rough);
+  out[entry_count(2)] = rounding_of(first, -0.5 * (q00 + cross * cross + rough * rough));
 }
 
 /// A rotation that decays, with the same noise in both states.

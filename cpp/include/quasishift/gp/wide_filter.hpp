@@ -28,7 +28,6 @@ class WideFilter {
     for (Index b = 0; b < parts_; ++b) at(groups_[b / kWidth].sigma, b) = context.sigmas[b];
     double& corner = state[places.corner()];
     double& centre = state[places.vector() + places.order];
-    double& peak = state[places.peaks() + places.order];
     for (Index k = 0; k < rows.count; ++k) {
       read(context.feed.table.row(rows.top + k));
       predict_cross();
@@ -60,12 +59,11 @@ class WideFilter {
       centre += total(shift);
       const double innovation = context.feed.residuals.values()[rows.begin + k] - centre;
       const double weighted = innovation * inverse;
-      const double terms = max(context.floor + total(level) + variance, peak);
-      summary.add(seen, variance + noise, inverse, innovation * weighted, terms);
+      const double drifted = state[places.drifted()] + total(level);
+      summary.add(seen, variance + noise, inverse, innovation * weighted,
+                  hold_errors(places, state, drifted, variance + context.floor, left));
       corner = variance * left;
       centre += variance * weighted;
-      peak = terms * left;
-      state[places.damping()] *= left;
       for (Index g = 0; g < groups_.size(); ++g) {
         groups_[g].mean.set(groups_[g].mean.plus(groups_[g].u, Lane(weighted)));
         groups_[g].gain.set(groups_[g].u * Lane(-inverse));
@@ -87,7 +85,7 @@ class WideFilter {
     Square step, noise, own;
     Column mean, border, peak, drift, u, gain, next;
     Lane sigma;
-    Lane change;  ///< Φ[0,0] − 1.
+    Lane rounding;  ///< That of Φ[0,0].
   };
 
   static double& at(Lane& lanes, Index part) {
@@ -161,7 +159,7 @@ class WideFilter {
       at(group.noise(0, 0), b) = row[entry++];
       if (pair) at(group.noise(1, 0), b) = row[entry++];
       if (pair) at(group.noise(1, 1), b) = row[entry++];
-      at(group.change, b) = row[entry++];
+      at(group.rounding, b) = row[entry++];
     }
   }
 
@@ -170,7 +168,7 @@ class WideFilter {
     for (Index g = 0; g < groups_.size(); ++g) {
       Group& own = groups_[g];
       own.next.set(zeros);
-      own.drift.set(Column{{own.change, own.step(0, 1)}} * own.sigma);
+      own.drift.set(Column{{(own.step(0, 0) - 1.0) + own.rounding, own.step(0, 1)}} * own.sigma);
     }
     for (Index b = 1; b < parts_; ++b) {
       const Index last = b / kWidth;
