@@ -16,24 +16,27 @@ def in_stretches(rng, n, draw):
 
 
 def clean_process(rng):
-    """A kernel, times, data and noise. One series in three is long enough for segments."""
-    n = int(rng.integers(4200, 5000) if rng.random() < 1 / 3 else decades(rng, 1, 3))
+    """A kernel, times, data and noise. Some series are long, and short ones go to extremes."""
+    n = int(pick(rng, rng.integers(4200, 5000), decades(rng, 2, 3), *decades(rng, 0.5, 2, 4)))
+    far = 1 if n > 100 else 1.6
 
     def draw(name):
-        reach = {"sigma": pick(rng, (0, 0), (-1, 1), (-4, 0)), "omega": (-3.5, 0.5)}
+        reach = {"sigma": pick(rng, (0, 0), (-1, 1), (-5 * far, 0)), "omega": (-3.5, 0.5)}
         reach |= {"scale": (0, 5), "period": (0.3, 4), "f": (-1, 0)}
-        return decades(rng, *reach.get(name, pick(rng, (-1, 1.5), (1, 5))))
+        return decades(rng, *reach.get(name, pick(rng, (-1, 1.5), (1, 6 * far))))
 
     def steps(count):
-        even = pick(rng, 1, 1, rng.exponential(size=count), decades(rng, -4, 1, count))
+        even = pick(rng, 1, 1, rng.exponential(size=count), decades(rng, -4 * far, 1, count))
         repeats = rng.random(count) < pick(rng, 0, 0, 0, 0.2)
-        gaps = rng.random(count) < pick(rng, 0, 0.003)
+        gaps = rng.random(count) < pick(rng, 0, 3 / n)
         return np.where(gaps, 1e3, even * ~repeats) * pick(rng, 1, 1, decades(rng, -2, 2))
 
     kinds = [pick(rng, *KINDS[:6], gp.SHO, gp.SHO) for _ in range(pick(rng, 1, 2, 2, 3))]
     kernel, t = random_kernel(kinds, draw), np.cumsum(in_stretches(rng, n, steps))
-    usual = decades(rng, -14, -1)
-    diag = kernel(0) * in_stretches(rng, n, lambda _: pick(rng, usual, usual, decades(rng, -14, 2)))
+    usual = decades(rng, -14 * far, -1)
+    diag = kernel(0) * in_stretches(
+        rng, n, lambda _: pick(rng, usual, usual, decades(rng, -14 * far, 2))
+    )
     y = gp.GaussianProcess(kernel, t, diag=diag).sample(rng=rng)
     y = pick(rng, y, y, y, y + 100, y + (np.arange(n) == rng.integers(n)), rng.normal(size=n))
     missing = in_stretches(rng, n, lambda count: rng.random(count) < pick(rng, 0, 0, 0, 0.3, 0.99))
@@ -44,7 +47,7 @@ def alone_or_in_lanes(rng, y):
     return np.ma.stack([y] * pick(rng, 1, 1, 1, 4))
 
 
-@check(0.3)
+@check(0.25)
 def clean_likelihoods(rng):
     kernel, t, y, diag = clean_process(rng)
     exact, slopes, to_y = WideProcess(kernel, t, diag).value_and_grad(y)
@@ -59,7 +62,7 @@ def clean_likelihoods(rng):
     return moved < SHARP * size
 
 
-@check(0.3)
+@check(0.25)
 def clean_predictions(rng):
     kernel, t, y, diag = clean_process(rng)
     near = rng.choice(np.r_[t[0], t[-1], t[np.diff(t).argmax() + 1], rng.choice(t, 9)], 60)

@@ -13,7 +13,7 @@ QUASISHIFT_INLINE Plain<T> vouched(const T& variance, const T& terms, const T& s
   using Real = Plain<T>;
   const Real found = max(Real(0.0), leading(variance)) + 0.0;  // Never −0.
   if constexpr (std::is_same_v<T, Wide>) return found;
-  const Real error = magnitude(terms) * (kUnitOf<T> / kWorstError);
+  const Real error = magnitude(terms) * (4 * kUnitOf<T> / kWorstError);
   return select(error > found + leading(slack), Real(kNotANumber), found);
 }
 

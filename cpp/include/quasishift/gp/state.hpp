@@ -204,7 +204,7 @@ class Reconciler {
       add(firsts_[k]);
     }
     // Rows damp old errors as they damp the variance of s; but they see only that one state.
-    const T damping = max(state[places_.damping()], T(0.25));
+    const T damping = max(state[places_.damping()], T(0.5));
     for (Index i = 0; i < places_.order; ++i)
       state[places_.peaks() + i] = state[places_.peaks() + i] * damping;
     state[places_.damping()] = T(1.0);

@@ -7,6 +7,7 @@
 
 #include "quasishift/core/numbers/wide.hpp"
 #include "quasishift/gp/request.hpp"
+#include "quasishift/gp/state.hpp"
 
 namespace quasishift::detail::gp {
 
@@ -86,7 +87,8 @@ inline bool kept_digits(const Request& request, const Member& member, const Tota
   double allowed = request.goal == Goal::likelihood ? kInfinity : kWorstError / unit;
   const double size = totals.seen + std::abs(totals.likelihood());
   if (request.goal <= Goal::gradient && is_finite(size)) {
-    if (totals.error > 0x1p-31 * size) return false;
+    // Until the state is reconciled, an offset in the data meets the same error in every row.
+    if (totals.error * double{kRunRows} > 0x1p-30 * size) return false;
     const double rows = std::min(totals.seen, size / (1 + totals.most_share / kUsualShare));
     allowed = std::min(allowed, 0x1p-31 * rows / unit);
   }
