@@ -76,11 +76,12 @@ inline bool has_residual(const Request& request, const Member& member, double le
   return false;
 }
 
-/// The rounding errors of a row act as a change in the covariance of its state. A likelihood is a
-/// sum, and forgives more than one row's worth: as many times as it exceeds the share of the row
-/// that has most of it. A posterior mean moves by that change times the innovations, which are
-/// large if the data are unlike the kernel. None of this counts for more than the signal over the
-/// noise.
+/// The rounding errors of a row act as a change in the covariance of its state. Close times give
+/// derivatives, which later rows extrapolate, and then they count for up to a part of the square
+/// root of their loss again. A likelihood is a sum, and forgives more: as many times as it exceeds
+/// the share of the row that has most of it. A posterior mean moves by that change times the
+/// innovations, which are large if the data are unlike the kernel. None of this counts for more
+/// than the signal over the noise.
 inline bool kept_digits(const Request& request, const Member& member, const Totals& totals,
                         double unit) {
   constexpr double kUsualShare = 4;
@@ -97,7 +98,8 @@ inline bool kept_digits(const Request& request, const Member& member, const Tota
   const double moved = unit * totals.most_loss * std::sqrt(totals.most_share) * std::sqrt(prior);
   const bool kept_mean = request.goal <= Goal::gradient || !(moved > 0) || unit == kUnitOf<Wide> ||
                          has_residual(request, member, 0x1p28 * moved);
-  return (totals.most_loss <= allowed && kept_mean) ||
+  const double extrapolated = std::max(std::sqrt(totals.most_loss) / 16, 1.0);
+  return (totals.most_loss * extrapolated <= allowed && kept_mean) ||
          prior < allowed * least_noise(request, member);
 }
 
