@@ -71,6 +71,9 @@ def clean_predictions(rng):
     mean, variance = WideProcess(kernel, t, diag).predict(y, at, picked)
     process = gp.GaussianProcess(kernel, t, diag=diag)
     found = process.predict(alone_or_in_lanes(rng, y), at, return_var=True, kernel=picked)
-    assert (np.abs(found[0] - mean) <= 1e-8 * (np.abs(y.filled(0)).max() + np.abs(mean))).all()
+    nudges = y * (EPS * rng.normal(size=(3, len(t))))
+    moved = THRESHOLD * np.abs(process.predict(nudges, at, kernel=picked)).max(axis=0)
+    size = np.abs(y.filled(0)).max() + np.abs(mean)
+    assert (np.abs(found[0] - mean) <= 1e-8 * size + moved).all()
     assert (np.abs(found[1] - variance) <= 1e-7 * variance).all()
-    return y.count() > 0
+    return y.count() > 0 and (moved < SHARP * size).all()

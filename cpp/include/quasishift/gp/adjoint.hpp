@@ -17,6 +17,16 @@ QUASISHIFT_INLINE Plain<T> vouched(const T& variance, const T& terms, const T& s
   return select(error > found + leading(slack), Real(kNotANumber), found);
 }
 
+/// The error of a pivot is also one of what its row took from a later variance. That may be far
+/// more than the `spread` that is left, if few rows fix a state that never fades. The part of it
+/// that the `doubt` misses is of a higher order in the distance from them. NaN if nothing is
+/// picked.
+template <class T>
+QUASISHIFT_INLINE Plain<T> gain_of(const Context<T>& context, const T& spread, const T& doubt) {
+  const Plain<T> reach = min(leading(doubt), context.picked_variance);
+  return (reach / context.picked_variance) * (reach / magnitude(spread + context.slack));
+}
+
 /// Takes a state back through a run of rows that were recorded, and sets `first` and `second`. With
 /// the gain k, a row has (K⁻¹y)ᵢ = v/d − kᵀr and (K⁻¹)ᵢᵢ = 1/d + kᵀNk. It changes only what belongs
 /// to s: with the column l = eₛ − k,
@@ -59,6 +69,7 @@ QUASISHIFT_RECURRENCE void adjoint_rows(Context<T>& context, const Run<T>& run, 
         const T terms = kept[at.order + 3] + spread * state[at.peaks()] +
                         with_sum * (with_sum * state[at.peaks() + at.order]);
         second = vouched(spread - add_products(layout, taken, kept, w), terms, context.slack);
+        context.most_gain = max(gain_of(context, spread, kept[at.order + 3]), context.most_gain);
       }
     }
     const T known = gain[in.innovation()] * gain[in.inverse()] - along(at.vector(), gain);

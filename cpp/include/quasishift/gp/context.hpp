@@ -56,6 +56,8 @@ class Context {
   T white = T(0.0);
   T floor = T(0.0);  ///< Stands for what underflow may have lost.
   T slack = T(0.0);  ///< Is added to a posterior variance, for its error to be held against.
+  Plain<T> picked_variance = 0.0;  ///< The prior one.
+  Plain<T> most_gain = 0.0;        ///< As in a `Summary`, for the rows that have gone back.
   Small<T> scratch;
   Columns<Plain<T>> first, second;
 
@@ -75,6 +77,7 @@ class Context {
       set_lane(picked[k], lane, wanted == whole ? 0 : whole ? -sigma : sigma);
     }
     set_lane(picked[model.parts()], lane, whole ? 1 : 0);
+    set_lane(picked_variance, lane, own);
     // Without noise a variance may be truly zero, and is then right only beside the prior one.
     const bool positive =
         request_.goal == Goal::variance && own > 0 && least_noise(request_, member) > 0;

@@ -27,6 +27,8 @@ struct Summary {
   Plain<T> most_share = 0.0;
   Plain<T> error = 0.0;   ///< That of `quadratic`.
   Plain<T> poison = 0.0;  ///< NaN after a result of the pass back that is not finite.
+  /// The most times that the error of a pivot may count in a posterior variance.
+  Plain<T> most_gain = 0.0;
 
   void merge(const Summary& other) {
     determinant.multiply(other.determinant);
@@ -38,6 +40,7 @@ struct Summary {
     most_share = max(most_share, other.most_share);
     error = error + other.error;
     poison = poison + other.poison;
+    most_gain = max(most_gain, other.most_gain);
   }
 
   /// Takes rows that it has already. They may have lost more this time, from another state.

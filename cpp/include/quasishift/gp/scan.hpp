@@ -111,10 +111,12 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
   }
 
   void backward(const Block& block) override {
+    context_.most_gain = this->summary.most_gain;
     for (Index begin = (block.size - 1) / kRunRows * kRunRows; begin >= 0; begin -= kRunRows) {
       reconciler_.backward(this->adjoint(), shares_of(begin));
       loops_.backward(context_, run_at(block, begin, begin), this->adjoint(), this->sums());
     }
+    this->summary.most_gain = context_.most_gain;
     write(context_.first, &Member::first, block);
     write(context_.second, &Member::second, block);
   }
@@ -141,7 +143,8 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
             lane_of(all.most_loss, lane),
             lane_of(all.most_share, lane),
             lane_of(all.error, lane),
-            lane_of(all.poison, lane)};
+            lane_of(all.poison, lane),
+            lane_of(all.most_gain, lane)};
   }
 
   double slope(Index lane, Index k) const override { return lane_of(this->sums()[k], lane); }

@@ -21,6 +21,7 @@ struct Totals {
   double most_share = 0;
   double error = 0;
   double poison = 0;
+  double most_gain = 0;
 
   double likelihood() const {
     return -(log_determinant + quadratic + seen * std::log(2 * kPi)) / 2;
@@ -95,12 +96,12 @@ inline bool kept_digits(const Request& request, const Member& member, const Tota
   }
   if (!totals.is_sound(unit)) return false;
   const double prior = prior_variance(request.model, member, nullptr);
-  const double moved = unit * totals.most_loss * std::sqrt(totals.most_share) * std::sqrt(prior);
-  const bool kept_mean = request.goal <= Goal::gradient || !(moved > 0) || unit == kUnitOf<Wide> ||
-                         has_residual(request, member, 0x1p28 * moved);
-  const double extrapolated = std::max(std::sqrt(totals.most_loss) / 16, 1.0);
-  return (totals.most_loss * extrapolated <= allowed && kept_mean) ||
-         prior < allowed * least_noise(request, member);
+  const double worst = totals.most_loss * std::max(std::sqrt(totals.most_loss) / 16, 1.0);
+  const double moved = unit * worst * std::sqrt(totals.most_share) * std::sqrt(prior);
+  const bool kept_posterior = request.goal <= Goal::gradient || unit == kUnitOf<Wide> ||
+                              (!(totals.most_loss * totals.most_gain > allowed) &&
+                               (!(moved > 0) || has_residual(request, member, 0x1p28 * moved)));
+  return (worst <= allowed && kept_posterior) || prior < allowed * least_noise(request, member);
 }
 
 /// A posterior mean goes through the data over their variance, which must not underflow.
