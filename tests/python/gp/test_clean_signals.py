@@ -112,6 +112,13 @@ def test_means_of_close_points_that_contradict_each_other(rng, simd):
     assert_posterior(found, exact(kernel, t, y, 1e-13, at)[1], y)
 
 
+def test_a_close_pair_after_an_outlier(simd):
+    kernel = gp.Matern52(scale=10, sigma=4e-6) + gp.SHO(omega=0.545, quality=6000, sigma=4e-5)
+    t, diag = np.cumsum([0, 64.33, 64.33, 3.5e-8, 64.33]), np.r_[4e-12, 8e-10, [4e-31] * 3]
+    y = np.array([5e-5, 1, 4.75227659e-5, 4.75227654e-5, -3.3e-5])
+    assert_like_150_digits(kernel, t, diag, y, t + 1)
+
+
 def test_a_fixed_term_keeps_its_digits_beside_a_loose_one(rng):
     kernel, t = gp.Exponential(scale=1e14, sigma=1e4) + gp.Exponential(scale=2), np.arange(20_000.0)
     process, level = gp.GaussianProcess(kernel, t, diag=1e-10), kernel.terms[0]

@@ -74,6 +74,18 @@ QUASISHIFT_INLINE T quotient(const Plain<T>& a, const T& b) {
   }
 }
 
+/// The mean of s after a row, which has `moved` it from its prediction. A datum that has `left`
+/// little of that is the better place to start from, since the prediction may be far larger.
+template <class T>
+QUASISHIFT_INLINE T mean_of_sum(const T& moved, const T& datum, const T& innovation,
+                                const T& left) {
+  if constexpr (kIsPlain<T>) {
+    return select(T(0x1p-10) > left, datum - left * innovation, moved);
+  } else {
+    return moved;
+  }
+}
+
 /// Returns the size whose rounding errors the `variance` of s has before a row, and keeps what the
 /// row has `left` of them.
 template <class T, class State>
@@ -202,7 +214,8 @@ QUASISHIFT_RECURRENCE void filter_rows(Context<T>& context, const Run<T>& run, T
     const T pivot = variance + noise;
     const T inverse = quotient(seen, pivot);
     const T left = noise * inverse + T(1.0 - seen);
-    const T innovation = T(context.feed.residuals.values()[run.begin + k]) - centre;
+    const T datum = T(context.feed.residuals.values()[run.begin + k]);
+    const T innovation = datum - centre;
     const T weighted = innovation * inverse;
     layout.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
       constexpr int kB = decltype(b)::kSize;
@@ -225,7 +238,8 @@ QUASISHIFT_RECURRENCE void filter_rows(Context<T>& context, const Run<T>& run, T
           b.part);
     });
     state[at.corner()] = variance * left;
-    state[at.vector() + at.order] = centre + variance * weighted;
+    state[at.vector() + at.order] =
+        mean_of_sum(centre + variance * weighted, datum, innovation, left);
     summary.add(seen, pivot, inverse, innovation * weighted,
                 hold_errors(at, state, drifted, variance + context.floor, left));
 

@@ -57,13 +57,14 @@ class WideFilter {
       const double inverse = seen / (variance + noise);
       const double left = noise * inverse + (1 - seen);
       centre += total(shift);
-      const double innovation = context.feed.residuals.values()[rows.begin + k] - centre;
+      const double datum = context.feed.residuals.values()[rows.begin + k];
+      const double innovation = datum - centre;
       const double weighted = innovation * inverse;
       const double drifted = state[places.drifted()] + total(level);
       summary.add(seen, variance + noise, inverse, innovation * weighted,
                   hold_errors(places, state, drifted, variance + context.floor, left));
       corner = variance * left;
-      centre += variance * weighted;
+      centre = mean_of_sum(centre + variance * weighted, datum, innovation, left);
       for (Index g = 0; g < groups_.size(); ++g) {
         groups_[g].mean.set(groups_[g].mean.plus(groups_[g].u, Lane(weighted)));
         groups_[g].gain.set(groups_[g].u * Lane(-inverse));
