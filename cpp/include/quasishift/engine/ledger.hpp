@@ -69,10 +69,14 @@ struct Ledger {
             &lanes](Index lane) { return first + (lanes[lane] - lanes[0]) * each; };
   }
 
+  /// Whether blocks may run again. If not, all linked ones share the slots of the first, and all
+  /// others that of the last.
+  bool keeps_blocks() const { return single.shape.returns || joins->settles; }
+
   /// The first so many blocks of piece k.
   Stretch stretch(Index k, Index blocks) const {
     const Piece& piece = pieces[k];
-    const Index last = piece.first + blocks - 1;
+    const Index last = piece.first + (keeps_blocks() ? blocks - 1 : 0);
     return {starts[k], states[last], links[last], std::min(blocks * pieces.length(), piece.rows),
             piece.is_loose()};
   }
