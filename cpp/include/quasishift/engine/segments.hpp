@@ -87,9 +87,8 @@ class Segments {
     PerLane<bool> lost(kMostLanes);
     at_.resume_linked(wide, lanes, 0);
     for (Index b = 0; b < blocks; ++b) {
-      const Slots::Choice slot = at_.block_of(lanes, at_.keeps_blocks() ? b
-                                                     : b < linked       ? 0
-                                                                        : blocks - 1);
+      const Index shared = b < linked ? 0 : blocks - 1;
+      const Slots::Choice slot = at_.block_of(lanes, at_.keeps_blocks() ? b : shared);
       at_.advance(wide, lanes, b, b < linked);
       if (wide.hopeless()) return false;
       at_.states.take(wide, wide.state_memory, slot);
