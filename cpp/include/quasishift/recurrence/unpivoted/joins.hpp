@@ -34,7 +34,10 @@ class UnpivotedJoins final : public Joins {
     // A segment of a factor lacks the rows before it, and so may be far worse conditioned alone.
     settles = system.of_factor() || packet.records.diagonal != nullptr || packet.kept != nullptr;
     links_back = true;
-    if (order_ > highest_linked(packet)) most_linked = tuning::kMostLinked;
+    const bool slow_in_order = !band_ && system.kind() != Kind::full &&
+                               (system.of_factor() || order_ <= 2 * tuning::kLinkedOrder);
+    if (order_ > highest_linked(packet))
+      most_linked = tuning::kMostLinked * (slow_in_order ? 2 : 1);
   }
 
   /// Φ against what it would add to: to g, or squared to S. Where b has been zero so far, only the
@@ -58,7 +61,7 @@ class UnpivotedJoins final : public Joins {
       }
     }
     if (!(growth <= 4 * most_growth())) return kInfinity;
-    most = has_sides_ ? std::sqrt(most) * 0x1p5 : most * 0x1p10;  // M may magnify it.
+    most = std::pow(most, has_sides_ ? 0.46 : 0.85);  // With some bits for M to magnify it by.
     return most <= kLoose && settles && is_noisy(state, values) ? kInfinity : most;
   }
 
