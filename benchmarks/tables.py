@@ -93,6 +93,7 @@ _LIMITS: dict[str, tuple[str, dict[str, Callable[[float], str]]]] = {
     ),
     "lengths": ("n", {"`sweep`": duration, "`solve_shifted`": duration}),
     "workspace": ("Solve", {"Workspace": _megabytes, "Time for a row": duration}),
+    "processes": ("Call", {"Memory for a row": "{:.0f} bytes".format, "Time for a row": duration}),
     "subnormals": ("Call", {"A unit vector over ones": ratio}),
 }
 

@@ -69,6 +69,38 @@ def _fits(term: gp.Kernel, size: int) -> Calls:
     }
 
 
+def _walks() -> Calls:
+    """Damped random walks of different lengths, as a survey has them for quasars."""
+    rng, start = np.random.default_rng(4), np.array([100, 0.2])
+    t, y, diag = [], [], []
+    for size in rng.integers(60, 301, 2000):
+        kernel = gp.Exponential(scale=rng.uniform(50, 300), sigma=rng.uniform(0.1, 0.4))
+        t.append(np.sort(rng.uniform(0, 3000, size)))
+        diag.append(rng.uniform(0.02, 0.05, size) ** 2)
+        y.append(gp.GaussianProcess(kernel, t[-1], diag=diag[-1], mean=19).sample(rng=rng))
+
+    def ours() -> Any:  # noqa: ANN401
+        kernel = gp.Exponential(scale=start[0], sigma=start[1])
+        return gp.GaussianProcess(kernel, t, diag=diag).fit(y).log_likelihood(y)
+
+    return ours, {"a loop over celerite2": partial(peers.processes.fitted_walks, t, y, diag, start)}
+
+
+def _solves(count: int, long: bool = False) -> Calls:
+    problem, rows = _problem(400, count, 1, "", long), sides(10_000, 400)
+    process = _process(problem)
+    return lambda: process().solve(rows), {"celerite2": peers.processes.solved(problem, rows)}
+
+
+def _draws(count: int, long: bool = False) -> Calls:
+    """Draws come with their problem, since only their statistics can be compared."""
+    problem, rng = _problem(2000, count, 1, "", long), np.random.default_rng(5)
+    process = _process(problem)
+    return lambda: (problem, process().sample(1000, rng=rng)), {
+        "celerite2": lambda: (problem, peers.processes.draws(problem, 1000, rng))
+    }
+
+
 def _gradient(problem: Problem) -> Calls:
     process = _process(problem)
 
@@ -141,6 +173,20 @@ def cases() -> Iterator[Case]:
     yield from _cases("Value and gradient in JAX", _through_jax, 5000)
     yield from _cases("Value and gradient", _gradient, 5000, batch=16, of="sets")
     yield from _cases("Prediction with variances at n new times", _prediction, SIZE)
+    for count, kernel in ((1, "1 oscillator"), (2, "2 oscillators")):
+        variant = f"n = 400, {kernel}"
+        yield Case("`solve`, 10,000 series", variant, partial(_solves, count), long_memory=1e-8)
+    for count, kernel in ((1, "1 oscillator"), (2, "2 oscillators")):
+        # The statistic of either side has a deviation of 0.001.
+        yield Case(
+            "`sample`, 1,000 draws",
+            f"n = 2,000, {kernel}",
+            partial(_draws, count),
+            tolerance=0.007,
+            as_array=lambda drawn: peers.processes.chi_square(*drawn),
+            long_memory=0.007,
+        )
+    yield Case("`fit`", "2,000 random walks of 60 to 300 points", _walks, tolerance=1e-6)
     for term in (gp.Matern32(scale=5), gp.SHO(omega=0.7, quality=4)):
         variant = f"{type(term).__name__} and noise, 2,000 series of 200"
         yield Case("`fit`", variant, partial(_fits, term, 200), tolerance=1e-7)

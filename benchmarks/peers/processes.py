@@ -4,6 +4,7 @@ What depends only on the data is made beforehand, as it would be before a fit.
 """
 
 import functools
+import math
 import operator
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ import celerite2
 import celerite2.jax
 import jax
 import numpy as np
+import scipy.optimize
 import spleaf.cov
 import spleaf.term
 import tinygp
@@ -140,13 +142,47 @@ def gradients(problem: Problem) -> dict[str, Call]:
     return peers
 
 
+def _factored(problem: Problem) -> Any:  # noqa: ANN401
+    kernel = _celerite_kernel(celerite2.terms, problem.parameters.reshape(-1, 3).tolist())
+    process = celerite2.GaussianProcess(kernel)
+    process.compute(problem.t, diag=problem.noise, check_sorted=False)
+    return process
+
+
 def mean_at(problem: Problem, at: Array) -> dict[str, Call]:
     """Return the prediction of the mean alone, as celerite2's variance takes an n×m matrix."""
+    return {"celerite2, mean alone": lambda: np.asarray(_factored(problem).predict(problem.y, at))}
 
-    def call() -> Array:
-        kernel = _celerite_kernel(celerite2.terms, problem.parameters.reshape(-1, 3).tolist())
-        process = celerite2.GaussianProcess(kernel)
-        process.compute(problem.t, diag=problem.noise, check_sorted=False)
-        return np.asarray(process.predict(problem.y, at))
 
-    return {"celerite2, mean alone": call}
+def solved(problem: Problem, rows: Array) -> Call:
+    """Return the call that solves for each row. celerite2 gets them as columns, in C order."""
+    columns = np.ascontiguousarray(rows.T)
+    return lambda: _factored(problem).apply_inverse(columns).T
+
+
+def draws(problem: Problem, count: int, rng: np.random.Generator) -> Array:
+    """Return a draw in each row. celerite2's own `sample` takes a slower generator."""
+    normals = rng.standard_normal((len(problem.t), count))
+    return np.asarray(_factored(problem).dot_tril(normals, inplace=True).T)
+
+
+def chi_square(problem: Problem, rows: Array) -> Array:
+    """Return the mean of yᵀK⁻¹y/n over the rows, which is near 1 for draws."""
+    return np.asarray(np.mean(rows * solved(problem, rows)()))
+
+
+def fitted_walks(t: list[Array], y: list[Array], diag: list[Array], start: Array) -> Array:
+    """Return the greatest log-likelihood of each series, over a scale, a sigma and a mean."""
+    process = celerite2.GaussianProcess(celerite2.terms.RealTerm(a=1, c=1))
+
+    def cost(x: Array, t: Array, y: Array, diag: Array) -> float:
+        process.kernel = celerite2.terms.RealTerm(a=math.exp(2 * x[1]), c=math.exp(-x[0]))
+        process.compute(t, diag=diag, check_sorted=False)
+        return -float(process.log_likelihood(y - x[2]))
+
+    def best(*series: Array) -> float:
+        first = np.append(np.log(start), series[1].mean())
+        bounds = [(-10, 15), (-10, 10), (None, None)]
+        return -float(scipy.optimize.minimize(cost, first, series, "L-BFGS-B", bounds=bounds).fun)
+
+    return np.array([best(*series) for series in zip(t, y, diag, strict=True)])
