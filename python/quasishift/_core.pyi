@@ -1,4 +1,4 @@
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeAlias
 
 from scipy.sparse import csc_array, csr_array
 
@@ -25,6 +25,8 @@ class _Kept:
     def solve_vector(self, b: object, out: object, /) -> Numbers | None: ...
 
 # What bindings/lanes.cpp defines. None leaves the job to the plain function further down.
+_Nodes: TypeAlias = tuple[tuple[str, float, float], ...]
+
 class _Lanes(Protocol):
     width: int
 
@@ -59,9 +61,19 @@ class _Lanes(Protocol):
     def process(
         self, job: object, inputs: object, outputs: object, workers: int, report: Report, /
     ) -> None: ...
+    def process_model(self, terms: _Nodes, parameters: Floats, /) -> tuple[_Nodes, int]: ...
+    def process_complaint(
+        self, terms: _Nodes, parameters: Floats, /
+    ) -> tuple[int, int, str] | None: ...
     def process_generators(
-        self, terms: bytes, parameters: Floats, steps: Floats, /, *generators: Floats
-    ) -> float: ...
+        self,
+        terms: _Nodes,
+        parameters: Floats,
+        steps: Floats,
+        channel: Floats | float,
+        /,
+        *generators: Floats,
+    ) -> None: ...
     def smooth(
         self, job: object, inputs: object, outputs: object, workers: int, report: Report, /
     ) -> None: ...

@@ -21,35 +21,46 @@ from ._base.batch import batch_shape
 from ._base.inputs import require_finite, require_not_negative
 from ._base.times import distances
 from ._base.types import Numbers
-from .gp._inputs import Missing, as_data, as_times, for_rows, warn_of_column, warn_of_columns
-from .gp._kernel import Term, as_kernel, is_traced
+from .gp._inputs import (
+    Missing,
+    as_channel,
+    as_data,
+    as_design,
+    as_times,
+    for_rows,
+    require_channels,
+    warn_of_column,
+    warn_of_columns,
+)
+from .gp._kernel import as_kernel
+from .gp._parameters import is_traced
 from .gp._rows import Rows
-from .gp._running import Answer, Goal, Job
+from .gp._running import Answer, Data, Goal, Job, Nodes, end_to_end
+from .gp._series import with_design
+from .gp._term import Term
 
 __all__ = ["log_likelihood"]
 
 _Array = Any
 
-for _kind in Term.__subclasses__():
-    jax.tree_util.register_pytree_node(
-        _kind, lambda term: (term._values(), type(term)), lambda kind, values: kind._of(values)
-    )
-jax.tree_util.register_pytree_node(
-    gp.Sum, lambda total: (total.terms, None), lambda _, terms: gp.Sum(*terms)
-)
+_KINDS: list[type[gp.Kernel]] = [*Term.__subclasses__(), gp.Sum, gp.Product, gp.Channels]
+for _kind in _KINDS:
+    jax.tree_util.register_pytree_node(_kind, _kind._split, _kind._joined)
 
 
 class _Call(NamedTuple):
     """What is known when a call is traced."""
 
-    terms: bytes
+    terms: Nodes
+    channels: int
     #: Whether NaN in y comes from a mask.
     masked: bool
     goal: Goal = Goal.LIKELIHOOD
 
     def __call__(self, *arrays: _Array) -> tuple[Numbers, ...]:
-        """Take (parameters, t, y, diag, mean), with a further leading axis for each ``vmap``."""
-        parameters, t, y, diag, mean = map(np.asarray, arrays)
+        """Take the fields of `Data`, unsorted, with a further leading axis for each ``vmap``."""
+        parameters, t, y, diag, mean, channel, *design = map(np.asarray, arrays)
+        require_channels(channel, self.channels)
         require_finite("t", t.astype(np.float64, copy=False))
         if not self.masked and np.isnan(y).any():
             raise ValueError(
@@ -59,18 +70,26 @@ class _Call(NamedTuple):
         wrong = ~(usable | np.isnan(y)).all(-1)
         if wrong.any():
             parameters = np.where(wrong[..., None], np.nan, parameters)
-        rows, shape = Rows(t), batch_shape(kernel=parameters, t=t, y=y, diag=diag, mean=mean)
-        inputs = parameters, rows.times, rows.sort(y, np.nan), rows.sort(diag), rows.sort(mean)
-        found = Answer(*Job(self.goal, self.terms, rows.steps)(shape, inputs, 0, None))
+        rows, shape = Rows(t), np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
+        data = Data(
+            parameters, rows.times, rows.sort(y, np.nan), *map(rows.sort, (diag, mean, channel))
+        )
+        shift = 0.0
+        if design:
+            require_finite("design", design[0])
+            columns = design[0].reshape((*design[0].shape[:-1], -1, t.shape[-1]))
+            data, basis = with_design(data, rows, y - np.where(usable, mean, 0), columns)
+            shift = basis.shift
+        found = Answer(*Job(self.goal, self.terms, rows.steps)(shape, data, 0, None))
         if self.goal == Goal.LIKELIHOOD:
-            return (found.value,)
-        return found.value, found.gradient, rows.wanted(found.first), rows.wanted(found.second)
+            return (found.value + shift,)
+        return found.value + shift, found.gradient[..., :-1], *map(rows.wanted, found[3:])
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _called(call: _Call, *arrays: _Array) -> _Array:
     shape = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
-    tails = [(), *(arrays[k].shape[-1:] for k in (0, 1, 1) if call.goal == Goal.GRADIENT)]
+    tails = [(), *(arrays[k].shape[-1:] for k in (0, 1, 1, 1) if call.goal == Goal.GRADIENT)]
     results = tuple(jax.ShapeDtypeStruct(shape + tail, np.float64) for tail in tails)
     return jax.pure_callback(call, results, *arrays, vmap_method="expand_dims")
 
@@ -79,10 +98,12 @@ def _with_tangent(call: _Call, arrays: tuple[_Array, ...], tangents: tuple[_Arra
     if call.goal == Goal.GRADIENT:
         raise NotImplementedError("quasishift.jax.log_likelihood has only first derivatives")
     moves = [not isinstance(x, jax.custom_derivatives.SymbolicZero) for x in tangents]
-    if moves[1]:
-        raise NotImplementedError("quasishift.jax.log_likelihood has no derivative in t")
-    value, to_parameters, to_y, to_diag = _called(call._replace(goal=Goal.GRADIENT), *arrays)
-    slopes = to_parameters, None, to_y, to_diag, -to_y
+    if any(moves[5:]):
+        raise NotImplementedError(
+            "quasishift.jax.log_likelihood has no derivative in channel or design"
+        )
+    value, to_parameters, to_y, to_diag, to_t = _called(call._replace(goal=Goal.GRADIENT), *arrays)
+    slopes = to_parameters, to_t, to_y, to_diag, -to_y
     shares = ((slopes[k] * tangents[k]).sum(-1) for k in range(len(arrays)) if moves[k])
     return (value,), (sum(shares, jnp.zeros_like(value)),)
 
@@ -101,12 +122,12 @@ def _as_times(t: _Array) -> tuple[_Array, Missing | None]:
         )
     if is_traced(t):
         return t, None
-    times, missing = as_times(t)
-    if times.dtype.kind == "O" or times.itemsize > 8:
+    times, _, missing, unit, *_ = as_times(t)
+    if times.dtype.kind == "O" or times.itemsize > 8 or unit:
         times = (
             distances(times, times.min(-1, keepdims=True)) if times.size else times.astype(float)
         )
-    return times, missing
+    return times * float(unit) if unit else times, missing
 
 
 def _for_rows(name: str, value: _Array, size: int) -> tuple[_Array, Missing | None]:
@@ -120,14 +141,30 @@ def _for_rows(name: str, value: _Array, size: int) -> tuple[_Array, Missing | No
     return value, None
 
 
-def log_likelihood(
-    k: gp.Kernel, t: _Array, y: _Array, *, diag: _Array = 0.0, mean: _Array = 0.0
-) -> _Array:
-    """Return ``GaussianProcess(k, t, diag=diag, mean=mean).log_likelihood(y, quiet=True)``.
+def _as_design(design: _Array, size: int) -> tuple[_Array, Missing | None]:
+    if not is_traced(design):
+        return (None, None) if design is None else as_design(design, size)
+    if design.shape[-2:-1] != (size,):
+        raise ValueError(f"design must have shape (..., {size}, m), but has shape {design.shape}")
+    return design.swapaxes(-1, -2) if design.shape[-1] else None, None
 
-    Every argument may be traced, and the result has first derivatives in all but `t`. An axis of
-    ``vmap`` joins the batch shape, and so runs in lanes. A member gives −∞ and a zero gradient if
-    its parameters or traced `diag` or `mean` are out of range, or if it has no likelihood.
+
+def log_likelihood(
+    k: gp.Kernel,
+    t: _Array,
+    y: _Array,
+    *,
+    diag: _Array = 0.0,
+    mean: _Array = 0.0,
+    channel: _Array = None,
+    design: _Array = None,
+) -> _Array:
+    """Return ``GaussianProcess(k, t, ...).log_likelihood(y, quiet=True)``.
+
+    Every argument may be traced, and the result has first derivatives in all but `channel` and
+    `design`. An axis of ``vmap`` joins the batch shape, and so runs in lanes. A member gives −∞ and
+    a zero gradient if its parameters or traced `diag` or `mean` are out of range, or if it has no
+    likelihood.
 
     Raises
     ------
@@ -146,10 +183,21 @@ def log_likelihood(
     (diag, no_diag), (mean, no_mean) = _for_rows("diag", diag, size), _for_rows("mean", mean, size)
     if not is_traced(diag):
         require_not_negative("diag", diag)
+    channel, no_channel = (
+        _for_rows("channel", channel, size)
+        if is_traced(channel)
+        else as_channel(channel, size, k._channels)
+    )
     given = {"k": parameters, "t": times, "y": data, "diag": diag, "mean": mean}
+    given["channel"], (design, no_design) = (
+        channel if is_traced(channel) else np.asarray(channel),
+        _as_design(design, size),
+    )
+    if design is not None:
+        given["design"] = end_to_end(design)
     axes = len(batch_shape(**given)) + 1
     warn_of_columns(size, batch_shape(k=parameters, t=times, y=data), diag=diag, mean=mean)
-    for missing in filter(None, (no_time, no_diag, no_mean)):
+    for missing in filter(None, (no_time, no_diag, no_mean, no_channel, no_design)):
         missing.require_unobserved(np.zeros(size) if is_traced(y) else data)
     arrays = []
     for name, array in given.items():
@@ -159,4 +207,4 @@ def log_likelihood(
         # The axes that vmap adds come first, so all arrays must have the same number of their own.
         shaped = array.reshape((1,) * (axes - array.ndim) + array.shape)
         arrays.append(shaped if whole else shaped.astype(np.float64))
-    return _compiled(_Call(k._kinds, not is_traced(y)), *arrays)[0]
+    return _compiled(_Call(k._nodes, k._channels, not is_traced(y)), *arrays)[0]

@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from .inputs import as_array, require_finite
+from .times import as_fractions
 from .types import Floats, Numbers
 
 #: As in NumPy: dates, or durations.
@@ -68,11 +69,31 @@ def holds_dates(value: Any) -> bool:  # noqa: ANN401
     )
 
 
+def without_zone(value: Any) -> Any:  # noqa: ANN401
+    """Return pandas' dates with a zone as NumPy's in UTC, and anything else as it is."""
+    if getattr(getattr(value, "dtype", None), "tz", None) is None:
+        return value
+    return np.asarray(value, f"datetime64[{value.dtype.unit}]")
+
+
+def in_common(first: Ticks, second: Ticks) -> tuple[Numbers, Numbers, Fraction]:
+    """Return both counts in one unit, and that unit. Plain numbers count in days."""
+    unit = first.unit / (first.unit / second.unit).numerator
+
+    def counts(own: Ticks) -> Numbers:
+        factor, given = int(own.unit / unit), own.counts
+        if factor == 1:
+            return given
+        if given.dtype.kind == "i" and factor * int(np.abs(given).max(initial=1)) < 2**63:
+            return np.asarray(given * factor)
+        return np.asarray(as_fractions(given) * factor, object)
+
+    return counts(first), counts(second), unit
+
+
 def as_ticks(name: str, value: Any) -> Ticks:  # noqa: ANN401
     """Return dates or durations with no digit lost, and anything else as an unchecked array."""
-    if getattr(getattr(value, "dtype", None), "tz", None) is not None:
-        value = np.asarray(value, f"datetime64[{value.dtype.unit}]")
-    given = as_array(name, value)
+    given = as_array(name, without_zone(value))
     if given.dtype.kind in "mM":
         return _of_array(name, given)
     if given.dtype.kind != "O" or not given.size:

@@ -24,7 +24,8 @@ def _fraction(number: Any) -> Fraction:  # noqa: ANN401
     return Fraction(*number.real.as_integer_ratio())
 
 
-def _fractions(positions: Numbers) -> Numbers:
+def as_fractions(positions: Numbers) -> Numbers:
+    """Return the same numbers as objects, with which arithmetic is exact."""
     return np.array(list(map(_fraction, positions.flat)), object).reshape(positions.shape)
 
 
@@ -65,7 +66,7 @@ def as_exact(name: str, value: object, among: Numbers | None = None) -> Numbers:
     if given.dtype.kind == "f" and given.itemsize < 8:
         _warn_if_rounded(name, given, given if among is None else among)
     if given.dtype.kind == "O":
-        return _fractions(given)
+        return as_fractions(given)
     if given.dtype.kind in "iu":
         return given if np.abs(rounded).max(initial=0) >= 2.0**53 else rounded
     return given.real if given.real.itemsize > 8 else rounded
@@ -84,7 +85,7 @@ def alike(first: Numbers, second: Numbers) -> tuple[Numbers, Numbers]:
     """Return two results of `as_exact` in one type that holds both."""
     if first.dtype == second.dtype or first.dtype.kind == second.dtype.kind == "f":
         return first, second
-    return _fractions(first), _fractions(second)
+    return as_fractions(first), as_fractions(second)
 
 
 def distances(later: Numbers, earlier: Numbers) -> Floats:

@@ -13,7 +13,8 @@ class in ``quasishift`` or calls ``quasishift._restore``. Version 1:
 - `IncompleteFactor` has ``starts``, ``rows`` and ``values`` (L in CSC form, each column led by its
   diagonal entry), ``signature`` and ``diagonal_shift``;
 - a term of `gp` has its parameters by their names, a `gp.Sum` has ``terms``, and a
-  `gp.GaussianProcess` has ``kernel``, ``t``, ``diag``, ``mean`` and perhaps ``converged``;
+  `gp.GaussianProcess` has ``kernel``, ``t``, ``diag``, ``mean`` and perhaps ``converged``,
+  ``covariance`` and ``padded``, which says that ``t`` was a list of series;
 - a `SplineResult` has its fields, and perhaps ``end_slopes``; without those it has no ``version``.
   A spline over dates is a call of ``quasishift._dated_spline``.
 
@@ -22,6 +23,9 @@ Version 2 adds what follows. All else is still written as version 1, so that old
 - `ComplexBanded` has ``real`` and ``imag``, each a `Banded`;
 - a `BandedStack` that is unsymmetric or complex has ``shape`` and ``parts``: its real part and any
   imaginary one, each a `Banded` with all members along its diagonal;
+- `gp.Cosine`, `gp.Periodic`, `gp.CARMA` and `gp.Channels` have their arguments by their names, and
+  a `gp.Product` has ``factors`` and ``coefficient``;
+- a `gp.GaussianProcess` may have ``channel`` and ``design``, and dates or durations in ``t``;
 - a `Solver` has the arguments of `solver`, by their names;
 - `MatrixFunction` has ``shape``, ``dtype``, ``A``, ``M`` and ``scales`` (as `equilibrated` gives
   them), and a ``plan`` with its ``method``. "diagonal" has ``values``. The others have ``powers``,

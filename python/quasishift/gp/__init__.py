@@ -11,12 +11,27 @@ array([-2.0264, -2.6919])
 """
 
 from .._base import public as _public
-from ._kernel import Kernel, Sum
+from ._channels import Channels
+from ._kernel import Kernel, Product, Sum
 from ._process import GaussianProcess, Gradient
-from ._terms import SHO, DampedCosine, Exponential, Matern32, Matern52, Rotation, White
+from ._terms import (
+    CARMA,
+    SHO,
+    Cosine,
+    DampedCosine,
+    Exponential,
+    Matern32,
+    Matern52,
+    Periodic,
+    Rotation,
+    White,
+)
 
 __all__ = [
+    "CARMA",
     "SHO",
+    "Channels",
+    "Cosine",
     "DampedCosine",
     "Exponential",
     "GaussianProcess",
@@ -24,6 +39,8 @@ __all__ = [
     "Kernel",
     "Matern32",
     "Matern52",
+    "Periodic",
+    "Product",
     "Rotation",
     "Sum",
     "White",

@@ -1,65 +1,49 @@
-"""Stationary covariance functions: what a term and a sum of terms have in common."""
+"""Stationary covariance functions: what all have in common, and their sums and products."""
 
-import inspect
+import math
+import numbers
 import sys
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from collections.abc import Hashable, Sequence
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import config
 from .._base.batch import Inputs, Means, Shape
 from .._base.errors import allowing_underflow
-from .._base.inputs import as_real
-from .._base.memory import require_memory
-from .._base.times import as_noise, as_times, steps_of
-from .._base.types import Floats, Numbers, frozen
+from .._base.inputs import as_real, as_tolerance
+from .._base.types import Floats, Numbers
 from .._matrix.matrices import Quasiseparable
 from .._matrix.storage import State, make_state, require_readable
-from ._running import Answer, Goal, Job, complaint, raise_for
+from ._covariance import covariance_matrix, evaluate
+from ._parameters import Role, Take, in_turn, is_traced, taking, without_size
+from ._running import Answer, Goal, Job, Nodes, raise_for
 
-
-def is_traced(value: object) -> bool:
-    """Whether `value` stands for an array under a transformation of JAX."""
-    jax = sys.modules.get("jax")
-    return jax is not None and isinstance(value, jax.core.Tracer)
-
-
-def _owned(name: str, value: object) -> object:
-    if type(value) is float or is_traced(value):
-        return value
-    if type(value) is np.float64:
-        return float(value)
-    array = as_real(name, value, finite=False)
-    return frozen(array) if array.ndim else float(array)
+__all__ = ["Kernel", "Product", "Role", "Sum", "as_kernel"]
 
 
 class Kernel:
-    """A stationary covariance function k(τ): one term, or a sum made with ``+``.
+    """A stationary covariance function k(τ): a term, or what ``+`` and ``*`` make of terms.
 
     Parameters are numbers or arrays that broadcast. They are checked when they are used: sigmas,
-    `dQ` and `f` must not be negative, and all others must be positive.
+    `dQ` and `f` must not be negative, `beta`, `amplitude` and `slope` may have any sign, and all
+    others must be positive.
     """
 
     __array_ufunc__ = None
 
     @property
     def terms(self) -> tuple["Kernel", ...]:
-        """The terms, in the order in which they were added."""
-        return self._terms
-
-    @property
-    def _terms(self) -> tuple["Term", ...]:
-        raise NotImplementedError("a kernel is one of the terms of quasishift.gp, or a sum of them")
+        """The terms, in the order in which they were added. A product is one term."""
+        return (self,)
 
     @property
     def names(self) -> tuple[str, ...]:
-        """The names of the P parameters. In a sum they begin with the term's place: ``1.sigma``."""
-        if len(self._terms) == 1:
-            return self._terms[0]._fields
-        return tuple(f"{k}.{name}" for k, term in enumerate(self._terms) for name in term._fields)
+        """The names of the P parameters.
+
+        In a sum, a product or `Channels` they begin with the place of their kernel: ``1.sigma``.
+        """
+        raise NotImplementedError(_ABSTRACT)
 
     @property
     def parameters(self) -> Floats:
@@ -78,13 +62,10 @@ class Kernel:
     def with_parameters(self, values: ArrayLike) -> "Kernel":
         """Return the same terms with other parameters, of shape ``(..., P)``."""
         table: Any = values if is_traced(values) else as_real("values", values, finite=False)
-        count = sum(len(term._fields) for term in self._terms)
+        count = len(self._values())
         if table.shape[-1:] != (count,):
             raise ValueError(f"values must have shape (..., {count}), but has shape {table.shape}")
-        plain = table.ndim == 1 and not is_traced(table)
-        columns = iter(table.tolist() if plain else (table[..., k] for k in range(count)))
-        terms = [type(x)(**{name: next(columns) for name in x._fields}) for x in self._terms]
-        return Sum(*terms) if isinstance(self, Sum) else terms[0]
+        return self._with(taking(table))
 
     def __add__(self, other: "Kernel") -> "Kernel":
         return Sum(self, other) if isinstance(other, Kernel) else NotImplemented
@@ -93,75 +74,91 @@ class Kernel:
         """Lets `sum` start from zero."""
         return self if type(other) is int and other == 0 else NotImplemented
 
-    def __call__(self, tau: ArrayLike) -> Floats:
-        """Return k(τ) without the white terms, of the batch shape and then that of `tau`."""
-        return self._evaluate(Goal.COVARIANCE, np.abs(as_real("tau", tau)))
+    def __mul__(self, other: "Kernel | float") -> "Kernel":
+        return Product(self, other) if isinstance(other, Kernel) else self.__rmul__(other)
 
-    def psd(self, omega: ArrayLike) -> Floats:
+    def __rmul__(self, other: float) -> "Kernel":
+        if isinstance(other, numbers.Number | np.ndarray) or is_traced(other):
+            return Product(self, coefficient=other)
+        return NotImplemented
+
+    def __call__(self, tau: ArrayLike, *, channel: ArrayLike | None = None) -> Floats:
+        """Return k(τ) without the white terms, of the batch shape and then that of `tau`.
+
+        Under `Channels` it is that of a `channel` with itself, which broadcasts with `tau`.
+        """
+        lags = np.abs(as_real("tau", tau))
+        return evaluate(self, Goal.COVARIANCE, "tau", lags, channel)
+
+    def psd(self, omega: ArrayLike, *, channel: ArrayLike | None = None) -> Floats:
         """Return ``∫ k(τ) cos(ωτ) dτ / √(2π)``, as celerite2 does, without the white terms.
 
-        The integral is over all lags, and the result has the batch shape and then that of `omega`.
+        The integral is over all lags, and the result has the batch shape and then that of `omega`,
+        with which `channel` broadcasts. An undamped `Cosine` or `Periodic` has no such density.
         """
-        return self._evaluate(Goal.SPECTRUM, as_real("omega", omega))
+        return evaluate(self, Goal.SPECTRUM, "omega", as_real("omega", omega), channel)
 
     @allowing_underflow
-    def matrix(self, t: ArrayLike, diag: ArrayLike = 0.0) -> Quasiseparable:
+    def matrix(
+        self, t: ArrayLike, diag: ArrayLike = 0.0, *, channel: ArrayLike | None = None
+    ) -> Quasiseparable:
         """Return the covariance matrix at ascending times, with white terms and `diag` on top.
 
-        The parameters must be single numbers.
+        The parameters must be single numbers. `channel` is one for all points, or one for each.
         """
-        steps, parameters = steps_of(as_times(t)), self.parameters
-        if parameters.ndim > 1:
-            name, column = next(
-                (name, value)
-                for name, value in zip(self.names, self._values(), strict=True)
-                if np.ndim(value)
-            )
-            raise ValueError(f"{name} must be a single number, but has shape {np.shape(column)}")
-        if wrong := complaint(self.names, parameters):
-            raise ValueError(wrong)
-        size, order = len(steps), self._order
-        require_memory(16 * size * order * (order + 2), f"generators of order {order}")
-        lower = np.zeros((size, order)), np.zeros((size, order, order)), np.zeros((size, order))
-        variance = config.lanes.process_generators(self._kinds, parameters, steps, *lower)
-        with np.errstate(over="ignore"):
-            variances = variance + as_noise(diag, size)
-        if not np.isfinite(variances).all():
-            raise OverflowError("the variance sigma² + diag overflows double precision")
-        return Quasiseparable(variances, lower)
+        return covariance_matrix(self, t, diag, channel)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("a kernel is immutable; use with_parameters")
 
+    @property
+    def _nodes(self) -> Nodes:
+        raise NotImplementedError(_ABSTRACT)
+
+    @property
+    def _channels(self) -> int:
+        """How many channels it tells apart, or 0."""
+        return 0
+
+    @property
+    def _is_noise(self) -> bool:
+        """Whether all of it is white."""
+        return False
+
     def _values(self) -> list[Any]:
-        return [value for term in self._terms for value in vars(term).values()]
+        """Return a number or an array for each parameter."""
+        raise NotImplementedError(_ABSTRACT)
 
-    @property
-    def _kinds(self) -> bytes:
-        return bytes([term._kind for term in self._terms])
+    def _roles(self) -> list[Role]:
+        raise NotImplementedError(_ABSTRACT)
 
-    @property
-    def _order(self) -> int:
-        return sum(term._states for term in self._terms)
+    def _with(self, take: Take) -> Self:
+        raise NotImplementedError(_ABSTRACT)
+
+    def _split(self) -> tuple[Sequence[Any], Hashable]:
+        """Return its kernels and parameters, and what else `_joined` needs, as JAX wants them."""
+        raise NotImplementedError(_ABSTRACT)
+
+    @classmethod
+    def _joined(cls, options: Any, parts: Sequence[Any]) -> Self:  # noqa: ANN401
+        """Invert `_split`, taking the parts as they are."""
+        raise NotImplementedError(_ABSTRACT)
 
     def _answer(self, job: Job, shape: Shape, inputs: Inputs, means: Means) -> Answer:
         """Run a job with these terms, and raise if a member fails."""
         answer = Answer(*means.run(job, shape, inputs))
         if answer.outcome.any():
-            raise_for(answer.outcome, self.names, inputs[0])
+            raise_for(answer.outcome, job.terms, self.names, inputs[0])
         return answer
 
-    def _evaluate(self, goal: Goal, at: Floats) -> Floats:
-        parameters = self.parameters
-        shape, inputs = parameters.shape[:-1], (parameters, at.ravel(), 0.0, 0.0, 0.0)
-        values: Floats = self._answer(Job(goal, self._kinds, True), shape, inputs, Means()).first
-        return values.reshape(shape + at.shape)[()]
+    def _equals(self, other: "Kernel") -> bool:
+        return self._nodes == other._nodes and np.array_equal(self.parameters, other.parameters)
 
     def _picked(self, wanted: object) -> Numbers:
         """Return which of these terms are in `wanted`: the same objects, or else equal ones."""
-        picked = np.zeros(len(self._terms), bool)
-        for term in as_kernel("kernel", wanted)._terms:
-            free = [(k, own) for k, own in enumerate(self._terms) if not picked[k]]
+        picked = np.zeros(len(self.terms), bool)
+        for term in as_kernel("kernel", wanted).terms:
+            free = [(k, own) for k, own in enumerate(self.terms) if not picked[k]]
             found = [k for k, own in free if own is term] or [k for k, x in free if x._equals(term)]
             if not found:
                 raise ValueError(
@@ -172,6 +169,9 @@ class Kernel:
         return picked
 
 
+_ABSTRACT = "a kernel is one of the terms of quasishift.gp, or a sum or product of them"
+
+
 def as_kernel(name: str, value: object) -> Kernel:
     """Raise unless `value` is a kernel."""
     if not isinstance(value, Kernel):
@@ -180,64 +180,75 @@ def as_kernel(name: str, value: object) -> Kernel:
     return value
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Term(Kernel):
-    """Its attributes are its parameters and nothing else, in the order of `_fields`."""
+class _Combination(Kernel):
+    """A kernel that has no parameters but those of its parts."""
 
-    #: Its place in ``detail::gp::Term``.
-    _kind: ClassVar[int]
-    _states: ClassVar[int]
-    _fields: ClassVar[tuple[str, ...]] = ()
-
-    def __init_subclass__(cls) -> None:
-        cls._fields += tuple(inspect.get_annotations(cls))
-
-    def __post_init__(self) -> None:
-        for name, value in vars(self).items():
-            if type(value) is not float:
-                vars(self)[name] = _owned(name, value)
-
-    @classmethod
-    def _of(cls, values: Sequence[object]) -> Self:
-        """Take the parameters as they are."""
-        term = object.__new__(cls)
-        vars(term).update(zip(cls._fields, values, strict=True))
-        return term
+    _parts: tuple[Kernel, ...]
 
     @property
-    def _terms(self) -> tuple["Term", ...]:
-        return (self,)
+    def names(self) -> tuple[str, ...]:
+        """The names of the parts' parameters, after the part's place if there are several."""
+        if len(self._parts) == 1:
+            return self._parts[0].names
+        return tuple(f"{k}.{name}" for k, part in enumerate(self._parts) for name in part.names)
 
-    def _equals(self, other: "Term") -> bool:
-        return type(self) is type(other) and np.array_equal(self.parameters, other.parameters)
+    @property
+    def _channels(self) -> int:
+        for part in self._parts:
+            if count := part._channels:
+                return count
+        return 0
 
-    def __repr__(self) -> str:
-        shown = (
-            f"{name}={f'<shape {value.shape}>' if np.ndim(value) else repr(value)}"
-            for name, value in vars(self).items()
-        )
-        return f"{type(self).__name__}({', '.join(shown)})"
+    def _values(self) -> list[Any]:
+        values = []
+        for part in self._parts:
+            values += part._values()
+        return values
 
-    def __getstate__(self) -> State:
-        return make_state(**vars(self))
+    def _with(self, take: Take) -> Self:
+        return self._joined(self._split()[1], [part._with(take) for part in self._parts])
 
-    def __setstate__(self, state: State) -> None:
-        require_readable(state)
-        vars(self).update({name: _owned(name, state[name]) for name in self._fields})
+    def _nodes_after(self, nodes: Nodes) -> Nodes:
+        for part in self._parts:
+            nodes += part._nodes
+        return nodes
 
 
-class Sum(Kernel):
+class Sum(_Combination):
     """What ``k1 + k2`` returns. Sums of sums are flat."""
 
-    _parts: tuple[Term, ...]
-
     def __init__(self, first: Kernel, *others: Kernel) -> None:
-        kernels = [as_kernel("a term", kernel) for kernel in (first, *others)]
-        vars(self)["_parts"] = tuple([term for kernel in kernels for term in kernel._terms])
+        parts = as_kernel("a term", first).terms
+        for kernel in others:
+            parts += as_kernel("a term", kernel).terms
+        vars(self)["_parts"] = parts
 
     @property
-    def _terms(self) -> tuple[Term, ...]:
+    def terms(self) -> tuple[Kernel, ...]:
+        """The terms, in the order in which they were added."""
         return self._parts
+
+    @property
+    def _nodes(self) -> Nodes:
+        return self._nodes_after((("sum", float(len(self._parts)), 0.0),))
+
+    @property
+    def _is_noise(self) -> bool:
+        return all(part._is_noise for part in self._parts)
+
+    def _roles(self) -> list[Role]:
+        groups = [part._roles() for part in self._parts]
+        places = [k for k, group in enumerate(groups) for _ in group]
+        return [role._replace(term=k) for k, role in zip(places, in_turn(groups), strict=True)]
+
+    def _split(self) -> tuple[Sequence[Any], Hashable]:
+        return self._parts, None
+
+    @classmethod
+    def _joined(cls, options: None, parts: Sequence[Any]) -> Self:
+        total = object.__new__(cls)
+        vars(total)["_parts"] = tuple(parts)
+        return total
 
     def __repr__(self) -> str:
         return " + ".join(map(repr, self._parts))
@@ -248,3 +259,70 @@ class Sum(Kernel):
     def __setstate__(self, state: State) -> None:
         require_readable(state)
         vars(self)["_parts"] = tuple(state["terms"])
+
+
+class Product(_Combination):
+    """What ``k1 * k2`` and ``2.5 * k`` return: one term, whose order is the product of the orders.
+
+    Products of products are flat. The number, which must not be negative, is no parameter.
+    """
+
+    #: The number that multiplies the covariance.
+    coefficient: float
+
+    def __init__(self, first: Kernel, *others: Kernel, coefficient: float = 1.0) -> None:
+        if is_traced(coefficient):
+            raise TypeError(
+                "a number times a kernel is no parameter, so trace a sigma in its place"
+            )
+        name, kernels = "the number that multiplies a kernel", (first, *others)
+        inner = [one.coefficient for one in kernels if isinstance(one, Product)]
+        number = as_tolerance(name, as_tolerance(name, coefficient) * math.prod(inner))
+        groups = (
+            x.factors if isinstance(x, Product) else [as_kernel("a factor", x)] for x in kernels
+        )
+        vars(self).update(_parts=tuple(x for group in groups for x in group), coefficient=number)
+
+    @property
+    def factors(self) -> tuple[Kernel, ...]:
+        """The kernels, in the order in which they were multiplied."""
+        return self._parts
+
+    @property
+    def _nodes(self) -> Nodes:
+        count, scaled = len(self._parts), (("scaled", self.coefficient, 0.0),)
+        if count == 1:
+            return self._nodes_after(scaled)
+        return self._nodes_after(
+            (*scaled * (self.coefficient != 1), ("product", float(count), 0.0))
+        )
+
+    @property
+    def _is_noise(self) -> bool:
+        return any(part._is_noise for part in self._parts)
+
+    def _roles(self) -> list[Role]:
+        first, *others = (part._roles() for part in self._parts)
+        roles = in_turn([first, *map(without_size, others)])
+        return [role._replace(is_noise=True) for role in roles] if self._is_noise else roles
+
+    def _split(self) -> tuple[Sequence[Any], Hashable]:
+        return self._parts, self.coefficient
+
+    @classmethod
+    def _joined(cls, options: float, parts: Sequence[Any]) -> Self:
+        product = object.__new__(cls)
+        vars(product).update(_parts=tuple(parts), coefficient=options)
+        return product
+
+    def __repr__(self) -> str:
+        shown = [f"({x!r})" if isinstance(x, Sum) else repr(x) for x in self._parts]
+        plain = self.coefficient == 1 and len(shown) > 1
+        return " * ".join(shown if plain else [repr(self.coefficient), *shown])
+
+    def __getstate__(self) -> State:
+        return make_state(2, factors=self._parts, coefficient=self.coefficient)
+
+    def __setstate__(self, state: State) -> None:
+        require_readable(state)
+        vars(self).update(_parts=tuple(state["factors"]), coefficient=state["coefficient"])

@@ -1,25 +1,24 @@
 """A Gaussian process at given times."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.batch import Inputs, Means, Shape, batch_shape
-from .._base.errors import allowing_underflow, warn
-from .._base.inputs import require_not_negative
+from .._base.batch import Means, Shape
+from .._base.errors import allowing_underflow
 from .._base.progress import Progress
 from .._base.types import Floats, Numbers
 from .._matrix.storage import State, make_state, require_readable
-from ._draws import as_size, draw, update
-from ._fit import fit_members
-from ._inputs import Missing, as_data, as_times, for_rows, hidden, warn_of_column, warn_of_columns
-from ._kernel import Kernel, as_kernel
-from ._rows import Rows, is_constant
-from ._running import Answer, Goal, Job, raise_for
+from . import _likelihood, _posterior
+from ._draws import as_size, draw_data, update
+from ._inputs import hidden, masked_at, warn_of_column
+from ._kernel import Kernel
+from ._running import Goal
+from ._series import Series, picked
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,30 +33,14 @@ class Gradient:
         In the data. That in `mean` is the negative of it.
     diag : ndarray, shape (..., n)
         In the variance of each point's noise.
+    t : ndarray, shape (..., n)
+        In the times, for a `mean` and a `design` that stay as they are. For dates it is per day.
     """
 
     parameters: Floats
     y: Floats
     diag: Floats
-
-
-class _Query(NamedTuple):
-    """The data with missing values at the times asked for, and how results there are returned."""
-
-    rows: Rows
-    shape: Shape
-    inputs: Inputs
-    #: The last axis of a result, if it has one.
-    tail: Shape
-    mean: Any
-    missing: tuple[Missing | None, ...]
-
-    def result(self, values: Floats, *, is_mean: bool = True) -> Any:  # noqa: ANN401
-        """Take values for all rows, which it may change."""
-        wanted = self.rows.wanted(values)
-        if is_mean and self.mean is not None:
-            update(np.add, wanted, self.mean)
-        return hidden(wanted, *self.missing).reshape(wanted.shape[:-1] + self.tail)[()]
+    t: Floats = None  # type: ignore[assignment]
 
 
 class GaussianProcess:
@@ -65,24 +48,31 @@ class GaussianProcess:
 
     With κ the sum of the orders of the terms, a member takes O(nκ²) time, and m further times add
     O(mκ²). The leading axes of the arguments, of y and of the kernel's parameters broadcast into
-    the batch shape. A masked entry of y is missing, which also pads series of different lengths.
+    the batch shape. A masked entry of y is missing. Any argument with an entry for each point may
+    be a list of series of different lengths, which are padded so, and give masked results there.
     `workers`, `progress` and `executor` are as for `quasishift.sweep`, and count members.
 
     Parameters
     ----------
     kernel : Kernel
     t : array_like, shape (..., n)
-        Times, in any order. They may repeat, and may be masked where y is.
+        Times, in any order. They may repeat, and may be masked where y is. Dates and durations
+        count in days.
     diag : float or array_like, shape (..., n) or (..., 1)
         The variance of the noise.
     mean : float or array_like, shape (..., n) or (..., 1)
         Like `diag`, it may be NaN or masked at points where y is masked.
+    channel : int or array_like, shape (..., n) or (..., 1), optional
+        The band or instrument of each point, counted from 0, for a kernel with `Channels`.
+    design : array_like, shape (..., n, m), optional
+        Adds ``design @ β`` to the mean, and integrates β out under a flat prior. Its columns must
+        be independent at the points that y has. A member then takes O(nm(κ² + m)) time.
 
     Raises
     ------
     ValueError, SingularError, OverflowError
         From the methods, with the index of the first member that has a parameter out of range, a
-        singular covariance, or a result beyond double precision.
+        design without full rank, a singular covariance, or a result beyond double precision.
 
     Warns
     -----
@@ -96,56 +86,71 @@ class GaussianProcess:
     (array([0.36787944, 1.        ]), array([0.86466472, 0.        ]))
     """
 
-    def __init__(
-        self, kernel: Kernel, t: ArrayLike, *, diag: ArrayLike = 0.0, mean: ArrayLike = 0.0
-    ) -> None:
-        self._take(kernel, as_times(t), diag, mean)
-        if self._t.shape[-1] == 1 and self._t.size > 1:
-            warn_of_column("t", self._t.shape, "series of one point")
+    _converged: Any = None
+    _covariance: Any = None
 
-    def _take(
-        self, kernel: Kernel, times: tuple[Numbers, Missing | None], diag: object, mean: object
+    def __init__(
+        self,
+        kernel: Kernel,
+        t: ArrayLike,
+        *,
+        diag: ArrayLike = 0.0,
+        mean: ArrayLike = 0.0,
+        channel: ArrayLike | None = None,
+        design: ArrayLike | None = None,
     ) -> None:
-        self._kernel = as_kernel("kernel", kernel)
-        self._t, self._no_time = times[0].copy(), times[1]
-        self._t.flags.writeable = False
-        if self._t.ndim == 0:
-            raise ValueError("t must have shape (..., n), but is a single number")
-        self._diag, no_diag = for_rows("diag", diag, self._t.shape[-1])
-        if type(self._diag) is not float or self._diag < 0:
-            known = np.nan_to_num(self._diag) if no_diag else np.asarray(self._diag)
-            require_not_negative("diag", known)
-        self._mean, no_mean = for_rows("mean", mean, self._t.shape[-1])
-        self._missing = [one for one in (self._no_time, no_diag, no_mean) if one]
-        self._rows = Rows(self._t)
-        self._converged: Any = None
+        self._series = series = Series(kernel, t, diag, mean, channel, design)
+        if series.size == 1 and series.times.counts.size > 1:
+            warn_of_column("t", series.times.counts.shape, "series of one point")
 
     @property
     def kernel(self) -> Kernel:
         """The covariance function."""
-        return self._kernel
+        return self._series.kernel
 
     @property
     def t(self) -> Numbers:
         """The times, in the order in which they were given."""
-        if self._no_time is None:
-            return self._t
-        return np.ma.array(self._t, mask=self._no_time.places.copy())
+        times: Numbers = masked_at(self._series.times.given, self._series.times.missing)
+        return times
 
     @property
     def diag(self) -> Any:  # noqa: ANN401
         """The variance of the noise."""
-        return self._diag
+        return self._series.diag
 
     @property
     def mean(self) -> Any:  # noqa: ANN401
         """The mean."""
-        return self._mean
+        return self._series.mean
+
+    @property
+    def channel(self) -> Any:  # noqa: ANN401
+        """The channels, or None."""
+        return self._series.arguments().get("channel")
+
+    @property
+    def design(self) -> Any:  # noqa: ANN401
+        """The design, or None."""
+        return self._series.arguments().get("design")
+
+    @property
+    def shape(self) -> Shape:
+        """The batch shape, which ``process[index]`` indexes. That of y may add to it."""
+        return self._series.shape(self.kernel.parameters, self._series.times.counts)
 
     @property
     def converged(self) -> Any:  # noqa: ANN401
         """From `fit`, whether each member is at a maximum, of the batch shape. Else None."""
         return None if self._converged is None else np.array(self._converged)[()]
+
+    @property
+    def covariance(self) -> Any:  # noqa: ANN401
+        """From `fit`, that of the free parameters in the order of `names`, and then a free mean.
+
+        It is the inverse of the curvature at the maximum, of shape ``(..., F, F)``. Else None.
+        """
+        return None if self._covariance is None else np.array(self._covariance)
 
     def log_likelihood(
         self,
@@ -160,8 +165,8 @@ class GaussianProcess:
 
         If `quiet`, a member with invalid parameters or no likelihood gives −∞ and no error.
         """
-        found = self._measure(Goal.LIKELIHOOD, y, quiet, Means(workers, progress, executor))
-        return found.value[()]
+        means = Means(workers, progress, executor)
+        return _likelihood.measure(self._series, Goal.LIKELIHOOD, y, quiet, means).value[()]
 
     def value_and_grad(
         self,
@@ -176,10 +181,54 @@ class GaussianProcess:
 
         If `quiet`, a member with invalid parameters or no likelihood gives −∞ and zeros.
         """
-        found = self._measure(Goal.GRADIENT, y, quiet, Means(workers, progress, executor))
-        slopes = map(self._rows.wanted, (found.first, found.second))
-        return found.value[()], Gradient(found.gradient, *slopes)
+        means = Means(workers, progress, executor)
+        found = _likelihood.measure(self._series, Goal.GRADIENT, y, quiet, means)
+        slopes = map(self._series.rows.wanted, found[3:])
+        return found.value[()], Gradient(found.gradient[..., :-1].copy(), *slopes)
 
+    def solve(
+        self,
+        b: ArrayLike,
+        *,
+        workers: int | None = None,
+        progress: Progress = None,
+        executor: Executor | None = None,
+    ) -> Floats:
+        """Return ``K⁻¹b`` for b of shape ``(..., n)``, where K includes the noise.
+
+        The mean and the design play no part. Points where b is masked are left out of K, and get 0.
+        """
+        return _likelihood.solve(self._series, b, Means(workers, progress, executor))
+
+    @allowing_underflow
+    def coefficients(
+        self,
+        y: ArrayLike,
+        *,
+        workers: int | None = None,
+        progress: Progress = None,
+        executor: Executor | None = None,
+    ) -> tuple[Floats, Floats]:
+        """Return the estimate of β, of shape ``(..., m)``, and its covariance, ``(..., m, m)``."""
+        return _posterior.coefficients(self._series, y, Means(workers, progress, executor))
+
+    @allowing_underflow
+    def leave_one_out(
+        self,
+        y: ArrayLike,
+        *,
+        workers: int | None = None,
+        progress: Progress = None,
+        executor: Executor | None = None,
+    ) -> tuple[Floats, Floats]:
+        """Return the mean and the variance of each y given all the others, masked ones included.
+
+        They include the process's mean, its design and its noise, so ``(y − mean)/√variance`` is
+        standard normal. A point that alone determines a coefficient gets itself, and infinity.
+        """
+        return _posterior.leave_one_out(self._series, y, Means(workers, progress, executor))
+
+    @allowing_underflow
     def predict(
         self,
         y: ArrayLike,
@@ -188,6 +237,9 @@ class GaussianProcess:
         return_var: bool = False,
         kernel: Kernel | None = None,
         mean: ArrayLike | None = None,
+        channel: ArrayLike | None = None,
+        design: ArrayLike | None = None,
+        nu: int = 0,
         workers: int | None = None,
         progress: Progress = None,
         executor: Executor | None = None,
@@ -204,20 +256,23 @@ class GaussianProcess:
             Some of the process's own terms, to predict only their share.
         mean : float or array_like, shape (..., m) or (..., 1), optional
             The mean to add at those times. By default it is the process's own if that is a
-            constant, and none if `kernel` is given.
+            constant, and none if `kernel` or `nu` is given.
+        channel : int or array_like, shape (..., m) or (..., 1), optional
+            The channel to predict at each time. A kernel with `Channels` needs it beside `t`.
+        design : array_like, shape (..., m, columns), optional
+            Its rows at those times, or one for all, or 0 to leave the trend out, as `kernel` does
+            by default. A process with a design needs it beside `t` or `nu`. The variance includes
+            the uncertainty of β.
+        nu : int
+            Which derivative in time to predict. `mean` and `design` are then derivatives too.
 
         Warns
         -----
         UserWarning
             If the process has a mean for each point, which is left out, and `mean` is not given.
         """
-        picked = None if kernel is None else self._kernel._picked(kernel)
-        query = self._query(y, t, mean, with_own_mean=kernel is None)
-        job = Job(Goal.VARIANCE if return_var else Goal.MEAN, self._kinds, query.rows.steps, picked)
-        means = Means(workers, progress, executor)
-        found = self._kernel._answer(job, query.shape, query.inputs, means)
-        centre = query.result(found.first)
-        return (centre, query.result(found.second, is_mean=False)) if return_var else centre
+        query = _posterior.Query(self._series, y, t, channel, nu, kernel).with_trend(mean, design)
+        return query.predict(return_var, Means(workers, progress, executor))
 
     @allowing_underflow
     def sample(
@@ -229,12 +284,16 @@ class GaussianProcess:
         progress: Progress = None,
         executor: Executor | None = None,
     ) -> Floats:
-        """Return draws from the prior, noise included, of shape ``size + batch + (n,)``."""
-        shape, inputs = self._prepared(self._rows, None)
-        means = Means(workers, progress, executor)
-        noisy = draw(self._kernel, self._rows.steps, as_size(size) + shape, inputs, rng, means)[1]
-        update(np.add, noisy, inputs[4])
-        draws: Floats = hidden(self._rows.wanted(noisy), *self._missing)
+        """Return draws from the prior, noise included, of shape ``size + batch + (n,)``.
+
+        A flat prior has no draws, so those of a process with a design are at β = 0.
+        """
+        series, means = self._series, Means(workers, progress, executor)
+        shape, data = series.prepared(series.rows, None)
+        noisy = draw_data(self.kernel, series.rows.steps, as_size(size), shape, data, rng, means)
+        if np.any(data.mean):
+            update(np.add, noisy, data.mean)
+        draws: Floats = hidden(series.rows.wanted(noisy), *series.missing)
         return draws
 
     @allowing_underflow
@@ -246,24 +305,16 @@ class GaussianProcess:
         *,
         rng: np.random.Generator | int | None = None,
         mean: ArrayLike | None = None,
+        channel: ArrayLike | None = None,
+        design: ArrayLike | None = None,
+        nu: int = 0,
         workers: int | None = None,
         progress: Progress = None,
         executor: Executor | None = None,
     ) -> Floats:
         """Return draws of what `predict` predicts, of shape ``size + batch + (m,)``."""
-        query = self._query(y, t, mean)
-        parameters, times, data, *rest = query.inputs
-        shape, steps = as_size(size) + query.shape, query.rows.steps
-        # A draw from the prior, corrected by the prediction from what it misses.
-        silently = Means(workers, None, executor)
-        signal, noisy = draw(self._kernel, steps, shape, query.inputs, rng, silently)
-        update(lambda own, given, out: np.subtract(given, own, out=out), noisy, data)
-        job, means = Job(Goal.MEAN, self._kinds, steps), Means(workers, progress, executor)
-        correction = self._kernel._answer(
-            job, shape, (parameters, times, noisy, *rest), means
-        ).first
-        update(np.add, signal, correction)
-        draws: Floats = query.result(signal)
+        query = _posterior.Query(self._series, y, t, channel, nu).with_trend(mean, design)
+        draws: Floats = query.sample(as_size(size), rng, Means(workers, progress, executor))
         return draws
 
     @allowing_underflow
@@ -272,6 +323,7 @@ class GaussianProcess:
         y: ArrayLike,
         *,
         fixed: Iterable[str | int] | str = (),
+        bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
         workers: int | None = None,
         progress: Progress = None,
         executor: Executor | None = None,
@@ -280,7 +332,8 @@ class GaussianProcess:
 
         Each member climbs from its own parameters, and keeps a maximum that these point to; so a
         batch of starts looks for several. Otherwise it also climbs from starts at the scales of its
-        data, and keeps the best. A `mean` with a value for each point stays as it is.
+        data, and keeps the best. A `mean` with a value for each point stays as it is, and so
+        does one that the design can stand in for.
 
         Parameters
         ----------
@@ -288,6 +341,8 @@ class GaussianProcess:
         fixed : iterable of str or int
             What to leave as it is: ``"mean"``, and parameters by their `names` or places. A bare
             name such as ``"quality"`` stands for it in every term.
+        bounds : mapping, optional
+            ``{name: (low, high)}``, for names as in `fixed`.
 
         Warns
         -----
@@ -295,70 +350,44 @@ class GaussianProcess:
             If a member has not reached a maximum: a point from which the likelihood falls in every
             direction. It gives the cause, and `converged` has the verdict on each member.
         """
-        shape, inputs = self._prepared(self._rows, as_data(y, self._t.shape[-1]))
-        job = Job(Goal.LIKELIHOOD, self._kinds, self._rows.steps)
-        self._kernel._answer(job, shape, inputs, Means(workers))
         means = Means(workers, progress, executor)
-        parameters, mean, converged = fit_members(job, self._kernel, fixed, shape, inputs, means)
-        best = object.__new__(GaussianProcess)
-        kernel, times = self._kernel.with_parameters(parameters), (self._t, self._no_time)
-        best._take(kernel, times, self._diag, self._mean if mean is None else mean)
-        best._converged = converged
-        return best
+        return _of(*_likelihood.fit(self._series, y, fixed, bounds, means))
+
+    def __getitem__(self, index: Any) -> "GaussianProcess":  # noqa: ANN401
+        """Return some members of a batch, as NumPy indexes an array of its `shape`."""
+        shape, own = self.shape, index if isinstance(index, tuple) else (index,)
+        np.broadcast_to(0, shape)[own]  # It raises for an index that would reach further axes.
+        verdicts = (self._converged, 0), (self._covariance, 2)
+        found = (x if x is None else picked(np.asarray(x), shape, own, k) for x, k in verdicts)
+        return _of(self._series.members(shape, own), *found)
+
+    def __iter__(self) -> Iterator["GaussianProcess"]:
+        if not (shape := self.shape):
+            raise TypeError("only a batch of processes has members to iterate over")
+        return map(self.__getitem__, range(shape[0]))
 
     def __repr__(self) -> str:
-        return f"<GaussianProcess at times of shape {self._t.shape}: {self._kernel!r}>"
+        shape = self._series.times.counts.shape
+        return f"<GaussianProcess at times of shape {shape}: {self.kernel!r}>"
 
     def __getstate__(self) -> State:
-        given = {"kernel": self._kernel, "t": self.t, "diag": self._diag, "mean": self._mean}
-        return make_state(**given, converged=self._converged)
+        given, times = self._series.arguments(), self._series.times
+        is_later = times.kind or "channel" in given or "design" in given
+        if self._covariance is not None:
+            given["covariance"] = self._covariance
+        if times.padded:
+            given["padded"] = True
+        return make_state(2 if is_later else 1, **given, converged=self._converged)
 
     def __setstate__(self, state: State) -> None:
         require_readable(state)
-        self._take(state["kernel"], as_times(state["t"]), state["diag"], state["mean"])
-        self._converged = state.get("converged")
+        given = map(state.get, ("t", "diag", "mean", "channel", "design"))
+        self._series = series = Series(state["kernel"], *given)
+        series.times = series.times._replace(padded=state.get("padded", False))
+        self._converged, self._covariance = state.get("converged"), state.get("covariance")
 
-    @property
-    def _kinds(self) -> bytes:
-        return self._kernel._kinds
 
-    def _prepared(self, rows: Rows, y: Floats | None) -> tuple[Shape, Inputs]:
-        """Return the batch shape and the inputs of a `Job`."""
-        parameters = self._kernel.parameters
-        shape = batch_shape(kernel=parameters, t=rows.times, y=y, diag=self._diag, mean=self._mean)
-        if y is not None:
-            for missing in self._missing:
-                missing.require_unobserved(y)
-        if shape == self._t.shape:
-            others = batch_shape(kernel=parameters, t=rows.times, y=y)
-            warn_of_columns(len(self._t), others, diag=self._diag, mean=self._mean)
-        data = 0.0 if y is None else rows.sort(y, np.nan)
-        return shape, (parameters, rows.times, data, rows.sort(self._diag), rows.sort(self._mean))
-
-    def _measure(self, goal: Goal, y: object, quiet: bool, means: Means) -> Answer:
-        shape, inputs = self._prepared(self._rows, as_data(y, self._t.shape[-1]))
-        found = Answer(*means.run(Job(goal, self._kinds, self._rows.steps), shape, inputs))
-        if not quiet and np.count_nonzero(found.outcome):
-            raise_for(found.outcome, self._kernel.names, inputs[0], "; quiet=True gives −∞ there")
-        return found
-
-    def _query(self, y: object, t: object, mean: object, *, with_own_mean: bool = True) -> _Query:
-        rows, tail, no_time, no_mean = self._rows, self._t.shape[-1:], self._no_time, None
-        if t is not None:
-            more, no_time = as_times(t, self._t)
-            batch_shape(**{"the process's t": self._t, "t": more})
-            rows, tail = Rows(self._t, np.atleast_1d(more)), more.shape[-1:]
-        shape, inputs = self._prepared(rows, as_data(y, self._t.shape[-1]))
-        if mean is not None:
-            mean, no_mean = for_rows("mean", mean, tail[0] if tail else 1)
-            warn_of_columns(tail[0] if tail else 1, shape, mean=mean)
-            shape = batch_shape(**{"the process and y": np.empty((*shape, 0)), "mean": mean})
-        elif with_own_mean and is_constant(self._mean):
-            mean = self._mean
-        elif with_own_mean and self._mean.any():
-            warn(
-                "the process has a mean for each point, which this result leaves out; pass as "
-                "mean= the one to add at the times asked for, or 0",
-                UserWarning,
-            )
-        return _Query(rows, shape, inputs, tail, mean, (no_time, no_mean))
+def _of(series: Series, converged: object = None, covariance: object = None) -> GaussianProcess:
+    process = object.__new__(GaussianProcess)
+    process._series, process._converged, process._covariance = series, converged, covariance
+    return process

@@ -1,0 +1,61 @@
+"""The likelihood of a process, its maximum, and solves with its covariance."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from .._base.batch import Means
+from .._base.types import Floats, Numbers
+from ._fit import fit_members
+from ._inputs import for_rows
+from ._running import Answer, Goal, raise_for
+from ._series import Series
+
+
+def measure(series: Series, goal: Goal, y: object, quiet: bool, means: Means) -> Answer:
+    """Return the log-likelihood, or its gradient too, with the rows in the order of their times."""
+    values, job = series.data(y), series.job(goal)
+    shape, data = series.prepared(series.rows, values)
+    if series.design is None:
+        found = Answer(*means.run(job, shape, data))
+    else:
+        data, basis = series.with_design(data, series.rows, values)
+        found = Answer(*means.run(job, shape, data))
+        found.value[...] += basis.shift
+    if not quiet and np.count_nonzero(found.outcome):
+        advice = "; quiet=True gives −∞ there"
+        raise_for(found.outcome, job.terms, series.kernel.names, data.parameters, advice)
+    return found
+
+
+def solve(series: Series, b: object, means: Means) -> Floats:
+    """Return ``K⁻¹b``."""
+    values = series.data(b, "b")
+    shape, data = series.prepared(series.rows, values)
+    plain = type(b) is np.ndarray and b.dtype.kind != "O"
+    alike = values.ndim > 1 and (plain or not np.isnan(values).any())
+    job = series.job(Goal.SOLVE)._replace(alike=alike)
+    return series.rows.wanted(
+        series.kernel._answer(job, shape, data._replace(mean=0.0), means).first
+    )
+
+
+def fit(
+    series: Series, y: object, fixed: Any, bounds: Any, means: Means
+) -> tuple[Series, Numbers, Floats]:
+    """Return the series at a maximum, the verdict on each member, and its covariance."""
+    values, job, kernel = series.data(y), series.job(Goal.LIKELIHOOD), series.kernel
+    shape, data = series.prepared(series.rows, values)
+    if series.design is not None:
+        # The search may move the mean, so that goes back into the data.
+        own = series.with_design(data, series.rows, values)[0]
+        data = data._replace(y=own.y + data.mean, design=own.design)
+    kernel._answer(job, shape, data, Means(means.workers))
+    found = fit_members(job, kernel, fixed, bounds, shape, data, means)
+    parameters, mean, converged, covariance = found
+    best = copy.copy(series)
+    best.kernel = kernel.with_parameters(parameters)
+    if mean is not None:
+        best.mean = for_rows("mean", mean, series.size)[0]
+    return best, converged, covariance
