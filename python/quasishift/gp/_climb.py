@@ -1,90 +1,83 @@
-"""Climbs from many points in step, by BFGS, and tells a maximum from a plateau by its curvature."""
+"""Climbs from many points in step, by BFGS within bounds."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base.types import Floats, Numbers
+from ._curvature import curvatures, damped_inverses, dot, is_plain_peak, judged, outer, without
 from ._surface import Surface
 
-#: A climb starts again from the true curvature up to so many times, each for so many steps.
+#: A climb starts again from the true curvature up to so many times, and once more for each
+#: coordinate with a bound, each time for so many steps.
 _ROUNDS, _STEPS = 4, 60
 #: Steps end when the next promises less than this.
 _LEAST_GAIN = 1e-8
-#: Log-likelihoods within this of each other are as good as equal.
-_SAME = 1e-5
-#: With less curvature than this in the logarithms, a standard error is a factor of e³⁰.
-_FLAT = 1e-3
-#: A curvature, in the units of `_units`, that is far above that and above all errors.
-_CLEAR = 5e-3
 
 
 class Summit(NamedTuple):
-    """Where climbs have ended. The last two have an entry for each variable."""
+    """Where climbs have ended."""
 
     x: Floats
     value: Floats
     converged: Numbers
-    #: Which the data do not determine there, and which have their maximum at zero.
+    #: Which coordinates the data do not determine there, which have their maximum at zero, and
+    #: which are kept back by a bound.
     flat: Numbers
     vanishing: Numbers
+    blocked: Numbers
+    #: The negated Hessians.
+    bends: Floats
+
+    def of(self, chosen: Numbers) -> "Summit":
+        """Return some of them."""
+        return Summit(*(one[chosen] for one in self))
 
 
-def tolerance(value: Floats) -> Floats:
-    """Return the least gain in a log-likelihood that counts."""
-    found: Floats = _SAME + 1e-10 * np.abs(value)
-    return found
-
-
-def _dot(a: Floats, b: Floats) -> Floats:
-    found: Floats = np.einsum("...i,...i->...", a, b)
-    return found
-
-
-def _outer(a: Floats, b: Floats) -> Floats:
-    return a[:, :, None] * b[:, None, :]
-
-
-def _curvatures(
-    surface: Surface, who: Numbers, x: Floats, steps: Floats, slopes: Floats | None = None
-) -> Floats:
-    """Return the negated Hessians: by central differences, or by forward ones from `slopes`."""
-    size = x.shape[1]
-    signs = np.array([1, -1] if slopes is None else [1])
-    moves = signs[:, None, None] * (steps[:, :, None] * np.eye(size))[:, None]
-    points = x[:, None, None] + moves
-    found = surface.slopes(who.repeat(len(signs) * size), points.reshape(-1, size))[1]
-    found = found.reshape(points.shape)
-    rises = (found[:, 0] - found[:, 1]) / 2 if slopes is None else found[:, 0] - slopes[:, None]
-    bends = -rises / steps[:, :, None]
-    return np.nan_to_num((bends + bends.mT) / 2, posinf=0, neginf=0)
-
-
-def _units(surface: Surface, bends: Floats) -> Floats:
-    """Return about the standard errors, which differ by many decades; in a logarithm, at most 1."""
-    least = np.where(np.arange(bends.shape[1]) < surface.logs, 1, 1e-30)
-    found: Floats = np.fmax(np.abs(bends.diagonal(0, 1, 2)), least) ** -0.5
-    return found
-
-
-def _inverses(surface: Surface, bends: Floats, slopes: Floats) -> Floats:
-    """Return definite inverses, whose step along each axis of curvature is at most about 1."""
-    units = _units(surface, bends)
-    values, axes = np.linalg.eigh(bends * _outer(units, units))
-    axes *= units[:, :, None]
-    lengths = np.abs(axes[:, : surface.logs]).max(1, initial=0)
-    damped = np.abs(values) + np.abs(_dot(axes.mT, slopes[:, None])) * lengths + 1e-12
-    found: Floats = (axes / damped[:, None]) @ axes.mT
-    return found
+def _least_gain(value: Floats) -> Floats:
+    return _LEAST_GAIN + 1e-15 * np.abs(value)
 
 
 def _restrained(inverses: Floats, slopes: Floats, reach: Floats) -> Floats:
     """Shorten the step along each axis to its reach. A ridge would else take all of a step."""
-    values, axes = np.linalg.eigh(inverses / _outer(reach, reach))
+    values, axes = np.linalg.eigh(inverses / outer(reach, reach))
     axes *= reach[:, :, None]
-    values = np.fmin(np.abs(values), 1 / np.abs(_dot(axes.mT, slopes[:, None])))
-    found: Floats = (axes * values[:, None]) @ axes.mT
+    values = np.fmin(np.abs(values), 1 / np.abs(dot(axes.mT, slopes[:, None])))
+    moving = inverses.diagonal(0, 1, 2) > 0
+    found: Floats = (axes * values[:, None]) @ axes.mT * outer(moving, moving)
     return found
+
+
+def _outward(x: Floats, way: Floats, low: Floats, high: Floats) -> Numbers:
+    found: Numbers = ((x <= low) & (way < 0)) | ((x >= high) & (way > 0))
+    return found
+
+
+def _hold_at_bounds(inverses: Floats, slopes: Floats, x: Floats, *bounds: Floats) -> Floats:
+    """Return the step, after eliminating from `inverses` each coordinate that it would take out.
+
+    A row of zeros stays so under the updates of BFGS, and the next round sets it free again.
+    """
+    while True:
+        way = dot(inverses, slopes[:, None])
+        leaving = _outward(x, way, *bounds)
+        if not len(which := np.flatnonzero(leaving.any(1))):
+            return way
+        k = leaving[which].argmax(1)
+        row, pivot = inverses[which, k], inverses[which, k, k]
+        inverses[which] -= np.nan_to_num(outer(row, row / pivot[:, None]), posinf=0, neginf=0)
+        inverses[which, k] = inverses[which, :, k] = 0
+
+
+def _update(inverses: Floats, step: Floats, fall: Floats, expected: Floats) -> Floats:
+    """Return what BFGS adds, after a step over which the slopes fell so and not as `expected`."""
+    # Powell's damping keeps the inverse definite, and lengthens steps where nothing bends.
+    bend, wanted = dot(step, fall), dot(step, expected)
+    share = np.where(bend < 0.2 * wanted, 0.8 * wanted / (wanted - bend), 1)[:, None]
+    fall = share * fall + (1 - share) * expected
+    pulled, weighted = dot(inverses, fall[:, None]), step / dot(step, fall)[:, None]
+    half = outer(weighted, (step + dot(pulled, fall)[:, None] * weighted) / 2 - pulled)
+    return np.where(np.isfinite(half).all((1, 2), keepdims=True), half + half.mT, 0)
 
 
 def _ascend(
@@ -92,107 +85,108 @@ def _ascend(
 ) -> None:
     """Move the last four arguments on, with one trial of each point in a step."""
     active, shrunk = np.arange(len(x)), np.ones(len(x))
+    lows, highs = surface.coordinates.low[who], surface.coordinates.high[who]
+    bounded = surface.coordinates.bounded
     for _ in range(_STEPS):
-        slope, here = slopes[active], x[active]
-        way = _dot(inverses[active], slope[:, None])
+        slope, here, inverse = slopes[active], x[active], inverses[active]
+        way = dot(inverse, slope[:, None])
         # A longer step could leap over the maximum and onto a plateau.
         reach = np.where(np.arange(x.shape[1]) < surface.logs, 1, 1 + np.abs(here))
         if (far := (np.abs(way) > 1.5 * reach).any(1)).any():
-            inverses[active[far]] = _restrained(inverses[active[far]], slope[far], reach[far])
-            way[far] = _dot(inverses[active[far]], slope[far, None])
+            inverse[far] = _restrained(inverse[far], slope[far], reach[far])
+            way[far] = dot(inverse[far], slope[far, None])
+        if bounded:
+            way = _hold_at_bounds(inverse, slope, here, lows[active], highs[active])
+        inverses[active] = inverse
         length = shrunk / np.fmax(np.abs(way / reach).max(1), 1)
-        promised = length * _dot(slope, way)
-        going = promised > _LEAST_GAIN + 1e-15 * np.abs(value[active])
+        going = length * dot(slope, way) > _least_gain(value[active])
         if not going.all():
-            active, shrunk, length, promised = (
-                v[going] for v in (active, shrunk, length, promised)
-            )
-            slope, here, way = slope[going], here[going], way[going]
+            active, shrunk, length = active[going], shrunk[going], length[going]
+            slope, here, way, inverse = slope[going], here[going], way[going], inverse[going]
         if not len(active):
             return
-        step = length[:, None] * way
-        reached, new_slope = surface.slopes(who[active], here + step)
-        gain = reached - value[active]
-        taken = gain > 1e-4 * promised
+        there = here + length[:, None] * way
+        if bounded:
+            ends = np.where(way > 0, highs[active], lows[active])
+            room = np.where(way == 0, np.inf, (ends - here) / way)
+            shrunk = shrunk * np.fmin(room.min(1) / length, 1)
+            length = np.fmin(length, room.min(1))
+            there = np.where(room <= length[:, None], ends, here + length[:, None] * way)
+            there = there.clip(lows[active], highs[active])
+        promised = length * dot(slope, way)
+        reached, new_slope = surface.slopes(who[active], there)
+        gain, least = reached - value[active], _least_gain(value[active])
+        # Rounding may be all that a step to a very near bound shows.
+        tells = promised > least
+        taken = gain > np.where(tells, 1e-4 * promised, -least)
         # After a miss, go to the top of the parabola through what is known.
         top = np.fmin(np.fmax(promised / (promised - gain) / 2, 0.1), 0.5)
         shrunk = np.where(taken, 1, shrunk * top)
 
-        # Powell's damping keeps the inverse definite, and lengthens steps where nothing bends.
-        fall, expected = slope - new_slope, length[:, None] * slope
-        bend, wanted = _dot(step, fall), length * promised
-        share = np.where(bend < 0.2 * wanted, 0.8 * wanted / (wanted - bend), 1)[:, None]
-        fall, step = (share * fall + (1 - share) * expected)[taken], step[taken]
+        change = _update(inverse, length[:, None] * way, slope - new_slope, length[:, None] * slope)
+        inverses[active[taken & tells]] += change[taken & tells]
         moved = active[taken]
-        pulled, weighted = _dot(inverses[moved], fall[:, None]), step / _dot(step, fall)[:, None]
-        half = _outer(weighted, (step + _dot(pulled, fall)[:, None] * weighted) / 2 - pulled)
-        inverses[moved] += np.where(np.isfinite(half).all((1, 2), keepdims=True), half + half.mT, 0)
-        x[moved], value[moved], slopes[moved] = here[taken] + step, reached[taken], new_slope[taken]
+        x[moved], value[moved], slopes[moved] = there[taken], reached[taken], new_slope[taken]
 
 
-def _is_plain_peak(surface: Surface, value: Floats, slopes: Floats, bends: Floats) -> Numbers:
-    """Whether a point is so clearly a maximum that the errors of forward differences cannot matter.
-
-    Elimination needs no eigenvalues, and gives the gain of Newton's step on its way.
-    """
-    units, size = _units(surface, bends), slopes.shape[1]
-    left = np.moveaxis(bends * _outer(units, units) - _CLEAR * np.eye(size), 0, -1).copy()
-    rest, gain, definite = (units * slopes).T.copy(), np.zeros(len(value)), np.isfinite(value)
-    for k in range(size):
-        definite &= left[k, k] > 0
-        ratios = left[k] / left[k, k]
-        gain += rest[k] ** 2 / left[k, k]
-        rest -= ratios * rest[k]
-        left -= ratios[:, None] * left[k]
-    found: Numbers = definite & (gain <= tolerance(value))
+def _blocked(surface: Surface, who: Numbers, x: Floats, slopes: Floats) -> Numbers:
+    low, high = surface.coordinates.low[who], surface.coordinates.high[who]
+    found: Numbers = _outward(x, slopes, low, high) | (low == high)
     return found
 
 
-def _judged(
-    surface: Surface, value: Floats, slopes: Floats, bends: Floats, may_vanish: Numbers
-) -> tuple[Numbers, Numbers, Numbers, Numbers]:
-    """Return the last three fields of a `Summit`, and which points could still gain by a step."""
-    own, size = bends.diagonal(0, 1, 2), slopes.shape[1]
-    # Towards a maximum at zero, the log-likelihood is a constant less a power of the parameter.
-    vanishing = may_vanish & (slopes < 0) & (own > 0) & (own < 10 * _FLAT)
-    units = np.where(vanishing, 0, _units(surface, bends))
-    scaled = bends * _outer(units, units)
-    margin = np.where(np.arange(size) < surface.logs, _FLAT * units**2, 1e-9)
-    values, axes = np.linalg.eigh(scaled + (vanishing - margin)[:, None] * np.eye(size))
-    directions = np.abs(axes * units[:, :, None])[:, : surface.logs]
-    flat = np.zeros(slopes.shape, bool)
-    leading = directions > 0.3 * directions.max(1, keepdims=True, initial=0)
-    flat[:, : surface.logs] = (leading & (values <= 0)[:, None]).any(2)
-    gain = _dot(slopes, _dot(_inverses(surface, bends, slopes), slopes[:, None]))
-    rising = ~(gain <= tolerance(value))
-    converged = (values[:, 0] > 0) & ~rising & np.isfinite(value)
-    return converged, flat, vanishing, rising
+def _slide(surface: Surface, who: Numbers, summit: Summit, slopes: Floats) -> Numbers:
+    """Move points to the bounds that their plateaus rise to, and return which have moved.
+
+    Steps end long before, as they gain next to nothing.
+    """
+    ends = np.where(slopes > 0, surface.coordinates.high[who], surface.coordinates.low[who])
+    sliding = (summit.flat | summit.vanishing) & np.isfinite(ends) & (ends != summit.x)
+    moved = np.zeros(len(who), bool)
+    for k in np.flatnonzero(sliding.any(0)):
+        which = np.flatnonzero(sliding[:, k])
+        points, before = summit.x[which], summit.value[which]
+        points[:, k] = ends[which, k]
+        reached, new_slopes = surface.slopes(who[which], points)
+        kept = (reached > before - _least_gain(before)) & (new_slopes[:, k] * slopes[which, k] > 0)
+        which = which[kept]
+        summit.x[which], summit.value[which] = points[kept], reached[kept]
+        slopes[which], moved[which] = new_slopes[kept], True
+    return moved
 
 
 def climb(surface: Surface, who: Numbers, start: Floats, may_vanish: Numbers) -> Summit:
     """Go up from each point. `may_vanish` says which variables are of a parameter that may be 0."""
-    x, (value, slopes) = start.copy(), surface.slopes(who, start)
-    bends = _curvatures(surface, who, x, np.full(x.shape, 1e-6), slopes)
-    ends = Summit(x.copy(), value.copy(), np.zeros(len(x), bool), *np.zeros((2, *x.shape), bool))
+    x, (value, slopes), logs = start.copy(), surface.slopes(who, start), surface.logs
+    bends = curvatures(surface, who, x, np.full(x.shape, 1e-6), slopes)
+    converged, (flat, vanishing, blocked) = np.zeros(len(x), bool), np.zeros((3, *x.shape), bool)
+    ends = Summit(x.copy(), value.copy(), converged, flat, vanishing, blocked, bends.copy())
     places: Numbers = np.arange(len(x))
-    for _ in range(_ROUNDS):
-        inverses, before = _inverses(surface, bends, slopes), value.copy()
+    for left in reversed(range(_ROUNDS + surface.coordinates.bounded)):
+        blocked, before = _blocked(surface, who, x, slopes), value.copy()
+        inverses = damped_inverses(logs, without(bends, blocked), slopes * ~blocked)
+        inverses *= outer(~blocked, ~blocked)
         _ascend(surface, who, x, value, slopes, inverses)
         # The steps of the differences follow the standard errors, which are above these.
-        steps = np.fmin(np.fmax(1e-3 * np.sqrt(np.abs(inverses.diagonal(0, 1, 2))), 1e-9), 1e-4)
-        bends = _curvatures(surface, who, x, steps / 30, slopes)
-        plain = _is_plain_peak(surface, value, slopes, bends)
-        summit = Summit(x, value, plain, np.zeros(x.shape, bool), np.zeros(x.shape, bool))
+        errors = np.sqrt(np.abs(inverses.diagonal(0, 1, 2)))
+        steps = np.fmin(np.fmax(1e-3 * np.where(errors > 0, errors, 1e-2), 1e-9), 1e-4)
+        bends = curvatures(surface, who, x, steps / 30, slopes)
+        blocked = _blocked(surface, who, x, slopes)
+        inward = slopes * ~blocked
+        converged = is_plain_peak(logs, value, inward, without(bends, blocked))
+        flat, vanishing = np.zeros((2, *x.shape), bool)
         rising = np.zeros(len(x), bool)
-        if (rest := ~summit.converged).any():
-            bends[rest] = _curvatures(surface, who[rest], x[rest], steps[rest])
-            *verdicts, rising[rest] = _judged(
-                surface, value[rest], slopes[rest], bends[rest], may_vanish
+        if (rest := ~converged).any():
+            bends[rest] = curvatures(surface, who[rest], x[rest], steps[rest])
+            converged[rest], flat[rest], vanishing[rest], rising[rest] = judged(
+                logs, value[rest], inward[rest], without(bends, blocked)[rest], may_vanish
             )
-            summit.converged[rest], summit.flat[rest], summit.vanishing[rest] = verdicts
+        summit = Summit(x, value, converged, flat, vanishing, blocked, bends)
         for whole, part in zip(ends, summit, strict=True):
             whole[places] = part
         rising &= value > before
+        if left and surface.coordinates.bounded:
+            rising |= _slide(surface, who, summit, slopes)
         if not rising.any():
             break
         places, who, x = places[rising], who[rising], x[rising]

@@ -1,8 +1,7 @@
 """The search for a maximum of each member's likelihood, and the warning where there is none."""
 
 import math
-import numbers
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -14,12 +13,17 @@ from .._base.executor import LANES
 from .._base.progress import Report
 from .._base.tuning import MEMBERS_IN_STEP, ROWS_IN_STEP
 from .._base.types import Floats, Numbers
-from ._climb import Summit, climb, tolerance
+from ._choices import Bounds, Choices, Fixed, choices
+from ._climb import Summit, climb
+from ._coordinates import Coordinates
+from ._curvature import covariances, tolerance
 from ._kernel import Kernel
+from ._observed import Observed, lengths_of
 from ._rows import is_constant
-from ._running import MAY_VANISH, Job
-from ._starts import Starts, Variable
+from ._running import Job
+from ._starts import Starts
 from ._surface import Surface
+from ._variables import Variable, variables_of
 
 #: A member that has no maximum looks for new starts up to so many times, while they gain.
 _SEARCHES = 4
@@ -30,20 +34,25 @@ class Fitted(NamedTuple):
 
     parameters: Floats
     mean: Floats
+    covariance: Floats
     converged: Numbers
     flat: Numbers
+    #: Whether a member has data, whether it also has a likelihood, and whether its design leaves
+    #: a constant mean no freedom.
     observed: Numbers
+    likely: Numbers
+    spanned: Numbers
 
 
-def _best_summits(surface: Surface, variables: Sequence[Variable], terms: int) -> Summit:
-    starts, who = Starts(surface, variables, terms), np.arange(surface.count)
-    may_vanish = np.array(
-        [one.name in MAY_VANISH for one in variables] + [False] * surface.with_mean
-    )
-    best = climb(surface, who, starts.levelled(who, surface.start()), may_vanish)
+def _best_summits(surface: Surface, variables: Sequence[Variable], parts: int) -> Summit:
+    space, starts = surface.coordinates, Starts(surface, variables, parts)
+    who = np.arange(len(space.start))
+    may_vanish = np.array([one.may_vanish for one in variables] + [False] * space.with_mean)
+    again = parts > 1 or any(one.signed and one.channel is not None for one in variables)
+    best = climb(surface, who, starts.levelled(who, space.start), may_vanish)
     for _ in range(_SEARCHES if variables else 0):
         if len(who):
-            who, points = starts.proposed(who, Summit(*(one[who] for one in best)))
+            who, points = starts.proposed(who, best.of(who))
         if not len(who):
             break
         found = climb(surface, who, points, may_vanish)
@@ -56,7 +65,7 @@ def _best_summits(surface: Surface, variables: Sequence[Variable], terms: int) -
         better = tops[(merit > held + margin)[tops]]
         for whole, part in zip(best, found, strict=True):
             whole[who[better]] = part[better]
-        who = who[better][~found.converged[better] | (terms > 1)]
+        who = who[better][~found.converged[better] | again]
     return best
 
 
@@ -64,61 +73,49 @@ class _Fit(NamedTuple):
     """The `Work` that gives the fields of a `Fitted`."""
 
     job: Job
-    free: Numbers
+    chosen: Choices
     variables: Sequence[Variable]
-    terms: int
+    parts: int
 
     def __call__(self, shape: Shape, inputs: Inputs, workers: int, report: Report) -> Outputs:
-        count, rows = math.prod(shape), max(inputs[1].shape[-1], 1)
+        count, rows, free = math.prod(shape), max(inputs[1].shape[-1], 1), self.chosen.free
         length = min(MEMBERS_IN_STEP, max(ROWS_IN_STEP // rows // LANES, 1) * LANES)
         whole = Fitted(
-            np.empty((count, len(self.free) - 1)),
-            np.empty((count, 1)),
+            np.empty((count, len(free) - 1)),
+            np.empty((count, int(free[-1]))),
+            np.empty((count, free.sum(), free.sum())),
             np.empty(count, bool),
             np.empty((count, len(self.variables)), bool),
-            np.empty(count, bool),
+            *np.empty((3, count), bool),
         )
+        # Members of like lengths run together, so that their padding need not.
+        order = np.argsort(np.broadcast_to(lengths_of(inputs[2]), shape).ravel(), kind="stable")
         done = 0
-        for places in np.array_split(np.arange(count), max(count // length, 1)) if count else ():
+        for places in np.array_split(order, max(count // length, 1)) if count else ():
             own = [members(values, shape, places) for values in inputs]
+            given = np.broadcast_to(own[0], (len(places), len(free) - 1))
             tick = (lambda: None) if report is None else partial(report, done)
             with np.errstate(all="ignore"):
-                found = self._in_step(Surface(self.job, self.free, len(places), own, workers, tick))
+                observed = Observed(own, len(places), steps=self.job.steps, with_mean=free[-1])
+                space = Coordinates(self.variables, self.chosen, given, observed)
+                found = self._in_step(Surface(self.job, observed, space, workers, tick))
             for all_members, part in zip(whole, found, strict=True):
                 all_members[places] = part
             done += len(places)
         return [one.reshape(shape + one.shape[1:]) for one in whole]
 
     def _in_step(self, surface: Surface) -> Fitted:
-        who, observed = np.arange(surface.count), surface.scales.observed
-        if not self.free.any():
-            x = surface.start()
-            return Fitted(
-                surface.parameters(who, x), np.zeros(1), np.ones(1, bool), x > 0, observed
-            )
-        best = _best_summits(surface, self.variables, self.terms)
-        parameters = np.where(observed[:, None], surface.parameters(who, best.x), surface.given)
-        flat = best.flat[:, : surface.logs]
-        return Fitted(parameters, surface.means(best.x), best.converged, flat, observed)
-
-
-def _free(names: Sequence[str], fixed: Iterable[str | int] | str) -> Numbers:
-    """Return which of the parameters, and then the mean, are to be fitted."""
-    known = [*names, "mean"]
-    free = np.ones(len(known), bool)
-    if not isinstance(fixed, Iterable | numbers.Integral):
-        raise TypeError(f"fixed must be names or places of parameters, but is {fixed!r}")
-    for entry in [fixed] if isinstance(fixed, str | numbers.Integral) else fixed:
-        chosen = [
-            entry in (name, name.rpartition(".")[2])
-            if isinstance(entry, str)
-            else not isinstance(entry, bool | np.bool_) and entry == k < len(names)
-            for k, name in enumerate(known)
-        ]
-        if not any(chosen):
-            raise ValueError(f"fixed must name some of {', '.join(known)}, but has {entry!r}")
-        free[chosen] = False
-    return free
+        space, observed = surface.coordinates, surface.observed.sizes.points > 0
+        if not self.chosen.free.any():
+            yes = np.ones(1, bool)
+            return Fitted(*space.result(space.start), yes, space.start > 0, observed, yes, ~yes)
+        best = _best_summits(surface, self.variables, self.parts)
+        parameters, mean, jacobian = space.result(best.x)
+        converged, likely = best.converged & observed, np.isfinite(best.value) & observed
+        unknown = best.vanishing | best.blocked | ~converged[:, None]
+        covariance, flat = covariances(best.bends, jacobian, unknown), best.flat[:, : space.logs]
+        spanned = surface.observed.spanned
+        return Fitted(parameters, mean, covariance, converged, flat, observed, likely, spanned)
 
 
 def _listed(chosen: Numbers) -> str:
@@ -131,13 +128,14 @@ def _listed(chosen: Numbers) -> str:
 
 def _warn_of_failures(found: Fitted, names: Sequence[str]) -> None:
     failed = ~found.converged
-    flat = failed & found.observed & found.flat.any(-1)
+    flat = failed & found.likely & found.flat.any(-1)
     which = ", ".join(np.array(names, str)[found.flat[flat].any(0)])
     causes = {
         "every value of y is masked": failed & ~found.observed,
+        "no start within the bounds has a likelihood": failed & found.observed & ~found.likely,
         f"the likelihood is flat in {which}, which the data do not determine": flat,
         "the likelihood may grow without bound, as it does for data without noise": (
-            failed & found.observed & ~flat
+            failed & found.likely & ~flat
         ),
     }
     said = "; ".join(cause + _listed(chosen) for cause, chosen in causes.items() if chosen.any())
@@ -151,25 +149,23 @@ def _warn_of_failures(found: Fitted, names: Sequence[str]) -> None:
 def fit_members(
     job: Job,
     kernel: Kernel,
-    fixed: Iterable[str | int] | str,
+    fixed: Fixed,
+    bounds: Bounds,
     shape: Shape,
     inputs: Inputs,
     means: Means,
-) -> tuple[Floats, Floats | None, Numbers]:
-    """Return each member's best parameters, its mean unless that is to stay, and its verdict."""
-    free = _free(kernel.names, fixed)
-    free[-1] &= is_constant(inputs[4])
-    places = np.flatnonzero(free[:-1]).tolist()
-    for k in places:
-        if not inputs[0][..., k].all():
-            raise ValueError(
-                f"{kernel.names[k]} is zero, and has no logarithm; start it higher, or name it in "
-                "fixed"
-            )
-    every = [Variable(name, k, x.names) for k, x in enumerate(kernel.terms) for name in x.names]
-    terms = len({one.term for one in every if not one.is_noise})
-    found = Fitted(*means.run(_Fit(job, free, [every[k] for k in places], terms), shape, inputs))
+) -> tuple[Floats, Floats | None, Numbers, Floats]:
+    """Return the best parameters, the mean unless it is to stay, the verdicts and covariances."""
+    given = [*np.moveaxis(inputs[0], -1, 0), inputs[4]]
+    constant = is_constant(inputs[4])
+    chosen = choices(kernel.names, kernel._roles(), fixed, bounds, given, mean_may_move=constant)
+    variables, parts = variables_of(kernel, chosen.free)
+    found = Fitted(*means.run(_Fit(job, chosen, variables, parts), shape, inputs))
     if not found.converged.all():
-        _warn_of_failures(found, [kernel.names[k] for k in places])
-    mean = (found.mean if shape else found.mean[0]) if free[-1] else None
-    return found.parameters, mean, found.converged
+        _warn_of_failures(found, [kernel.names[one.place] for one in variables])
+    mean = (found.mean if shape else found.mean[0]) if chosen.free[-1] else None
+    covariance = found.covariance
+    if mean is not None and inputs[6] is not None and found.spanned.all():
+        covariance = covariance[..., :-1, :-1].copy()
+        mean = None if np.all(mean == inputs[4]) else mean
+    return found.parameters, mean, found.converged, covariance

@@ -1,13 +1,14 @@
 """Points at the data's own scales, from which a fit climbs when its start has led nowhere."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from .._base.types import Floats, Numbers
-from ._climb import Summit, tolerance
+from ._climb import Summit
+from ._curvature import tolerance
 from ._surface import Surface
+from ._variables import Variable
 
 #: The quality at which an oscillating term is tried, and the step in the logarithm of its period,
 #: which such a peak cannot fall between. Other terms take the longer step.
@@ -22,169 +23,208 @@ _SHOULDER = 6.0
 _FAR = 3.0
 #: An oscillator may gain this much from a peak in the spectrum of noise, which nobody has meant.
 _BY_CHANCE = 15.0
-
-
-class Variable(NamedTuple):
-    """A free parameter: its bare name, the place of its term, and all names in that term."""
-
-    name: str
-    term: int
-    fellows: tuple[str, ...]
-
-    @property
-    def oscillates(self) -> bool:
-        """Whether its term has a frequency."""
-        return "omega" in self.fellows or "period" in self.fellows
-
-    @property
-    def is_noise(self) -> bool:
-        """Whether it is the sigma of a white term."""
-        return len(self.fellows) == 1
-
-    @property
-    def sets_period(self) -> bool:
-        """Whether it says where in the spectrum its term lies."""
-        return self.name in ("omega", "period") or (self.name == "scale" and not self.oscillates)
-
-    def at(self, period: Floats, quality: Floats, sigma: Floats) -> Floats:
-        """Return its logarithm, for a term with these logarithms."""
-        decay = period + (quality - np.log(np.pi) if self.oscillates else -np.log(4))
-        known: dict[str, Floats] = {
-            "sigma": sigma,
-            "period": period,
-            "omega": np.log(2 * np.pi) - period,
-        }
-        known |= {"scale": decay, "f": 0 * quality - np.log(2)}
-        return known.get(self.name, quality)
+#: A line is tried at so many frequencies around its own, and so many to a cycle in the whole span.
+_LINES, _TO_A_CYCLE = 2048, 3
+#: The most points that a scan holds at a time.
+_AT_ONCE = 2**18
 
 
 class Starts:
-    """Proposes starts for members of a `Surface`. Each method returns `who` and the points."""
+    """Proposes starts for members of a `Surface`. Most methods return `who` and the points."""
 
-    def __init__(self, surface: Surface, variables: Sequence[Variable], terms: int) -> None:
-        self._surface, self._variables, self._alone = surface, variables, terms == 1
-        scales = surface.scales
-        self._spread = np.log(scales.spread)
-        self._noise = np.fmin(self._spread - np.log(2) / 2, np.log(scales.roughness))
-        self._shortest, self._longest = np.log(2 * scales.step), np.log(2 * scales.span)
+    def __init__(self, surface: Surface, variables: Sequence[Variable], parts: int) -> None:
+        self._surface, self._variables, self._alone = surface, variables, parts == 1
+        self._space, observed = surface.coordinates, surface.observed
+        self._shortest, self._longest = np.log(2 * observed.step), np.log(2 * observed.span)
+
+    def _where(self, test: Callable[[Variable], bool]) -> list[int]:
+        return [k for k, variable in enumerate(self._variables) if test(variable)]
 
     def _values(self, who: Numbers, points: Floats, wanted: Numbers | bool = True) -> Floats:
-        """Take any number of axes between the members and the variables."""
+        """Move points within their bounds. Take any axes between the members and the variables."""
+        own = who.reshape(-1, *[1] * (points.ndim - 2))
+        np.clip(points, self._space.low[own], self._space.high[own], out=points)
         chosen = np.nonzero(np.isfinite(points).all(-1) & wanted)
         values = np.full(points.shape[:-1], -np.inf)
         values[chosen] = self._surface.values(who[chosen[0]], points[chosen])
         return values
 
+    def _scaled(self, points: Floats, which: Sequence[int], rises: Floats | float) -> None:
+        sizes = self._space.sizes(points)
+        for k in which:
+            points[..., k] = self._space.sized(points, k, sizes[..., k] + rises)
+
     def levelled(self, who: Numbers, x: Floats) -> Floats:
-        """Scale all free sigmas alike, or take them from the data, if that is likelier.
+        """Scale all free levels alike, or take them from the data, if that is likelier.
 
         From a poor level, one term would take the others' share.
         """
-        sigmas = [k for k, one in enumerate(self._variables) if one.name == "sigma"]
-        if not sigmas:
+        if not (levels := self._where(lambda one: one.is_level)):
             return x
-        points = np.repeat(x[:, None], 4, 1)
-        rises = self._spread[who] - x[:, sigmas].max(1)
-        points[:, 1:, sigmas] += (rises[:, None] + np.array([0, -2, 2]))[:, :, None]
-        if noises := [k for k in sigmas if self._variables[k].is_noise]:
-            noisy = points[:, 1:2].copy()
-            noisy[:, 0, sigmas] = self._spread[who, None]
-            noisy[:, 0, noises] = self._noise[who, None]
-            points = np.concatenate([points, noisy], 1)
+        anew = any(self._variables[k].is_noise or self._variables[k].signed for k in levels)
+        points = np.repeat(x[:, None], 4 + anew, 1)
+        largest = self._space.sizes(x)[:, levels].max(1, keepdims=True)
+        self._scaled(points[:, 1:4], levels, np.array([0, -2, 2]) - largest)
+        for k in levels if anew else ():
+            variable = self._variables[k]
+            size = self._space.roughness[who, k] if variable.is_noise else variable.usual_size
+            points[:, 4, k] = self._space.sized(x, k, size)
         best: Floats = points[np.arange(len(x)), self._values(who, points).argmax(1)]
         return best
 
-    def _period(self, k: int, x: Floats) -> Floats:
-        zero = np.zeros(1)
-        offset = self._variables[k].at(zero, zero, zero)
-        return offset - x[..., k] if self._variables[k].name == "omega" else x[..., k] - offset
-
     def astray(self, who: Numbers, summit: Summit) -> Numbers:
         """Return which variables are not at a maximum that the member's own start points to."""
-        start = self._surface.start()[who]
+        start = self._space.start[who]
         astray: Numbers = summit.flat | (~summit.converged[:, None] & self._alone)
+        astray |= np.isinf(summit.value)[:, None]
         for k, variable in enumerate(self._variables):
-            moved = np.abs(summit.x[:, k] - start[:, k])
             if variable.sets_period:
-                period = self._period(k, summit.x)
+                period = variable.period(summit.x[:, k])
                 resolved = (period > self._shortest[who]) & (period < self._longest[who])
-                astray[:, k] |= ~resolved | (moved > _FINE)
+                astray[:, k] |= ~resolved | (np.abs(period - variable.period(start[:, k])) > _FINE)
             else:
-                astray[:, k] |= (moved > _FAR) & ~summit.vanishing[:, k]
-            if variable.name == "sigma" and variable.oscillates:
-                without = summit.x.copy()
-                without[:, k] -= 2 * _FAR
-                wanted = np.asarray(~astray.any(1) | (not self._alone))
-                astray[:, k] |= self._values(who, without, wanted) > summit.value - _BY_CHANCE
+                astray[:, k] |= (np.abs(summit.x - start)[:, k] > _FAR) & ~summit.vanishing[:, k]
+        sizes = self._where(lambda one: one.is_size and one.oscillates)
+        for part in sorted({self._variables[k].part for k in sizes}):
+            own, without = [k for k in sizes if self._variables[k].part == part], summit.x.copy()
+            self._scaled(without, own, -2 * _FAR)
+            wanted = np.asarray(~astray.any(1) | (not self._alone))
+            astray[:, own[0]] |= self._values(who, without, wanted) > summit.value - _BY_CHANCE
         return astray
+
+    def _gaining(self, who: Numbers, summit: Summit, points: Floats) -> tuple[Numbers, Floats]:
+        values = self._values(who, points)
+        gains = values.max(1) > summit.value + tolerance(summit.value)
+        return who[gains], points[gains, values.argmax(1)[gains]]
 
     def probed(self, who: Numbers, summit: Summit) -> tuple[Numbers, Floats]:
         """Move one parameter at a time across the scales of the data, and keep the best gain."""
         shares = np.linspace(0, 1, 9)
         shortest, longest = self._shortest[who, None], self._longest[who, None]
         scales = shortest + shares * (longest - shortest), 8 * shares - 2
-        sigmas = self._spread[who, None] + 1 - 12 * shares
         points = np.tile(summit.x[:, None, None], (1, len(self._variables), len(shares), 1))
         for k, variable in enumerate(self._variables):
-            points[:, k, :, k] = (
-                6 * shares - 4 if variable.name == "f" else variable.at(*scales, sigmas)
-            )
-        points = points.reshape(len(who), -1, points.shape[-1])
-        values = self._values(who, points)
-        gains = values.max(1) > summit.value + tolerance(summit.value)
-        return who[gains], points[gains, values.argmax(1)[gains]]
+            if variable.is_size:
+                points[:, k, :, k] = self._space.sized(points[:, k], k, 1 - 12 * shares)
+            elif variable.name in ("f", "gamma"):
+                points[:, k, :, k] = 6 * shares - 4
+            else:
+                points[:, k, :, k] = variable.at(*scales)
+        return self._gaining(who, summit, points.reshape(len(who), -1, points.shape[-1]))
 
-    def scanned(self, who: Numbers, summit: Summit, term: int) -> tuple[Numbers, Floats]:
-        """Make one term anew at every period that the data resolve, and keep the highest peaks."""
-        own = [k for k, one in enumerate(self._variables) if one.term == term]
-        step = _FINE if self._variables[own[0]].oscillates else _COARSE
-        shortest, longest = self._shortest[who, None, None], self._longest[who, None, None]
-        count = int(np.nan_to_num((longest - shortest) / step, posinf=0).max(initial=0)) + 1
-        periods = shortest + step * (np.arange(count)[:, None] + 0.25)
-        # Beside other terms, it may have only a small share of the variance.
-        levels = np.array([-0.3] if self._alone else [-0.5, -2.5, -4.5])
-        sigmas = self._spread[who, None, None] + levels
-        points = np.tile(summit.x[:, None, None], (1, count, levels.size, 1))
+    def flipped(self, who: Numbers, summit: Summit) -> tuple[Numbers, Floats]:
+        """Change the sign of one amplitude, slope or channel at a time, and keep the best gain.
+
+        The way through zero leads over a fit that explains nothing of that channel.
+        """
+        groups: dict[object, list[int]] = {}
+        for k, variable in enumerate(self._variables):
+            if variable.signed and variable.channel is not None:
+                groups[k] = [k]
+                groups.setdefault((variable.part, variable.channel), []).append(k)
+        if not (changes := sorted(set(map(tuple, groups.values())))):
+            return who[:0], summit.x[:0]
+        points = np.repeat(summit.x[:, None], len(changes), 1)
+        for place, change in enumerate(changes):
+            points[:, place, change] *= -1
+        return self._gaining(who, summit, points)
+
+    def _profile(
+        self, who: Numbers, x: Floats, own: Sequence[int], periods: Floats, levels: Sequence[float]
+    ) -> tuple[Floats, Floats]:
+        """Make a part anew at each period but NaN. Return points and values at the best level."""
+        points = np.tile(x[:, None, None], (1, periods.shape[1], len(levels), 1))
         if self._alone:
             points[..., len(self._variables) :] = 0
         for k, variable in enumerate(self._variables):
-            if k in own:
-                points[..., k] = variable.at(periods, np.log([_QUALITY]), sigmas)
+            if k in own and variable.is_size:
+                points[..., k] = self._space.sized(points, k, np.add(levels, variable.usual_size))
+            elif k in own:
+                points[..., k] = variable.at(periods[..., None], np.log([_QUALITY]))
             elif variable.is_noise and self._alone:
-                points[..., k] = self._noise[who, None, None]
-        values = self._values(who, points, periods <= longest + step)
-        points = np.take_along_axis(points, values.argmax(2)[:, :, None, None], 2)[:, :, 0]
-        profile = values.max(2)
+                points[..., k] = self._space.roughness[who, k, None, None]
+        values = self._values(who, points, ~np.isnan(periods[..., None]))
+        best = np.take_along_axis(points, values.argmax(2)[:, :, None, None], 2)[:, :, 0]
+        return best, values.max(2)
 
-        beside = np.pad(profile, ((0, 0), (1, 1)), constant_values=-np.inf)
-        peaks = (profile > beside[:, :-2]) & (profile >= beside[:, 2:])
-        heights = np.where(peaks, profile, -np.inf)
-        wanted = peaks & (np.argsort(np.argsort(-heights, kind="stable")) < _PEAKS)
+    def scanned(self, who: Numbers, summit: Summit, own: Sequence[int]) -> tuple[Numbers, Floats]:
+        """Make one part anew at every period that the data resolve, and keep the highest peaks."""
+        step = _FINE if self._variables[own[0]].oscillates else _COARSE
+        shortest, longest = self._shortest[who, None], self._longest[who, None]
+        count = int(np.nan_to_num((longest - shortest) / step, posinf=0).max(initial=0)) + 1
+        periods = shortest + step * (np.arange(count) + 0.25)
+        periods[~(periods <= longest + step)] = np.nan
+        # Beside other terms, it may have only a small share of the variance.
+        levels = [-0.3] if self._alone else [-0.5, -2.5, -4.5]
+        points, profile = self._profile(who, summit.x, own, periods, levels)
+
+        wanted = _highest(profile)
         # A true maximum yields only to a peak that lies elsewhere, and rivals the highest.
-        firm = summit.converged & ~summit.vanishing.any(1)
+        free = (self._space.low < self._space.high)[who]
+        firm = summit.converged & ~(summit.vanishing | (summit.blocked & free)).any(1)
         top = profile.max(1, keepdims=True)
         rival = profile >= (top + profile[:, :1]) / 2
         for k in own:
-            if self._variables[k].sets_period:
-                apart = np.abs(self._period(k, points) - self._period(k, summit.x)[:, None])
-                elsewhere = apart > _NEAR * step
+            if (variable := self._variables[k]).sets_period:
+                apart = variable.period(points[..., k]) - variable.period(summit.x[:, k, None])
+                elsewhere = np.abs(apart) > _NEAR * step
                 wanted &= ~firm[:, None] | (rival & elsewhere)
                 # With its other parameters set right, a shoulder of the scan may be a peak.
                 others = np.where(elsewhere, profile, -np.inf)
                 wanted |= (others == others.max(1, keepdims=True)) & (others > top - _SHOULDER)
         return who[np.nonzero(wanted)[0]], points[wanted]
 
+    def tuned(
+        self, who: Numbers, summit: Summit, own: Sequence[int], k: int, astray: Numbers
+    ) -> tuple[Numbers, Floats]:
+        """Do the same for a line, whose period is variable k, on a grid of frequencies.
+
+        Its peaks are a cycle in the whole span apart, so even a good start may have ended on a
+        sidelobe. A member that is not `astray` looks only near its own period.
+        """
+        start, low, high = (
+            x[who, k, None] for x in (self._space.start, self._space.low, self._space.high)
+        )
+        low = np.fmax(low, np.where(astray[:, None], self._shortest[who, None], start - _FINE))
+        high = np.fmin(high, np.where(astray[:, None], self._longest[who, None], start + _FINE))
+        step = 1 / (_TO_A_CYCLE * self._surface.observed.span[who, None])
+        lowest = np.fmin(np.exp(-start) - step * _LINES / 2, np.exp(-low) - step * _LINES)
+        periods = -np.log(np.fmax(lowest, np.exp(-high)) + step * np.arange(_LINES))
+        periods[~(periods >= low)] = np.nan
+        periods = periods[:, : max((~np.isnan(periods)).sum(1).max(), 1)]
+        points, profile = self._profile(who, summit.x, own, periods, [-0.3 if self._alone else -1])
+        apart = np.abs(np.exp(-periods) - np.exp(-summit.x[:, k, None])) > _NEAR * step
+        wanted = _highest(profile) & (apart | ~summit.converged[:, None])
+        return who[np.nonzero(wanted)[0]], points[wanted]
+
     def proposed(self, who: Numbers, summit: Summit) -> tuple[Numbers, Floats]:
         """Return all starts that are worth a climb, for members whose best points are `summit`."""
         lost, astray = ~summit.converged, self.astray(who, summit)
-        found = (
-            [self.probed(who[lost], Summit(*(one[lost] for one in summit)))] if lost.any() else []
-        )
-        for term in sorted({one.term for one in self._variables if not one.is_noise}):
-            own = [k for k, one in enumerate(self._variables) if one.term == term]
+        found = [self.probed(who[lost], summit.of(lost))] if lost.any() else []
+        found.append(self.flipped(who, summit))
+        for part in sorted({one.part for one in self._variables if not one.is_noise}):
+            own = [k for k, one in enumerate(self._variables) if one.part == part]
             chosen = astray[:, own].any(1)
-            if chosen.any():
-                part = Summit(*(one[chosen] for one in summit))
-                found.append(self.scanned(who[chosen], part, term))
-        members, points = zip((who[:0], summit.x[:0]), *found, strict=True)
-        return np.concatenate(members), np.concatenate(points)
+            lines = [
+                k for k in own if self._variables[k].is_line and self._variables[k].sets_period
+            ]
+            if lines:
+                for first in range(0, len(who), _AT_ONCE // _LINES):
+                    some = np.arange(len(who))[first : first + _AT_ONCE // _LINES]
+                    found.append(
+                        self.tuned(who[some], summit.of(some), own, lines[0], chosen[some])
+                    )
+            elif chosen.any():
+                found.append(self.scanned(who[chosen], summit.of(chosen), own))
+        members, points = map(np.concatenate, zip(*found, strict=True))
+        order = np.argsort(members, kind="stable")
+        return members[order], points[order]
+
+
+def _highest(profile: Floats) -> Numbers:
+    """Return which entries of each row are its highest peaks."""
+    beside = np.pad(profile, ((0, 0), (1, 1)), constant_values=-np.inf)
+    peaks = (profile > beside[:, :-2]) & (profile >= beside[:, 2:])
+    heights = np.where(peaks, profile, -np.inf)
+    found: Numbers = peaks & (np.argsort(np.argsort(-heights, kind="stable")) < _PEAKS)
+    return found

@@ -11,27 +11,58 @@ from hard.registry import check
 from quasishift import gp
 
 
-def gain_nearby(best, y):
-    """What SciPy's optimizer gains from a fit, within a twentieth of each parameter."""
-    start, spread = np.log(best.kernel.parameters), y.std()
+def gain_nearby(best, y, bounds=None, **others):
+    """What SciPy's optimizer gains from a fit, within a twentieth of each parameter.
+
+    `bounds` go by full names, and `others` are further arguments of the process.
+    """
+    start, names = np.r_[best.kernel.parameters, best.mean], (*best.kernel.names, "mean")
+    units = np.r_[np.abs(start[:-1]), y.std()]
+    limits = np.array([(bounds or {}).get(name, (-np.inf, np.inf)) for name in names])
+    room = ((limits - start[:, None]) / units.clip(1e-300)[:, None]).clip(-0.05, 0.05)
 
     def loss(x):
-        kernel = best.kernel.with_parameters(np.exp(start + x[:-1]))
-        process = gp.GaussianProcess(
-            kernel, best.t, diag=best.diag, mean=best.mean + spread * x[-1]
-        )
-        value, slopes = process.value_and_grad(y)
-        return -value, -np.r_[slopes.parameters * kernel.parameters, -spread * slopes.y.sum()]
+        *parameters, mean = start + units * x
+        kernel = best.kernel.with_parameters(parameters)
+        process = gp.GaussianProcess(kernel, best.t, diag=best.diag, mean=mean, **others)
+        value, slopes = process.value_and_grad(y, quiet=True)
+        return -max(value, -1e30), -units * np.r_[slopes.parameters, -slopes.y.sum()]
 
-    x = np.zeros(len(start) + 1)
-    found = scipy.optimize.minimize(
-        loss, x, jac=True, method="TNC", bounds=[(-0.05, 0.05)] * len(x)
-    )
-    return loss(x)[0] - found.fun
+    x = np.zeros(len(start))
+    return loss(x)[0] - scipy.optimize.minimize(loss, x, jac=True, method="TNC", bounds=room).fun
 
 
-@check(0.5)
-def fits(rng):
+def _by_differences(best, y, free, **others):
+    """The inverse curvature in the parameters themselves, from log-likelihoods alone."""
+    centre = np.r_[best.kernel.parameters, best.mean]
+    steps = 0.003 * np.sqrt(best.covariance.diagonal())
+    moves = np.eye(len(centre))[free] * steps[:, None]
+    signs = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])[:, :, None, None, None]
+    points = centre + signs[:, 0] * moves[:, None] + signs[:, 1] * moves
+    kernel = best.kernel.with_parameters(points[..., :-1])
+    process = gp.GaussianProcess(kernel, best.t, diag=best.diag, mean=points[..., -1:], **others)
+    bends = np.tensordot([-1, 1, 1, -1], process.log_likelihood(y), 1) / 4
+    return np.linalg.inv(bends) * np.outer(steps, steps)
+
+
+def assert_is_the_curvature(best, y, free, **others):
+    expected = _by_differences(best, y, free, **others)
+    errors = np.sqrt(expected.diagonal())
+    assert np.abs((best.covariance - expected) / np.outer(errors, errors)).max() < 5e-3
+    np.testing.assert_array_equal(best.covariance, best.covariance.T)
+
+
+def _quietly(process, y, **options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", "the fit has not converged")
+        best = process.fit(y, **options)
+    assert bool(caught) != best.converged
+    assert best.converged or np.isnan(best.covariance).all()
+    return best
+
+
+def _problem(rng):
+    """Return a process, a draw from it, and a wild start."""
     n, unit = int(decades(rng, 1.7, 2.6)), decades(rng, -6, 6)
     t = times(rng, n) * n / 10
 
@@ -42,17 +73,40 @@ def fits(rng):
     kernel = random_kernel([pick(rng, *KINDS[:6]) for _ in range(pick(rng, 1, 1, 1, 2))], draw)
     kernel += gp.White(sigma=unit * decades(rng, -1.5, -0.3))
     diag = pick(rng, 0, unit**2 * rng.uniform(0.005, 0.02, n))
-    y = gp.GaussianProcess(kernel, t, diag=diag, mean=10 * unit).sample(rng=rng)
+    truth = gp.GaussianProcess(kernel, t, diag=diag, mean=10 * unit)
+    y = truth.sample(rng=rng)
     start = kernel.with_parameters(kernel.parameters * decades(rng, -3, 3, len(kernel.names)))
-    process = gp.GaussianProcess(start, t, diag=diag, mean=y.mean())
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.filterwarnings("always", "the fit has not converged")
-        best = process.fit(y)
-    assert bool(caught) != best.converged
+    return truth, y, gp.GaussianProcess(start, t, diag=diag, mean=y.mean())
+
+
+@check(0.5)
+def fits(rng):
+    truth, y, process = _problem(rng)
+    best = _quietly(process, y)
     assert best.log_likelihood(y) >= process.log_likelihood(y)
     if best.converged:
         assert gain_nearby(best, y) <= 1e-4
         return True
     # A warning is right if the truth is no better, as the best point then lies at infinity.
-    truth = gp.GaussianProcess(kernel, t, diag=diag, mean=10 * unit)
     return best.log_likelihood(y) >= truth.log_likelihood(y)
+
+
+@check(0.1)
+def bounded_fits(rng):
+    """The bounds are near the truth, and often leave it out."""
+    truth, y, process = _problem(rng)
+    values, names = np.r_[truth.kernel.parameters, truth.mean], (*truth.kernel.names, "mean")
+    ends = np.sort(values[:, None] * decades(rng, -1, 1, (len(values), 2)))
+    ends[-1] = np.sort(truth.mean + y.std() * rng.normal(size=2))
+    ends = np.where(rng.random(ends.shape) < 0.5, ends, [-np.inf, np.inf])
+    bounds = dict(zip(names, map(tuple, ends), strict=True))
+    best = _quietly(process, y, bounds=bounds)
+    found = np.r_[best.kernel.parameters, best.mean]
+    np.testing.assert_array_equal(found, found.clip(*ends.T))
+    if best.converged:
+        assert gain_nearby(best, y, bounds) <= 1e-4
+        return True
+    *parameters, mean = values.clip(*ends.T)
+    near = truth.kernel.with_parameters(parameters)
+    near = gp.GaussianProcess(near, truth.t, diag=truth.diag, mean=mean)
+    return best.log_likelihood(y) >= near.log_likelihood(y)

@@ -1,0 +1,102 @@
+"""Reads what the user says of a fit: which parameters stay, and how far the others may go."""
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from .._base.types import Floats, Numbers
+from ._kernel import Role
+
+Fixed: TypeAlias = Iterable[str | int] | str
+Bounds: TypeAlias = Mapping[str, tuple[float | None, float | None]] | None
+
+
+class Choices(NamedTuple):
+    """Each has an entry for every parameter, and a last one for the mean."""
+
+    free: Numbers
+    low: Floats
+    high: Floats
+
+
+def _named(argument: str, entry: object, known: Sequence[str]) -> Numbers:
+    """Return which are meant. A name may leave out its prefix, its index or both."""
+    chosen = np.zeros(len(known), bool)
+    for k, name in enumerate(known):
+        if isinstance(entry, str):
+            forms = name, name.rpartition(".")[2]
+            chosen[k] = any(entry in (form, form.partition("[")[0]) for form in forms)
+        elif isinstance(entry, numbers.Real) and not isinstance(entry, bool):
+            chosen[k] = entry == k and name != "mean"
+    if not chosen.any():
+        raise ValueError(f"{argument} must name some of {', '.join(known)}, but has {entry!r}")
+    return chosen
+
+
+def _interval(entry: object, pair: Any) -> tuple[float, float]:  # noqa: ANN401
+    said = f"the bounds of {entry!r} must"
+    ends = pair.tolist() if isinstance(pair, np.ndarray) else pair
+    if (
+        not isinstance(ends, tuple | list)
+        or len(ends) != 2
+        or not all(end is None or _is_real(end) for end in ends)
+    ):
+        raise TypeError(f"{said} be (low, high), each a number or None, but are {pair!r}")
+    low = -math.inf if ends[0] is None else float(ends[0])
+    high = math.inf if ends[1] is None else float(ends[1])
+    if not low <= high or math.inf in (low, -high):
+        raise ValueError(f"{said} have a number between them, low first, but are ({low}, {high})")
+    return low, high
+
+
+def _is_real(value: object) -> bool:
+    array = np.asarray(value, object)
+    return array.ndim == 0 and isinstance(array.item(), numbers.Real)
+
+
+def choices(
+    names: Sequence[str],
+    roles: Sequence[Role],
+    fixed: Fixed,
+    bounds: Bounds,
+    given: Sequence[Any],
+    *,
+    mean_may_move: bool,
+) -> Choices:
+    """Check `fixed` and `bounds`. `given` has the values of each parameter, and then the mean."""
+    known = [*names, "mean"]
+    free = np.array([not role.held for role in roles] + [mean_may_move])
+    if not isinstance(fixed, Iterable | numbers.Integral):
+        raise TypeError(f"fixed must be names or places of parameters, but is {fixed!r}")
+    for entry in [fixed] if isinstance(fixed, str | numbers.Integral) else fixed:
+        free[_named("fixed", entry, known)] = False
+
+    if not isinstance(bounds, Mapping | None):
+        raise TypeError(f"bounds must be a dict such as {{name: (low, high)}}, but is {bounds!r}")
+    lows, highs = np.full(len(known), -np.inf), np.full(len(known), np.inf)
+    for name, pair in (bounds or {}).items():
+        chosen, (low, high) = _named("bounds", name, known), _interval(name, pair)
+        for k in () if (chosen & free).any() else np.flatnonzero(chosen).tolist():
+            if np.any((given[k] < low) | (given[k] > high)):
+                raise ValueError(
+                    f"{known[k]} is outside its bounds ({low}, {high}), and the fit does not "
+                    "move it; give it a value within them"
+                )
+        chosen &= free
+        lows[chosen], highs[chosen] = np.fmax(lows[chosen], low), np.fmin(highs[chosen], high)
+
+    for k in np.flatnonzero(free).tolist():
+        if lows[k] > highs[k]:
+            raise ValueError(f"{known[k]} has several bounds, and no value is within them all")
+        if k == len(roles) or roles[k].signed:
+            continue
+        if highs[k] <= 0:
+            raise ValueError(f"{known[k]} is positive, but its upper bound is {highs[k]}")
+        if lows[k] <= 0 and not given[k].all():
+            raise ValueError(
+                f"{known[k]} is zero, and has no logarithm; start it higher, or name it in fixed"
+            )
+    return Choices(free, lows, highs)
