@@ -25,9 +25,10 @@ def dot(a: Floats, b: Floats) -> Floats:
     return found
 
 
-def outer(a: Floats, b: Floats) -> Floats:
+def outer(a: Numbers, b: Numbers) -> Floats:
     """Return the outer product of each pair of rows."""
-    return a[:, :, None] * b[:, None, :]
+    found: Floats = a[:, :, None] * b[:, None, :]
+    return found
 
 
 def without(bends: Floats, still: Numbers) -> Floats:

@@ -49,7 +49,8 @@ def _gaps_last(y: Floats) -> Numbers | None:
 def _taken(values: Any, order: Numbers | None) -> Any:  # noqa: ANN401
     if order is None or np.shape(values)[-1:] != order.shape[-1:]:
         return values
-    return np.take_along_axis(*np.broadcast_arrays(values, order), -1)
+    values, order = np.broadcast_arrays(values, order)
+    return np.take_along_axis(values, order, -1)
 
 
 def _beside(design: Floats, values: Floats) -> Floats:

@@ -204,7 +204,7 @@ class Starts:
         found.append(self.flipped(who, summit))
         for part in sorted({one.part for one in self._variables if not one.is_noise}):
             own = [k for k, one in enumerate(self._variables) if one.part == part]
-            chosen = astray[:, own].any(1)
+            chosen = np.asarray(astray[:, own].any(1))
             lines = [
                 k for k in own if self._variables[k].is_line and self._variables[k].sets_period
             ]

@@ -129,12 +129,12 @@ def _unit(
     """Return the last three fields of a `Variable`, in a term that is multiplied by `weight`."""
     role = roles[place]
     if role.field not in _SIZES:
-        return False, 1, ()
+        return False, 1.0, ()
     held = [k for k, one in enumerate(roles) if one.term == role.term and one.held]
     # What is added to a held size counts in that, and what multiplies one makes up for it.
     of_channels = role.field in ("amplitude", "slope")
     beside = [k for k in held if k < place and (roles[k].leaf == role.leaf or not of_channels)]
-    factor = 1 if beside or not weight else weight**-0.5
+    factor = 1.0 if beside or not weight else weight**-0.5
     powers, sign = _to_size(roles, place), 1.0 if beside else -1.0
     for k in beside[-1:] or held:
         powers += [(k, sign), *((j, -sign * power) for j, power in _to_size(roles, k))]

@@ -81,7 +81,7 @@ def test_channels_in_their_own_units_and_at_their_own_levels(rng, points):
     y = gp.GaussianProcess(kernel, t, channel=channel).sample(rng=rng)
     plain = gp.GaussianProcess(kernel, t, **more).fit(y)
     start = gp.Channels(gp.SHO(omega=1e-5, quality=1), amplitude=[0, 0, 0], slope=[0, 0, 0])
-    start += gp.Channels(gp.White(sigma=1), amplitude=[0, 0, 0])
+    start += gp.Channels(gp.White(sigma=1), amplitude=[1, 1, 1])
     found = gp.GaussianProcess(start, 86400 * t, **more).fit((y + 1e3) * units[channel])
     scales = np.r_[1 / 86400, 1, 1, units, 86400 * units, 1, units]
     np.testing.assert_allclose(
