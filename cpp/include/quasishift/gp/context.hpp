@@ -1,87 +1,123 @@
-// Everything that the filter and its adjoint read and write, beside their states.
+// Everything that a filter and its adjoint read and write, beside their states.
 #pragma once
 
 #include <algorithm>
 #include <cfloat>
 
+#include "quasishift/core/numbers/wide.hpp"
 #include "quasishift/gp/feed.hpp"
-#include "quasishift/gp/verdict.hpp"
+#include "quasishift/gp/state.hpp"
 
 namespace quasishift::detail::gp {
 
-/// Some of the rows that were read, which are in the tables from `top` on.
+/// Some of the rows that were read, which are in the table from `top` on.
 template <class T>
 struct Run {
   Index begin, count, top;
   T* records;  ///< Null if none are wanted.
   Goal goal;   ///< That of the records.
+  T* sums;     ///< The slopes of a gradient, or the packed Gram matrix of the columns. Or null.
 };
 
 template <class T>
 class Context {
  public:
+  using Real = Plain<T>;
+
   explicit Context(const Request& request)
       : model(request.model),
+        columns(request.columns),
+        places{request.is_sum() ? model.order : model.order - 1},
         feed(request),
-        sigmas(model.parts()),
-        picked(model.parts() + 1),
-        scratch(7 * model.order()),
+        sigmas(model.part_count()),
+        observed(model.sights * model.order),
+        variances(model.order + 1),
+        picked(is_posterior(request.goal) ? model.sights * (model.order + 1) : 0),
+        scratch(request.is_sum() ? 7 * model.order
+                                 : model.order * (2 * model.order + 6) + model.entries + columns),
+        first(columns),
         request_(request) {}
 
   /// Takes a member for each lane.
   void take(const PerLane<Member>& members) {
     feed.take(members);
-    variance = T(0.0);
-    for (Index k = 0; k < model.parts(); ++k) {
-      sigmas[k] = T(feed.sigma(k));
-      variance = variance + sigmas[k] * sigmas[k];
+    for (Index i = 0; i < observed.size(); ++i) observed[i] = feed.number(model.observed + i);
+    for (Index k = 0; k < model.part_count(); ++k) {
+      const Part& part = model.part(k);
+      sigmas[k] = T(observed[part.state]);
+      for (Index i = 0; i < part.size; ++i)
+        variances[part.state + i] = Packing<Real>::row_of(feed.tables[k].variance(i));
     }
-    floor = std::is_same_v<T, Wide> ? T(0.0) : (variance + 1.0) * (kUnderflow / kUnitOf<T>);
+    Real& most = variances[model.order] = 0.0;
+    for (Index c = 0; c < model.sights; ++c)
+      most = max(most, variance_of(model.observed + c * model.order));
+    floor = std::is_same_v<T, Wide> ? T(0.0) : T((most + 1.0) * (kUnderflow / kUnitOf<T>));
     white = T(0.0);
-    for (const Index place : model.whites()) {
-      T sigma(0.0);
-      for (Index lane = 0; lane < kWidthOf<T>; ++lane)
-        set_lane(sigma, lane, members[lane].parameters[place]);
+    for (Index k = 0; model.channels == 1 && k < model.whites; ++k) {
+      const T sigma(feed.number(model.white + k));
       white = white + sigma * sigma;
     }
-    if (request_.goal <= Goal::gradient) return;
-    for (Index lane = 0; lane < kWidthOf<T>; ++lane) pick(members[lane], lane);
+    picks_parts = false;
+    for (Index lane = 0; lane < kWidthOf<T> && is_posterior(request_.goal); ++lane)
+      pick(members[lane], lane);
   }
 
   const Model& model;
-  Feed<Plain<T>> feed;
-  Small<T> sigmas;      ///< The observation h has these at the first state of each part.
-  Small<T> picked;      ///< The same, and then the weight of s, in what a posterior is wanted of.
-  T variance = T(0.0);  ///< The prior one of s.
+  Index columns;
+  Places places;
+  Feed<Real> feed;
+  Small<T> sigmas;        ///< h at the first state of each part.
+  Small<Real> observed;   ///< h for each sight.
+  Small<Real> variances;  ///< About the prior ones of x, and then the largest of hᵀx.
+  /// For each sight, the weights of x and then of s in what a posterior is wanted of.
+  Small<Real> picked;
+  bool picks_parts = false;  ///< Whether any weight of x is not zero.
   T white = T(0.0);
   T floor = T(0.0);  ///< Stands for what underflow may have lost.
   T slack = T(0.0);  ///< Is added to a posterior variance, for its error to be held against.
-  Plain<T> picked_variance = 0.0;  ///< The prior one.
-  Plain<T> most_gain = 0.0;        ///< As in a `Summary`, for the rows that have gone back.
+  Real picked_variance = 0.0;  ///< The largest prior one.
+  Real most_gain = 0.0;        ///< As in a `Summary`, for the rows that have gone back.
   Small<T> scratch;
-  Columns<Plain<T>> first, second;
+  Columns<Real> first, second;
 
  private:
   static constexpr double kUnderflow = 0x1p-960;
 
-  /// Terms that have most of the prior variance are taken as s less the others, since the data fix
-  /// them about as well as they fix s.
+  /// About that of the sum whose weights are the numbers from `place` on.
+  Real variance_of(Index place) const {
+    Real sum = 0.0;
+    for (Index i = 0; i < model.order; ++i)
+      sum = sum + feed.number(place + i) * (feed.number(place + i) * variances[i]);
+    return sum;
+  }
+
+  /// If s is a state, terms that have most of the prior variance are taken as s less the others,
+  /// since the data fix them about as well as they fix s.
   void pick(const Member& member, Index lane) {
-    const bool* const terms = request_.picked;
-    const double all = std::min(prior_variance(model, member, nullptr), DBL_MAX);
-    const double own = prior_variance(model, member, terms);
-    const bool whole = terms == nullptr || own + own > all;
-    for (Index k = 0; k < model.parts(); ++k) {
-      const bool wanted = terms == nullptr || terms[model.part(k).term];
-      const double sigma = lane_of(feed.sigma(k), lane);
-      set_lane(picked[k], lane, wanted == whole ? 0 : whole ? -sigma : sigma);
+    const double all = std::min(lane_of(variances[model.order], lane), DBL_MAX);
+    double least = kInfinity;
+    double most = 0;
+    for (Index c = 0; c < model.sights; ++c) {
+      const Index place = model.wanted + c * model.order;
+      const double own = lane_of(variance_of(place), lane);
+      const bool whole = request_.is_sum() && model.derivative == 0 &&
+                         (model.wanted == model.observed || own + own > all);
+      for (Index i = 0; i < model.order; ++i) {
+        const double weight =
+            member.numbers[place + i] - (whole ? member.numbers[model.observed + i] : 0);
+        set_lane(picked[c * (model.order + 1) + i], lane, weight);
+        picks_parts = picks_parts || weight != 0;
+      }
+      set_lane(picked[c * (model.order + 1) + model.order], lane, whole ? 1 : 0);
+      least = std::min(least, own);
+      most = std::max(most, own);
     }
-    set_lane(picked[model.parts()], lane, whole ? 1 : 0);
-    set_lane(picked_variance, lane, own);
+    set_lane(picked_variance, lane, most);
     // Without noise a variance may be truly zero, and is then right only beside the prior one.
     const bool positive =
-        request_.goal == Goal::variance && own > 0 && least_noise(request_, member) > 0;
-    set_lane(slack, lane, positive ? -kUnderflow * (all + 1) : all * kUnitOf<T>);
+        request_.goal == Goal::variance && least > 0 && least_noise(request_, member) > 0;
+    const double scale = model.derivative > 0 ? most : all;
+    set_lane(slack, lane, positive ? -kUnderflow * (scale + 1) : scale * kUnitOf<T>);
   }
 
   const Request& request_;

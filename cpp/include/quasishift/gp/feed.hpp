@@ -1,145 +1,110 @@
-// The rows of a process, made from its times and parameters a few at a time, and never stored.
+// The rows of a process, made from its times and numbers a few at a time, and never stored.
 #pragma once
 
 #include <algorithm>
 
 #include "quasishift/engine/series.hpp"
+#include "quasishift/gp/columns.hpp"
 #include "quasishift/gp/request.hpp"
-#include "quasishift/gp/transitions.hpp"
+#include "quasishift/gp/tables.hpp"
 
 namespace quasishift::detail::gp {
 
-/// Columns of vectors. For `Real` = `Vector` each vector is an entry of one row, for all lanes;
-/// with fewer lanes it is that entry of a run of rows, so that even one system fills the vector.
+/// Which lanes are of channel c.
 template <class Real>
-class Columns {
- public:
-  static constexpr Index kRun = Vector::kWidth / kWidthOf<Real>;
-  static constexpr Index runs(Index rows) { return (rows + kRun - 1) / kRun; }
-
-  struct Row {
-    const Real* first;
-    QUASISHIFT_INLINE const Real& operator[](Index entry) const { return first[entry * kRun]; }
-  };
-
-  explicit Columns(Index entries = 1) : entries_(entries) {}
-
-  void reserve(Index rows) { vectors_.reserve(runs(rows) * entries_); }
-
-  Index entries() const { return entries_; }
-  Vector* vectors() { return vectors_.data(); }
-  /// For a single column, its rows in order.
-  Real* values() { return reinterpret_cast<Real*>(vectors_.data()); }
-  const Real* values() const { return reinterpret_cast<const Real*>(vectors_.data()); }
-
-  QUASISHIFT_INLINE Row row(Index k) const {
-    const auto run = static_cast<Index>(static_cast<std::size_t>(k) / kRun);
-    return {values() + run * kRun * (entries_ - 1) + k};
-  }
-
- private:
-  Index entries_;
-  Small<Vector> vectors_;
-};
-
-inline Index table_width(const Model& model, bool slopes) {
-  Index width = 0;
-  for (Index size = 1; size <= 3; ++size) {
-    width += model.counts().data()[size - 1] *
-             (slopes ? entry_count(size) * slope_count(size) : table_count(size));
-  }
-  return width;
+QUASISHIFT_INLINE auto is_channel(const Real& channel, Index c) {
+  return Real(0.5) > magnitude(channel - static_cast<double>(c));
 }
 
 template <class Real>
-class Feed {
+class Feed : public Packing<Real> {
  public:
-  using Table = Columns<Real>;
+  using Packing<Real>::kRun;
+  using Packing<Real>::runs;
   static constexpr Index kWidth = kWidthOf<Real>;
 
   explicit Feed(const Request& request)
-      : table(table_width(request.model, false)),
-        slopes(request.goal == Goal::gradient ? table_width(request.model, true) : 0),
+      : tables(request.model),
+        table(request.model.entries),
+        adjoint(request.model.entries),
+        residuals(request.columns),
         request_(request),
-        coefficients_(request.model.parts()),
-        sigmas_(request.model.parts()) {}
+        model_(request.model),
+        numbers_(model_.numbers + model_.channels) {}
 
-  /// For blocks of up to `length` rows, of which the tables hold `tabled` at a time.
+  /// For blocks of up to `length` rows, of which the table holds `tabled` at a time.
   void reserve(Index length, Index tabled) {
     table.reserve(tabled);
-    slopes.reserve(tabled);
-    for (Table* column : {&residuals, &noises, &seen, &steps_}) column->reserve(length);
-    spare_.reserve(length + 2 * Table::kRun);
+    for (Columns<Real>* own : {&residuals, &noises, &seen, &steps}) own->reserve(length);
+    if (model_.channels > 1) channels.reserve(length);
+    spare_.reserve(length + 2 * kRun);
   }
 
   /// Takes a member for each lane.
   void take(const PerLane<Member>& members) {
     members_ = members;
-    for (Index k = 0; k < request_.model.parts(); ++k) {
-      const Part& part = request_.model.part(k);
-      Constants constants;
-      for (Index lane = 0; lane < kWidth; ++lane) {
-        if (lane == 0 || members[lane].parameters != members[lane - 1].parameters)
-          constants = constants_of(part, members[lane].parameters);
-        for (Index row = 0; row < Table::kRun; ++row)
-          coefficients_[k].set(row * kWidth + lane, constants);
-        set_lane(sigmas_[k], lane, constants.sigma);
-      }
-      if (part.form == Form::oscillator) coefficients_[k].derive_oscillator();
+    for (Index k = 0; k < model_.numbers; ++k) {
+      for (Index lane = 0; lane < Vector::kWidth; ++lane)
+        numbers_[k].set(lane, members[lane % kWidth].numbers[k]);
     }
+    for (Index c = 0; c < model_.channels; ++c) {
+      const Vector* const sigmas = numbers_.data() + model_.white + c * model_.whites;
+      Vector& variance = numbers_[model_.numbers + c] = 0.0;
+      for (Index k = 0; k < model_.whites; ++k) variance = variance + sigmas[k] * sigmas[k];
+    }
+    tables.take(numbers_.data());
   }
 
   const Member& member(Index lane) const { return members_[lane]; }
-  const Real& sigma(Index part) const { return sigmas_[part]; }
+  Real number(Index k) const { return Feed::row_of(numbers_[k]); }
 
   /// Reads the steps into `count` rows of each lane, from its own start on.
   void read_steps(const PerLane<Index>& starts, Index count) {
     Real* const times = spare_.values() + 1;
     read(starts, count, times, [](const Member& own) { return Strided<double>{own.times, 1}; });
-    std::fill_n(times + count, Table::kRun - 1, times[count - 1]);
+    std::fill_n(times + count, kRun - 1, times[count - 1]);
     for (Index lane = 0; lane < kWidth; ++lane) {
       set_lane(times[-1], lane,
                starts[lane] > 0 ? members_[lane].times[starts[lane] - 1] : -kInfinity);
     }
     const auto* const flat = reinterpret_cast<const double*>(times);
-    for (Index run = 0; run < Table::runs(count); ++run) {
+    for (Index run = 0; run < runs(count); ++run) {
       const Vector later = Vector::load(flat + run * Vector::kWidth);
-      steps_.vectors()[run] =
+      steps.vectors()[run] =
           request_.steps ? later : later - Vector::load(flat + run * Vector::kWidth - kWidth);
     }
   }
 
-  /// Reads their data too. A row that is not `seen` has a residual of 0 and a noise of 1.
+  /// Reads their data too. A row that is not `seen` has a noise of 1, and in the first column a
+  /// residual of 0. White noise is included if there are several channels.
   void read_data(const PerLane<Index>& starts, Index count) {
     read_steps(starts, count);
-    read(starts, count, residuals.values(),
-         [](const Member& own) { return Strided<double>{own.y, 1}; });
+    for (Index j = 0; j < request_.columns; ++j) {
+      read(starts, count, residuals.values(j),
+           [&](const Member& own) { return Strided<double>{own.y + j * request_.rows, 1}; });
+    }
     read(starts, count, noises.values(), [](const Member& own) { return own.noise; });
     read(starts, count, spare_.values(), [](const Member& own) { return own.mean; });
-    for (Index run = 0; run < Table::runs(count); ++run) {
+    for (const Columns<Real>* own : {&residuals, &noises, &spare_}) own->pad(count);
+    if (model_.channels > 1) read_channels(starts, count);
+    for (Index run = 0; run < runs(count); ++run) {
       const Vector y = residuals.vectors()[run];
       const Vector given = Vector(kInfinity) > magnitude(y);
-      residuals.vectors()[run] = select(given, y - spare_.vectors()[run], Vector(0.0));
+      residuals.vectors()[run] = masked(y - spare_.vectors()[run], given);
       noises.vectors()[run] = select(given, noises.vectors()[run], Vector(1.0));
-      seen.vectors()[run] = select(given, Vector(1.0), Vector(0.0));
+      seen.vectors()[run] = masked(Vector(1.0), given);
     }
   }
 
-  /// Fills the tables, from their top, for `count` of the rows that were read.
-  void tabulate(Index begin, Index count, bool with_slopes) {
-    Target target{table.vectors(), table.entries(), with_slopes ? slopes.vectors() : nullptr,
-                  slopes.entries()};
-    for (Index k = 0; k < request_.model.parts(); ++k) {
-      const Part& part = request_.model.part(k);
-      fill_part(part, coefficients_[k], steps_.vectors() + begin / Table::kRun, Table::runs(count),
-                target);
-      target.entries += table_count(part.size);
-      if (with_slopes) target.slopes += entry_count(part.size) * slope_count(part.size);
-    }
+  /// Fills the table, from its top, for `count` of the rows that were read.
+  void tabulate(Index begin, Index count) {
+    tables.fill(steps.vectors() + begin / kRun, runs(count), table.vectors());
   }
 
-  Table table, slopes;
-  Table residuals, noises, seen;
+  Tables<> tables;
+  Table<Real> table;
+  Table<Real> adjoint;  ///< For one run of rows, as in `Pulled`.
+  Columns<Real> residuals, noises, seen, steps, channels;
 
  private:
   template <class Field>
@@ -149,11 +114,24 @@ class Feed {
         .read(to, count, count);
   }
 
+  void read_channels(const PerLane<Index>& starts, Index count) {
+    read(starts, count, channels.values(), [](const Member& own) { return own.channel; });
+    channels.pad(count);
+    const Vector last = static_cast<double>(model_.channels - 1);
+    for (Index run = 0; run < runs(count); ++run) {
+      const Vector own = min(max(channels.vectors()[run], Vector(0.0)), last);
+      channels.vectors()[run] = own;
+      Vector& noise = noises.vectors()[run];
+      for (Index c = 0; model_.whites > 0 && c < model_.channels; ++c)
+        noise = noise + masked(numbers_[model_.numbers + c], is_channel(own, c));
+    }
+  }
+
   const Request& request_;
+  const Model& model_;
   PerLane<Member> members_{kMostLanes};
-  Table steps_, spare_;
-  Small<Coefficients> coefficients_;
-  Small<Real> sigmas_;
+  Columns<Real> spare_;
+  Small<Vector> numbers_;  ///< And then the variance of white noise in each channel.
 };
 
 }  // namespace quasishift::detail::gp

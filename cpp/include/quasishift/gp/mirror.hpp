@@ -8,26 +8,37 @@
 #include "quasishift/core/monitor.hpp"
 #include "quasishift/core/small.hpp"
 #include "quasishift/gp/request.hpp"
+#include "quasishift/gp/translator.hpp"
 
 namespace quasishift::detail::gp {
 
 class Mirror {
  public:
   /// The image wants variances alone, and so has zeros for data. It shares the member's outcome.
-  Member reflect(const Request& request, const Member& member) {
+  Member reflect(const Request& request, Translator& translator, const Member& member) {
     rows_ = request.rows;
-    values_.reserve(4 * rows_);
+    const Index channels = request.model.channels > 1 ? rows_ : 0;
+    values_.reserve((3 + request.columns) * rows_ + channels + request.model.numbers);
     double* const times = values_.data() + rows_;
-    double* const y = times + rows_;
-    double* const noise = y + rows_;
+    double* const noise = times + rows_;
+    double* const y = noise + rows_;
+    double* const channel = y + request.columns * rows_;
+    double* const numbers = channel + channels;
     for (Index k = 0, own = rows_ - 1; k < rows_; ++k, --own) {
       poll_at(k);
       times[k] = !request.steps ? -member.times[own] : k > 0 ? member.times[own + 1] : kInfinity;
       y[k] = member.y[own] * 0.0;
       noise[k] = member.noise[own];
+      if (channels > 0) channel[k] = member.channel[own];
     }
-    return {member.parameters, times,   y,       {noise, 1}, {&kZero, 0},
-            member.outcome,    &value_, nullptr, nullptr,    values_.data()};
+    translator.translate(member.parameters, numbers, true);
+    Member image{member.parameters, times, y, {noise, 1}};
+    if (channels > 0) image.channel = {channel, 1};
+    image.outcome = member.outcome;
+    image.value = &value_;
+    image.second = values_.data();
+    image.numbers = numbers;
+    return image;
   }
 
   /// Gives the member the variances that it lacks. Returns whether it then has all.
@@ -42,8 +53,6 @@ class Mirror {
   }
 
  private:
-  static constexpr double kZero = 0;
-
   Index rows_ = 0;
   Small<double> values_;  ///< The variances of the image, and then its inputs.
   double value_ = 0;

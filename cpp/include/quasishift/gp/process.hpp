@@ -17,7 +17,7 @@ struct Gradient {
   Eigen::VectorXd parameters, y, diag;
 };
 
-/// The posterior of the process, without its noise.
+/// The posterior of the process. Only that of a point which is left out includes the noise.
 struct Prediction {
   Eigen::VectorXd mean, variance;
 };
@@ -44,6 +44,14 @@ class GaussianProcess {
 
   const Kernel& kernel() const { return kernel_; }
 
+  /// The same process with a channel for each point, which a kernel with channels needs.
+  GaussianProcess with_channels(const ChannelsRef& channel) const {
+    Kernel::detail_channels(Blueprint(kernel_.detail_terms()), channel, times_.size());
+    GaussianProcess other = *this;
+    other.channel_ = channel;
+    return other;
+  }
+
   template <class = void>
   double log_likelihood(const VectorRef& y, Index workers = 0) const {
     return run_one(Goal::likelihood, y, workers).value;
@@ -55,13 +63,18 @@ class GaussianProcess {
                                   Index workers = 0) const {
     detail::require_rows(parameters.rows(), kernel_.parameters().size(), "parameters");
     require_data(y);
+    const auto column = [&](Index k) { return parameters.col(k).data(); };
     Eigen::VectorXd values(parameters.cols());
+    const Blueprint blueprint(detail::gp::settled(kernel_.detail_terms(), values.size(), column));
+    const Eigen::VectorXd channels = Kernel::detail_channels(blueprint, channel_, y.size());
     detail::Small<Outcome> outcomes(values.size());
     const auto member = [&](Index k) {
-      return member_of(parameters.col(k).data(), y, outcomes[k], values(k));
+      detail::gp::Member own = member_of(y, channels, outcomes[k], values(k));
+      own.parameters = column(k);
+      return own;
     };
-    detail::gp::run({Goal::likelihood, kernel_.detail_model(), y.size(), values.size(), member,
-                     false, nullptr, workers});
+    detail::gp::run(blueprint, {Goal::likelihood, blueprint.model(), y.size(), values.size(),
+                                member, false, 1, workers});
     return values;
   }
 
@@ -70,34 +83,66 @@ class GaussianProcess {
     return run_one(Goal::gradient, y, workers);
   }
 
+  /// The slopes of the log-likelihood in the times.
+  template <class = void>
+  Eigen::VectorXd time_slopes(const VectorRef& y, Index workers = 0) const {
+    Eigen::VectorXd slopes(y.size());
+    run_one(Goal::gradient, y, workers, 0, slopes.data());
+    return slopes;
+  }
+
+  /// K⁻¹b.
+  template <class = void>
+  Eigen::VectorXd solve(const VectorRef& b, Index workers = 0) const {
+    return run_one(Goal::solve, b, workers).y;
+  }
+
+  /// The mean and the variance of each y, given the others. Both are NaN where y is.
+  template <class = void>
+  Prediction leave_one_out(const VectorRef& y, Index workers = 0) const {
+    const Gradient found = run_one(Goal::inverse, y, workers);
+    return {y - found.y.cwiseQuotient(found.diag), found.diag.cwiseInverse() + 0 * y};
+  }
+
   /// At times in any order.
   template <class = void>
   Prediction predict(const VectorRef& y, const VectorRef& at, Index workers = 0) const {
-    const Merged merged = merge(y, at);
-    const Gradient found = with_rows(merged).run_one(Goal::variance, merged.y, workers);
-    return {found.y(merged.places).array() + mean_, found.diag(merged.places)};
+    return predict_channels(y, at, Eigen::VectorXi(), 0, workers);
+  }
+
+  /// Derivative `nu` of the process, as the `channel` of each time sees it. That may be empty if
+  /// the kernel has no channels.
+  template <class = void>
+  Prediction predict_channels(const VectorRef& y, const VectorRef& at, const ChannelsRef& channel,
+                              Index nu = 0, Index workers = 0) const {
+    detail::require(nu >= 0, "nu must not be negative, but is ", nu);
+    const Merged merged = merge(y, at, channel);
+    const Gradient found = with_rows(merged).run_one(Goal::variance, merged.y, workers, nu);
+    return {found.y(merged.places).array() + (nu > 0 ? 0 : mean_), found.diag(merged.places)};
   }
 
   /// A draw from the prior, noise included.
   template <class Random>
   Eigen::VectorXd sample(Random& random) const {
-    const Eigen::VectorXd signal = draw(random);
-    return (signal + draw_noise(random)).array() + mean_;
+    const auto [signal, noise] = draw(random);
+    return (signal + noise).array() + mean_;
   }
 
   /// A draw from the posterior: one from the prior, corrected by the prediction from what it
   /// misses.
   template <class Random>
-  Eigen::VectorXd sample_posterior(const VectorRef& y, const VectorRef& at, Random& random) const {
-    const Merged merged = merge(y, at);
+  Eigen::VectorXd sample_posterior(const VectorRef& y, const VectorRef& at, Random& random,
+                                   const ChannelsRef& channel = Eigen::VectorXi()) const {
+    const Merged merged = merge(y, at, channel);
     const GaussianProcess all = with_rows(merged);
-    const Eigen::VectorXd signal = all.draw(random);
-    const Eigen::VectorXd missed = merged.y - signal - all.draw_noise(random);
+    const auto [signal, noise] = all.draw(random);
+    const Eigen::VectorXd missed = merged.y - signal - noise;
     const Eigen::VectorXd corrected = signal + all.run_one(Goal::mean, missed, 0).y;
     return corrected(merged.places).array() + mean_;
   }
 
  private:
+  using Blueprint = detail::gp::Blueprint;
   using Goal = detail::gp::Goal;
   using Outcome = detail::gp::Outcome;
 
@@ -105,6 +150,7 @@ class GaussianProcess {
   struct Merged {
     Eigen::VectorXd times, diag, y;
     Eigen::VectorX<Index> places;
+    Eigen::VectorXi channel;
   };
 
   void require_data(const VectorRef& y) const {
@@ -112,27 +158,37 @@ class GaussianProcess {
     detail::require(!y.array().isInf().any(), "y must not be infinite");
   }
 
-  detail::gp::Member member_of(const double* parameters, const VectorRef& y, Outcome& outcome,
-                               double& value) const {
-    return {parameters, times_.data(), y.data(), {diag_.data(), 1}, {&mean_, 0},
-            &outcome,   &value,        nullptr,  nullptr,           nullptr};
+  detail::gp::Member member_of(const VectorRef& y, const Eigen::VectorXd& channels,
+                               Outcome& outcome, double& value) const {
+    detail::gp::Member member = kernel_.detail_member(times_, channels, outcome);
+    member.y = y.data();
+    member.noise = {diag_.data(), 1};
+    member.mean = {&mean_, 0};
+    member.value = &value;
+    return member;
   }
 
-  /// The two results for each row come back as `y` and `diag`, whatever the goal.
+  /// The first two results for each row come back as `y` and `diag`, whatever the goal.
   template <class = void>
-  Gradient run_one(Goal goal, const VectorRef& y, Index workers) const {
-    kernel_.detail_require_valid();
-    require_data(y);
-    const Index rows = goal == Goal::likelihood ? 0 : y.size();
-    Gradient found{0, Eigen::VectorXd(kernel_.parameters().size()), Eigen::VectorXd(rows),
+  Gradient run_one(Goal goal, const VectorRef& y, Index workers, Index nu = 0,
+                   double* third = nullptr) const {
+    const Blueprint blueprint = kernel_.detail_blueprint(nu);
+    if (goal != Goal::draw) require_data(y);
+    const Index size = times_.size();
+    const Index rows = goal == Goal::likelihood ? 0 : size;
+    const Eigen::VectorXd channels = Kernel::detail_channels(blueprint, channel_, size);
+    Gradient found{0, Eigen::VectorXd::Zero(kernel_.parameters().size() + 1), Eigen::VectorXd(rows),
                    Eigen::VectorXd(rows)};
     Outcome outcome{};
-    detail::gp::Member member = member_of(kernel_.parameters().data(), y, outcome, found.value);
+    detail::gp::Member member = member_of(y, channels, outcome, found.value);
+    if (goal == Goal::solve) member.mean = {&detail::gp::kZero, 0};
     member.gradient = found.parameters.data();
     member.first = found.y.data();
-    member.second = found.diag.data();
-    detail::gp::run({goal, kernel_.detail_model(), y.size(), 1, [&](Index /*k*/) { return member; },
-                     false, nullptr, workers});
+    if (goal != Goal::solve && goal != Goal::mean) member.second = found.diag.data();
+    member.third = third;
+    detail::gp::run(blueprint, {goal, blueprint.model(), size, 1,
+                                [&](Index /*k*/) { return member; }, false, 1, workers});
+    found.parameters.conservativeResize(kernel_.parameters().size());
     if (outcome == Outcome::singular) throw SingularError(0, "the covariance is singular");
     if (outcome == Outcome::no_variance)
       throw std::overflow_error("the covariance is singular, as every sigma and a diag are zero");
@@ -141,19 +197,24 @@ class GaussianProcess {
     return found;
   }
 
-  Merged merge(const VectorRef& y, const VectorRef& at) const {
+  Merged merge(const VectorRef& y, const VectorRef& at, const ChannelsRef& channel) const {
     require_data(y);
+    const Blueprint blueprint(kernel_.detail_terms());
+    Kernel::detail_channels(blueprint, channel_, y.size());
+    Kernel::detail_channels(blueprint, channel, at.size());
     detail::require_finite(at, "times");
     Eigen::VectorX<Index> order(at.size());
     std::iota(order.begin(), order.end(), 0);
     std::sort(order.begin(), order.end(), [&](Index a, Index b) { return at(a) < at(b); });
     const Index size = y.size() + at.size();
-    Merged all{Eigen::VectorXd(size), Eigen::VectorXd(size), Eigen::VectorXd(size), order};
+    Merged all{Eigen::VectorXd(size), Eigen::VectorXd(size), Eigen::VectorXd(size), order,
+               Eigen::VectorXi(blueprint.has_channels() ? size : 0)};
     for (Index row = 0, old = 0; row < size; ++row) {
       const Index next = row - old;
       const bool given = old < y.size() && (next == at.size() || times_(old) <= at(order(next)));
       all.times(row) = given ? times_(old) : at(order(next));
       all.diag(row) = given ? diag_(old) : 0;
+      if (blueprint.has_channels()) all.channel(row) = given ? channel_(old) : channel(order(next));
       all.y(row) = given ? y(old++) : detail::kNotANumber;
       if (!given) all.places(order(next)) = row;
     }
@@ -161,7 +222,7 @@ class GaussianProcess {
   }
 
   GaussianProcess with_rows(const Merged& merged) const {
-    return {kernel_, merged.times, merged.diag, mean_};
+    return GaussianProcess(kernel_, merged.times, merged.diag, mean_).with_channels(merged.channel);
   }
 
   template <class Random>
@@ -172,22 +233,17 @@ class GaussianProcess {
     return values;
   }
 
+  /// A signal, and its noise.
   template <class Random>
-  Eigen::VectorXd draw(Random& random) const {
-    const Eigen::VectorXd drive = normals(times_.size() * kernel_.detail_model().order(), random);
-    return kernel_.detail_evaluate(Goal::draw, times_, false, drive.data());
-  }
-
-  template <class Random>
-  Eigen::VectorXd draw_noise(Random& random) const {
-    double white = 0;
-    for (const Index place : kernel_.detail_model().whites())
-      white += std::pow(kernel_.parameters()(place), 2);
-    return (diag_.array() + white).sqrt() * normals(times_.size(), random).array();
+  std::pair<Eigen::VectorXd, Eigen::VectorXd> draw(Random& random) const {
+    const Index order = kernel_.detail_blueprint().model().order;
+    const Gradient found = run_one(Goal::draw, normals(times_.size() * order, random), 0);
+    return {found.y, found.diag.cwiseProduct(normals(times_.size(), random))};
   }
 
   Kernel kernel_;
   Eigen::VectorXd times_, diag_;
+  Eigen::VectorXi channel_;
   double mean_;
 };
 

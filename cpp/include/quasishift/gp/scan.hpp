@@ -6,33 +6,13 @@
 
 #include "quasishift/engine/kernels.hpp"
 #include "quasishift/engine/scan.hpp"
-#include "quasishift/gp/adjoint.hpp"
 #include "quasishift/gp/joins.hpp"
+#include "quasishift/gp/loops.hpp"
 #include "quasishift/gp/prior.hpp"
-#include "quasishift/gp/wide_filter.hpp"
+#include "quasishift/gp/slopes.hpp"
+#include "quasishift/gp/sums/wide_filter.hpp"
 
 namespace quasishift::detail::gp {
-
-template <class T>
-struct Loops {
-  void (*forward)(Context<T>&, const Run<T>&, T*, Summary<T>&);
-  void (*backward)(Context<T>&, const Run<T>&, T*, T*);
-  void (*link)(Context<T>&, const Run<T>&, T*, T*, Index) = nullptr;
-};
-
-/// One and two oscillators, the usual models, have loops of their own.
-template <class T, int Pairs = kIsPlain<T> && (tuning::kFixedOrder >= 4) ? 2 : kDynamic>
-Loops<T> loops_for(const Model& model, Goal goal) {
-  if constexpr (Pairs != kDynamic) {
-    if (model.parts() != Pairs || model.counts()[1] != Pairs) {
-      return loops_for<T, (Pairs > 1 ? Pairs - 1 : kDynamic)>(model, goal);
-    }
-  }
-  Loops<T> loops{filter_rows<T, Pairs>, goal == Goal::gradient ? adjoint_rows<T, Pairs, true>
-                                                               : adjoint_rows<T, Pairs, false>};
-  if constexpr (std::is_same_v<T, Vector>) loops.link = link_rows<T, Pairs>;
-  return loops;
-}
 
 class Filter : public Scan {
  public:
@@ -40,8 +20,8 @@ class Filter : public Scan {
 
   virtual void take(const PerLane<Member>& members) = 0;
   virtual Totals totals(Index lane) const = 0;
-  /// Three for each part, and then that in a constant noise.
-  virtual double slope(Index lane, Index k) const = 0;
+  /// One of the `sums` of a `Run`.
+  virtual double sum(Index lane, Index k) const = 0;
 };
 
 template <class T>
@@ -50,23 +30,28 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
   explicit FilterIn(const Request& request)
       : request_(request),
         context_(request),
-        loops_(loops_for<T>(request.model, request.goal)),
-        reconciler_(request.model) {
+        loops_(loops_for<T>(request)),
+        reconciler_(request.model),
+        slopes_(context_) {
+    const Model& model = request.model;
+    const Goal goal = request.goal;
     Shape& sizes = this->shape;
     sizes.rows = request.rows;
-    sizes.state = {Places{request.model.order()}.size()};
-    sizes.link = Linked{request.model.order()}.size();
-    sizes.read = 4;
-    sizes.cost = 8 * sizes.state.size + 40 * request.model.parts();
+    sizes.state = {context_.places.size(request.columns)};
+    if (goal != Goal::sample) sizes.link = linked_for(context_).size();
+    sizes.read = 3 + request.columns;
+    sizes.cost = row_cost(request);
     sizes.workspace = "the workspace for this kernel";
     sizes.growth = "it grows with the square of the number of terms";
     this->flushes = kIsPlain<T>;  // A retry may be for numbers that have underflowed.
-    if (request.goal == Goal::likelihood) return;
+    if (request.has_gram()) sizes.sums = packed_count(request.columns);
+    if (goal == Goal::likelihood || goal == Goal::sample) return;
     sizes.returns = true;
     sizes.adjoint = sizes.state;
-    sizes.record = Recorded{request.model.order()}.size(request.goal);
-    sizes.sums = 3 * request.model.parts() + 1;
-    sizes.working = 2 + context_.feed.table.entries() + context_.feed.slopes.entries();
+    sizes.record = request.is_sum() ? sum_record_size(model.order, goal)
+                                    : block_record_size(model.order, request.columns, goal);
+    if (goal == Goal::gradient) sizes.sums = model.slopes;
+    sizes.working = 2 + request.columns + model.entries;
   }
 
   void take(const PerLane<Member>& members) override {
@@ -76,15 +61,14 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
 
   void reserve(Index length) override {
     // As many rows as leave their table in the nearest cache.
-    const Index runs =
-        tuning::kTableBytes / Index{sizeof(Vector)} / (context_.feed.table.entries() + 1);
-    tile_ = std::min(std::max<Index>(runs * Columns<Real>::kRun / kRunRows, 1) * kRunRows, length);
-    const Index recorded = this->shape.returns ? length : 0;
-    context_.feed.reserve(length, std::max(tile_, recorded));
-    context_.first.reserve(recorded);
-    context_.second.reserve(recorded);
+    const Index runs = tuning::kTableBytes / Index{sizeof(Vector)} / (request_.model.entries + 1);
+    tile_ = std::min(std::max<Index>(runs * Packing<Real>::kRun / kRunRows, 1) * kRunRows, length);
+    context_.feed.reserve(length, this->shape.returns ? length : tile_);
+    if (request_.goal != Goal::likelihood) context_.first.reserve(length);
+    if (this->shape.returns) context_.second.reserve(length);
+    if (request_.goal == Goal::gradient) slopes_.reserve(length);
     shares_.reserve((length / kRunRows + 1) * reconciler_.entries());
-    if (std::is_same_v<T, double> && !wide_ && is_wide(request_.model)) {
+    if (std::is_same_v<T, double> && !wide_ && is_wide(request_)) {
       wide_ = std::make_unique<WideFilter>(request_.model);
     }
   }
@@ -96,11 +80,8 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
     context_.feed.read_data(block.begin, block.size);
     for (Index begin = 0; begin < block.size; begin += kRunRows) {
       const Run<T> run = run_at(block, begin, begin % tile);
-      poll_at(1, request_.model.order());
-      if (run.top == 0) {
-        context_.feed.tabulate(begin, std::min(tile, block.size - begin),
-                               block.recorded && request_.goal == Goal::gradient);
-      }
+      poll_at(1, request_.model.order);
+      if (run.top == 0) context_.feed.tabulate(begin, std::min(tile, block.size - begin));
       if (block.linked) {
         filter_linked(run, block.opens && begin == 0, totals);
       } else {
@@ -108,17 +89,26 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
       }
     }
     if (block.again) this->summary.merge_again(again);
+    if (request_.goal == Goal::sample) write_first(block);
   }
 
   void backward(const Block& block) override {
+    const bool gradient = request_.goal == Goal::gradient;
     context_.most_gain = this->summary.most_gain;
     for (Index begin = (block.size - 1) / kRunRows * kRunRows; begin >= 0; begin -= kRunRows) {
-      reconciler_.backward(this->adjoint(), shares_of(begin));
-      loops_.backward(context_, run_at(block, begin, begin), this->adjoint(), this->sums());
+      const Run<T> run = run_at(block, begin, begin);
+      if (request_.is_sum()) reconciler_.backward(this->adjoint(), shares_of(begin));
+      if (gradient) context_.feed.adjoint.pad(run.count);
+      loops_.backward(context_, run, this->adjoint());
+      if (gradient) slopes_.pull(run);
     }
     this->summary.most_gain = context_.most_gain;
-    write(context_.first, &Member::first, block);
-    write(context_.second, &Member::second, block);
+    write_first(block);
+    if (write(context_.second, 0, &Member::second, block) && request_.goal != Goal::variance)
+      watch(context_.second, 0, block);
+    if (!gradient) return;
+    slopes_.finish(block.size, this->sums());
+    if (write(slopes_.to_steps, 0, &Member::third, block)) watch(slopes_.to_steps, 0, block);
   }
 
   bool hopeless() const override {
@@ -128,7 +118,7 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
 
   std::unique_ptr<Joins> joins() const override {
     if constexpr (std::is_same_v<T, double>) {
-      return std::make_unique<FilterJoins>(context_, request_.goal);
+      return std::make_unique<FilterJoins>(context_, request_);
     } else {
       return nullptr;
     }
@@ -144,18 +134,20 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
             lane_of(all.most_share, lane),
             lane_of(all.error, lane),
             lane_of(all.poison, lane),
-            lane_of(all.most_gain, lane)};
+            lane_of(all.most_gain, lane),
+            lane_of(context_.variances[request_.model.order], lane)};
   }
 
-  double slope(Index lane, Index k) const override { return lane_of(this->sums()[k], lane); }
+  double sum(Index lane, Index k) const override { return lane_of(this->sums()[k], lane); }
 
  private:
   using Real = Plain<T>;
   static constexpr Index kWidth = kWidthOf<T>;
 
   Run<T> run_at(const Block& block, Index begin, Index top) const {
-    return {begin, std::min(kRunRows, block.size - begin), top,
-            block.recorded ? this->record(begin) : nullptr, request_.goal};
+    return {begin,         std::min(kRunRows, block.size - begin),
+            top,           block.recorded ? this->record(begin) : nullptr,
+            request_.goal, this->shape.sums > 0 ? this->sums() : nullptr};
   }
 
   T* shares_of(Index begin) { return shares_.data() + begin / kRunRows * reconciler_.entries(); }
@@ -166,36 +158,52 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
     } else if constexpr (std::is_same_v<T, double>) {
       wide_->run(context_, run, this->state(), totals);
     }
-    reconciler_.forward(this->state(), shares_of(run.top));
+    if (request_.is_sum()) reconciler_.forward(this->state(), shares_of(run.top));
   }
 
   void filter_linked([[maybe_unused]] const Run<T>& rows, [[maybe_unused]] bool opens,
                      [[maybe_unused]] Summary<T>& totals) {
     if constexpr (std::is_same_v<T, Vector>) {
-      const Linked in{request_.model.order()};
-      if (!linker_) linker_ = std::make_unique<Linker<T>>(request_.model.order());
+      if (!linker_) linker_ = std::make_unique<Linker<T>>(context_);
       if (opens) Linker<T>::open(context_, this->link());
-      const Run<T> run{rows.begin, rows.count, rows.top, linker_->records(), Goal::likelihood};
+      const Run<T> run{rows.begin,         rows.count,       rows.top,
+                       linker_->records(), Goal::likelihood, nullptr};
       Summary<T> own;
       filter(run, own);
       loops_.link(context_, run, this->link(), linker_->columns(), linker_->height());
-      for (Index j = 0; j < in.unknowns; ++j)
-        reconciler_.move(this->link() + in.column(j), shares_of(run.top));
-      linker_->reduce(this->link(), run.count, own);
+      for (Index j = 0; request_.is_sum() && j < request_.model.order; ++j)
+        reconciler_.move(this->link() + j * context_.places.width(), shares_of(run.top));
+      linker_->reduce(this->link(), run.count, own, request_.has_gram() ? rows.sums : nullptr);
       totals.merge(own);
     }
   }
 
-  void write(const Columns<Real>& results, double* Member::* output, const Block& block) {
-    if (context_.feed.member(0).*output == nullptr) return;
-    const auto data = [&](Index lane) { return context_.feed.member(lane).*output; };
-    SeriesBlock<Real, double*>(data, 1, nullptr, block.begin).write(results.values(), block.size);
-    if (request_.goal == Goal::variance && output == &Member::second) return;
+  void write_first(const Block& block) {
+    for (Index j = 0; j < request_.columns; ++j) {
+      if (write(context_.first, j, &Member::first, block)) watch(context_.first, j, block);
+    }
+  }
+
+  /// Returns whether the members want that output.
+  bool write(const Columns<Real>& results, Index column, double* Member::* output,
+             const Block& block) {
+    if (context_.feed.member(0).*output == nullptr) return false;
+    const auto data = [&](Index lane) {
+      return context_.feed.member(lane).*output + column * request_.rows;
+    };
+    SeriesBlock<Real, double*>(data, 1, nullptr, block.begin)
+        .write(results.values(column), block.size);
+    return true;
+  }
+
+  /// For results that are not finite.
+  void watch(const Columns<Real>& results, Index column, const Block& block) {
+    const Real* const values = results.values(column);
     Real even = 0.0;
     Real odd = 0.0;
     for (Index k = 0; k < block.size; k += 2) {
-      even = even + results.values()[k] * 0.0;
-      odd = odd + results.values()[std::min(k + 1, block.size - 1)] * 0.0;
+      even = even + values[k] * 0.0;
+      odd = odd + values[std::min(k + 1, block.size - 1)] * 0.0;
     }
     this->summary.poison = this->summary.poison + (even + odd);
   }
@@ -204,6 +212,7 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
   Context<T> context_;
   Loops<T> loops_;
   Reconciler<T> reconciler_;
+  Slopes<T> slopes_;
   Small<T> shares_;  ///< Those of each run in the tables.
   std::unique_ptr<WideFilter> wide_;
   std::unique_ptr<Linker<Vector>> linker_;
@@ -214,21 +223,23 @@ struct Kernels : Scans<Filter> {
   /// The scans are null unless this is needed.
   static constexpr unsigned kFilter = 1;
 
-  /// Runs the members from `first` to `end` through a `Prior`.
-  void (*prior)(const Request&, Index first, Index end) = nullptr;
-  double (*generators)(const Request&, const Member&, double* p, double* transitions,
-                       double* q) = nullptr;
+  /// Runs those of `count` members through a `Prior` whose outcome is `found` so far.
+  void (*prior)(const Request&, const Member* members, Index count) = nullptr;
+  void (*generators)(const Request&, const Member&, const Generated&) = nullptr;
 
   template <unsigned Needs, Numbers Last = in_150_digits>
   static constexpr Kernels compiled() {
     Kernels all;
     if constexpr (Needs == kFilter) all.add<FilterIn, in_lanes, Last>();
-    all.prior = [](const Request& request, Index first, Index end) {
-      Prior own(request);
-      for (Index k = first; k < end; ++k) own.run(request.member(k));
+    all.prior = [](const Request& request, const Member* members, Index count) {
+      Prior<> own(request);
+      for (const Member* member = members; member < members + count; ++member) {
+        if (*member->outcome == Outcome::found && !own.run(*member))
+          *member->outcome = Outcome::overflow;
+      }
     };
-    all.generators = [](const Request& request, const Member& member, auto... arrays) {
-      return Prior(request).generators(member, arrays...);
+    all.generators = [](const Request& request, const Member& member, const Generated& out) {
+      Prior<>(request).generate(member, out);
     };
     return all;
   }

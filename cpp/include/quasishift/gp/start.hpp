@@ -16,22 +16,25 @@ namespace quasishift::detail::gp {
 /// The unknowns of a link, given the rows of its stretch. O(κ³).
 class Start {
  public:
-  /// `deviation` is the prior one of s.
-  Start(const Linked& in, double deviation, const Stretch& stretch)
-      : at_{in.unknowns},
+  /// `prior` has the deviations of the states.
+  Start(const Linked& in, const double* prior, const Stretch& stretch)
+      : at_{in.width - 1},
         in_(in),
         count_(in.unknowns),
+        width_(in.width),
+        prior_(prior),
         stretch_(stretch),
-        values_((count_ + 1) * (4 * count_ + 7)) {
+        values_(width_ * (4 * count_ + 5 + 2 * in.sides)) {
     for (Index j = 0; j < count_; ++j) {
       const Index i = in_.state_of(j);
-      mean()[j] = stretch.start[at_.vector() + i];
+      for (Index side = 0; side < in_.sides; ++side)
+        mean(side)[j] = stretch.start[at_.vector(side) + i];
       peaks()[j] = stretch.start[at_.peaks() + i];
       deviations()[j] = std::sqrt(std::abs(stretch.start[Places::entry(i, i)]));
       response(j)[j] = 1;
     }
     take_root();
-    for (Index j = 0; j < count_; ++j) observe(j, deviation);
+    for (Index j = 0; j < count_; ++j) observe(j);
   }
 
   /// Whether the lane has kept the digits that a filter in order would have. It has not if it took
@@ -50,19 +53,28 @@ class Start {
     return all;
   }
 
+  /// Likewise for the packed Gram matrix of the columns.
+  void add_products(double* gram) {
+    for (Index i = 0; i < in_.sides; ++i) {
+      for (Index j = 0; j <= i; ++j) *gram++ += dot(news(i), news(j), count_);
+    }
+  }
+
   /// Sets the true state after the stretch.
   void move(double* state) {
-    std::copy_n(stretch_.state, at_.size(), state);
+    std::copy_n(stretch_.state, at_.size(in_.sides), state);
     double* const moved = work();
     for (Index c = 0; c < count_; ++c) {
       through_link(root(c), moved);
-      for (Index i = 0; i <= count_; ++i) add(state + packed_count(i), moved[i], moved, i + 1);
+      for (Index i = 0; i < width_; ++i) add(state + packed_count(i), moved[i], moved, i + 1);
     }
-    through_link(mean(), moved);
-    add(state + at_.vector(), 1, moved, count_ + 1);
+    for (Index side = 0; side < in_.sides; ++side) {
+      through_link(mean(side), moved);
+      add(state + at_.vector(side), 1, moved, width_);
+    }
     // The state holds the rounding errors of those products, and what is left of the start's.
     double* const held = state + at_.peaks();
-    for (Index i = 0; i <= count_; ++i) {
+    for (Index i = 0; i < width_; ++i) {
       double terms = 0;
       for (Index j = 0; j < count_; ++j)
         terms += std::abs(stretch_.link[in_.column(j) + i]) * deviations()[j];
@@ -70,7 +82,7 @@ class Start {
     }
     for (Index c = 0; c < count_; ++c) {
       through_link(response(c), moved);
-      for (Index i = 0; i <= count_; ++i)
+      for (Index i = 0; i < width_; ++i)
         held[i] = std::max(held[i], moved[i] * (moved[i] * peaks()[c]));
     }
   }
@@ -78,7 +90,8 @@ class Start {
   /// Sets an adjoint of zeros to what the stretch says of its start, and adds what the adjoint at
   /// its `end` does, unless that is null.
   void pull(const double* end, double* adjoint) {
-    const auto peak_of = [&](Index i) { return at_.peaks() + (i < at_.order ? 0 : i); };
+    const auto peak_of = [&](Index i) { return at_.peaks() + (i < count_ ? 0 : i); };
+    const auto unit_of = [&](Index i) { return i < count_ ? prior_[i] * prior_[i] : 1; };
     double trace = own_loss_;
     for (Index c = 0; c < count_; ++c) {
       const Index own = in_.state_of(c);
@@ -86,36 +99,38 @@ class Start {
       double held = 0;
       if (end != nullptr) {
         through_link(response(c), moved);
-        adjoint[at_.vector() + own] = dot(moved, end + at_.vector(), count_ + 1);
-        for (Index i = 0; i <= count_; ++i) {
+        for (Index i = 0; i < width_; ++i) {
           work()[i] = 0;
-          for (Index j = 0; j <= count_; ++j) work()[i] += end[Places::entry(i, j)] * moved[j];
-          held = std::max(held, moved[i] * (moved[i] * end[peak_of(i)]));
+          for (Index j = 0; j < width_; ++j) work()[i] += end[Places::entry(i, j)] * moved[j];
+          held = std::max(held, moved[i] * (moved[i] * end[peak_of(i)]) / unit_of(i));
         }
       }
-      adjoint[at_.vector() + own] += dot(slopes(c), news(), count_);
+      for (Index side = 0; side < in_.sides; ++side) {
+        adjoint[at_.vector(side) + own] = dot(slopes(c), news(side), count_) +
+                                          (end ? dot(moved, end + at_.vector(side), width_) : 0);
+      }
       for (Index j = 0; j <= c; ++j) {
         adjoint[Places::entry(own, in_.state_of(j))] =
-            dot(slopes(c), slopes(j), count_) + (end ? dot(work(), root(j), count_ + 1) : 0);
+            dot(slopes(c), slopes(j), count_) + (end ? dot(work(), root(j), width_) : 0);
       }
-      const double diagonal = adjoint[Places::entry(own, own)];
-      trace += c > 0 ? diagonal : 0;
-      adjoint[peak_of(own)] = std::max({adjoint[peak_of(own)], held, diagonal});
+      const double diagonal = adjoint[Places::entry(own, own)] * unit_of(own);
+      trace += own < count_ ? diagonal : 0;
+      adjoint[peak_of(own)] = std::max({adjoint[peak_of(own)], held * unit_of(own), diagonal});
     }
     adjoint[at_.peaks()] = std::max(adjoint[at_.peaks()], trace);
   }
 
  private:
   /// Columns of the square root, and of how the mean responds to the one that it had at first.
-  double* root(Index c) { return values_.data() + c * (count_ + 1); }
+  double* root(Index c) { return values_.data() + c * width_; }
   double* response(Index c) { return root(count_ + c); }
   /// How the observations respond to that, and their innovations; both over their deviations.
   double* slopes(Index c) { return root(2 * count_ + c); }
-  double* news() { return root(4 * count_); }
-  double* mean() { return root(4 * count_ + 1); }
-  double* deviations() { return root(4 * count_ + 2); }
-  double* peaks() { return root(4 * count_ + 3); }
-  double* work(Index k = 0) { return root(4 * count_ + 4 + k); }
+  double* news(Index side) { return root(4 * count_ + 5 + 2 * side); }
+  double* mean(Index side) { return news(side) + width_; }
+  double* deviations() { return root(4 * count_); }
+  double* peaks() { return deviations() + width_; }
+  double* work(Index k = 0) { return root(4 * count_ + 2 + k); }
 
   static double dot(const double* a, const double* b, Index count) {
     double sum = 0;
@@ -128,7 +143,7 @@ class Start {
   }
 
   void through_link(const double* x, double* product) const {
-    for (Index i = 0; i <= count_; ++i) {
+    for (Index i = 0; i < width_; ++i) {
       double sum = 0;
       for (Index j = 0; j < count_; ++j) sum += stretch_.link[in_.column(j) + i] * x[j];
       product[i] = sum;
@@ -163,7 +178,7 @@ class Start {
   }
 
   /// Takes row j of the triangle, whose entries h begin at unknown j.
-  void observe(Index j, double deviation) {
+  void observe(Index j) {
     const double* const row = stretch_.link + in_.row(j);
     const double weight = std::sqrt(row[0]);
     const Index rest = count_ - j;
@@ -174,8 +189,8 @@ class Start {
     for (Index c = 0; c < rest; ++c) {
       h[c] = c == 0 ? weight : weight * row[c];
       spread += std::abs(h[c]) * deviations()[j + c];
-      reach_ += std::pow(h[c] * (j + c == 0 ? deviation : 1), 2);
-      data_reach_ += std::pow(h[c] * mean()[j + c], 2);
+      reach_ += std::pow(h[c] * prior_[in_.state_of(j + c)], 2);
+      data_reach_ += std::pow(h[c] * mean(0)[j + c], 2);
     }
     std::fill_n(gain, count_, 0.0);
     for (Index c = 0; c < count_; ++c) {
@@ -185,8 +200,11 @@ class Start {
     const double pivot = 1 + dot(seen, seen, count_);
     const double scale = 1 / std::sqrt(pivot);
     const double shrink = scale * scale / (1 + scale);
-    const double innovation = news()[j] = (weight * row[rest] - dot(h, mean() + j, rest)) * scale;
-    add(mean(), innovation * scale, gain, count_);
+    for (Index side = 0; side < in_.sides; ++side) {
+      news(side)[j] = (weight * row[rest + side] - dot(h, mean(side) + j, rest)) * scale;
+      add(mean(side), news(side)[j] * scale, gain, count_);
+    }
+    const double innovation = news(0)[j];
     for (Index c = 0; c < count_; ++c) {
       const double slope = slopes(c)[j] = dot(h, response(c) + j, rest) * scale;
       add(response(c), -slope * scale, gain, count_);
@@ -201,7 +219,8 @@ class Start {
 
   Places at_;
   Linked in_;
-  Index count_;
+  Index count_, width_;
+  const double* prior_;
   const Stretch& stretch_;
   Small<double> values_;
   Summary<double> found_;  ///< Its loss is that from the rounding errors that the start holds.

@@ -1,218 +1,54 @@
-// What the filter and its adjoint carry from row to row.
-//
-// Data far above their noise fix the sum s = hᵀx of the parts, but not the parts. The variance of s
-// would cancel in hᵀPh, so s is one more state, after the κ of x. It moves by
-//     s ← s + gᵀx + hᵀw,  g = (Φ − I)ᵀh,
-// where w is what the step adds to x, and g is small if the step is short.
+// What a filter and its adjoint carry from row to row, and what a row leaves for the pass back.
 #pragma once
 
-#include <limits>
-
-#include "quasishift/gp/layout.hpp"
 #include "quasishift/gp/request.hpp"
 
 namespace quasishift::detail::gp {
 
-/// The loops take so many rows at a time, and the state is reconciled after each such run.
+/// The loops take so many rows at a time.
 inline constexpr Index kRunRows = 32;
 
-/// Where things are in a state, which begins with a packed symmetric matrix of κ + 1 rows.
+/// Where things are in a state, which begins with a packed symmetric matrix, and ends with a vector
+/// for each column of data. In `sums/` their last row is for the sum s of the parts.
 ///
-/// Forward, that and the vector are the covariance P and the mean a given the rows so far. Backward
-/// they are N and r, such that the later rows have the slope r in a, and (rrᵀ − N)/2 in P.
+/// Forward, these are the covariance P and the mean a given the rows so far. Backward they are N
+/// and r, such that the later rows have the slope r in a, and (rrᵀ − N)/2 in P.
 struct Places {
-  Index order;
+  Index order;  ///< The last row.
 
-  /// The row of s in the matrix.
+  constexpr Index width() const { return order + 1; }
+  /// That row in the matrix.
   constexpr Index border() const { return packed_count(order); }
   constexpr Index corner() const { return border() + order; }
-  constexpr Index vector() const { return corner() + 1; }
-  /// For each of the κ + 1 diagonal entries, the size whose rounding errors it still holds.
-  constexpr Index peaks() const { return vector() + order + 1; }
-  /// How far the rows have damped those errors since the state was last reconciled.
-  constexpr Index damping() const { return peaks() + order + 1; }
-  /// The errors of x enter s through g, and add up over rows that do not damp them. These are how
-  /// many such rows there have been and the sum of their sizes, so their product bounds the total.
+  /// For each diagonal entry, the size whose rounding errors it still holds.
+  constexpr Index peaks() const { return corner() + 1; }
+  /// How far the rows of this run have damped those errors.
+  constexpr Index damping() const { return peaks() + width(); }
+  /// The errors of x enter s, and add up over rows that do not damp them. These are how many such
+  /// rows there have been and the sum of their sizes, so their product bounds the total.
   constexpr Index spell() const { return damping() + 1; }
   constexpr Index drifted() const { return damping() + 2; }
-  constexpr Index size() const { return damping() + 3; }
+  constexpr Index vector(Index column = 0) const { return damping() + 3 + column * width(); }
+  constexpr Index size(Index columns = 1) const { return vector(columns); }
 
   static constexpr Index entry(Index i, Index j) {
     return i < j ? packed_count(j) + i : packed_count(i) + j;
   }
 };
 
-/// A state in a loop. One of vectors would not fit in the registers, and is faster where it is.
-template <class T, int Pairs>
-using HeldState =
-    Held<T, Pairs == kDynamic || (kWidthOf<T> > 1) ? kDynamic
-                                                   : int{Places{Layout<Pairs>::kOrder}.size()}>;
-
-/// Where things are in the record of a row. It begins with the κ + 1 entries of the gain.
+/// Where things are in the record of a row. It begins with the gain, which is as wide as the state.
 struct Recorded {
   Index order;
+  Index columns = 1;
 
   /// The noise over the pivot, which is 1 less the gain of s.
   constexpr Index left() const { return order + 1; }
-  constexpr Index innovation() const { return order + 2; }
   /// 1 over the pivot.
-  constexpr Index inverse() const { return order + 3; }
-  /// For a gradient, what x had before the row: its packed covariance, its mean, and its covariance
-  /// with s + gᵀx. For the posterior of pᵀx, after the row: Pp, pᵀa, pᵀPp, and the size whose
-  /// rounding errors that holds.
-  constexpr Index rest() const { return order + 4; }
-
-  constexpr Index size(Goal goal) const {
-    return rest() + (goal == Goal::likelihood ? 0
-                     : goal == Goal::gradient ? packed_count(order) + 2 * order
-                                              : order + 4);
-  }
-};
-
-/// A part's Φ, for a `row` of the table. It agrees with g to all the digits of T.
-template <class T, int Size, class Row>
-QUASISHIFT_INLINE Tile<T, Size, Size> step_of(const Row& row, PartAt<Size> part) {
-  auto own = Tile<T, Size, Size>::at(row, part.entry);
-  if constexpr (!kIsPlain<T>) own(0) = own(0) + T(row[part.entry + entry_count(Size)]);
-  return own;
-}
-
-/// Its entries of g.
-template <class T, int Size, class Row>
-QUASISHIFT_INLINE Tile<T, Size> drift_of(const Row& row, PartAt<Size> part, const T& sigma) {
-  auto own = Tile<T, Size>::at(row, part.entry);
-  own(0) = (own(0) - T(1.0)) + T(row[part.entry + entry_count(Size)]);
-  return own * sigma;
-}
-
-/// Sets `product` to the leading κ×κ block of a packed matrix times x.
-template <class T, int Pairs, class Matrix, class Given, class Product>
-QUASISHIFT_INLINE void multiply_packed(const Layout<Pairs>& layout, const Matrix& matrix,
-                                       const Given& x, Product& product) {
-  layout.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
-    constexpr int kB = decltype(b)::kSize;
-    const auto own = Tile<T, kB>::at(x, b.state);
-    Tile<T, kB> sum = Tile<T, kB, kB>::template packed<true>(matrix, b.state, b.state) * own;
-    layout.template each<kB>(
-        [&](auto c) QUASISHIFT_INLINE_LAMBDA {
-          constexpr int kC = decltype(c)::kSize;
-          const auto cross = Tile<T, kB, kC>::template packed<false>(matrix, b.state, c.state);
-          sum = sum.plus(cross, Tile<T, kC>::at(x, c.state));
-          Tile<T, kC>::at(product, c.state).plus(cross.transposed(), own).put(product, c.state);
-        },
-        b.part);
-    sum.put(product, b.state);
-  });
-}
-
-/// `sum` + aᵀb, over the κ states, which b has from `first` on.
-template <class T, int Pairs, class Left, class Right>
-QUASISHIFT_INLINE T add_products(const Layout<Pairs>& layout, T sum, const Left& a, const Right& b,
-                                 Index first = 0) {
-  layout.each([&](auto own) QUASISHIFT_INLINE_LAMBDA {
-    using Column = Tile<T, decltype(own)::kSize>;
-    sum = Column::at(a, own.state).dot(Column::at(b, first + own.state), sum);
-  });
-  return sum;
-}
-
-/// Rounding errors part s from hᵀx, and would add up. So every few rows x takes up the difference,
-///     x ← x + m·(s − hᵀx),  hᵀm = 1,
-/// which changes nothing in exact arithmetic. Each part takes as much as it may have caused, and so
-/// one that the data have fixed keeps its digits beside one that they have not.
-template <class T>
-class Reconciler {
- public:
-  explicit Reconciler(const Model& model)
-      : places_{model.order()},
-        firsts_(model.parts() + 1),
-        gap_(firsts_.size()),
-        product_(model.order() + 1) {
-    for (Index k = 0; k < model.parts(); ++k) firsts_[k + 1] = firsts_[k] + model.part(k).size;
-  }
-
-  /// m and s − hᵀx have so many entries: at the first state of each part, and at s.
-  Index entries() const { return firsts_.size(); }
-
-  void take(const T* sigmas) {
-    for (Index k = 0; k + 1 < entries(); ++k) gap_[k] = -sigmas[k];
-    gap_[entries() - 1] = T(1.0);
-  }
-
-  /// Sets `shares` to m, and reconciles a state of the filter.
-  void forward(T* state, T* shares) {
-    T total(std::numeric_limits<double>::min());
-    for (Index k = 0; k + 1 < entries(); ++k) {
-      shares[k] = -gap_[k] * state[places_.peaks() + firsts_[k]];
-      total = total - shares[k] * gap_[k];
-    }
-    const T inverse = reciprocal(total);
-    for (Index k = 0; k + 1 < entries(); ++k) shares[k] = shares[k] * inverse;
-    shares[entries() - 1] = T(0.0);
-    limit_drift(state);
-    transform(state, shares, gap_.data());
-  }
-
-  /// The same for a mean alone.
-  void move(T* mean, const T* shares) const { add_outer(mean, shares, gap_.data()); }
-
-  /// The transpose, for a state of the adjoint.
-  void backward(T* state, const T* shares) { transform(state, gap_.data(), shares); }
-
- private:
-  /// However long they add up, the errors of s are no more than those of hᵀx.
-  void limit_drift(T* state) const {
-    T level(std::numeric_limits<double>::min());
-    for (Index k = 0; k + 1 < entries(); ++k) {
-      for (Index i = firsts_[k]; i < firsts_[k + 1]; ++i)
-        level = level + gap_[k] * (gap_[k] * state[places_.peaks() + i]);
-    }
-    T& spell = state[places_.spell()];
-    T& drifted = state[places_.drifted()];
-    const T factor = (level + level) * reciprocal(level + max(level, spell * drifted));
-    spell = spell * factor;
-    drifted = drifted * factor;
-  }
-
-  /// x ← (I + left·rightᵀ)·x.
-  void add_outer(T* x, const T* left, const T* right) const {
-    T sum(0.0);
-    for (Index k = 0; k < entries(); ++k) sum = sum + right[k] * x[firsts_[k]];
-    for (Index k = 0; k < entries(); ++k) x[firsts_[k]] = x[firsts_[k]] + left[k] * sum;
-  }
-
-  /// Applies that to the vector of a state, and to its matrix from both sides.
-  void transform(T* state, const T* left, const T* right) {
-    add_outer(state + places_.vector(), left, right);
-    for (Index j = 0; j <= places_.order; ++j) {
-      T sum(0.0);
-      for (Index k = 0; k < entries(); ++k)
-        sum = sum + right[k] * state[Places::entry(firsts_[k], j)];
-      product_[j] = sum;
-    }
-    T half(0.0);
-    for (Index k = 0; k < entries(); ++k) half = half + right[k] * product_[firsts_[k]];
-    half = half * T(0.5);
-    for (Index k = 0; k < entries(); ++k)
-      product_[firsts_[k]] = product_[firsts_[k]] + left[k] * half;
-    for (Index k = 0; k < entries(); ++k) {
-      const auto add = [&](Index j) {
-        T& entry = state[Places::entry(firsts_[k], j)];
-        entry = entry + left[k] * product_[j];
-      };
-      for (Index j = 0; j <= places_.order; ++j) add(j);
-      add(firsts_[k]);
-    }
-    // Rows damp old errors as they damp the variance of s; but they see only that one state.
-    const T damping = max(state[places_.damping()], T(0.5));
-    for (Index i = 0; i < places_.order; ++i)
-      state[places_.peaks() + i] = state[places_.peaks() + i] * damping;
-    state[places_.damping()] = T(1.0);
-  }
-
-  Places places_;
-  Small<Index> firsts_;
-  Small<T> gap_, product_;
+  constexpr Index inverse() const { return order + 2; }
+  /// One for each column.
+  constexpr Index innovation() const { return order + 3; }
+  /// What the goal needs besides.
+  constexpr Index rest() const { return innovation() + columns; }
 };
 
 }  // namespace quasishift::detail::gp

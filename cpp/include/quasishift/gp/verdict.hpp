@@ -1,4 +1,4 @@
-// What the rows of a member add up to, and whether its digits have survived.
+// Whether the digits of a member have survived, and its results if they have.
 #pragma once
 
 #include <algorithm>
@@ -6,73 +6,35 @@
 #include <limits>
 
 #include "quasishift/core/numbers/wide.hpp"
-#include "quasishift/gp/request.hpp"
-#include "quasishift/gp/state.hpp"
+#include "quasishift/gp/summary.hpp"
+#include "quasishift/gp/translator.hpp"
 
 namespace quasishift::detail::gp {
-
-/// The `Summary` of one lane.
-struct Totals {
-  double log_determinant = 0;
-  double quadratic = 0;
-  double seen = 0;
-  double loss = 0;
-  double most_loss = 0;
-  double most_share = 0;
-  double error = 0;
-  double poison = 0;
-  double most_gain = 0;
-
-  double likelihood() const {
-    return -(log_determinant + quadratic + seen * std::log(2 * kPi)) / 2;
-  }
-
-  /// Whether rounding errors of `unit` leave the pivots about ten digits on average.
-  bool is_sound(double unit) const { return unit * loss <= 0x1p-32 * seen; }
-};
-
-/// The relative error that the worst row may have.
-inline constexpr double kWorstError = 0x1p-26;
-
-/// The prior variance of the terms that are `picked`, or of all if that is null.
-inline double prior_variance(const Model& model, const Member& member, const bool* picked) {
-  double variance = 0;
-  for (Index k = 0; k < model.parts(); ++k) {
-    if (picked != nullptr && !picked[model.part(k).term]) continue;
-    variance += std::pow(constants_of(model.part(k), member.parameters).sigma, 2);
-  }
-  return variance;
-}
-
-inline double least_noise(const Request& request, const Member& member) {
-  double least = member.noise.stride == 0 ? member.noise[0] : kInfinity;
-  for (Index k = 0; k < request.rows * member.noise.stride; ++k) {
-    if (is_finite(member.y[k])) least = std::min(least, member.noise[k]);
-  }
-  for (const Index place : request.model.whites()) least += std::pow(member.parameters[place], 2);
-  return least;
-}
 
 /// Whether an observation has no variance at all, from the kernel or from noise.
 inline bool lacks_variance(const Request& request, const Member& member) {
   const Model& model = request.model;
-  for (Index k = 0; k < model.parts(); ++k) {
-    if (constants_of(model.part(k), member.parameters).sigma > 0) return false;
-  }
-  for (const Index place : model.whites()) {
-    if (member.parameters[place] > 0) return false;
-  }
+  const auto vanish = [&](Index first, Index count) {
+    return std::all_of(member.numbers + first, member.numbers + first + count,
+                       [](double number) { return number == 0; });
+  };
   for (Index k = 0; k < request.rows; ++k) {
-    if (is_finite(member.y[k]) && member.noise[k] == 0) return true;
+    const Index channel = member.channel_of(k, model.channels);
+    if (is_finite(member.y[k]) && member.noise[k] == 0 &&
+        vanish(model.observed + channel % model.sights * model.order, model.order) &&
+        vanish(model.white + channel * model.whites, model.whites))
+      return true;
   }
   return false;
 }
 
-/// Whether some datum is at least so far from its mean.
-inline bool has_residual(const Request& request, const Member& member, double least) {
+/// Whether some datum of a column is at least so far from its mean.
+inline bool has_residual(const Request& request, const Member& member, double least,
+                         Index column = 0) {
   for (Index k = 0; k < request.rows; ++k) {
-    const double residual = std::abs(member.y[k] - member.mean[k]);
-    if (residual >= least && is_finite(residual)) return true;
+    const double residual =
+        std::abs(member.y[column * request.rows + k] - (column > 0 ? 0 : member.mean[k]));
+    if (residual >= least && is_finite(residual) && is_finite(member.y[k])) return true;
   }
   return false;
 }
@@ -95,45 +57,43 @@ inline bool kept_digits(const Request& request, const Member& member, const Tota
     allowed = std::min(allowed, 0x1p-31 * rows / unit);
   }
   if (!totals.is_sound(unit)) return false;
-  const double prior = prior_variance(request.model, member, nullptr);
+  const double prior = totals.prior;
   const double worst = totals.most_loss * std::max(std::sqrt(totals.most_loss) / 16, 1.0);
   const double moved = unit * worst * std::sqrt(totals.most_share) * std::sqrt(prior);
-  const bool kept_posterior = request.goal <= Goal::gradient || unit == kUnitOf<Wide> ||
+  const bool kept_posterior = !is_posterior(request.goal) || unit == kUnitOf<Wide> ||
                               (!(totals.most_loss * totals.most_gain > allowed) &&
                                (!(moved > 0) || has_residual(request, member, 0x1p28 * moved)));
   return (worst <= allowed && kept_posterior) || prior < allowed * least_noise(request, member);
 }
 
-/// A posterior mean goes through the data over their variance, which must not underflow.
-inline bool kept_range(const Request& request, const Member& member, double unit) {
-  if (request.goal <= Goal::gradient || unit == kUnitOf<Wide>) return true;
-  const double least = 0x1p-800 * std::max(prior_variance(request.model, member, nullptr), 1.0);
-  return has_residual(request, member, least) ||
-         !has_residual(request, member, std::numeric_limits<double>::denorm_min());
+/// A solution goes through the data over their variance, which must not underflow.
+inline bool kept_range(const Request& request, const Member& member, const Totals& totals,
+                       double unit) {
+  if (request.goal <= Goal::gradient || request.goal == Goal::sample || unit == kUnitOf<Wide>)
+    return true;
+  const double least = 0x1p-800 * std::max(totals.prior, 1.0);
+  for (Index j = 0; j < request.columns; ++j) {
+    if (!has_residual(request, member, least, j) &&
+        has_residual(request, member, std::numeric_limits<double>::denorm_min(), j))
+      return false;
+  }
+  return true;
 }
 
-/// Writes a member's value and gradient, and returns its outcome. `slopes(k)` is what the adjoint
+/// Writes a member's value and gradient, and returns its outcome. `sums(k)` is what the scan has
 /// summed.
-template <class Slopes>
-Outcome conclude(const Request& request, const Member& member, const Totals& totals, double unit,
-                 const Slopes& slopes) {
+template <class Sums>
+Outcome conclude(const Request& request, Translator& translator, const Member& member,
+                 const Totals& totals, double unit, const Sums& sums) {
   double rest = totals.poison;
   if (totals.log_determinant == -kInfinity || !kept_digits(request, member, totals, unit) ||
-      !kept_range(request, member, unit))
+      !kept_range(request, member, totals, unit))
     return Outcome::singular;
-  const Model& model = request.model;
   *member.value = totals.likelihood();
-  if (request.goal == Goal::gradient) {
-    std::fill_n(member.gradient, model.parameters(), 0.0);
-    for (Index k = 0; k < model.parts(); ++k) {
-      add_gradient(model.part(k), member.parameters,
-                   {slopes(3 * k), slopes(3 * k + 1), slopes(3 * k + 2)}, member.gradient);
-    }
-    for (const Index place : model.whites()) {
-      member.gradient[place] = 2 * member.parameters[place] * slopes(3 * model.parts());
-    }
-    for (Index k = 0; k < model.parameters(); ++k) rest += member.gradient[k] * 0.0;
-  }
+  if (request.goal == Goal::gradient) translator.pull(member.parameters, sums, member.gradient);
+  for (Index k = 0; request.has_gram() && k < request.gradient_size(); ++k)
+    member.gradient[k] = sums(Places::entry(k / request.columns, k % request.columns));
+  for (Index k = 0; k < request.gradient_size(); ++k) rest += member.gradient[k] * 0.0;
   rest += request.goal <= Goal::gradient ? *member.value : totals.log_determinant;
   return is_finite(rest) ? Outcome::found : Outcome::overflow;
 }

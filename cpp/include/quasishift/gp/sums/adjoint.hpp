@@ -1,40 +1,19 @@
 // The filter's adjoint, from the last row up. It is the smoother of Bryson, Frazier and de Jong.
 #pragma once
 
-#include "quasishift/gp/filter.hpp"
-#include "quasishift/gp/pull.hpp"
-#include "quasishift/gp/verdict.hpp"
+#include "quasishift/gp/sums/filter.hpp"
+#include "quasishift/gp/sums/pull.hpp"
 
 namespace quasishift::detail::gp {
-
-/// A variance whose rounding errors are those of `terms`, or NaN if too few of its digits are left.
-template <class T>
-QUASISHIFT_INLINE Plain<T> vouched(const T& variance, const T& terms, const T& slack) {
-  using Real = Plain<T>;
-  const Real found = max(Real(0.0), leading(variance)) + 0.0;  // Never −0.
-  if constexpr (std::is_same_v<T, Wide>) return found;
-  const Real error = magnitude(terms) * (4 * kUnitOf<T> / kWorstError);
-  return select(error > found + leading(slack), Real(kNotANumber), found);
-}
-
-/// The error of a pivot is also one of what its row took from a later variance. That may be far
-/// more than the `spread` that is left, if few rows fix a state that never fades. The part of it
-/// that the `doubt` misses is of a higher order in the distance from them. NaN if nothing is
-/// picked.
-template <class T>
-QUASISHIFT_INLINE Plain<T> gain_of(const Context<T>& context, const T& spread, const T& doubt) {
-  const Plain<T> reach = min(leading(doubt), context.picked_variance);
-  return (reach / context.picked_variance) * (reach / magnitude(spread + context.slack));
-}
 
 /// Takes a state back through a run of rows that were recorded, and sets `first` and `second`. With
 /// the gain k, a row has (K⁻¹y)ᵢ = v/d − kᵀr and (K⁻¹)ᵢᵢ = 1/d + kᵀNk. It changes only what belongs
 /// to s: with the column l = eₛ − k,
 ///     rₛ ← v/d + lᵀr,   Nₛₛ ← 1/d + lᵀNl,   Nₓₛ ← (Nl)ₓ;   and then r ← Fᵀr,   N ← FᵀNF.
-/// A gradient adds to `total`: three slopes for each part, and then that in a constant noise.
-/// Otherwise the first peak stands for all of x.
+/// A gradient also fills the rows of the adjoint table. Otherwise the first peak stands for all of
+/// x.
 template <class T, int Pairs, bool Gradient>
-QUASISHIFT_RECURRENCE void adjoint_rows(Context<T>& context, const Run<T>& run, T* home, T* total) {
+QUASISHIFT_RECURRENCE void adjoint_rows(Context<T>& context, const Run<T>& run, T* home) {
   using Parts = Layout<Pairs>;
   const Parts layout(context.model);
   const Places at{layout.order()};
@@ -42,10 +21,9 @@ QUASISHIFT_RECURRENCE void adjoint_rows(Context<T>& context, const Run<T>& run, 
   const Held<T, Parts::kParts> sigmas(context.sigmas.data());
   HeldState<T, Pairs> state(home);
   Held<T, Parts::kOrder> w(context.scratch.data());
-  Held<T, Pairs == kDynamic ? kDynamic : 3 * Pairs> slopes(total);
-  T to_noise(0.0);
-  const bool with_matrix = Gradient || run.goal == Goal::variance;
-  const Index record_size = in.size(run.goal);
+  const bool posterior = !Gradient && is_posterior(run.goal);
+  const bool with_matrix = Gradient || run.goal == Goal::variance || run.goal == Goal::inverse;
+  const Index record_size = sum_record_size(at.order, run.goal);
   const Index to_sum = at.vector() + at.order;
   const auto along = [&](Index place, const T* given) QUASISHIFT_INLINE_LAMBDA {
     return add_products(layout, T(0.0), given, state, place);
@@ -58,7 +36,7 @@ QUASISHIFT_RECURRENCE void adjoint_rows(Context<T>& context, const Run<T>& run, 
     const T left = gain[in.left()];
     Plain<T>& first = context.first.values()[run.begin + k];
     Plain<T>& second = context.second.values()[run.begin + k];
-    if constexpr (!Gradient) {
+    if (posterior) {
       const T& with_sum = kept[at.order];
       first = leading(kept[at.order + 1] + with_sum * state[to_sum] + along(at.vector(), kept));
       if (with_matrix) {
@@ -74,6 +52,7 @@ QUASISHIFT_RECURRENCE void adjoint_rows(Context<T>& context, const Run<T>& run, 
     }
     const T known = gain[in.innovation()] * gain[in.inverse()] - along(at.vector(), gain);
     const T to_y = gain[at.order] * state[to_sum] - known;
+    if (!posterior) first = leading(Gradient ? to_y : -to_y);
     state[to_sum] = known + left * state[to_sum];
     if (with_matrix) {
       multiply_packed<T>(layout, state, gain, w);
@@ -86,12 +65,9 @@ QUASISHIFT_RECURRENCE void adjoint_rows(Context<T>& context, const Run<T>& run, 
         const Index place = at.border() + b.state;
         (-Column::at(w, b.state)).plus(Column::at(state, place), left).put(state, place);
       });
-      if constexpr (Gradient) {
+      if (!posterior) {
         const T diagonal = own + gain[at.order] * (gain[at.order] * corner + cross);
-        const T slope = 0.5 * (to_y * to_y - diagonal);
-        first = leading(to_y);
-        second = leading(slope);
-        to_noise = to_noise + slope;
+        second = leading(Gradient ? 0.5 * (to_y * to_y - diagonal) : diagonal);
       } else {
         T& peak = state[at.peaks() + at.order];
         peak =
@@ -104,14 +80,12 @@ QUASISHIFT_RECURRENCE void adjoint_rows(Context<T>& context, const Run<T>& run, 
     Pull<T, Pairs, decltype(row)> pull(layout, row, sigmas, state, context.scratch.data(),
                                        with_matrix);
     if constexpr (Gradient) {
-      pull.with_slopes(context.feed.slopes.row(run.top + k), kept, slopes);
+      pull.with_slopes(kept, context.feed.adjoint.row(k));
     } else {
       state[at.peaks()] = max(state[at.peaks()], pull.alone());
     }
   }
   state.release();
-  slopes.release();
-  total[3 * context.model.parts()] = total[3 * context.model.parts()] + to_noise;
 }
 
 }  // namespace quasishift::detail::gp

@@ -2,13 +2,14 @@
 #pragma once
 
 #include "quasishift/core/tuning.hpp"
-#include "quasishift/gp/filter.hpp"
+#include "quasishift/gp/sums/filter.hpp"
 
 namespace quasishift::detail::gp {
 
-/// Whether `WideFilter` serves a model, and has enough parts to fill its lanes.
-inline bool is_wide(const Model& model) {
-  return model.counts()[2] == 0 && model.parts() >= tuning::kLeastWideParts;
+/// Whether `WideFilter` serves a request, and has enough parts to fill its lanes.
+inline bool is_wide(const Request& request) {
+  return request.is_sum() && request.model.counts[2] == 0 &&
+         request.model.part_count() >= tuning::kLeastWideParts;
 }
 
 /// Does what `filter_rows` does without records. A part of one state gets a second that stays zero.
@@ -16,14 +17,14 @@ inline bool is_wide(const Model& model) {
 class WideFilter {
  public:
   explicit WideFilter(const Model& model)
-      : singles_(model.counts()[0]),
-        parts_(model.parts()),
+      : singles_(model.counts[0]),
+        parts_(model.part_count()),
         groups_((parts_ + kWidth - 1) / kWidth),
         tiles_(parts_ * groups_.size()) {}
 
   void run(Context<double>& context, const Run<double>& rows, double* state,
            Summary<double>& summary) {
-    const Places places{context.model.order()};
+    const Places places{context.model.order};
     each_entry(state, [](double& held, double& stored) { held = stored; });
     for (Index b = 0; b < parts_; ++b) at(groups_[b / kWidth].sigma, b) = context.sigmas[b];
     double& corner = state[places.corner()];
@@ -148,7 +149,7 @@ class WideFilter {
     }
   }
 
-  void read(Columns<double>::Row row) {
+  void read(Table<double>::Row row) {
     Index entry = 0;
     for (Index b = 0; b < parts_; ++b) {
       Group& group = groups_[b / kWidth];

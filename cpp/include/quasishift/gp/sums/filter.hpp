@@ -4,75 +4,10 @@
 
 #include <utility>
 
-#include "quasishift/core/determinant.hpp"
-#include "quasishift/core/numbers/wide.hpp"
-#include "quasishift/gp/context.hpp"
-#include "quasishift/gp/state.hpp"
+#include "quasishift/gp/summary.hpp"
+#include "quasishift/gp/sums/state.hpp"
 
 namespace quasishift::detail::gp {
-
-/// What the rows add up to. A pivot is the variance of a row given those before it.
-///
-/// The rounding errors in a pivot are those of the variances that were subtracted on the way to
-/// it, which may be far larger. The ratio is its *loss*. They carry over to the row's *share* of
-/// the quadratic form, which is near 1 only if the data are like the kernel.
-template <class T>
-struct Summary {
-  Determinant<T> determinant;
-  T quadratic = T(0.0);
-  Plain<T> seen = 0.0;
-  Plain<T> loss = 0.0;
-  Plain<T> second_loss = 0.0;  ///< That of rows that have gone forward again, for the pass back.
-  Plain<T> most_loss = 0.0;
-  Plain<T> most_share = 0.0;
-  Plain<T> error = 0.0;   ///< That of `quadratic`.
-  Plain<T> poison = 0.0;  ///< NaN after a result of the pass back that is not finite.
-  /// The most times that the error of a pivot may count in a posterior variance.
-  Plain<T> most_gain = 0.0;
-
-  void merge(const Summary& other) {
-    determinant.multiply(other.determinant);
-    quadratic = quadratic + other.quadratic;
-    seen = seen + other.seen;
-    loss = loss + other.loss;
-    second_loss = second_loss + other.second_loss;
-    most_loss = max(most_loss, other.most_loss);
-    most_share = max(most_share, other.most_share);
-    error = error + other.error;
-    poison = poison + other.poison;
-    most_gain = max(most_gain, other.most_gain);
-  }
-
-  /// Takes rows that it has already. They may have lost more this time, from another state.
-  void merge_again(const Summary& other) {
-    second_loss = second_loss + other.loss;
-    most_loss = max(most_loss, other.most_loss);
-    most_share = max(most_share, other.most_share);
-  }
-
-  /// Takes a row, whose pivot has the rounding errors of `terms`.
-  QUASISHIFT_INLINE void add(const Plain<T>& is_seen, const T& pivot, const T& inverse,
-                             const T& share, const T& terms) {
-    determinant.multiply(pivot * T(is_seen) + T(1.0 - is_seen));
-    quadratic = quadratic + share;
-    seen = seen + is_seen;
-    const Plain<T> own = magnitude(terms * inverse);
-    loss = loss + own;
-    most_loss = max(most_loss, own);
-    most_share = max(most_share, leading(share));
-    error = error + leading(share) * (own * kUnitOf<T>);
-  }
-};
-
-/// a/b. For plain numbers that is one division, and no product after it.
-template <class T>
-QUASISHIFT_INLINE T quotient(const Plain<T>& a, const T& b) {
-  if constexpr (std::is_same_v<T, Plain<T>>) {
-    return a / b;
-  } else {
-    return T(a) * reciprocal(b);
-  }
-}
 
 /// The mean of s after a row, which has `moved` it from its prediction. A datum that has `left`
 /// little of that is the better place to start from, since the prediction may be far larger.
@@ -100,31 +35,43 @@ QUASISHIFT_INLINE T hold_errors(const Places& at, State& state, const T& drifted
   return terms;
 }
 
-/// Writes the rest of a posterior's record.
+/// Writes the rest of a posterior's record. `picked` has the weights of x, and then that of s.
 template <class T, int Pairs, class State>
 QUASISHIFT_INLINE void record_posterior(const Layout<Pairs>& layout, const State& state,
-                                        const T* picked, Index parts, T* record) {
+                                        const Plain<T>* picked, bool some_parts, T* record) {
   const Places at{layout.order()};
-  const T whole = picked[parts];
+  const T whole(picked[at.order]);
   T with_sum = whole * state[at.corner()];
   T centre = whole * state[at.vector() + at.order];
   T doubt = whole * state[at.peaks() + at.order];
   T spread(0.0);
   layout.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
-    using Column = Tile<T, decltype(b)::kSize>;
-    Column sum = Column::at(state, at.border() + b.state) * whole;
-    layout.each([&](auto c) QUASISHIFT_INLINE_LAMBDA {
-      sum = sum.plus(c.part <= b.part ? Column::template packed<false>(state, b.state, c.state)
-                                      : Column::at(state, packed_count(c.state) + b.state),
-                     picked[c.part]);
-    });
-    sum.put(record, b.state);
-    const T& own = picked[b.part];
-    with_sum = with_sum + own * state[at.border() + b.state];
-    centre = centre + own * state[at.vector() + b.state];
-    doubt = doubt + own * own * state[at.peaks() + b.state];
-    spread = spread + own * sum(0);
+    (Tile<T, decltype(b)::kSize>::at(state, at.border() + b.state) * whole).put(record, b.state);
   });
+  if (some_parts) {
+    layout.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
+      constexpr int kB = decltype(b)::kSize;
+      using Column = Tile<T, kB>;
+      const Column own = Column::at(picked, b.state);
+      Column sum = Column::at(record, b.state)
+                       .plus(Tile<T, kB, kB>::template packed<true>(state, b.state, b.state), own);
+      layout.template each<kB>(
+          [&](auto c) QUASISHIFT_INLINE_LAMBDA {
+            constexpr int kC = decltype(c)::kSize;
+            const auto cross = Tile<T, kB, kC>::template packed<false>(state, b.state, c.state);
+            sum = sum.plus(cross, Tile<T, kC>::at(picked, c.state));
+            Tile<T, kC>::at(record, c.state).plus(cross.transposed(), own).put(record, c.state);
+          },
+          b.part);
+      sum.put(record, b.state);
+      QUASISHIFT_UNROLL
+      for (int i = 0; i < kB; ++i)
+        doubt = doubt + own(i) * own(i) * state[at.peaks() + b.state + i];
+    });
+    with_sum = add_products(layout, with_sum, picked, state, at.border());
+    centre = add_products(layout, centre, picked, state, at.vector());
+    spread = add_products(layout, spread, picked, record);
+  }
   record[at.order] = with_sum;
   record[at.order + 1] = centre;
   record[at.order + 2] = spread + whole * with_sum;
@@ -148,10 +95,10 @@ QUASISHIFT_RECURRENCE void filter_rows(Context<T>& context, const Run<T>& run, T
   Held<T, Parts::kOrder> drift(context.scratch.data() + at.order);
   Summary<T> summary = total;
   const Index count = run.count;
-  const Index record_size = in.size(run.goal);
+  const Index record_size = sum_record_size(at.order, run.goal);
   const bool recording = run.records != nullptr;
   const bool keep_state = recording && run.goal == Goal::gradient;
-  const bool keep_posterior = recording && run.goal > Goal::gradient;
+  const bool keep_posterior = recording && is_posterior(run.goal);
 
   for (Index k = 0; k < count; ++k) {
     const auto row = context.feed.table.row(run.top + k);
@@ -249,7 +196,7 @@ QUASISHIFT_RECURRENCE void filter_rows(Context<T>& context, const Run<T>& run, T
     record[in.innovation()] = innovation;
     record[in.inverse()] = inverse;
     if (keep_posterior) {
-      record_posterior(layout, state, context.picked.data(), context.sigmas.size(),
+      record_posterior(layout, state, context.picked.data(), context.picks_parts,
                        record + in.rest());
     }
   }

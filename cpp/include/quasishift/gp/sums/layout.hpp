@@ -11,15 +11,14 @@
 
 namespace quasishift::detail::gp {
 
-/// Where a part is: among the parts, in the state, and in a row of each table.
+/// Where a part is: among the parts, in the state, and in a row of the table.
 template <int Size>
 struct PartAt {
   static constexpr int kSize = Size;
-  Index part, state, entry, slope;
+  Index part, state, entry;
 
   QUASISHIFT_INLINE PartAt after(Index parts) const {
-    return {part + parts, state + Size * parts, entry + table_count(Size) * parts,
-            slope + entry_count(Size) * slope_count(Size) * parts};
+    return {part + parts, state + Size * parts, entry + table_count(Size) * parts};
   }
 };
 
@@ -50,7 +49,7 @@ struct Layout<kDynamic> {
   static constexpr int kOrder = kDynamic;
   std::array<Index, 3> counts;
 
-  explicit Layout(const Model& model) : counts(model.counts()) {}
+  explicit Layout(const Model& model) : counts(model.counts) {}
   Index order() const { return counts[0] + 2 * counts[1] + 3 * counts[2]; }
 
   template <int Largest = 3, class Visit>
@@ -64,7 +63,7 @@ struct Layout<kDynamic> {
     const Index last = std::min(end, place.part + counts[Size - 1]);
     for (; place.part < last; place = place.after(1)) visit(place);
     if constexpr (Size < Largest) {
-      run<Size + 1, Largest>(visit, {place.part, place.state, place.entry, place.slope}, end);
+      run<Size + 1, Largest>(visit, {place.part, place.state, place.entry}, end);
     }
   }
 };

@@ -1,7 +1,8 @@
-// Takes the adjoint back through the transition of a row, and finds the slopes in its parameters.
+// Takes the adjoint back through the transition of a row, and finds the slopes in its Φ and Q.
 #pragma once
 
-#include "quasishift/gp/state.hpp"
+#include "quasishift/gp/forms/form.hpp"
+#include "quasishift/gp/sums/state.hpp"
 
 namespace quasishift::detail::gp {
 
@@ -58,11 +59,10 @@ class Pull {
     return trace;
   }
 
-  /// Also adds to the three `slopes` of each part. With P and a from `before` the transition, the
+  /// Also sets a row of the `adjoint` table. With P and a from `before` the transition, the
   /// log-likelihood has the slope (rrᵀ − N)/2 in Q, and r(a + PFᵀr)ᵀ − NFP in F. The first rows of
-  /// a part's Φ and Q are in those of s too, times sigma. Sigma scales Q, but for the units of x.
-  template <class Slopes>
-  QUASISHIFT_INLINE void with_slopes(const Row& slope_row, const T* before, Slopes& slopes) {
+  /// a part's Φ and Q are in those of s too, times sigma.
+  QUASISHIFT_INLINE void with_slopes(const T* before, const Row& adjoint) {
     Held<T, Parts::kOrder> spread(scratch_ + 3 * at_.order);
     // NΦP has a tile for each part, which the others add to.
     Held<T, Pairs == kDynamic ? kDynamic : 6 * Pairs> mixed(scratch_ + 4 * at_.order);
@@ -70,7 +70,7 @@ class Pull {
       constexpr int kB = decltype(b)::kSize;
       using Square = Tile<T, kB, kB>;
       const Square own = tile<true>(b, b);
-      add_noise_slopes(b, own, slope_row, slopes);
+      set_noise_slopes(b, own, adjoint);
       const Tile<T, kB> border = new_border(b);
       const Square half = own * step(b);
       set_tile<true>(b, b, border, half);
@@ -99,18 +99,14 @@ class Pull {
     layout_.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
       constexpr int kB = decltype(b)::kSize;
       using Square = Tile<T, kB, kB>;
-      constexpr Index kSlopes = slope_count(kB);
       const Tile<T, kB> moved = part(b, before, at_.corner());
       const Tile<T, kB> smoothed = (part(b, before, at_.border()) + part(b, spread))
                                        .plus(moved, state_[at_.vector() + at_.order]);
       const Square to_step = (-Square::at(mixed, 3 * b.state))
                                  .plus(-folded(b, at_.border()), moved.transposed())
                                  .plus(folded(b, at_.vector()), smoothed.transposed());
-      QUASISHIFT_UNROLL
-      for (Index k = 0; k < kSlopes; ++k) {
-        T& slope = slopes[3 * b.part + 1 + k];
-        slope = slope + to_step.dot(Square::at(slope_row, b.slope + k * entry_count(kB)), T(0.0));
-      }
+      QUASISHIFT_UNROLL_TWICE
+      for (int k = 0; k < kB * kB; ++k) adjoint[b.entry + k] = leading(to_step(0, k));
       new_border(b).put(state_, at_.border() + b.state);
       set_vector(b);
     });
@@ -173,27 +169,19 @@ class Pull {
         .put(state_, at_.vector() + b.state);
   }
 
-  template <int Size, class Slopes>
-  QUASISHIFT_INLINE void add_noise_slopes(PartAt<Size> b, const Tile<T, Size, Size>& own,
-                                          const Row& slope_row, Slopes& slopes) const {
-    constexpr Index kSlopes = slope_count(Size);
+  template <int Size>
+  QUASISHIFT_INLINE void set_noise_slopes(PartAt<Size> b, const Tile<T, Size, Size>& own,
+                                          const Row& adjoint) const {
     const Tile<T, Size> r = folded(b, at_.vector());
     const Tile<T, Size> border = folded(b, at_.border());
     Tile<T, Size, Size> to_noise = (-own).plus(r, r.transposed());
     to_noise(0, 0) = to_noise(0, 0) - sigmas_[b.part] * state_[at_.border() + b.state];
     QUASISHIFT_UNROLL
-    for (int i = 0; i < Size; ++i)
-      to_noise(0, i) = to_noise(i, 0) = to_noise(i, 0) - sigmas_[b.part] * border(i);
-    const auto along = [&](const Row& source, Index entry) QUASISHIFT_INLINE_LAMBDA {
-      return to_noise.dot(
-          Tile<T, Size, Size>::template packed<true>(source, 0, 0, entry + Index{Size} * Size),
-          T(0.0));
-    };
-    slopes[3 * b.part] = slopes[3 * b.part] + along(row_, b.entry);
-    QUASISHIFT_UNROLL
-    for (Index k = 0; k < kSlopes; ++k) {
-      T& slope = slopes[3 * b.part + 1 + k];
-      slope = slope + 0.5 * along(slope_row, b.slope + k * entry_count(Size));
+    for (int i = 0; i < Size; ++i) {
+      to_noise(i, 0) = to_noise(i, 0) - sigmas_[b.part] * border(i);
+      QUASISHIFT_UNROLL
+      for (int j = 0; j <= i; ++j)
+        adjoint[b.entry + noise_entry(Size, i, j)] = leading(to_noise(i, j));
     }
   }
 

@@ -1,0 +1,247 @@
+// Any stable system dx = Fx·dt + noise, where the noise adds the diagonal covariance W in a unit of
+// time. A step is halved until Taylor's series serve, and doubled again by
+//     Φ ← Φ²,   Q ← ΦQΦᵀ + Q,
+// in which nothing cancels. No eigenvalue is needed, so these may repeat.
+//
+// The constants are the rate that scales time, a bound on the eigenvalues, W, and the entries of F
+// in the order of the pattern. The slopes are in those entries.
+#pragma once
+
+#include <algorithm>
+
+#include "quasishift/gp/forms/form.hpp"
+#include "quasishift/gp/forms/squares.hpp"
+
+namespace quasishift::detail::gp {
+
+class General final : public Stepper {
+ public:
+  General(const System& system, const Model& model)
+      : Stepper(system),
+        pattern_(model.pattern.data() + system.first),
+        entries_(system.second - system.first),
+        n_(system.size),
+        area_(n_ * n_),
+        width_(entry_count(n_)),
+        terms_(kTerms + n_),
+        squares_(n_),
+        constants_(2 + n_ + entries_),
+        series_(terms_ * width_),
+        to_series_(terms_ * width_),
+        work_(6 * area_ + terms_),
+        stationary_(table_count(n_)) {}
+
+  void take(const Vector* numbers) override {
+    constants_.load(numbers + system().constants);
+    longest_ = 1.0 / constants_[1];
+    derive_series();
+    // It doubles a step until all is forgotten.
+    reach_ = longest_;
+    levels_.reserve(2 * level_size());
+    start(reach_, level(0));
+    for (Index k = 0; k < kMostDoublings; ++k) {
+      Vector largest = 0.0;
+      for (Index e = 0; e < area_; ++e) largest = max(largest, magnitude(level(k % 2)[e]));
+      const Vector remembers = largest > Vector(1 / kVast);
+      if (!any(remembers)) break;
+      reach_ = select(remembers, reach_ + reach_, reach_);
+      twice(level(k % 2), remembers, level(1 - k % 2));
+    }
+    fill_stationary(stationary_.data());
+  }
+
+  void fill(const Vector* steps, Index count, Rows table) override {
+    for (Index row = 0; row < count; ++row) {
+      const Vector* const last = level(climb(steps[row]));
+      Vector* const out = table[row];
+      std::copy_n(last, area_, out);
+      pack(last + area_, out + area_);
+      out[width_] = rounding_of(last[0], last[2 * area_]);
+    }
+  }
+
+  void pull(const Pulled& rows) override {
+    Vector* const to_step = work_.data() + 2 * area_;
+    Vector* const to_noise = to_step + area_;
+    for (Index row = 0; row < rows.count; ++row) {
+      const Index top = climb(rows.steps[row]);
+      std::copy_n(rows.adjoint[row], area_, to_step);
+      unpack(rows.adjoint[row] + area_, to_noise);
+      rows.to_steps[row] =
+          rows.to_steps[row] + constants_[0] * along(level(top), to_step, to_noise);
+      for (Index k = top - 1; k >= 0; --k) halve(level(k), to_step, to_noise);
+      pack(to_noise, to_noise);
+      Vector power = 1.0;
+      for (Index k = 1; k < terms_; ++k) {
+        power = power * shortest_;
+        Vector* const to = to_series_.data() + k * width_;
+        for (Index e = 0; e < width_; ++e) to[e] = to[e] + power * to_step[e];
+      }
+    }
+  }
+
+  /// Goes back through `derive_series`.
+  void finish(Vector* slopes) override {
+    for (Index k = terms_ - 1; k > 0; --k) {
+      const Vector* const later = to_series_.data() + k * width_;
+      const Vector* const own = series_.data() + (k - 1) * width_;
+      Vector* const to_own = to_series_.data() + (k - 1) * width_;
+      for (Index e = 0; e < entries_; ++e) {
+        const auto [i, l] = pattern_[e];
+        const Vector factor = rate(e) * (1 / static_cast<double>(k));
+        Vector sum = 0.0;
+        for (Index j = 0; j < n_; ++j) {
+          const Vector &step = later[i * n_ + j], &noise = later[noise_entry(n_, i, j)];
+          const Index place = noise_entry(n_, l, j);
+          sum = sum + step * own[l * n_ + j] + noise * own[place];
+          to_own[l * n_ + j] = to_own[l * n_ + j] + factor * step;
+          to_own[place] = to_own[place] + (l == j ? factor + factor : factor) * noise;
+        }
+        Vector& slope = slopes[system().slopes + e];
+        slope = slope + sum * (1 / static_cast<double>(k));
+      }
+    }
+    std::fill_n(to_series_.data(), to_series_.size(), Vector(0.0));
+  }
+
+  Vector variance(Index state) const override { return stationary_[noise_entry(n_, state, state)]; }
+  bool varies() const override { return true; }
+
+ private:
+  /// With so many terms beyond the size, each entry of the series has its digits.
+  static constexpr Index kTerms = 24;
+  static constexpr Index kMostDoublings = 1000;
+
+  const Vector& drive(Index state) const { return constants_[2 + state]; }
+  const Vector& rate(Index entry) const { return constants_[2 + n_ + entry]; }
+
+  /// A level has Φ, Q, the diagonal of Φ − I, and a mask of the lanes that go on from it.
+  Index level_size() const { return 2 * area_ + n_ + 1; }
+  Vector* level(Index k) { return levels_.data() + k * level_size(); }
+
+  /// Both may be in the same place.
+  void pack(const Vector* full, Vector* packed) const {
+    for (Index i = 0; i < n_; ++i) {
+      for (Index j = 0; j <= i; ++j) *packed++ = full[i * n_ + j];
+    }
+  }
+  void unpack(const Vector* packed, Vector* full) const {
+    for (Index i = 0; i < n_; ++i) {
+      for (Index j = 0; j <= i; ++j) full[i * n_ + j] = full[j * n_ + i] = *packed++;
+    }
+  }
+
+  /// The coefficients of each power of the step, from Φ′ = FΦ and Q′ = FQ + QFᵀ + W.
+  void derive_series() {
+    std::fill_n(series_.data(), series_.size(), Vector(0.0));
+    for (Index i = 0; i < n_; ++i) {
+      series_[i * n_ + i] = 1.0;
+      series_[width_ + noise_entry(n_, i, i)] = drive(i);
+    }
+    for (Index k = 1; k < terms_; ++k) {
+      Vector* const own = series_.data() + k * width_;
+      const Vector* const before = own - width_;
+      for (Index e = 0; e < entries_; ++e) {
+        const auto [i, l] = pattern_[e];
+        const Vector factor = rate(e) * (1 / static_cast<double>(k));
+        for (Index j = 0; j < n_; ++j) {
+          own[i * n_ + j] = own[i * n_ + j] + factor * before[l * n_ + j];
+          Vector& noise = own[noise_entry(n_, i, j)];
+          noise = noise + (i == j ? factor + factor : factor) * before[noise_entry(n_, l, j)];
+        }
+      }
+    }
+  }
+
+  /// The level of a short step x.
+  void start(const Vector& x, Vector* out) {
+    Vector* const sums = work_.data();
+    sum_series(series_.data() + width_, terms_ - 1, width_, x, sums);
+    std::copy_n(sums, area_, out);
+    unpack(sums + area_, out + area_);
+    for (Index i = 0; i < n_; ++i) {
+      out[2 * area_ + i] = out[i * n_ + i];
+      out[i * n_ + i] = out[i * n_ + i] + 1.0;
+    }
+  }
+
+  /// Sets the levels of a step, and returns the last.
+  Index climb(const Vector& step) {
+    const Vector whole = min(step * constants_[0], reach_);
+    Index top = 0;
+    for (shortest_ = whole; any(shortest_ > longest_); ++top)
+      shortest_ = select(shortest_ > longest_, 0.5 * shortest_, shortest_);
+    levels_.reserve((top + 1) * level_size());
+    start(shortest_, level(0));
+    Vector x = shortest_;
+    for (Index k = 0; k < top; ++k, x = x + x) {
+      level(k)[level_size() - 1] = whole > x;
+      twice(level(k), whole > x, level(k + 1));
+    }
+    return top;
+  }
+
+  /// Doubles the step of some lanes. Near 1, the diagonal of Φ comes from its distance from 1, or a
+  /// slow decay would lose its digits beside a fast one.
+  void twice(const Vector* from, const Vector& lanes, Vector* to) {
+    Vector* const half = work_.data();
+    squares_.product(from, from, nullptr, to);
+    squares_.product(from, from + area_, nullptr, half);
+    squares_.symmetric_by_transpose(half, from, from + area_, to + area_);
+    for (Index i = 0; i < n_; ++i) {
+      const Vector& own = from[2 * area_ + i];
+      Vector change = own * from[i * n_ + i] + own;
+      for (Index j = 0; j < n_; ++j) {
+        if (j != i) change = change + from[i * n_ + j] * from[j * n_ + i];
+      }
+      Vector& diagonal = to[i * n_ + i];
+      const Vector near = diagonal > Vector(0.5);
+      to[2 * area_ + i] = select(near, change, diagonal - 1.0);
+      diagonal = select(near, change + 1.0, diagonal);
+    }
+    if (!any(select(lanes, Vector(0.0), Vector(-1.0)))) return;
+    for (Index e = 0; e < 2 * area_ + n_; ++e) to[e] = select(lanes, to[e], from[e]);
+  }
+
+  /// Takes the adjoints back to a level from the next.
+  void halve(const Vector* own, Vector* to_step, Vector* to_noise) {
+    Vector* const half = work_.data();
+    Vector* const found = work_.data() + 4 * area_;
+    squares_.product(to_noise, own, nullptr, half);
+    squares_.product(half, own + area_, nullptr, found);
+    squares_.by_transpose(to_step, own, found, found);
+    squares_.transpose_by(own, to_step, found, found);
+    squares_.symmetric_transpose_by(own, half, to_noise, found + area_);
+    const Vector lanes = own[level_size() - 1];
+    for (Index e = 0; e < 2 * area_; ++e) to_step[e] = select(lanes, found[e], to_step[e]);
+  }
+
+  /// The slope in the step, by Φ′ = FΦ and Q′ = ΦWΦᵀ.
+  Vector along(const Vector* step, const Vector* to_step, const Vector* to_noise) const {
+    Vector sum = 0.0;
+    for (Index e = 0; e < entries_; ++e) {
+      const auto [i, l] = pattern_[e];
+      Vector own = 0.0;
+      for (Index j = 0; j < n_; ++j) own = own + to_step[i * n_ + j] * step[l * n_ + j];
+      sum = sum + rate(e) * own;
+    }
+    for (Index l = 0; l < n_; ++l) {
+      for (Index i = 0; i < n_ && any(drive(l) > Vector(0.0)); ++i) {
+        Vector own = 0.0;
+        for (Index j = 0; j < n_; ++j) own = own + to_noise[i * n_ + j] * step[j * n_ + l];
+        sum = sum + (0.5 * drive(l) * step[i * n_ + l]) * own;
+      }
+    }
+    return sum;
+  }
+
+  const Model::Place* pattern_;
+  Index entries_, n_, area_, width_, terms_;
+  Squares squares_;
+  Small<Vector> constants_, series_, to_series_, work_, levels_, stationary_;
+  Vector longest_ = 0.0;   ///< The longest step of the series.
+  Vector reach_ = 0.0;     ///< One by which all is forgotten.
+  Vector shortest_ = 0.0;  ///< That of the lowest level.
+};
+
+}  // namespace quasishift::detail::gp

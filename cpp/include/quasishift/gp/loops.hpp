@@ -1,0 +1,53 @@
+// Which loops take a run of rows. The usual models have some of their own, which are unrolled.
+#pragma once
+
+#include "quasishift/gp/blocks/adjoint.hpp"
+#include "quasishift/gp/sums/adjoint.hpp"
+#include "quasishift/gp/sums/link.hpp"
+
+namespace quasishift::detail::gp {
+
+template <class T>
+struct Loops {
+  void (*forward)(Context<T>&, const Run<T>&, T*, Summary<T>&);
+  void (*backward)(Context<T>&, const Run<T>&, T*);
+  void (*link)(Context<T>&, const Run<T>&, T*, T*, Index) = nullptr;
+};
+
+template <class T>
+inline constexpr bool kUnrolls = kIsPlain<T> && tuning::kFixedOrder >= 4;
+
+/// For one or two oscillators.
+template <class T, int Pairs = kUnrolls<T> ? 2 : kDynamic>
+Loops<T> loops_of_sum(const Model& model, bool gradient) {
+  if constexpr (Pairs != kDynamic) {
+    if (model.part_count() != Pairs || model.counts[1] != Pairs)
+      return loops_of_sum<T, (Pairs > 1 ? Pairs - 1 : kDynamic)>(model, gradient);
+  }
+  Loops<T> loops{filter_rows<T, Pairs>,
+                 gradient ? adjoint_rows<T, Pairs, true> : adjoint_rows<T, Pairs, false>};
+  if constexpr (std::is_same_v<T, Vector>) loops.link = link_rows<T, Pairs>;
+  return loops;
+}
+
+/// For one oscillator, or a product of two.
+template <class T, int Order = kUnrolls<T> ? 4 : kDynamic>
+Loops<T> loops_of_blocks(const Model& model, bool gradient) {
+  if constexpr (Order != kDynamic) {
+    if (model.part_count() != 1 || model.order != Order)
+      return loops_of_blocks<T, (Order > 2 ? 2 : kDynamic)>(model, gradient);
+  }
+  Loops<T> loops{filter_blocks<T, Order>,
+                 gradient ? adjoint_blocks<T, Order, true> : adjoint_blocks<T, Order, false>};
+  if constexpr (std::is_same_v<T, Vector>) loops.link = link_blocks<T, Order>;
+  return loops;
+}
+
+template <class T>
+Loops<T> loops_for(const Request& request) {
+  const bool gradient = request.goal == Goal::gradient;
+  return request.is_sum() ? loops_of_sum<T>(request.model, gradient)
+                          : loops_of_blocks<T>(request.model, gradient);
+}
+
+}  // namespace quasishift::detail::gp
