@@ -31,7 +31,6 @@ class Context {
         feed(request),
         sigmas(model.part_count()),
         observed(model.sights * model.order),
-        variances(model.order + 1),
         picked(is_posterior(request.goal) ? model.sights * (model.order + 1) : 0),
         scratch(request.is_sum() ? 7 * model.order
                                  : model.order * (2 * model.order + 6) + model.entries + columns),
@@ -42,16 +41,11 @@ class Context {
   void take(const PerLane<Member>& members) {
     feed.take(members);
     for (Index i = 0; i < observed.size(); ++i) observed[i] = feed.number(model.observed + i);
-    for (Index k = 0; k < model.part_count(); ++k) {
-      const Part& part = model.part(k);
-      sigmas[k] = T(observed[part.state]);
-      for (Index i = 0; i < part.size; ++i)
-        variances[part.state + i] = Packing<Real>::row_of(feed.tables[k].variance(i));
-    }
-    Real& most = variances[model.order] = 0.0;
+    for (Index k = 0; k < model.part_count(); ++k) sigmas[k] = T(observed[model.part(k).state]);
+    variance = 0.0;
     for (Index c = 0; c < model.sights; ++c)
-      most = max(most, variance_of(model.observed + c * model.order));
-    floor = std::is_same_v<T, Wide> ? T(0.0) : T((most + 1.0) * (kUnderflow / kUnitOf<T>));
+      variance = max(variance, variance_of(model.observed + c * model.order));
+    floor = std::is_same_v<T, Wide> ? T(0.0) : T((variance + 1.0) * (kUnderflow / kUnitOf<T>));
     white = T(0.0);
     for (Index k = 0; model.channels == 1 && k < model.whites; ++k) {
       const T sigma(feed.number(model.white + k));
@@ -66,9 +60,9 @@ class Context {
   Index columns;
   Places places;
   Feed<Real> feed;
-  Small<T> sigmas;        ///< h at the first state of each part.
-  Small<Real> observed;   ///< h for each sight.
-  Small<Real> variances;  ///< About the prior ones of x, and then the largest of hᵀx.
+  Small<T> sigmas;       ///< h at the first state of each part.
+  Small<Real> observed;  ///< h for each sight.
+  Real variance = 0.0;   ///< About the largest prior one of hᵀx.
   /// For each sight, the weights of x and then of s in what a posterior is wanted of.
   Small<Real> picked;
   bool picks_parts = false;  ///< Whether any weight of x is not zero.
@@ -87,14 +81,14 @@ class Context {
   Real variance_of(Index place) const {
     Real sum = 0.0;
     for (Index i = 0; i < model.order; ++i)
-      sum = sum + feed.number(place + i) * (feed.number(place + i) * variances[i]);
+      sum = sum + feed.number(place + i) * feed.number(place + i);
     return sum;
   }
 
   /// If s is a state, terms that have most of the prior variance are taken as s less the others,
   /// since the data fix them about as well as they fix s.
   void pick(const Member& member, Index lane) {
-    const double all = std::min(lane_of(variances[model.order], lane), DBL_MAX);
+    const double all = std::min(lane_of(variance, lane), DBL_MAX);
     double least = kInfinity;
     double most = 0;
     for (Index c = 0; c < model.sights; ++c) {

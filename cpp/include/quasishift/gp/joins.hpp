@@ -14,8 +14,9 @@ namespace quasishift::detail::gp {
 class FilterJoins final : public Joins {
  public:
   FilterJoins(const Context<double>& context, const Request& request)
-      : in_(linked_for(context)), prior_(in_.width), has_gram_(request.has_gram()) {
-    for (Index i = 0; i < in_.width; ++i) prior_[i] = std::sqrt(context.variances[i]);
+      : in_(linked_for(context)),
+        deviation_(std::sqrt(context.variance)),
+        has_gram_(request.has_gram()) {
     // In order, such a likelihood fills the lanes with its state.
     if (request.goal == Goal::likelihood && is_wide(request) && in_.unknowns > tuning::kLinkedOrder)
       most_linked = tuning::kMostLinked;
@@ -28,14 +29,14 @@ class FilterJoins final : public Joins {
     for (Index i = 0; i < in_.width; ++i) {
       double moved = 0;
       for (Index j = 0; j < in_.unknowns; ++j)
-        moved += std::abs(link[in_.column(j) + i]) * prior_[in_.state_of(j)];
+        moved += std::abs(link[in_.column(j) + i]) * (j == 0 && in_.has_sum() ? deviation_ : 1);
       if (moved > 0) most = std::max(most, moved / std::sqrt(std::abs(state[Places::entry(i, i)])));
     }
     return std::min(most, 1.0);
   }
 
   bool join(const Stretch& stretch, double* state, double* summary) const override {
-    Start start(in_, prior_.data(), stretch);
+    Start start(in_, deviation_, stretch);
     start.move(state);
     if (!all_finite(state, Places{in_.width - 1}.size(in_.sides))) return false;
     // The first rows of a segment that was sound are so too.
@@ -47,7 +48,7 @@ class FilterJoins final : public Joins {
   }
 
   void join_back(const Stretch& stretch, double* end, double* start) const override {
-    Start(in_, prior_.data(), stretch).pull(stretch.loose ? nullptr : end, start);
+    Start(in_, deviation_, stretch).pull(stretch.loose ? nullptr : end, start);
   }
 
   /// The strength holds for any start, so a link that it has let go cannot have mattered.
@@ -55,7 +56,7 @@ class FilterJoins final : public Joins {
 
  private:
   Linked in_;
-  Small<double> prior_;  ///< The deviation of each state.
+  double deviation_;
   bool has_gram_;
 };
 

@@ -70,7 +70,8 @@ class Linker {
     const Linked at = linked_for(context);
     for (Index j = 0; j < at.unknowns; ++j) {
       link[at.column(j) + at.state_of(j)] = T(1.0);
-      link[at.row(j)] = kNoWeight / (context.variances[at.state_of(j)] + context.floor);
+      link[at.row(j)] =
+          j > 0 || !at.has_sum() ? T(kNoWeight) : kNoWeight / (context.variance + context.floor);
     }
     if (!at.has_sum()) return;
     const auto observed = [&](Index i) { return i < at.unknowns ? context.observed[i] : T(-1.0); };

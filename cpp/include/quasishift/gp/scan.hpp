@@ -135,7 +135,7 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
             lane_of(all.error, lane),
             lane_of(all.poison, lane),
             lane_of(all.most_gain, lane),
-            lane_of(context_.variances[request_.model.order], lane)};
+            lane_of(context_.variance, lane)};
   }
 
   double sum(Index lane, Index k) const override { return lane_of(this->sums()[k], lane); }

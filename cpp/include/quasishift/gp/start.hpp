@@ -16,13 +16,12 @@ namespace quasishift::detail::gp {
 /// The unknowns of a link, given the rows of its stretch. O(κ³).
 class Start {
  public:
-  /// `prior` has the deviations of the states.
-  Start(const Linked& in, const double* prior, const Stretch& stretch)
+  /// `deviation` is the prior one of s.
+  Start(const Linked& in, double deviation, const Stretch& stretch)
       : at_{in.width - 1},
         in_(in),
         count_(in.unknowns),
         width_(in.width),
-        prior_(prior),
         stretch_(stretch),
         values_(width_ * (4 * count_ + 5 + 2 * in.sides)) {
     for (Index j = 0; j < count_; ++j) {
@@ -34,7 +33,7 @@ class Start {
       response(j)[j] = 1;
     }
     take_root();
-    for (Index j = 0; j < count_; ++j) observe(j);
+    for (Index j = 0; j < count_; ++j) observe(j, deviation);
   }
 
   /// Whether the lane has kept the digits that a filter in order would have. It has not if it took
@@ -91,7 +90,6 @@ class Start {
   /// its `end` does, unless that is null.
   void pull(const double* end, double* adjoint) {
     const auto peak_of = [&](Index i) { return at_.peaks() + (i < count_ ? 0 : i); };
-    const auto unit_of = [&](Index i) { return i < count_ ? prior_[i] * prior_[i] : 1; };
     double trace = own_loss_;
     for (Index c = 0; c < count_; ++c) {
       const Index own = in_.state_of(c);
@@ -102,7 +100,7 @@ class Start {
         for (Index i = 0; i < width_; ++i) {
           work()[i] = 0;
           for (Index j = 0; j < width_; ++j) work()[i] += end[Places::entry(i, j)] * moved[j];
-          held = std::max(held, moved[i] * (moved[i] * end[peak_of(i)]) / unit_of(i));
+          held = std::max(held, moved[i] * (moved[i] * end[peak_of(i)]));
         }
       }
       for (Index side = 0; side < in_.sides; ++side) {
@@ -113,9 +111,9 @@ class Start {
         adjoint[Places::entry(own, in_.state_of(j))] =
             dot(slopes(c), slopes(j), count_) + (end ? dot(work(), root(j), width_) : 0);
       }
-      const double diagonal = adjoint[Places::entry(own, own)] * unit_of(own);
+      const double diagonal = adjoint[Places::entry(own, own)];
       trace += own < count_ ? diagonal : 0;
-      adjoint[peak_of(own)] = std::max({adjoint[peak_of(own)], held * unit_of(own), diagonal});
+      adjoint[peak_of(own)] = std::max({adjoint[peak_of(own)], held, diagonal});
     }
     adjoint[at_.peaks()] = std::max(adjoint[at_.peaks()], trace);
   }
@@ -178,7 +176,7 @@ class Start {
   }
 
   /// Takes row j of the triangle, whose entries h begin at unknown j.
-  void observe(Index j) {
+  void observe(Index j, double deviation) {
     const double* const row = stretch_.link + in_.row(j);
     const double weight = std::sqrt(row[0]);
     const Index rest = count_ - j;
@@ -189,7 +187,7 @@ class Start {
     for (Index c = 0; c < rest; ++c) {
       h[c] = c == 0 ? weight : weight * row[c];
       spread += std::abs(h[c]) * deviations()[j + c];
-      reach_ += std::pow(h[c] * prior_[in_.state_of(j + c)], 2);
+      reach_ += std::pow(h[c] * (j + c == 0 && in_.has_sum() ? deviation : 1), 2);
       data_reach_ += std::pow(h[c] * mean(0)[j + c], 2);
     }
     std::fill_n(gain, count_, 0.0);
@@ -220,7 +218,6 @@ class Start {
   Places at_;
   Linked in_;
   Index count_, width_;
-  const double* prior_;
   const Stretch& stretch_;
   Small<double> values_;
   Summary<double> found_;  ///< Its loss is that from the rounding errors that the start holds.

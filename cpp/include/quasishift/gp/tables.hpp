@@ -19,7 +19,7 @@ std::unique_ptr<Stepper> make_stepper(const Model& model, Index place) {
   if (own.form == Form::product) {
     std::unique_ptr<Stepper> left = make_stepper(model, own.first);
     std::unique_ptr<Stepper> right = make_stepper(model, own.second);
-    if (left->size() == 2 && right->size() == 2 && !left->varies() && !right->varies()) {
+    if (left->size() == 2 && right->size() == 2) {
       made = new Product<2>(own, std::move(left), std::move(right));
     } else {
       made = new Product<kDynamic>(own, std::move(left), std::move(right));

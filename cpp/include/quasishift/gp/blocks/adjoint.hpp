@@ -28,7 +28,7 @@ QUASISHIFT_INLINE void add_to_channel(const BlockLayout<T, Order>& layout,
 /// Between the two, with M = Σrrᵀ − N over the columns, and with P and a from before the
 /// transition, the log-likelihood has these slopes:
 ///     M/2 in Q,   MΦP + Σraᵀ in Φ,   and   (ΦPΦᵀ + Q)(Σαr − b) + ΦΣαa in h.
-/// The first peak stands for all of N, in units of the prior variances.
+/// The first peak stands for all of N.
 template <class T, int Order, bool Gradient>
 QUASISHIFT_RECURRENCE void adjoint_blocks(Context<T>& context, const Run<T>& run, T* state) {
   using Real = Plain<T>;
@@ -144,7 +144,10 @@ QUASISHIFT_RECURRENCE void adjoint_blocks(Context<T>& context, const Run<T>& run
     if (!with_matrix) continue;
     layout.template move_matrix<true>(row, curvature, half);
     if (!posterior) continue;
-    peak = max(peak, layout.dot(line(curvature, 0, n + 1), line(context.variances)));
+    T trace(0.0);
+    layout.each_state([&](Index i)
+                          QUASISHIFT_INLINE_LAMBDA { trace = trace + curvature[i * n + i]; });
+    peak = max(peak, trace);
     damping = damping * leading(gain[in.left()]);
   }
   layout.pack(curvature, state);

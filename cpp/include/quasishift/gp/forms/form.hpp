@@ -57,23 +57,13 @@ class Stepper {
   virtual ~Stepper() = default;
 
   virtual void take(const Vector* numbers) = 0;
-  /// A step of ∞ gives Φ = 0 and Q = P∞.
+  /// A step of ∞ gives Φ = 0 and Q = P∞, which is near I whatever the constants are.
   virtual void fill(const Vector* steps, Index count, Rows table) = 0;
   virtual void pull(const Pulled& rows) = 0;
   /// Adds what `pull` has held back.
   virtual void finish(Vector* /*slopes*/) {}
 
-  /// The diagonal of P∞ to within a small factor, and whether P∞ depends on the constants.
-  virtual Vector variance(Index /*state*/) const { return 1.0; }
-  virtual bool varies() const { return false; }
-
   Index size() const { return system_.size; }
-
-  /// Sets one row of a table for a step of ∞.
-  void fill_stationary(Vector* row) {
-    const Vector step = kInfinity;
-    fill(&step, 1, {row, 0});
-  }
 
  protected:
   const System& system() const { return system_; }

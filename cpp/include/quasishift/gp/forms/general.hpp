@@ -1,13 +1,14 @@
-// Any stable system dx = Fx·dt + noise, where the noise adds the diagonal covariance W in a unit of
-// time. A step is halved until Taylor's series serve, and doubled again by
+// Any stable system dx = Fx·dt + noise whose F is antisymmetric but for its diagonal. The noise
+// adds the covariance W = −(F + Fᵀ) in a unit of time, so that P∞ = I. A step is halved until
+// Taylor's series serve, and doubled again by
 //     Φ ← Φ²,   Q ← ΦQΦᵀ + Q,
-// in which nothing cancels. No eigenvalue is needed, so these may repeat.
+// in which no error grows faster than the step, as Φ is a contraction.
 //
-// The constants are the rate that scales time, a bound on the eigenvalues, W, and the entries of F
-// in the order of the pattern. The slopes are in those entries.
+// The constants are the entries of F in the order of the pattern, and the slopes are in these.
 #pragma once
 
 #include <algorithm>
+#include <cfloat>
 
 #include "quasishift/gp/forms/form.hpp"
 #include "quasishift/gp/forms/squares.hpp"
@@ -25,29 +26,25 @@ class General final : public Stepper {
         width_(entry_count(n_)),
         terms_(kTerms + n_),
         squares_(n_),
-        constants_(2 + n_ + entries_),
+        rates_(entries_),
         series_(terms_ * width_),
         to_series_(terms_ * width_),
-        work_(6 * area_ + terms_),
-        stationary_(table_count(n_)) {}
+        work_(6 * area_) {}
 
   void take(const Vector* numbers) override {
-    constants_.load(numbers + system().constants);
-    longest_ = 1.0 / constants_[1];
-    derive_series();
-    // It doubles a step until all is forgotten.
-    reach_ = longest_;
-    levels_.reserve(2 * level_size());
-    start(reach_, level(0));
-    for (Index k = 0; k < kMostDoublings; ++k) {
-      Vector largest = 0.0;
-      for (Index e = 0; e < area_; ++e) largest = max(largest, magnitude(level(k % 2)[e]));
-      const Vector remembers = largest > Vector(1 / kVast);
-      if (!any(remembers)) break;
-      reach_ = select(remembers, reach_ + reach_, reach_);
-      twice(level(k % 2), remembers, level(1 - k % 2));
+    rates_.load(numbers + system().constants);
+    std::fill_n(work_.data(), n_, Vector(0.0));
+    Vector norm = 0.0;
+    for (Index e = 0; e < entries_; ++e) {
+      Vector& sum = work_[pattern_[e].row];
+      sum = sum + magnitude(rates_[e]);
+      norm = max(norm, sum);
     }
-    fill_stationary(stationary_.data());
+    const Vector scale = unit_scale(norm);
+    for (Index e = 0; e < entries_; ++e) rates_[e] = rates_[e] * scale;
+    unit_ = 1.0 / scale;
+    longest_ = unit_ / norm;
+    derive_series();
   }
 
   void fill(const Vector* steps, Index count, Rows table) override {
@@ -57,6 +54,12 @@ class General final : public Stepper {
       std::copy_n(last, area_, out);
       pack(last + area_, out + area_);
       out[width_] = rounding_of(last[0], last[2 * area_]);
+      // Endless steps have been taken as zero.
+      const Vector endless = steps[row] > Vector(DBL_MAX);
+      for (Index i = 0; any(endless) && i < n_; ++i) {
+        out[i * n_ + i] = select(endless, Vector(0.0), out[i * n_ + i]);
+        out[noise_entry(n_, i, i)] = select(endless, Vector(1.0), out[noise_entry(n_, i, i)]);
+      }
     }
   }
 
@@ -67,8 +70,8 @@ class General final : public Stepper {
       const Index top = climb(rows.steps[row]);
       std::copy_n(rows.adjoint[row], area_, to_step);
       unpack(rows.adjoint[row] + area_, to_noise);
-      rows.to_steps[row] =
-          rows.to_steps[row] + constants_[0] * along(level(top), to_step, to_noise);
+      rows.to_steps[row] = rows.to_steps[row] + masked(unit_ * along(level(top), to_step, to_noise),
+                                                       Vector(kInfinity) > rows.steps[row]);
       for (Index k = top - 1; k >= 0; --k) halve(level(k), to_step, to_noise);
       pack(to_noise, to_noise);
       Vector power = 1.0;
@@ -88,7 +91,7 @@ class General final : public Stepper {
       Vector* const to_own = to_series_.data() + (k - 1) * width_;
       for (Index e = 0; e < entries_; ++e) {
         const auto [i, l] = pattern_[e];
-        const Vector factor = rate(e) * (1 / static_cast<double>(k));
+        const Vector factor = rates_[e] * (1 / static_cast<double>(k));
         Vector sum = 0.0;
         for (Index j = 0; j < n_; ++j) {
           const Vector &step = later[i * n_ + j], &noise = later[noise_entry(n_, i, j)];
@@ -97,23 +100,17 @@ class General final : public Stepper {
           to_own[l * n_ + j] = to_own[l * n_ + j] + factor * step;
           to_own[place] = to_own[place] + (l == j ? factor + factor : factor) * noise;
         }
+        if (k == 1 && i == l) sum = sum - later[noise_entry(n_, i, i)];
         Vector& slope = slopes[system().slopes + e];
-        slope = slope + sum * (1 / static_cast<double>(k));
+        slope = slope + sum / (unit_ * static_cast<double>(k));
       }
     }
     std::fill_n(to_series_.data(), to_series_.size(), Vector(0.0));
   }
 
-  Vector variance(Index state) const override { return stationary_[noise_entry(n_, state, state)]; }
-  bool varies() const override { return true; }
-
  private:
   /// With so many terms beyond the size, each entry of the series has its digits.
   static constexpr Index kTerms = 24;
-  static constexpr Index kMostDoublings = 1000;
-
-  const Vector& drive(Index state) const { return constants_[2 + state]; }
-  const Vector& rate(Index entry) const { return constants_[2 + n_ + entry]; }
 
   /// A level has Φ, Q, the diagonal of Φ − I, and a mask of the lanes that go on from it.
   Index level_size() const { return 2 * area_ + n_ + 1; }
@@ -134,16 +131,17 @@ class General final : public Stepper {
   /// The coefficients of each power of the step, from Φ′ = FΦ and Q′ = FQ + QFᵀ + W.
   void derive_series() {
     std::fill_n(series_.data(), series_.size(), Vector(0.0));
-    for (Index i = 0; i < n_; ++i) {
-      series_[i * n_ + i] = 1.0;
-      series_[width_ + noise_entry(n_, i, i)] = drive(i);
+    for (Index i = 0; i < n_; ++i) series_[i * n_ + i] = 1.0;
+    for (Index e = 0; e < entries_; ++e) {
+      const auto [i, l] = pattern_[e];
+      if (i == l) series_[width_ + noise_entry(n_, i, i)] = -2.0 * rates_[e];
     }
     for (Index k = 1; k < terms_; ++k) {
       Vector* const own = series_.data() + k * width_;
       const Vector* const before = own - width_;
       for (Index e = 0; e < entries_; ++e) {
         const auto [i, l] = pattern_[e];
-        const Vector factor = rate(e) * (1 / static_cast<double>(k));
+        const Vector factor = rates_[e] * (1 / static_cast<double>(k));
         for (Index j = 0; j < n_; ++j) {
           own[i * n_ + j] = own[i * n_ + j] + factor * before[l * n_ + j];
           Vector& noise = own[noise_entry(n_, i, j)];
@@ -167,7 +165,7 @@ class General final : public Stepper {
 
   /// Sets the levels of a step, and returns the last.
   Index climb(const Vector& step) {
-    const Vector whole = min(step * constants_[0], reach_);
+    const Vector whole = masked(min(step * unit_, Vector(kVast)), Vector(kInfinity) > step);
     Index top = 0;
     for (shortest_ = whole; any(shortest_ > longest_); ++top)
       shortest_ = select(shortest_ > longest_, 0.5 * shortest_, shortest_);
@@ -223,14 +221,13 @@ class General final : public Stepper {
       const auto [i, l] = pattern_[e];
       Vector own = 0.0;
       for (Index j = 0; j < n_; ++j) own = own + to_step[i * n_ + j] * step[l * n_ + j];
-      sum = sum + rate(e) * own;
-    }
-    for (Index l = 0; l < n_; ++l) {
-      for (Index i = 0; i < n_ && any(drive(l) > Vector(0.0)); ++i) {
-        Vector own = 0.0;
-        for (Index j = 0; j < n_; ++j) own = own + to_noise[i * n_ + j] * step[j * n_ + l];
-        sum = sum + (0.5 * drive(l) * step[i * n_ + l]) * own;
+      for (Index r = 0; i == l && r < n_; ++r) {
+        Vector weighted = 0.0;
+        for (Index j = 0; j < n_; ++j)
+          weighted = weighted + to_noise[r * n_ + j] * step[j * n_ + l];
+        own = own - step[r * n_ + l] * weighted;
       }
+      sum = sum + rates_[e] * own;
     }
     return sum;
   }
@@ -238,9 +235,9 @@ class General final : public Stepper {
   const Model::Place* pattern_;
   Index entries_, n_, area_, width_, terms_;
   Squares squares_;
-  Small<Vector> constants_, series_, to_series_, work_, levels_, stationary_;
+  Small<Vector> rates_, series_, to_series_, work_, levels_;
+  Vector unit_ = 1.0;      ///< That of `rates_`, a power of two. Steps are multiplied by it.
   Vector longest_ = 0.0;   ///< The longest step of the series.
-  Vector reach_ = 0.0;     ///< One by which all is forgotten.
   Vector shortest_ = 0.0;  ///< That of the lowest level.
 };
 

@@ -54,22 +54,15 @@ class Product final : public Stepper {
   }
 
   void finish(Vector* slopes) override {
-    left_.finish(slopes);
-    right_.finish(slopes);
+    left_.stepper->finish(slopes);
+    right_.stepper->finish(slopes);
   }
-
-  Vector variance(Index state) const override {
-    return left_.stepper->variance(state / right_.size()) *
-           right_.stepper->variance(state % right_.size());
-  }
-  bool varies() const override { return left_.stepper->varies() || right_.stepper->varies(); }
 
  private:
   struct Factor {
     std::unique_ptr<Stepper> stepper;
     Index width = table_count(stepper->size());
-    Small<Vector> stationary{width};     ///< A row for a step of ∞,
-    Small<Vector> to_stationary{width};  ///< and its adjoint.
+    Small<Vector> stationary{width};  ///< A row for a step of ∞.
     Small<Vector> table, adjoint;
 
     explicit Factor(std::unique_ptr<Stepper> own) : stepper(std::move(own)) {}
@@ -78,25 +71,14 @@ class Product final : public Stepper {
 
     void take(const Vector* numbers) {
       stepper->take(numbers);
-      stepper->fill_stationary(stationary.data());
+      const Vector step = kInfinity;
+      stepper->fill(&step, 1, {stationary.data(), 0});
     }
 
     Rows fill(const Vector* steps, Index count) {
       table.reserve(count * width);
       stepper->fill(steps, count, {table.data(), width});
       return {table.data(), width};
-    }
-
-    void finish(Vector* slopes) {
-      if (stepper->varies()) {
-        const Vector step = kInfinity;
-        Vector unused = 0.0;
-        stepper->fill_stationary(stationary.data());
-        stepper->pull(
-            {&step, 0, 1, {stationary.data(), 0}, {to_stationary.data(), 0}, &unused, slopes});
-        std::fill_n(to_stationary.data(), width, Vector(0.0));
-      }
-      stepper->finish(slopes);
     }
   };
 
@@ -105,7 +87,6 @@ class Product final : public Stepper {
                                      Index own_stride, Index other_stride) {
     const Index m = own.size();
     const Index n = other.size();
-    const bool varies = own.stepper->varies();
     own.adjoint.reserve(rows.count * own.width);
     for (Index row = 0; row < rows.count; ++row) {
       const Vector* const adjoint = rows.adjoint[row];
@@ -114,7 +95,6 @@ class Product final : public Stepper {
       each_pair<Size>(m, [&](Index i, Index j) QUASISHIFT_INLINE_LAMBDA {
         Vector to_step = 0.0;
         Vector to_noise = 0.0;
-        Vector to_stationary = 0.0;
         each_pair<Size>(n, [&](Index k, Index l) QUASISHIFT_INLINE_LAMBDA {
           const Index r = i * own_stride + k * other_stride;
           const Index c = j * own_stride + l * other_stride;
@@ -123,13 +103,9 @@ class Product final : public Stepper {
           const Vector& weight = adjoint[noise_entry(m * n, r, c)];
           const Index entry = noise_entry(n, k, l);
           to_noise = to_noise + weight * (other.stationary[entry] - b[entry]);
-          if constexpr (Size == kDynamic) to_stationary = to_stationary + weight * b[entry];
         });
         out[i * m + j] = to_step;
-        if (j > i) return;
-        const Index entry = noise_entry(m, i, j);
-        out[entry] = to_noise;
-        if (varies) own.to_stationary[entry] = own.to_stationary[entry] + to_stationary;
+        if (j <= i) out[noise_entry(m, i, j)] = to_noise;
       });
     }
     own.stepper->pull({rows.steps,

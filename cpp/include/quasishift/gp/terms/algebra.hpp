@@ -33,7 +33,8 @@ inline void describe_multiple(const Term& term, Description& all) {
 inline Piece product_of(Description& all, const Piece& a, const Piece& b) {
   const bool white = a.system == Piece::kWhite || b.system == Piece::kWhite;
   require(!white || (a.level && b.level),
-          "white noise cannot be a factor beside a CARMA or a slope; such a product is white noise "
+          "white noise cannot be a factor beside a slope, or a CARMA with several betas; such a "
+          "product is white noise "
           "again, so add it as a term of its own");
   Piece both{Piece::kWhite, std::min(a.derivatives, b.derivatives), a.level && b.level,
              a.fades || b.fades};

@@ -1,52 +1,88 @@
-// The process β(D)z, where α(D)z is white noise and α is monic. The states are z and its
-// derivatives. No root of α is ever found, so they may repeat.
+// The process β(D)z, where α(D)z is white noise and α is monic of degree p.
+//
+// Routh's array splits α into monic polynomials with mₖ₊₁ = s·mₖ + γₖmₖ₋₁, and α = mₚ + αₚ₋₁mₚ₋₁.
+// It is stable if αₚ₋₁ and all γₖ are positive. The mₖ(D)z are uncorrelated; scaled to variance 1
+// they are the states, a chain with the couplings √γₖ of which only the last is damped (Schwarz's
+// form). No root is ever found, so roots may repeat, and every transition is a contraction.
 #pragma once
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 
 #include "quasishift/gp/terms/oscillator.hpp"
 
 namespace quasishift::detail::gp {
 
-inline constexpr Index kMostCarmaOrder = 8;
+inline constexpr int kMostCarmaOrder = 8;
 
-/// Routh's test.
-inline bool is_stable(const Traced* alpha, Index order) {
-  Small<DoubleDouble, kMostCarmaOrder + 2> row(0);
-  row[0] = 1.0;
-  for (Index k = 1; k <= order; ++k) row[k] = alpha[order - k].value;
-  for (Index k = 0; k < order; ++k) {
-    if (!(row[k + 1].high > 0)) return false;
-    const DoubleDouble ratio = row[k] * reciprocal(row[k + 1]);
-    for (Index j = k + 2; j < order; j += 2) {
-      const DoubleDouble left = row[j] - ratio * row[j + 1];
-      // Nothing but the rounding error of the ratio is left of a root on the imaginary axis.
-      row[j] = left.high > 0x1p-90 * row[j].high ? left : 0.0;
+/// A traced number in double-double, since Routh's array cancels where a quality is high.
+struct Precise {
+  DoubleDouble exact;
+  Traced traced;
+
+  Precise() = default;
+  explicit Precise(const Traced& x) : exact(x.value), traced(x) {}
+  Precise(const DoubleDouble& value, const Traced& x) : exact(value), traced(x) {
+    traced.value = value.high;
+  }
+
+  Precise minus(const Precise& a, const Precise& b) const {
+    return {exact - a.exact * b.exact, traced + -1 * a.traced * b.traced};
+  }
+  Precise over(const Precise& b) const {
+    const DoubleDouble inverse = reciprocal(b.exact);
+    const DoubleDouble ratio = exact * inverse;
+    return {ratio, derived(0, traced, inverse.high, b.traced, -ratio.high * inverse.high)};
+  }
+};
+
+using Polynomial = Small<Precise, kMostCarmaOrder + 2>;
+
+/// Sets γₖ for 0 < k < `order`, and returns whether α is stable.
+inline bool routh(const Polynomial& alpha, Index order, Polynomial& gamma) {
+  Polynomial row = alpha;
+  for (Index k = order - 1; k >= 0; --k) {
+    if (!(row[k].exact.high > 0)) return false;
+    const Precise ratio = row[k + 1].over(row[k]);
+    for (Index j = k - 1; j > 0; j -= 2) {
+      const Precise left = row[j].minus(ratio, row[j - 1]);
+      // Of a root on the imaginary axis, the rounding error of the ratio may be left.
+      if (!(left.exact.high > 0x1p-90 * row[j].exact.high)) return false;
+      row[j] = left;
     }
+    if (k > 0) gamma[k] = row[k - 1].over(row[k + 1]);
   }
   return true;
 }
 
-/// With one or two states it is an exponential or an oscillator, whose states are z and z′/ω.
-inline void add_short_carma(Description& all, const Traced* alpha, Index order, const Traced* beta,
-                            Index betas) {
-  const double omega = std::sqrt(alpha[0].value);
-  const Traced log_omega = logarithm(alpha[0], 0.5);
-  Traced deviation = with_logarithm(std::sqrt(0.5) / omega, -1 * log_omega);
-  Index system = 0;
-  if (order == 1) {
-    system = all.add_system(Form::matern, 1, {1 / alpha[0].value}, {2 * log_omega});
-  } else {
-    system = add_oscillator(all, omega, 0.5 * alpha[1].value / omega, log_omega,
-                            logarithm(alpha[1]) + -1 * log_omega);
-    deviation =
-        deviation * with_logarithm(1 / std::sqrt(alpha[1].value), logarithm(alpha[1], -0.5));
+/// The coefficients of β in the mₖ, by Horner's rule.
+inline Polynomial expanded(const Polynomial& beta, Index betas, const Polynomial& gamma) {
+  Polynomial sum(0);
+  for (Index j = betas - 1; j >= 0; --j) {
+    const Polynomial before = sum;
+    for (Index k = 0; k < betas - j; ++k)
+      sum[k] = (k > 0 ? before[k - 1] : beta[j]).minus(gamma[k + 1], before[k + 1]);
   }
-  Piece& piece = all.add_piece(system, order - betas, deviation * beta[0]);
-  piece.level = betas == 1;
-  if (betas > 1) all.at(piece.seen + 1) = deviation * with_logarithm(omega, log_omega) * beta[1];
+  return sum;
+}
+
+inline Traced root_of(const Traced& x) {
+  return with_logarithm(std::sqrt(x.value), logarithm(x, 0.5));
+}
+
+/// One state is an exponential, and two are an oscillator.
+inline Index add_chain(Description& all, Index order, const Traced* couplings,
+                       const Traced& damping) {
+  if (order == 1) return all.add_system(Form::matern, 1, {1 / damping.value}, {logarithm(damping)});
+  if (order == 2) {
+    const Traced& omega = couplings[1];
+    return add_oscillator(all, omega.value, 0.5 * damping.value / omega.value, logarithm(omega),
+                          logarithm(damping) + logarithm(omega, -1));
+  }
+  const Index system = all.add_general_system(order);
+  for (Index k = 1; k < order; ++k) all.couple(k - 1, k, couplings[k]);
+  all.damp(order - 1, damping);
+  return system;
 }
 
 /// The options are the numbers of alphas and of betas.
@@ -57,35 +93,29 @@ inline void describe_carma(const Term& term, Description& all) {
           " entries, but has ", order);
   require(betas > 0 && betas <= order, "beta must have 1 to ", order,
           " entries, as many as alpha at most, but has ", betas);
-  Small<Traced, kMostCarmaOrder> alpha(0);
-  Small<Traced, kMostCarmaOrder> beta(0);
-  for (Index k = 0; k < order; ++k) alpha[k] = all.take(Range::any);
-  // The unit of rate is a power of 4 near the largest root, so that nothing is rounded.
-  double largest = 0;
-  for (Index k = 0; order > 2 && k < order; ++k)
-    largest = std::max(largest, std::pow(alpha[k].value, 1 / static_cast<double>(order - k)));
-  const int half = largest > 0 ? (std::ilogb(largest) + 2000) / 2 - 1000 : 0;
-  const auto scaled_by = [&](const Traced& x, Index halves) {
-    const int power = half * static_cast<int>(halves);
-    return derived(std::ldexp(x.value, power), x, std::ldexp(1.0, power));
-  };
-  for (Index k = 0; k < order; ++k) alpha[k] = scaled_by(alpha[k], 2 * (k - order));
-  if (!is_stable(&alpha[0], order)) {
+  Polynomial alpha(0);
+  Polynomial beta(0);
+  Polynomial gamma(0);
+  for (Index k = 0; k < order; ++k) alpha[k] = Precise(all.take(Range::any));
+  alpha[order] = Precise({1});
+  if (!routh(alpha, order, gamma)) {
     all.complain(order, "must make a stable process, whose roots all have negative real parts");
-    for (Index k = 0; k < order; ++k) alpha[k].value = 1;
+    for (Index k = 0; k < order; ++k) alpha[k] = gamma[k] = Precise({1});
   }
-  for (Index k = 0; k < betas; ++k) beta[k] = scaled_by(all.take(Range::any), 2 * (k - order) + 1);
-  if (order <= 2) return add_short_carma(all, &alpha[0], order, &beta[0], betas);
+  for (Index k = 0; k < betas; ++k) beta[k] = Precise(all.take(Range::any));
 
-  GeneralSystem system(all, order, std::ldexp(1.0, 2 * half), std::ldexp(largest, -2 * half));
-  for (Index k = 0; k < order; ++k) {
-    if (k > 0) system.set(k - 1, k, {1});
-    system.set(order - 1, k, -1 * alpha[k]);
+  Small<Traced, kMostCarmaOrder> couplings(0);
+  for (Index k = 1; k < order; ++k) couplings[k] = root_of(gamma[k].traced);
+  const Traced damping = alpha[order - 1].traced;
+  Piece& piece = all.add_piece(add_chain(all, order, &couplings[0], damping), order - betas, {});
+  piece.level = betas == 1;
+  const Polynomial weights = expanded(beta, betas, gamma);
+  Traced divisor = root_of(2 * damping);  // 1 over the deviation of mₖ(D)z.
+  for (Index k = order - 1; k >= 0; --k) {
+    all.at(piece.seen + k) =
+        weights[k].traced * with_logarithm(1 / divisor.value, logarithm(divisor, -1));
+    divisor = divisor * couplings[k];
   }
-  system.drive(order - 1, 1);
-  Piece& piece = all.add_piece(system.place(), order - betas, beta[0]);
-  piece.level = false;
-  for (Index k = 1; k < betas; ++k) all.at(piece.seen + k) = beta[k];
 }
 
 }  // namespace quasishift::detail::gp

@@ -22,7 +22,7 @@ void each_rate(const Description& all, const System& system, const Visit& visit)
   } else if (system.form == Form::general) {
     for (Index k = 0; k < system.second - system.first; ++k) {
       const auto [row, col] = all.pattern.data()[system.first + k];
-      visit(row, col, own[0] * controls[k]);
+      visit(row, col, controls[k]);
     }
   } else {
     const bool swings = system.form == Form::oscillator;

@@ -128,6 +128,21 @@ class Description {
     return static_cast<Index>(systems.size()) - 1;
   }
 
+  /// Any stable system of two states or more that are uncorrelated, and have variance 1. Its F is
+  /// set by the next two, before any other system is added, and its noise follows from that.
+  Index add_general_system(Index size) {
+    const Index place = add_system(Form::general, size);
+    systems.back().first = systems.back().second = static_cast<Index>(pattern.size());
+    return place;
+  }
+  /// F[i,j] = −F[j,i] = `rate`.
+  void couple(Index i, Index j, const Traced& rate) {
+    set_rate(i, j, rate);
+    set_rate(j, i, -1 * rate);
+  }
+  /// F[i,i] = −`rate`.
+  void damp(Index i, const Traced& rate) { set_rate(i, i, -1 * rate); }
+
   /// A piece of which `sigma` times the first state is seen. More may be set in `at`.
   Piece& add_piece(Index system, Index derivatives, const Traced& sigma) {
     Piece piece{system, derivatives};
@@ -159,41 +174,16 @@ class Description {
   bool reversed = false;  ///< Whether time is to run backwards.
 
  private:
+  void set_rate(Index row, Index col, const Traced& rate) {
+    pattern.push_back({row, col});
+    constants.push_back(rate.value);
+    controls.push_back(rate);
+    ++systems.back().second;
+  }
+
   const Terms& terms_;
   const double* values_ = nullptr;
   std::size_t place_ = 0;
-};
-
-/// Adds a system dx = `rate`·Fx·dt + noise of two states or more, entry by entry. F must be stable,
-/// and its eigenvalues no larger than about `radius`. No other system may be added meanwhile.
-class GeneralSystem {
- public:
-  GeneralSystem(Description& all, Index size, double rate, double radius)
-      : all_(all), place_(all.add_system(Form::general, size, {rate, radius})) {
-    own().first = own().second = static_cast<Index>(all.pattern.size());
-    for (Index k = 0; k < size; ++k) all.constants.push_back(0);
-  }
-
-  Index place() const { return place_; }
-
-  /// An entry of F.
-  void set(Index row, Index col, const Traced& entry) {
-    all_.pattern.push_back({row, col});
-    all_.constants.push_back(entry.value);
-    all_.controls.push_back(entry);
-    ++own().second;
-  }
-
-  /// The variance that noise adds to a state in the time 1/`rate`.
-  void drive(Index state, double variance) {
-    all_.constants.data()[own().constants + 2 + state] = variance;
-  }
-
- private:
-  System& own() { return all_.systems.back(); }
-
-  Description& all_;
-  Index place_;
 };
 
 }  // namespace quasishift::detail::gp
