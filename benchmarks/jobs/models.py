@@ -101,8 +101,8 @@ def cases() -> Iterator[Case]:
         "SHO × SHO, n = 5,000": partial(_gradient, _product, 5000),
         "SHO × SHO, n = 5,000, peers in JAX": partial(_gradient, _product, 5000, "spleaf"),
     }.items():
-        yield Case(_GROUP, variant, build, tolerance=1e-8, long_memory=1e-6)
+        yield Case(_GROUP, variant, build, long_memory=1e-8)
     for size in (400, 5000):
         for offsets, design in (("parameters", False), ("a design", True)):
             variant = f"3 channels, n = {size:,}, offsets as {offsets}"
-            yield Case(_GROUP, variant, partial(_channels, size, design), long_memory=1e-7)
+            yield Case(_GROUP, variant, partial(_channels, size, design), long_memory=1e-8)

@@ -65,20 +65,36 @@ def test_celerite2_and_dense_algebra(rng, series):
 
 
 @jax.jit
-@functools.partial(jax.value_and_grad, argnums=(0, 1, 2))
+@functools.partial(jax.value_and_grad, argnums=(0, 1, 2, 3))
 def by_tinygp(p, y, diag, t):
     kernel = quasisep.SHO(omega=p[0], quality=p[1], sigma=p[2]) + quasisep.Matern52(p[3], p[4])
+    kernel += quasisep.CARMA(p[6:8], p[8:10])
+    kernel += quasisep.Exp(p[10], p[11]) * quasisep.Cosine(p[12], p[13])
     return tinygp.GaussianProcess(kernel, t, diag=diag + p[5] ** 2).log_probability(y)
 
 
 def test_gradients_are_those_of_tinygp(series):
     # At one length, tinygp is compiled once.
     t, y, diag = (column[-400:] for column in series)
-    value, slopes = by_tinygp(KERNEL.parameters, y, diag, t)
-    found, gradient = gp.GaussianProcess(KERNEL, t, diag=diag).value_and_grad(y)
+    kernel = KERNEL + gp.CARMA(alpha=[0.5, 0.3], beta=[0.2, -0.1])
+    kernel += gp.Exponential(scale=20, sigma=0.6) * gp.Cosine(period=7, sigma=1.1)
+    value, slopes = by_tinygp(kernel.parameters, y, diag, t)
+    found, gradient = gp.GaussianProcess(kernel, t, diag=diag).value_and_grad(y)
     assert found == pytest.approx(float(value), rel=1e-10)
     for own, other in zip(vars(gradient).values(), slopes, strict=True):
         assert np.abs(own - other).max() <= 1e-9 * np.abs(other).max()
+
+
+def test_kernels_have_the_conventions_of_tinygp():
+    # Its CARMA of an order above 2 needs real roots.
+    alpha, beta = np.poly([-0.1, -0.3, -1, -2.5, -4])[:0:-1], np.array([1, 3, 2, 0.3])
+    lags, periodic = np.linspace(0, 9, 10), tinygp.kernels.ExpSineSquared(scale=2.3, gamma=4.0)
+    for ours, theirs in (
+        (gp.CARMA(alpha=alpha, beta=beta), lambda: quasisep.CARMA(alpha, beta)),
+        (2.5 * gp.Periodic(period=2.3, gamma=4), lambda: 2.5 * periodic),
+    ):
+        expected = jax.jit(lambda make=theirs: make()(lags, np.zeros(1)))()[:, 0]
+        np.testing.assert_allclose(ours(lags), expected, rtol=1e-11)
 
 
 def traced(values, diag=0.1, mean=0.3):
@@ -107,9 +123,9 @@ def test_every_argument_may_be_traced(rng):
     def total(k, y, diag, mean, t):
         return jax.vmap(lambda t, y: log_likelihood(k, t, y, diag=diag, mean=mean))(t, y).sum()
 
-    found = jax.jit(jax.grad(total, (0, 1, 2, 3)))(KERNEL, y, diag, 0.3, t)
+    found = jax.jit(jax.grad(total, (0, 1, 2, 3, 4)))(KERNEL, y, diag, 0.3, t)
     slopes = gp.GaussianProcess(KERNEL, t, diag=diag, mean=0.3).value_and_grad(y)[1]
-    expected = slopes.parameters.sum(0), slopes.y, slopes.diag.sum(0), -slopes.y.sum()
+    expected = slopes.parameters.sum(0), slopes.y, slopes.diag.sum(0), -slopes.y.sum(), slopes.t
     for own, other in zip((found[0].parameters, *found[1:]), expected, strict=True):
         np.testing.assert_allclose(own, other, rtol=1e-12)
 
@@ -122,8 +138,6 @@ def test_invalid_members_give_minus_infinity_and_no_slope():
 
 
 def test_what_jax_cannot_have_is_refused():
-    with pytest.raises(NotImplementedError, match="no derivative in t"):
-        jax.grad(lambda t: log_likelihood(KERNEL, t, Y))(T)
     with pytest.raises(NotImplementedError, match="only first derivatives"):
         jax.hessian(traced)(KERNEL.parameters)
     with pytest.raises(TypeError, match=r"float32.*jax_enable_x64"):

@@ -21,31 +21,36 @@ def _oscillator(omega, quality, variance):
     return [(omega * (zeta - s * root), [variance * (1 + s * zeta / root) / 2]) for s in (1, -1)]
 
 
+def term_modes(kind, own):
+    """Pairs (r, c) with k(τ) = Σ exp(−rτ) Σ c[j] τʲ, for one of `KINDS` and its parameters."""
+    variance = own["sigma"] ** 2
+    if kind is gp.White:
+        return []
+    if kind is gp.SHO:
+        return _oscillator(own["omega"], own["quality"], variance)
+    if kind is gp.DampedCosine:
+        turn = 2j * mpmath.pi / own["period"]
+        return [(1 / own["scale"] + s * turn, [variance / 2]) for s in (1, -1)]
+    if kind is gp.Rotation:
+        found = []
+        for k, excess, share in ((1, own["Q0"] + own["dQ"], 1), (2, own["Q0"], own["f"])):
+            quality = 0.5 + excess
+            omega = 4 * k * mpmath.pi * quality / own["period"] / mpmath.sqrt(4 * quality**2 - 1)
+            found += _oscillator(omega, quality, variance * share / (1 + own["f"]))
+        return found
+    order = KINDS.index(kind) + 1
+    rate = mpmath.sqrt(2 * order - 1) / own["scale"]
+    return [(rate, [variance, variance * rate, variance * rate**2 / 3][:order])]
+
+
 def modes(kernel, values=None):
-    """Pairs (r, c) with k(τ) = Σ exp(−rτ) Σ c[j] τʲ, and the variance of the white terms."""
+    """The modes of a sum of such terms, and the variance of the white ones."""
     values = iter(map(mpmath.mpf, kernel.parameters if values is None else values))
     found, white = [], 0
     for term in kernel.terms:
         own = {name: next(values) for name in term.names}
-        variance = own["sigma"] ** 2
-        if isinstance(term, gp.White):
-            white += variance
-        elif isinstance(term, gp.SHO):
-            found += _oscillator(own["omega"], own["quality"], variance)
-        elif isinstance(term, gp.DampedCosine):
-            turn = 2j * mpmath.pi / own["period"]
-            found += [(1 / own["scale"] + s * turn, [variance / 2]) for s in (1, -1)]
-        elif isinstance(term, gp.Rotation):
-            for k, excess, share in ((1, own["Q0"] + own["dQ"], 1), (2, own["Q0"], own["f"])):
-                quality = 0.5 + excess
-                omega = (
-                    4 * k * mpmath.pi * quality / own["period"] / mpmath.sqrt(4 * quality**2 - 1)
-                )
-                found += _oscillator(omega, quality, variance * share / (1 + own["f"]))
-        else:
-            order = KINDS.index(type(term)) + 1
-            rate = mpmath.sqrt(2 * order - 1) / own["scale"]
-            found.append((rate, [variance, variance * rate, variance * rate**2 / 3][:order]))
+        found += term_modes(type(term), own)
+        white += own["sigma"] ** 2 * isinstance(term, gp.White)
     return found, white
 
 
