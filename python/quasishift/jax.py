@@ -35,7 +35,7 @@ from .gp._inputs import (
 from .gp._kernel import as_kernel
 from .gp._parameters import is_traced
 from .gp._rows import Rows
-from .gp._running import Answer, Data, Goal, Job, Nodes, end_to_end
+from .gp._running import Answer, Data, Goal, Job, Nodes, end_to_end, side_by_side
 from .gp._series import with_design
 from .gp._term import Term
 
@@ -77,7 +77,7 @@ class _Call(NamedTuple):
         shift = 0.0
         if design:
             require_finite("design", design[0])
-            columns = design[0].reshape((*design[0].shape[:-1], -1, t.shape[-1]))
+            columns = side_by_side(design[0], t.shape[-1])
             data, basis = with_design(data, rows, y - np.where(usable, mean, 0), columns)
             shift = basis.shift
         found = Answer(*Job(self.goal, self.terms, rows.steps)(shape, data, 0, None))

@@ -5,6 +5,7 @@ import inspect
 import crossed.applications
 import crossed.columns
 import crossed.matrices
+import crossed.processes
 import crossed.series
 import crossed.shifts  # noqa: F401
 import pytest

@@ -32,9 +32,14 @@ class Work(Protocol):
 
 def batch_shape(**inputs: Any) -> Shape:  # noqa: ANN401
     """Return the broadcast of the leading axes of numbers and arrays."""
-    shapes = {k: v.shape[:-1] for k, v in inputs.items() if getattr(v, "ndim", 0) > 1}
+    shapes: dict[str, Shape] = {}
+    for name, value in inputs.items():
+        if type(value) is not float and value is not None and getattr(value, "ndim", 0) > 1:
+            shapes[name] = value.shape[:-1]
+    if not shapes:
+        return ()
     if len(distinct := set(shapes.values())) < 2:
-        return distinct.pop() if distinct else ()
+        return distinct.pop()
     try:
         return np.broadcast_shapes(*distinct)
     except ValueError:
@@ -70,6 +75,10 @@ class Means(NamedTuple):
     workers: int | None = None
     progress: Progress = None
     executor: Executor | None = None
+
+    def silent(self) -> "Means":
+        """Return the same without `progress`, for the lesser passes of a call."""
+        return self._replace(progress=None)
 
     def run(self, work: Work, shape: Shape, inputs: Inputs) -> Outputs:
         """Return the outputs of `work`, which must pickle."""

@@ -15,7 +15,13 @@ from ._marginal import eliminate, table_of
 
 _EPSILON = float(np.finfo(float).eps)
 #: A column whose squares sum to more than this, or less than its inverse, is scaled first.
-_LARGE = 1e100
+_LARGE = 1e20
+#: The most that the sums of squares of two columns of a basis may differ by.
+_UNEVEN = 1024
+
+
+class RankError(ValueError):
+    """A design lacks full rank in the rows that y has."""
 
 
 class Basis(NamedTuple):
@@ -71,6 +77,13 @@ def _gram(table: Floats, missing: Numbers) -> Floats:
     return own @ own.swapaxes(-1, -2)
 
 
+def _scaled(table: Floats, sizes: Floats) -> tuple[Floats, Floats]:
+    """Divide the design's columns by powers of two near their sizes, and return the shift too."""
+    powers = np.frexp(sizes)[1].clip(-1000, 1000)
+    powers[..., 0] = 0
+    return table * np.ldexp(1.0, -powers)[..., None], -math.log(2) * powers.sum(-1)
+
+
 def _raise_for_rank(lacking: Numbers, squares: Floats, missing: Numbers) -> None:
     index, place = first_failed(np.asarray(lacking.any(-1)))
     column, width = int(lacking[index].argmax()), lacking.shape[-1]
@@ -82,16 +95,17 @@ def _raise_for_rank(lacking: Numbers, squares: Floats, missing: Numbers) -> None
     else:
         cause = f"column {column} is a combination of those before it, to within its rounding"
         place += "; leave it out, or if it is a power of t, subtract a typical time first"
-    raise ValueError(f"design must have full rank, but {cause}{place}")
+    raise RankError(f"design must have full rank, but {cause}{place}")
 
 
 @np.errstate(all="ignore")
 def as_basis(y: Floats, design: Floats, further: Floats | None = None) -> Basis:
     """Take y, with NaN if missing, and designs of shapes ``(..., m, n)`` and ``(..., m, k)``.
 
-    Raises ValueError unless `design` has full rank in the rows that y has.
+    Raises RankError unless `design` has full rank in the rows that y has.
     """
-    size, missing, shift = y.shape[-1], np.isnan(y), 0.0
+    size, missing = y.shape[-1], np.isnan(y)
+    shift: Any = 0.0
     table = table_of(np.where(missing, 0, y) if missing.any() else y, design)
     if further is not None:
         shape = np.broadcast_shapes(table.shape[:-2], further.shape[:-2])
@@ -101,9 +115,7 @@ def as_basis(y: Floats, design: Floats, further: Floats | None = None) -> Basis:
     squares = gram.diagonal(0, -2, -1)
     changed = not ((squares[..., 1:] < _LARGE) & (squares[..., 1:] > 1 / _LARGE)).all()
     if changed:
-        powers = np.frexp(np.abs(_observed(table, missing)).max(-1, initial=0))[1]
-        powers[..., 0] = 0
-        table, shift = np.ldexp(table, -powers[..., None]), -math.log(2) * powers.sum(-1)
+        table, shift = _scaled(table, np.abs(_observed(table, missing)).max(-1, initial=0))
         gram = _gram(table, missing)
         squares = gram.diagonal(0, -2, -1)
     least = _EPSILON**2 * squares
@@ -118,6 +130,9 @@ def as_basis(y: Floats, design: Floats, further: Floats | None = None) -> Basis:
         changed |= bool(found.weak[..., 1:].any())
         table, low = _mix_precisely(found.of_weak(), table, 0 * table if low is None else low)
         gram = _gram(table, missing)
+    if (now[..., 1:].max(-1) > _UNEVEN * now[..., 1:].min(-1)).any():
+        table, more = _scaled(table, np.sqrt(now))
+        shift, changed = shift + more, True
     return Basis(
         y if low is None else np.where(missing, np.nan, table[..., 0, :size]),
         table[..., 1:, :size] if changed else design,

@@ -56,10 +56,12 @@ def normals(random: np.random.Generator, shape: Shape) -> Floats:
     return values.reshape(shape)
 
 
-def _without_data(data: Data) -> Data:
+def _of_prior(data: Data, drive: Floats | float = 0.0) -> Data:
     """Return what a prior depends on, with some noise where that is missing."""
-    noise = np.nan_to_num(data.noise, nan=1.0) if np.isnan(data.noise).any() else data.noise
-    return Data(data.parameters, data.times, noise=noise, channel=data.channel)
+    noise = data.noise
+    if type(noise) is not float and np.count_nonzero(missing := np.isnan(noise)):
+        noise = np.where(missing, 1.0, noise)
+    return Data(data.parameters, data.times, drive, noise, 0.0, data.channel)
 
 
 def _driven(
@@ -74,13 +76,13 @@ def _driven(
     terms, order = config.lanes.process_model(kernel._nodes, data.parameters)
     count, size = math.prod(shape), data.times.shape[-1]
     require_memory(8 * count * size * (order + 3), f"{count} draws")
-    drive = _without_data(data)._replace(y=source((*shape, size * order)))
+    drive = _of_prior(data, source((*shape, size * order)))
     return kernel._answer(Job(Goal.DRAW, terms, steps), shape, drive, means)
 
 
 def noise_deviations(kernel: Kernel, steps: bool, data: Data, means: Means) -> Floats:
     """Return the square root of what `diag` and the white terms add to each row."""
-    shape = batch_shape(**_without_data(data)._asdict())
+    shape = batch_shape(**_of_prior(data)._asdict())
     deviations: Floats = _driven(kernel, steps, shape, data, np.zeros, means).second
     return deviations
 
@@ -147,7 +149,7 @@ def draw_data(
         # The factor of the whole covariance takes one number a row, but a singular one has none.
         require_memory(16 * math.prod(whole), f"{math.prod(whole[:-1])} draws")
         job = Job(Goal.SAMPLE, kernel._nodes, steps, alike=True)
-        drive = _without_data(data)._replace(y=normals(random, whole))
+        drive = _of_prior(data, normals(random, whole))
         found = Answer(*means.run(job, size + shape, drive))
         if not found.outcome.any():
             return found.first  # type: ignore[no-any-return]

@@ -93,7 +93,7 @@ def _read_only(array: Numbers) -> Numbers:
 
 def as_times(t: object, among: Numbers | None = None) -> Times:
     """Return times as `as_exact` does. A masked one repeats a neighbour, and so changes nothing."""
-    if type(t) is np.ndarray and t.dtype == np.float64:
+    if type(t) is np.ndarray and t.dtype.char == "d":
         counts = _read_only(as_real("t", t))
         return Times(counts, counts)
     array, masked = _unmasked("t", without_zone(t))

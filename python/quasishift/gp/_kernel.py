@@ -147,7 +147,7 @@ class Kernel:
     def _answer(self, job: Job, shape: Shape, inputs: Inputs, means: Means) -> Answer:
         """Run a job with these terms, and raise if a member fails."""
         answer = Answer(*means.run(job, shape, inputs))
-        if answer.outcome.any():
+        if np.count_nonzero(answer.outcome):
             raise_for(answer.outcome, job.terms, self.names, inputs[0])
         return answer
 

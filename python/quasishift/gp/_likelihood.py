@@ -1,12 +1,12 @@
 """The likelihood of a process, its maximum, and solves with its covariance."""
 
 import copy
-from typing import Any
 
 import numpy as np
 
 from .._base.batch import Means
 from .._base.types import Floats, Numbers
+from ._choices import Bounds, Fixed
 from ._fit import fit_members
 from ._inputs import for_rows
 from ._running import Answer, Goal, raise_for
@@ -17,11 +17,12 @@ def measure(series: Series, goal: Goal, y: object, quiet: bool, means: Means) ->
     """Return the log-likelihood, or its gradient too, with the rows in the order of their times."""
     values, job = series.data(y), series.job(goal)
     shape, data = series.prepared(series.rows, values)
-    if series.design is None:
-        found = Answer(*means.run(job, shape, data))
-    else:
+    basis = None
+    if series.design is not None:
         data, basis = series.with_design(data, series.rows, values)
-        found = Answer(*means.run(job, shape, data))
+    outputs = means.run(job, shape, data)
+    found = outputs if type(outputs) is Answer else Answer(*outputs)
+    if basis:
         found.value[...] += basis.shift
     if not quiet and np.count_nonzero(found.outcome):
         advice = "; quiet=True gives −∞ there"
@@ -42,7 +43,7 @@ def solve(series: Series, b: object, means: Means) -> Floats:
 
 
 def fit(
-    series: Series, y: object, fixed: Any, bounds: Any, means: Means
+    series: Series, y: object, fixed: Fixed, bounds: Bounds, means: Means
 ) -> tuple[Series, Numbers, Floats]:
     """Return the series at a maximum, the verdict on each member, and its covariance."""
     values, job, kernel = series.data(y), series.job(Goal.LIKELIHOOD), series.kernel

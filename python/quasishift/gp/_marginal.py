@@ -51,6 +51,7 @@ def eliminate(gram: Floats, slack: float = 0.0) -> Elimination:
     return Elimination(mixing, pivots, terms > pivots)
 
 
+@np.errstate(all="ignore")
 def mixed(mixing: Floats, table: Floats) -> Floats:
     """Return ``mixing @ table``, in which what y lacks stays in its own column."""
     result = mixing[..., 1:] @ table[..., 1:, :]
@@ -105,7 +106,7 @@ def whiten(measure: Callable[[Floats], Outputs], y: Floats, basis: Floats) -> Wh
         explained = gram[..., 0, 0] - found.pivots[..., 0]
         value = value + (explained + (width - 1) * math.log(math.tau)) / 2 - np.log(norms).sum(-1)
         last = found.mixing / norms[..., None]
-    lost = (outcome == 0) & (found.weak.any(-1) | ~np.isfinite(value))
-    last[lost] = np.eye(width)
-    mixing = last if before is None else last @ before
+        lost = (outcome == 0) & (found.weak.any(-1) | ~np.isfinite(value))
+        last[lost] = np.eye(width)
+        mixing = last if before is None else last @ before
     return Whitened(outcome, lost, np.where(lost, -np.inf, value), table, last, mixing)

@@ -1,4 +1,4 @@
-"""What the data say of a process: at other times, at each point left out, and of its trend."""
+"""What the data say of a process: at other times, and of its trend."""
 
 from typing import Any, NamedTuple
 
@@ -10,15 +10,15 @@ from .._base.inputs import as_count
 from .._base.progress import Report
 from .._base.types import Floats
 from ._design import Basis
-from ._draws import as_generator, draw, draw_with_slopes, noise_deviations, normals, update
+from ._draws import as_generator, draw, draw_with_slopes, normals, update
 from ._inputs import as_channel, as_design, as_times, for_rows, hidden, warn_of_columns
 from ._kernel import Kernel, as_kernel
 from ._rows import Rows, is_constant
 from ._running import OVERFLOW, Data, Goal, Job, end_to_end, raise_for
 from ._series import Series
 
-#: A point that the design alone fits to within this share of its precision has no prediction.
-_LEAST_PRECISION = 1e-12
+#: Only an undamped kernel has more than a few.
+_MOST_DERIVATIVES = 32
 
 
 class _Whiten(NamedTuple):
@@ -31,7 +31,7 @@ class _Whiten(NamedTuple):
         return np.where(found.lost, OVERFLOW, found.outcome), found.columns(), found.mixing
 
 
-def _whitened(
+def whitened(
     kernel: Kernel, job: Job, shape: Shape, data: Data, basis: Basis, means: Means
 ) -> tuple[Floats, Any]:
     """Return the residual and the orthonormal basis as a table, and that of the further rows."""
@@ -39,10 +39,6 @@ def _whitened(
     if outcome.any():
         raise_for(outcome, job.terms, kernel.names, data.parameters)
     return table, None if basis.further is None else mixing @ basis.further
-
-
-def _silent(means: Means) -> Means:
-    return means._replace(progress=None)
 
 
 class Query:
@@ -55,6 +51,8 @@ class Query:
         self, series: Series, y: object, t: object, channel: object, nu: object, part: object = None
     ) -> None:
         self._series, self._kernel, self._nu = series, series.kernel, as_count("nu", nu, 0)
+        if self._nu > _MOST_DERIVATIVES:
+            raise ValueError(f"nu must be at most {_MOST_DERIVATIVES}, but is {self._nu}")
         self._picked = None if part is None else self._kernel._picked(part)
         self._rows, self._tail, self._at_data = series.rows, (series.size,), t is None
         self._missing, more = [series.times.missing], series.times
@@ -139,7 +137,7 @@ class Query:
     def sample(self, size: Shape, rng: object, means: Means) -> Any:  # noqa: ANN401
         """Return draws from the prior, each corrected by the prediction from what it misses."""
         data, shape, random = self._data, size + self._shape, as_generator(rng)
-        kernel, steps, silent = self._kernel, self._rows.steps, _silent(means)
+        kernel, steps, silent = self._kernel, self._rows.steps, means.silent()
         if self._further is not None:
             table, further = self._whitened(silent)
             data = data._replace(y=table[..., 0, :], mean=0.0)
@@ -174,7 +172,7 @@ class Query:
     def _whitened(self, means: Means) -> tuple[Floats, Floats]:
         data, basis = self._series.with_design(self._data, self._rows, self._y, self._further)
         job = self._job(Goal.LIKELIHOOD)
-        return _whitened(self._kernel, job, self._shape, data, basis, _silent(means))
+        return whitened(self._kernel, job, self._shape, data, basis, means.silent())
 
     def _gaps(self, goal: Goal, table: Floats, further: Floats, means: Means) -> tuple[Floats, Any]:
         """Return what the further rows exceed the predictions of the columns by, and any variance.
@@ -205,35 +203,6 @@ def coefficients(series: Series, y: object, means: Means) -> tuple[Floats, Float
     values, units = series.data(y), np.eye(series.design.shape[-2])
     shape, data = series.prepared(series.rows, values)
     data, basis = series.with_design(data, series.rows, values, units)
-    further = _whitened(series.kernel, series.job(Goal.LIKELIHOOD), shape, data, basis, means)[1]
+    further = whitened(series.kernel, series.job(Goal.LIKELIHOOD), shape, data, basis, means)[1]
     root = further[..., 1:, :]
     return 0.0 - further[..., 0, :], root.swapaxes(-1, -2) @ root
-
-
-def leave_one_out(series: Series, y: object, means: Means) -> tuple[Any, Any]:
-    """Return ``y − (Py)ᵢ/Pᵢᵢ`` and ``1/Pᵢᵢ``, where P is K⁻¹ without its part along the design."""
-    kernel, rows, values, job = series.kernel, series.rows, series.data(y), series.job(Goal.INVERSE)
-    shape, data = series.prepared(rows, values)
-    own, width = data, 1
-    if series.design is not None:
-        table = _whitened(
-            kernel, job, shape, *series.with_design(data, rows, values), _silent(means)
-        )[0]
-        own, width = data._replace(y=end_to_end(table), mean=0.0), table.shape[-2]
-    found = kernel._answer(job._replace(columns=width), shape, own, means)
-    solved = rows.wanted(found.first.reshape((*shape, width, series.size)), is_table=True)
-    whole = rows.wanted(found.second)
-    precision = whole - np.square(solved[..., 1:, :]).sum(-2)
-    known = precision > _LEAST_PRECISION * whole
-    variance = np.divide(1, precision, out=np.full(whole.shape, np.inf), where=known)
-    centre = values - solved[..., 0, :] * np.where(known, variance, 0)
-    missing = np.isnan(values)
-    if missing.any():
-        query = Query(series, y, None, None, 0).with_trend(series.mean, None)
-        guess, spread = map(np.asarray, query.predict(True, _silent(means)))
-        noise = np.square(rows.wanted(noise_deviations(kernel, rows.steps, data, _silent(means))))
-        centre, variance = (
-            np.where(missing, guess, centre),
-            np.where(missing, spread + noise, variance),
-        )
-    return hidden(centre, *series.missing), hidden(variance, *series.missing)

@@ -1,6 +1,6 @@
 """A Gaussian process at given times."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
@@ -14,9 +14,11 @@ from .._base.progress import Progress
 from .._base.types import Floats, Numbers
 from .._matrix.storage import State, make_state, require_readable
 from . import _likelihood, _posterior
+from ._choices import Bounds, Fixed
 from ._draws import as_size, draw_data, update
 from ._inputs import hidden, masked_at, warn_of_column
 from ._kernel import Kernel
+from ._left_out import leave_one_out
 from ._running import Goal
 from ._series import Series, picked
 
@@ -148,7 +150,9 @@ class GaussianProcess:
     def covariance(self) -> Any:  # noqa: ANN401
         """From `fit`, that of the free parameters in the order of `names`, and then a free mean.
 
-        It is the inverse of the curvature at the maximum, of shape ``(..., F, F)``. Else None.
+        It is the inverse of the curvature at the maximum, of shape ``(..., F, F)``, and None before
+        a fit. It has NaN for a parameter that is on a bound, has vanished, or belongs to a channel
+        with no point, and for all of a member that has not converged.
         """
         return None if self._covariance is None else np.array(self._covariance)
 
@@ -226,7 +230,7 @@ class GaussianProcess:
         They include the process's mean, its design and its noise, so ``(y − mean)/√variance`` is
         standard normal. A point that alone determines a coefficient gets itself, and infinity.
         """
-        return _posterior.leave_one_out(self._series, y, Means(workers, progress, executor))
+        return leave_one_out(self._series, y, Means(workers, progress, executor))
 
     @allowing_underflow
     def predict(
@@ -291,7 +295,7 @@ class GaussianProcess:
         series, means = self._series, Means(workers, progress, executor)
         shape, data = series.prepared(series.rows, None)
         noisy = draw_data(self.kernel, series.rows.steps, as_size(size), shape, data, rng, means)
-        if np.any(data.mean):
+        if type(data.mean) is not float or data.mean:
             update(np.add, noisy, data.mean)
         draws: Floats = hidden(series.rows.wanted(noisy), *series.missing)
         return draws
@@ -322,8 +326,8 @@ class GaussianProcess:
         self,
         y: ArrayLike,
         *,
-        fixed: Iterable[str | int] | str = (),
-        bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+        fixed: Fixed = (),
+        bounds: Bounds = None,
         workers: int | None = None,
         progress: Progress = None,
         executor: Executor | None = None,
@@ -333,7 +337,8 @@ class GaussianProcess:
         Each member climbs from its own parameters, and keeps a maximum that these point to; so a
         batch of starts looks for several. Otherwise it also climbs from starts at the scales of its
         data, and keeps the best. A `mean` with a value for each point stays as it is, and so
-        does one that the design can stand in for.
+        does one that the design can stand in for. So does the sigma of a kernel under `Channels`,
+        or of a later factor of a product, as it adds no freedom.
 
         Parameters
         ----------
@@ -342,7 +347,7 @@ class GaussianProcess:
             What to leave as it is: ``"mean"``, and parameters by their `names` or places. A bare
             name such as ``"quality"`` stands for it in every term.
         bounds : mapping, optional
-            ``{name: (low, high)}``, for names as in `fixed`.
+            ``{name: (low, high)}``, for names as in `fixed`. An end may be None.
 
         Warns
         -----

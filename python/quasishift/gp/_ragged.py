@@ -10,7 +10,9 @@ from .._base.types import Numbers
 
 
 def lengths_of(value: Any) -> Numbers | None:  # noqa: ANN401
-    """Return the lengths of the entries of a list, if they have any and these differ."""
+    """Return the lengths of the entries of a list or a vector of objects, if these differ."""
+    if getattr(getattr(value, "dtype", None), "kind", "") == "O" and np.ndim(value) == 1:
+        value = list(value)
     if not (isinstance(value, list | tuple) and value) or isinstance(value[0], str | bytes):
         return None
     try:
@@ -52,13 +54,15 @@ def reach(missing: Numbers) -> Numbers:
     return np.asarray(places.max(-1, initial=0))
 
 
-def require_lengths(y: Any, no_time: Numbers) -> None:  # noqa: ANN401
+def require_lengths(name: str, y: Any, no_time: Numbers) -> None:  # noqa: ANN401
     """Raise if y is a list of series, and one is shorter than its times or has data after them."""
     lengths = lengths_of(y)
     if lengths is None or no_time.shape[:-1] not in ((), (1,), lengths.shape):
         return
-    needed = np.broadcast_to(reach(no_time), lengths.shape)
+    needed, entries = np.broadcast_to(reach(no_time), lengths.shape), list(y)
     for k in np.flatnonzero(lengths != needed).tolist():
-        masked = split_mask("y", y[k])[1]
+        masked = split_mask(name, entries[k])[1]
         if lengths[k] < needed[k] or masked is None or not masked[needed[k] :].all():
-            raise ValueError(f"y[{k}] has {lengths[k]} entries, but its times have {needed[k]}")
+            raise ValueError(
+                f"{name}[{k}] has {lengths[k]} entries, but its times have {needed[k]}"
+            )

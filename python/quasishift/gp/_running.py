@@ -38,8 +38,6 @@ class Goal(IntEnum):
 
 
 INVALID, SINGULAR, OVERFLOW, NO_VARIANCE = 1, 2, 3, 4
-#: The parameters that may be zero.
-MAY_VANISH = "sigma", "dQ", "f"
 #: For each goal, how many of `Answer.first`, `second` and `third` it fills.
 _PER_ROW = 0, 3, 1, 2, 1, 2, 1, 2, 1, 1
 
@@ -91,7 +89,7 @@ class Job(NamedTuple):
 
     def __call__(self, shape: Shape, inputs: Inputs, workers: int, report: Report) -> Outputs:
         """Return an `Answer`."""
-        data = Data(*inputs)
+        data = inputs if type(inputs) is Data else Data(*inputs)
         if data.design is not None and self.goal <= Goal.GRADIENT:
             return self._with_design(shape, data, workers, report)
         answer = self._blank(shape, data)
@@ -108,7 +106,7 @@ class Job(NamedTuple):
             gram = np.zeros((*shape, columns * columns)) if columns > 1 else None
             return Answer(outcome, value, gram, None, None, None)
         rows, outputs = (*shape, size), _PER_ROW[goal] if self.rows else 0
-        if (needed := 8 * (outputs + columns - 1) * value.size * size) > ALWAYS_FITS:
+        if outputs and (needed := 8 * (outputs + columns - 1) * value.size * size) > ALWAYS_FITS:
             require_memory(needed, f"a result of shape {rows}")
         return Answer(
             outcome,
@@ -140,7 +138,7 @@ class Job(NamedTuple):
     def whitened(self, shape: Shape, data: Data, workers: int, report: Report) -> Whitened:
         """Return the residual of y, and the design made orthonormal under K⁻¹."""
         size, plain = data.times.shape[-1], data._replace(mean=0.0, design=None)
-        basis = data.design.reshape((*data.design.shape[:-1], -1, size))
+        basis = side_by_side(data.design, size)
         job = Job(Goal.LIKELIHOOD, self.terms, self.steps, columns=basis.shape[-2] + 1)
         require_memory(16 * math.prod(shape) * job.columns * size, "the design of every member")
 
@@ -170,6 +168,11 @@ class Job(NamedTuple):
 def end_to_end(columns: Floats) -> Floats:
     """Return ``(..., M, n)`` as ``(..., M·n)``."""
     return columns.reshape((*columns.shape[:-2], columns.shape[-2] * columns.shape[-1]))
+
+
+def side_by_side(values: Floats, size: int) -> Floats:
+    """Invert `end_to_end`, for columns of that `size`."""
+    return values.reshape((*values.shape[:-1], values.shape[-1] // max(size, 1), size))
 
 
 def _only_y_differs(shape: Shape, data: Data) -> bool:

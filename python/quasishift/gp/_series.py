@@ -86,9 +86,9 @@ class Series:
 
     def data(self, y: object, name: str = "y") -> Floats:
         """Return y as `as_data` does, if nothing that it needs is missing."""
-        if type(y) is not np.ndarray:
+        if type(y) is not np.ndarray or y.dtype.kind == "O":
             no_time = self.times.missing
-            require_lengths(y, no_time.places if no_time else np.zeros(self.size, bool))
+            require_lengths(name, y, no_time.places if no_time else np.zeros(self.size, bool))
         values = as_data(y, self.size, name)
         if self.missing:
             self.shape(None, self.times.counts, values)

@@ -35,10 +35,10 @@ class Term(Kernel):
     def __post_init__(self) -> None:
         given = vars(self)
         for name in self._fields:
-            if name in self._vectors:
-                given[name] = owned_vector(name, given[name])
-            elif type(given[name]) is not float:
+            if type(given[name]) is not float and name not in self._vectors:
                 given[name] = owned(name, given[name])
+        for name in self._vectors:
+            given[name] = owned_vector(name, given[name])
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -66,10 +66,13 @@ class Term(Kernel):
         ]
 
     def _with(self, take: Take) -> Self:
-        given = vars(self).copy()
+        term = object.__new__(type(self))
+        given, vectors = vars(term), self._vectors
+        given.update(vars(self))
         for name in self._fields:
-            given[name] = take(given[name].shape[-1]) if name in self._vectors else take()
-        return type(self)(**given)
+            given[name] = take(given[name].shape[-1]) if name in vectors else take()
+        term.__post_init__()
+        return term
 
     def _split(self) -> tuple[Sequence[Any], Hashable]:
         given = vars(self)

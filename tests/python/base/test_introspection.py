@@ -61,6 +61,11 @@ def instances():
         qs.solver(factor, [1j]),
         qs.from_banded([[4j]], l_and_u=(0, 0)),
         qs.funm(np.exp, [[4]]),
+        qs.gp.Cosine(period=1),
+        qs.gp.Periodic(period=1, gamma=1),
+        qs.gp.CARMA(alpha=[1, 1], beta=[1]),
+        qs.gp.Channels(kernel, [1, 2]),
+        2 * kernel,
     ]
 
 

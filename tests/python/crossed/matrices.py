@@ -132,6 +132,7 @@ def generators(rng, case):
     **dict.fromkeys(["scale", "omega", "sigma"], (1, 0.5, np.float32(2), np.array(3))),
     quality=[0.5],
     diag=[0, 0.5, "each"],
+    channel=[None, 1, "each"],
 )
 def covariances(rng, case):
     t = np.cumsum(rng.integers(3, size=case.n))
@@ -145,7 +146,10 @@ def covariances(rng, case):
         term = celerite2.terms.RealTerm(a=case.sigma**2, c=1 / float(case.scale))
         found, powers = qs.from_celerite(term, times, diag), 1
     elif case.term == "matrix":
-        found, powers = qs.gp.Exponential(scale=case.scale, sigma=case.sigma).matrix(times, diag), 1
+        term, powers = qs.gp.Exponential(scale=case.scale, sigma=case.sigma), 1
+        channel = t % 2 if case.channel == "each" else case.channel
+        kernel = term if channel is None else qs.gp.Channels(term, [-1, -1])
+        found = kernel.matrix(times, diag, channel=channel)
     else:
         found = getattr(qs.kernels, case.term)(times, scale=case.scale, sigma=case.sigma, diag=diag)
         powers = 1 + ["exponential", "matern32", "matern52"].index(case.term)

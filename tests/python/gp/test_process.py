@@ -312,8 +312,11 @@ def test_stored_processes_open():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory as Linux reports it")
-@pytest.mark.parametrize(("call", "arrays"), [("log_likelihood", 2.4), ("value_and_grad", 5)])
-def test_no_generators_are_stored(call, arrays):
+@pytest.mark.parametrize(
+    ("call", "results", "arrays"), [("log_likelihood", 0, 2.4), ("value_and_grad", 3, 3)]
+)
+def test_no_generators_are_stored(call, results, arrays):
+    """Beside its results, a call takes so many arrays as long as t. Two are copies of its input."""
     program = f"""if True:
         import numpy as np
         from quasishift import gp
@@ -323,7 +326,7 @@ def test_no_generators_are_stored(call, arrays):
         y, diag, before = np.sin(t), np.ones(len(t)), peak()
         kernel = sum(gp.SHO(omega=omega, quality=3) for omega in (0.1, 0.2, 0.5, 1))
         gp.GaussianProcess(kernel, t, diag=diag).{call}(y)
-        assert peak() - before <= {arrays} * t.nbytes, (peak() - before) / t.nbytes
+        assert peak() - before <= {results + arrays} * t.nbytes, (peak() - before) / t.nbytes
     """
     subprocess.run([sys.executable, "-c", program], check=True)
 
