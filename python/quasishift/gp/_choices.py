@@ -8,10 +8,14 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from .._base.types import Floats, Numbers
-from ._kernel import Role
+from ._kernel import Kernel
 
 Fixed: TypeAlias = Iterable[str | int] | str
 Bounds: TypeAlias = Mapping[str, tuple[float | None, float | None]] | None
+
+#: Without a number of harmonics, the cost grows in proportion to gamma. So unless it has a bound,
+#: it goes only as far as this, or twice its start.
+_MOST_GAMMA = 20.0
 
 
 class Choices(NamedTuple):
@@ -20,6 +24,8 @@ class Choices(NamedTuple):
     free: Numbers
     low: Floats
     high: Floats
+    #: Whether `high` is only a limit on the cost, at which a fit has not converged.
+    capped: Numbers
 
 
 def _named(argument: str, entry: object, known: Sequence[str]) -> Numbers:
@@ -58,16 +64,10 @@ def _is_real(value: object) -> bool:
 
 
 def choices(
-    names: Sequence[str],
-    roles: Sequence[Role],
-    fixed: Fixed,
-    bounds: Bounds,
-    given: Sequence[Any],
-    *,
-    mean_may_move: bool,
+    kernel: Kernel, fixed: Fixed, bounds: Bounds, given: Sequence[Any], *, mean_may_move: bool
 ) -> Choices:
     """Check `fixed` and `bounds`. `given` has the values of each parameter, and then the mean."""
-    known = [*names, "mean"]
+    known, roles = [*kernel.names, "mean"], kernel._roles()
     free = np.array([not role.held for role in roles] + [mean_may_move])
     if not isinstance(fixed, Iterable | numbers.Integral):
         raise TypeError(f"fixed must be names or places of parameters, but is {fixed!r}")
@@ -99,4 +99,11 @@ def choices(
             raise ValueError(
                 f"{known[k]} is zero, and has no logarithm; start it higher, or name it in fixed"
             )
-    return Choices(free, lows, highs)
+
+    capped = np.zeros(len(known), bool)
+    gammas = [k for k, role in enumerate(roles) if role.field == "gamma"]
+    harmonics = [first for name, first, _ in kernel._nodes if name == "periodic"]
+    for k, count in zip(gammas, harmonics, strict=True):
+        if count < 0 and free[k] and highs[k] == np.inf:
+            highs[k], capped[k] = 2 * given[k].max(initial=max(_MOST_GAMMA / 2, lows[k])), True
+    return Choices(free, lows, highs, capped)

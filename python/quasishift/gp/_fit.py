@@ -37,10 +37,11 @@ class Fitted(NamedTuple):
     covariance: Floats
     converged: Numbers
     flat: Numbers
-    #: Whether a member has data, whether it also has a likelihood, and whether its design leaves
-    #: a constant mean no freedom.
+    #: Whether a member has data, whether it also has a likelihood, whether it has reached a limit
+    #: on the cost, and whether its design leaves a constant mean no freedom.
     observed: Numbers
     likely: Numbers
+    capped: Numbers
     spanned: Numbers
 
 
@@ -86,7 +87,7 @@ class _Fit(NamedTuple):
             np.empty((count, free.sum(), free.sum())),
             np.empty(count, bool),
             np.empty((count, len(self.variables)), bool),
-            *np.empty((3, count), bool),
+            *np.empty((4, count), bool),
         )
         # Members of like lengths run together, so that their padding need not.
         order = np.argsort(np.broadcast_to(lengths_of(inputs[2]), shape).ravel(), kind="stable")
@@ -107,15 +108,16 @@ class _Fit(NamedTuple):
     def _in_step(self, surface: Surface) -> Fitted:
         space, observed = surface.coordinates, surface.observed.sizes.points > 0
         if not self.chosen.free.any():
-            yes = np.ones(1, bool)
-            return Fitted(*space.result(space.start), yes, space.start > 0, observed, yes, ~yes)
+            yes, start = np.ones(1, bool), space.start
+            return Fitted(*space.result(start), yes, start > 0, observed, yes, ~yes, ~yes)
         best = _best_summits(surface, self.variables, self.parts)
         parameters, mean, jacobian = space.result(best.x)
-        converged, likely = best.converged & observed, np.isfinite(best.value) & observed
+        capped = (parameters == self.chosen.high[:-1]) @ self.chosen.capped[:-1]
+        converged, likely = best.converged & observed & ~capped, np.isfinite(best.value) & observed
         unknown = best.vanishing | best.blocked | ~converged[:, None]
         covariance, flat = covariances(best.bends, jacobian, unknown), best.flat[:, : space.logs]
-        spanned = surface.observed.spanned
-        return Fitted(parameters, mean, covariance, converged, flat, observed, likely, spanned)
+        causes = flat, observed, likely, capped, surface.observed.spanned
+        return Fitted(parameters, mean, covariance, converged, *causes)
 
 
 def _listed(chosen: Numbers) -> str:
@@ -135,8 +137,9 @@ def _warn_of_failures(found: Fitted, names: Sequence[str]) -> None:
         "no start within the bounds has a likelihood": failed & found.observed & ~found.likely,
         f"the likelihood is flat in {which}, which the data do not determine": flat,
         "the likelihood may grow without bound, as it does for data without noise": (
-            failed & found.likely & ~flat
+            failed & found.likely & ~flat & ~found.capped
         ),
+        "gamma needs ever more harmonics, so give it an upper bound or set harmonics": found.capped,
     }
     said = "; ".join(cause + _listed(chosen) for cause, chosen in causes.items() if chosen.any())
     advice = ", and its `converged` tells every member" if failed.ndim else ""
@@ -158,7 +161,7 @@ def fit_members(
     """Return the best parameters, the mean unless it is to stay, the verdicts and covariances."""
     given = [*np.moveaxis(inputs[0], -1, 0), inputs[4]]
     constant = is_constant(inputs[4])
-    chosen = choices(kernel.names, kernel._roles(), fixed, bounds, given, mean_may_move=constant)
+    chosen = choices(kernel, fixed, bounds, given, mean_may_move=constant)
     variables, parts = variables_of(kernel, chosen.free)
     found = Fitted(*means.run(_Fit(job, chosen, variables, parts), shape, inputs))
     if not found.converged.all():

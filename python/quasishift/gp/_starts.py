@@ -23,10 +23,11 @@ _SHOULDER = 6.0
 _FAR = 3.0
 #: An oscillator may gain this much from a peak in the spectrum of noise, which nobody has meant.
 _BY_CHANCE = 15.0
-#: A line is tried at so many frequencies around its own, and so many to a cycle in the whole span.
+#: A line is tried at up to so many frequencies around its own, and as many of the lowest, with so
+#: many to a cycle in the whole span.
 _LINES, _TO_A_CYCLE = 2048, 3
-#: The most points that a scan holds at a time.
-_AT_ONCE = 2**18
+#: So many members hold all those points at a time.
+_AT_ONCE = 64
 
 
 class Starts:
@@ -36,6 +37,9 @@ class Starts:
         self._surface, self._variables, self._alone = surface, variables, parts == 1
         self._space, observed = surface.coordinates, surface.observed
         self._shortest, self._longest = np.log(2 * observed.step), np.log(2 * observed.span)
+        self._parts: dict[int, list[int]] = {}
+        for k, variable in enumerate(variables):
+            self._parts.setdefault(variable.part, []).append(k)
 
     def _where(self, test: Callable[[Variable], bool]) -> list[int]:
         return [k for k, variable in enumerate(self._variables) if test(variable)]
@@ -84,12 +88,14 @@ class Starts:
                 astray[:, k] |= ~resolved | (np.abs(period - variable.period(start[:, k])) > _FINE)
             else:
                 astray[:, k] |= (np.abs(summit.x - start)[:, k] > _FAR) & ~summit.vanishing[:, k]
-        sizes = self._where(lambda one: one.is_size and one.oscillates)
-        for part in sorted({self._variables[k].part for k in sizes}):
-            own, without = [k for k in sizes if self._variables[k].part == part], summit.x.copy()
-            self._scaled(without, own, -2 * _FAR)
-            wanted = np.asarray(~astray.any(1) | (not self._alone))
-            astray[:, own[0]] |= self._values(who, without, wanted) > summit.value - _BY_CHANCE
+        for own in self._parts.values():
+            sizes = [k for k in own if self._variables[k].is_size]
+            if sizes and self._variables[own[0]].oscillates:
+                without = summit.x.copy()
+                self._scaled(without, sizes, -2 * _FAR)
+                wanted = ~astray[:, own].any(1)
+                gains = summit.value - self._values(who, without, np.asarray(wanted))
+                astray[:, sizes[0]] |= gains < _BY_CHANCE
         return astray
 
     def _gaining(self, who: Numbers, summit: Summit, points: Floats) -> tuple[Numbers, Floats]:
@@ -188,10 +194,12 @@ class Starts:
         low = np.fmax(low, np.where(astray[:, None], self._shortest[who, None], start - _FINE))
         high = np.fmin(high, np.where(astray[:, None], self._longest[who, None], start + _FINE))
         step = 1 / (_TO_A_CYCLE * self._surface.observed.span[who, None])
-        lowest = np.fmin(np.exp(-start) - step * _LINES / 2, np.exp(-low) - step * _LINES)
-        periods = -np.log(np.fmax(lowest, np.exp(-high)) + step * np.arange(_LINES))
-        periods[~(periods >= low)] = np.nan
-        periods = periods[:, : max((~np.isnan(periods)).sum(1).max(), 1)]
+        least, most, grid = np.exp(-high), np.exp(-low), step * np.arange(_LINES)
+        first = np.fmax(np.fmin(np.exp(-start) - step * _LINES / 2, most - step * _LINES), least)
+        lowest = np.where(least + grid < first, least + grid, np.nan)
+        frequencies = np.hstack([lowest, np.where(first + grid <= most, first + grid, np.nan)])
+        count = max(np.count_nonzero(frequencies > 0, axis=1).max(), 1)
+        periods = -np.log(np.sort(frequencies)[:, :count])
         points, profile = self._profile(who, summit.x, own, periods, [-0.3 if self._alone else -1])
         apart = np.abs(np.exp(-periods) - np.exp(-summit.x[:, k, None])) > _NEAR * step
         wanted = _highest(profile) & (apart | ~summit.converged[:, None])
@@ -202,15 +210,16 @@ class Starts:
         lost, astray = ~summit.converged, self.astray(who, summit)
         found = [self.probed(who[lost], summit.of(lost))] if lost.any() else []
         found.append(self.flipped(who, summit))
-        for part in sorted({one.part for one in self._variables if not one.is_noise}):
-            own = [k for k, one in enumerate(self._variables) if one.part == part]
+        for own in self._parts.values():
+            if self._variables[own[0]].is_noise:
+                continue
             chosen = np.asarray(astray[:, own].any(1))
             lines = [
                 k for k in own if self._variables[k].is_line and self._variables[k].sets_period
             ]
             if lines:
-                for first in range(0, len(who), _AT_ONCE // _LINES):
-                    some = np.arange(len(who))[first : first + _AT_ONCE // _LINES]
+                for first in range(0, len(who), _AT_ONCE):
+                    some = np.arange(len(who))[first : first + _AT_ONCE]
                     found.append(
                         self.tuned(who[some], summit.of(some), own, lines[0], chosen[some])
                     )

@@ -74,6 +74,17 @@ def test_the_maximum_is_reached_from_afar(rng, points, name):
     assert_is_the_curvature(best, y, free, **more)
 
 
+def test_gamma_goes_only_so_far_without_a_bound(rng):
+    t = rng.uniform(0, 20, 80)
+    y = np.exp(-150 * np.sin(np.pi * t / 2) ** 2) + 0.01 * rng.normal(size=80)
+    process = gp.GaussianProcess(gp.Periodic(period=2, gamma=8), t, diag=1e-4)
+    with pytest.warns(RuntimeWarning, match="converged: gamma needs ever more harmonics"):
+        best = process.fit(y, fixed="period")
+    assert best.kernel.gamma == 20
+    assert np.isnan(best.covariance).all()
+    assert process.fit(y, fixed="period", bounds={"gamma": (0, 25)}).kernel.gamma == 25
+
+
 def test_channels_in_their_own_units_and_at_their_own_levels(rng, points):
     (t, channel), units = points, np.array([1, 1e-7, 1e5])
     kernel = gp.Channels(OSCILLATOR, amplitude=[1, 2, 1], slope=[0.5, -1, 2]) + JITTERS

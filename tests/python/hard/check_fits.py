@@ -110,3 +110,48 @@ def bounded_fits(rng):
     near = truth.kernel.with_parameters(parameters)
     near = gp.GaussianProcess(near, truth.t, diag=truth.diag, mean=mean)
     return best.log_likelihood(y) >= near.log_likelihood(y)
+
+
+def _model(rng):
+    """Return a kernel with time scales of a few units and a variance of about 1."""
+    period, quality = decades(rng, 0.7, 1.3), decades(rng, 0.3, 1)
+    omega, signs = 2 * np.pi / period, rng.choice([-1, 1], (2, 3))
+    amplitude, slope = signs * decades(rng, -0.4, 0.2, (2, 3))
+    oscillator = gp.SHO(omega=omega, quality=quality)
+    periodic = gp.Periodic(period=period, gamma=decades(rng, -0.3, 0.4), harmonics=2)
+    pair = [1, omega / quality, omega**2]
+    alpha = np.polymul(pair, [1, omega * decades(rng, -0.7, 0)])[:0:-1]
+    return pick(
+        rng,
+        gp.Cosine(period=period),
+        periodic,
+        gp.Matern32(scale=period * quality) * periodic,
+        gp.Exponential(scale=period * quality) * gp.Cosine(period=period),
+        gp.CARMA(alpha=pair[:0:-1], beta=np.array([omega, slope[0]]) * np.sqrt(omega / quality)),
+        gp.CARMA(alpha=alpha, beta=np.array([omega, slope[0]]) * omega**1.5 / np.sqrt(quality)),
+        gp.Channels(gp.Matern32(scale=period), amplitude=amplitude),
+        gp.Channels(oscillator, amplitude=amplitude, slope=slope / omega),
+    )
+
+
+@check(0.1)
+def fits_of_models(rng):
+    n, unit = int(decades(rng, 2, 2.5)), decades(rng, -6, 6)
+    t, channel, signal = rng.uniform(0, n / 2, n), rng.integers(3, size=n), _model(rng)
+    jitters = gp.Channels(gp.White(sigma=unit), amplitude=decades(rng, -1, -0.3, 3))
+    kernel = unit**2 * signal + jitters
+    others = {"channel": channel, "design": pick(rng, None, np.eye(3)[channel], t[:, None])}
+    truth = gp.GaussianProcess(kernel, t, mean=10 * unit, channel=channel)
+    y = truth.sample(rng=rng)
+    start = kernel.parameters * decades(rng, -2, 2, len(kernel.names))
+    for k, name in enumerate(kernel.names):
+        if "alpha" in name:  # Other alphas may be unstable.
+            order = sum("alpha" in other for other in kernel.names)
+            start[k] = kernel.parameters[k] * (start[-1] / kernel.parameters[-1]) ** (order - k)
+        elif "[" in name:
+            start[k] *= pick(rng, 1, -1, 0 if name.startswith("0.") else 1)
+    best = _quietly(gp.GaussianProcess(kernel.with_parameters(start), t, **others), y)
+    if best.converged:
+        assert gain_nearby(best, y, **others) <= 1e-4
+    truth = gp.GaussianProcess(kernel, t, mean=10 * unit, **others)
+    return best.log_likelihood(y) >= truth.log_likelihood(y)
