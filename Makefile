@@ -36,7 +36,8 @@ demo: $(if $(wildcard .venv/quasishift),.venv/quasishift,.venv/quasishift-best)
 	@"$(BIN)/python" examples/demo.py $(if $(FILE),"$(FILE)")
 
 examples: .venv/quasishift .venv/extra-plot
-	for name in fredholm heat wave_packet beam smoothing baselines gaussian_process rotating_star; do \
+	for name in fredholm heat wave_packet beam smoothing baselines gaussian_process rotating_star \
+		radial_velocities; do \
 		"$(BIN)/python" examples/$$name.py || exit; done
 
 test: .venv/quasishift .venv/extra-test

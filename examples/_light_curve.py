@@ -1,12 +1,13 @@
 """Finds the times, values, errors and instruments of a light curve in a table."""
 
+import argparse
 import re
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from _cells import as_days, is_missing
-from _columns import Format, Table, ends_in_total, read_table
+from _columns import Format, Table, add_format_options, ends_in_total, read_table
 from _common import Floats
 from _instruments import instrument_column, instrument_labels
 from _names import INSTRUMENT, TIME, VALUE, best_named, error_of, key, likeness
@@ -181,3 +182,19 @@ def light_curve(path: Path, choice: Choice, given: Format) -> LightCurve:
     if not complete.all():
         print(f"The first with a value missing is line {table.rows[complete.argmin()].number}")
     return LightCurve(rows[:, 0], rows[:, 1], rows[:, 2], labels[complete])
+
+
+def add_curve_arguments(parser: argparse.ArgumentParser, contents: str) -> None:
+    """Add a file that may be left out, and an option for each field of `Choice` and `Format`."""
+    parser.add_argument("file", nargs="?", type=Path, help=contents)
+    for role in Choice._fields:
+        text = "a name, or a number from 1" + ", or none" * (role in ("error", "instrument"))
+        parser.add_argument(f"--{role}", metavar="COLUMN", help=text)
+    add_format_options(parser)
+
+
+def curve_of(arguments: argparse.Namespace) -> LightCurve:
+    """Return the light curve that those arguments name."""
+    choice = Choice(arguments.time, arguments.value, arguments.error, arguments.instrument)
+    given = Format(arguments.skip, arguments.decimal, arguments.missing)
+    return light_curve(arguments.file, choice, given)

@@ -2,13 +2,11 @@
 
 import argparse
 import warnings
-from pathlib import Path
 
 import numpy as np
 import scipy.signal
-from _columns import Format, add_format_options
 from _common import Floats, parsed, save
-from _light_curve import Choice, LightCurve, light_curve
+from _light_curve import LightCurve, add_curve_arguments, curve_of
 from _periodogram import cadence_of, highest, shortest_period, strongest_periods
 from matplotlib.figure import Figure
 
@@ -89,15 +87,7 @@ def fitted(t: Floats, y: Floats, error: Floats) -> tuple[gp.GaussianProcess, flo
     best = scores.argmax()
     others = np.where(abs(periods / periods[best] - 1) > 0.2, scores, -np.inf)
     rival = periods[others.argmax()] if others.max() > scores[best] - CLEARLY / 2 else None
-    kernel = fits.kernel.with_parameters(fits.kernel.parameters[best])
-    return gp.GaussianProcess(kernel, t, diag=error**2, mean=fits.mean[best, 0]), rival
-
-
-def levels(process: gp.GaussianProcess, y: Floats, members: Floats) -> Floats:
-    """Return the likeliest level of each instrument. A row of `members` is 1 at its points."""
-    centred = gp.GaussianProcess(process.kernel, process.t, diag=process.diag)
-    weights = -centred.value_and_grad(members)[1].y  # the slope in y is −K⁻¹y
-    return np.asarray(np.linalg.solve(weights @ members.T, weights @ y))
+    return fits[int(best)], rival
 
 
 def analysed(curve: LightCurve) -> tuple[gp.GaussianProcess, Floats]:
@@ -107,7 +97,8 @@ def analysed(curve: LightCurve) -> tuple[gp.GaussianProcess, Floats]:
     members = np.array([instruments == label for label in labels], float)
     level = members @ y / members.sum(axis=1)
     if len(labels) > 1:
-        level = levels(fitted(t, y - level @ members, error)[0], y, members)
+        kernel = fitted(t, y - level @ members, error)[0].kernel
+        level = gp.GaussianProcess(kernel, t, diag=error**2, design=members.T).coefficients(y)[0]
     y = y - (level - level[0]) @ members
     process, rival = fitted(t, y, error)
     process, arrived = climbed(process, y, "period")
@@ -132,16 +123,10 @@ def analysed(curve: LightCurve) -> tuple[gp.GaussianProcess, Floats]:
 def main() -> None:
     """Draw the data, the prediction with its band, and the spectrum."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("file", nargs="?", type=Path, help="columns of time, flux and maybe error")
-    for role in Choice._fields:
-        text = "a name, or a number from 1" + ", or none" * (role in ("error", "instrument"))
-        parser.add_argument(f"--{role}", metavar="COLUMN", help=text)
-    add_format_options(parser)
+    add_curve_arguments(parser, "columns of time, flux and maybe error")
     arguments = parsed(parser)
-    choice = Choice(arguments.time, arguments.value, arguments.error, arguments.instrument)
-    given = Format(arguments.skip, arguments.decimal, arguments.missing)
     try:
-        data = made_up() if arguments.file is None else light_curve(arguments.file, choice, given)
+        data = made_up() if arguments.file is None else curve_of(arguments)
         process, y = analysed(data)
     except (OSError, OverflowError, ValueError, np.linalg.LinAlgError) as failure:
         raise SystemExit(f"{arguments.file}: {failure}") from None

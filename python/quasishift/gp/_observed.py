@@ -123,7 +123,7 @@ class Observed:
         return residuals, np.where(spanned, 1, left)
 
     def _time_scales(self, times: Floats) -> tuple[Floats, Floats]:
-        steps = np.diff(times, append=np.nan)
+        steps = np.diff(times if times.size else [0.0], append=np.nan)
         steps = np.where(np.arange(1, steps.shape[-1] + 1) < self.sizes.points[:, None], steps, 0)
         steps = np.sort(np.fmax(steps, 0, out=steps))
         positive, size = np.count_nonzero(steps, axis=-1), steps.shape[-1]

@@ -86,6 +86,8 @@ class Starts:
                 period = variable.period(summit.x[:, k])
                 resolved = (period > self._shortest[who]) & (period < self._longest[who])
                 astray[:, k] |= ~resolved | (np.abs(period - variable.period(start[:, k])) > _FINE)
+                # Harmonics make maxima at multiples and fractions of the period, near any start.
+                astray[:, k] |= variable.has_harmonics
             else:
                 astray[:, k] |= (np.abs(summit.x - start)[:, k] > _FAR) & ~summit.vanishing[:, k]
         for own in self._parts.values():

@@ -24,8 +24,9 @@ class Variable(NamedTuple):
     is_noise: bool
     #: Whether it may pass through zero. The sign of a jitter means nothing, so that may not.
     signed: bool
-    #: Whether its part has a frequency, and whether that never fades.
+    #: Whether its part has a frequency, whether that has harmonics, and whether it never fades.
     oscillates: bool
+    has_harmonics: bool
     is_line: bool
     #: The number of alphas of its CARMA, or 0.
     order: int
@@ -164,6 +165,7 @@ def variables_of(kernel: Kernel, free: Numbers) -> tuple[list[Variable], int]:
             role.is_noise,
             role.signed and not role.is_noise,
             _oscillators(fellows) > 0,
+            "gamma" in fields,
             "period" in fields and not fields & {"scale", "Q0"},
             _order(roles, role.leaf),
             *_unit(roles, place, weights[role.term]),

@@ -158,6 +158,16 @@ def test_series_of_different_lengths_are_fitted_as_alone(rng, kind):
         np.testing.assert_allclose(best.covariance[k].diagonal(), own.covariance.diagonal(), 1e-2)
 
 
+@pytest.mark.parametrize("kind", [float, int])
+def test_no_points_and_no_members(kind):
+    kernel = gp.Matern32(scale=3)
+    with pytest.warns(RuntimeWarning, match="every value of y is masked"):
+        best = gp.GaussianProcess(kernel, np.zeros(0, kind)).fit(np.zeros(0))
+    assert best.kernel.parameters.tolist() == [3, 1]
+    none = gp.GaussianProcess(kernel, np.arange(5, dtype=kind)).fit(np.zeros((0, 5)))
+    assert none.covariance.shape == (0, 3, 3)
+
+
 def test_padding_is_not_computed(rng, monkeypatch):
     sizes = rng.permutation([2000] * 16 + [50] * 1000)
     t = np.sort(rng.uniform(0, 2000, 2000))
