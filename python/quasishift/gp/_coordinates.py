@@ -11,6 +11,8 @@ from ._variables import Variable
 
 #: Below this share of its natural unit, a signed parameter is about linear in its coordinate.
 _LINEAR = 0.1
+#: The logarithm that stands for a jitter whose bounds are both zero.
+_ZERO = -700.0
 #: A channel with fewer points takes the scales of all the data.
 _FEW = 5
 
@@ -27,7 +29,7 @@ class Coordinates:
     Attributes
     ----------
     start, low, high : ndarray, shape (count, coordinates)
-        Where the data cannot tell anything of a variable, all three are the same.
+        Where the data cannot tell anything of a variable, or its bounds meet, all three are the same.
     bounded : int
         How many coordinates the user has bounded.
     roughness : ndarray, shape (count, variables)
@@ -63,7 +65,8 @@ class Coordinates:
         own = start[:, : self.logs]
         # By symmetry there may be no slope at zero, even where that is a minimum.
         own[...] = np.where(values == 0, np.where(self._signed, 1, self.roughness), own)
-        self.start = start.clip(self.low, self.high)
+        self._idle |= self._limits[0] == self._limits[1]
+        self.start = np.nan_to_num(start.clip(self.low, self.high), neginf=_ZERO)
         self.low, self.high = (np.where(self._idle, self.start, x) for x in (self.low, self.high))
 
     def _take_units(self, variables: Sequence[Variable]) -> None:
