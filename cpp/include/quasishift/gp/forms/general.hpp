@@ -10,7 +10,7 @@
 #include <algorithm>
 #include <cfloat>
 
-#include "quasishift/gp/forms/form.hpp"
+#include "quasishift/gp/forms/series.hpp"
 #include "quasishift/gp/forms/squares.hpp"
 
 namespace quasishift::detail::gp {
@@ -24,11 +24,9 @@ class General final : public Stepper {
         n_(system.size),
         area_(n_ * n_),
         width_(entry_count(n_)),
-        terms_(kTerms + n_),
         squares_(n_),
         rates_(entries_),
-        series_(terms_ * width_),
-        to_series_(terms_ * width_),
+        series_(n_, pattern_, entries_),
         work_(6 * area_) {}
 
   void take(const Vector* numbers) override {
@@ -43,13 +41,14 @@ class General final : public Stepper {
     const Vector scale = unit_scale(norm);
     for (Index e = 0; e < entries_; ++e) rates_[e] = rates_[e] * scale;
     unit_ = 1.0 / scale;
-    longest_ = unit_ / norm;
-    derive_series();
+    longest_ = max(unit_ / norm, Vector(0.5));  // Even if F has overflowed.
+    series_.derive(rates_.data());
   }
 
   void fill(const Vector* steps, Index count, Rows table) override {
+    start(steps, count, table);
     for (Index row = 0; row < count; ++row) {
-      const Vector* const last = level(climb(steps[row]));
+      const Vector* const last = level(climb(steps[row], row, table[row]));
       Vector* const out = table[row];
       std::copy_n(last, area_, out);
       pack(last + area_, out + area_);
@@ -66,57 +65,31 @@ class General final : public Stepper {
   void pull(const Pulled& rows) override {
     Vector* const to_step = work_.data() + 2 * area_;
     Vector* const to_noise = to_step + area_;
+    lowest_.reserve(rows.count * width_);
+    const Rows lowest{lowest_.data(), width_};
+    start(rows.steps, rows.count, lowest);
     for (Index row = 0; row < rows.count; ++row) {
-      const Index top = climb(rows.steps[row]);
+      const Index top = climb(rows.steps[row], row, lowest[row]);
       std::copy_n(rows.adjoint[row], area_, to_step);
       unpack(rows.adjoint[row] + area_, to_noise);
       rows.to_steps[row] = rows.to_steps[row] + masked(unit_ * along(level(top), to_step, to_noise),
                                                        Vector(kInfinity) > rows.steps[row]);
       for (Index k = top - 1; k >= 0; --k) halve(level(k), to_step, to_noise);
-      pack(to_noise, to_noise);
-      Vector power = 1.0;
-      for (Index k = 1; k < terms_; ++k) {
-        power = power * shortest_;
-        Vector* const to = to_series_.data() + k * width_;
-        for (Index e = 0; e < width_; ++e) to[e] = to[e] + power * to_step[e];
-      }
+      std::copy_n(to_step, area_, lowest[row]);
+      pack(to_noise, lowest[row] + area_);
     }
+    series_.pull(shortest_.data(), rows.count, lowest);
   }
 
-  /// Goes back through `derive_series`.
   void finish(Vector* slopes) override {
-    for (Index k = terms_ - 1; k > 0; --k) {
-      const Vector* const later = to_series_.data() + k * width_;
-      const Vector* const own = series_.data() + (k - 1) * width_;
-      Vector* const to_own = to_series_.data() + (k - 1) * width_;
-      for (Index e = 0; e < entries_; ++e) {
-        const auto [i, l] = pattern_[e];
-        const Vector factor = rates_[e] * (1 / static_cast<double>(k));
-        Vector sum = 0.0;
-        for (Index j = 0; j < n_; ++j) {
-          const Vector &step = later[i * n_ + j], &noise = later[noise_entry(n_, i, j)];
-          const Index place = noise_entry(n_, l, j);
-          sum = sum + step * own[l * n_ + j] + noise * own[place];
-          to_own[l * n_ + j] = to_own[l * n_ + j] + factor * step;
-          to_own[place] = to_own[place] + (l == j ? factor + factor : factor) * noise;
-        }
-        if (k == 1 && i == l) sum = sum - later[noise_entry(n_, i, i)];
-        Vector& slope = slopes[system().slopes + e];
-        slope = slope + sum / (unit_ * static_cast<double>(k));
-      }
-    }
-    std::fill_n(to_series_.data(), to_series_.size(), Vector(0.0));
+    series_.finish(rates_.data(), 1.0 / unit_, slopes + system().slopes);
   }
 
  private:
-  /// With so many terms beyond the size, each entry of the series has its digits.
-  static constexpr Index kTerms = 24;
-
   /// A level has Φ, Q, the diagonal of Φ − I, and a mask of the lanes that go on from it.
   Index level_size() const { return 2 * area_ + n_ + 1; }
   Vector* level(Index k) { return levels_.data() + k * level_size(); }
 
-  /// Both may be in the same place.
   void pack(const Vector* full, Vector* packed) const {
     for (Index i = 0; i < n_; ++i) {
       for (Index j = 0; j <= i; ++j) *packed++ = full[i * n_ + j];
@@ -128,50 +101,36 @@ class General final : public Stepper {
     }
   }
 
-  /// The coefficients of each power of the step, from Φ′ = FΦ and Q′ = FQ + QFᵀ + W.
-  void derive_series() {
-    std::fill_n(series_.data(), series_.size(), Vector(0.0));
-    for (Index i = 0; i < n_; ++i) series_[i * n_ + i] = 1.0;
-    for (Index e = 0; e < entries_; ++e) {
-      const auto [i, l] = pattern_[e];
-      if (i == l) series_[width_ + noise_entry(n_, i, i)] = -2.0 * rates_[e];
-    }
-    for (Index k = 1; k < terms_; ++k) {
-      Vector* const own = series_.data() + k * width_;
-      const Vector* const before = own - width_;
-      for (Index e = 0; e < entries_; ++e) {
-        const auto [i, l] = pattern_[e];
-        const Vector factor = rates_[e] * (1 / static_cast<double>(k));
-        for (Index j = 0; j < n_; ++j) {
-          own[i * n_ + j] = own[i * n_ + j] + factor * before[l * n_ + j];
-          Vector& noise = own[noise_entry(n_, i, j)];
-          noise = noise + (i == j ? factor + factor : factor) * before[noise_entry(n_, l, j)];
-        }
-      }
-    }
+  /// In the unit of `rates_`. An endless step counts as zero.
+  Vector scaled(const Vector& step) const {
+    return masked(min(step * unit_, Vector(kVast)), Vector(kInfinity) > step);
   }
 
-  /// The level of a short step x.
-  void start(const Vector& x, Vector* out) {
-    Vector* const sums = work_.data();
-    sum_series(series_.data() + width_, terms_ - 1, width_, x, sums);
-    std::copy_n(sums, area_, out);
-    unpack(sums + area_, out + area_);
-    for (Index i = 0; i < n_; ++i) {
-      out[2 * area_ + i] = out[i * n_ + i];
-      out[i * n_ + i] = out[i * n_ + i] + 1.0;
+  /// Halves the steps as far as needed, and sums the series for them.
+  void start(const Vector* steps, Index count, Rows lowest) {
+    shortest_.reserve(count);
+    for (Index row = 0; row < count; ++row) {
+      Vector x = scaled(steps[row]);
+      while (any(x > longest_)) x = select(x > longest_, 0.5 * x, x);
+      shortest_[row] = x;
     }
+    series_.sum(shortest_.data(), count, lowest);
   }
 
-  /// Sets the levels of a step, and returns the last.
-  Index climb(const Vector& step) {
-    const Vector whole = masked(min(step * unit_, Vector(kVast)), Vector(kInfinity) > step);
+  /// Sets the levels of a row from what `start` has found, and returns the last.
+  Index climb(const Vector& step, Index row, const Vector* lowest) {
+    const Vector whole = scaled(step);
     Index top = 0;
-    for (shortest_ = whole; any(shortest_ > longest_); ++top)
-      shortest_ = select(shortest_ > longest_, 0.5 * shortest_, shortest_);
+    for (Vector x = shortest_[row]; any(whole > x); x = x + x) ++top;
     levels_.reserve((top + 1) * level_size());
-    start(shortest_, level(0));
-    Vector x = shortest_;
+    Vector* const first = level(0);
+    std::copy_n(lowest, area_, first);
+    unpack(lowest + area_, first + area_);
+    for (Index i = 0; i < n_; ++i) {
+      first[2 * area_ + i] = lowest[i * n_ + i];
+      first[i * n_ + i] = lowest[i * n_ + i] + 1.0;
+    }
+    Vector x = shortest_[row];
     for (Index k = 0; k < top; ++k, x = x + x) {
       level(k)[level_size() - 1] = whole > x;
       twice(level(k), whole > x, level(k + 1));
@@ -233,12 +192,14 @@ class General final : public Stepper {
   }
 
   const Model::Place* pattern_;
-  Index entries_, n_, area_, width_, terms_;
+  Index entries_, n_, area_, width_;
   Squares squares_;
-  Small<Vector> rates_, series_, to_series_, work_, levels_;
-  Vector unit_ = 1.0;      ///< That of `rates_`, a power of two. Steps are multiplied by it.
-  Vector longest_ = 0.0;   ///< The longest step of the series.
-  Vector shortest_ = 0.0;  ///< That of the lowest level.
+  Small<Vector> rates_;
+  TaylorSeries series_;
+  Small<Vector> work_, levels_;
+  Small<Vector> shortest_, lowest_;  ///< The steps of the lowest levels, and their rows.
+  Vector unit_ = 1.0;     ///< That of `rates_`, a power of two. Steps are multiplied by it.
+  Vector longest_ = 0.0;  ///< The longest step of the series.
 };
 
 }  // namespace quasishift::detail::gp

@@ -1,4 +1,4 @@
-// Products and series of small square matrices in lanes, with their sums in registers.
+// Products of small square matrices in lanes, with their sums in registers.
 #pragma once
 
 #include "quasishift/gp/forms/form.hpp"
@@ -70,23 +70,5 @@ class Squares {
   Index size_;
   Multiply multiply_;
 };
-
-/// Sets `width` sums to Σ cₖ·xᵏ⁺¹, for k below `terms`. The cₖ lie one after another, and
-/// have at least five entries each.
-inline void sum_series(const Vector* coefficients, Index terms, Index width, const Vector& at,
-                       Vector* sums) {
-  constexpr int kChains = 5;
-  const Vector x = at;
-  for (Index begin = 0; begin < width; begin += kChains) {
-    const Index first = std::min(begin, width - kChains);
-    Small<Vector, kChains> own(kChains);
-    for (Index k = terms - 1; k >= 0; --k) {
-      each<kChains>(kChains, [&](Index e) QUASISHIFT_INLINE_LAMBDA {
-        own[e] = own[e] * x + coefficients[k * width + first + e];
-      });
-    }
-    each<kChains>(kChains, [&](Index e) QUASISHIFT_INLINE_LAMBDA { sums[first + e] = own[e] * x; });
-  }
-}
 
 }  // namespace quasishift::detail::gp
