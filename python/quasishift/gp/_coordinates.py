@@ -29,7 +29,7 @@ class Coordinates:
     Attributes
     ----------
     start, low, high : ndarray, shape (count, coordinates)
-        Where the data cannot tell anything of a variable, or its bounds meet, all three are the same.
+        Where the data tell nothing of a variable, or its bounds meet, all three are the same.
     bounded : int
         How many coordinates the user has bounded.
     roughness : ndarray, shape (count, variables)

@@ -143,12 +143,13 @@ class Observed:
     def inputs(self, who: Numbers, parameters: Floats, mean: Floats | float) -> Inputs:
         """Return those of a `Job` on some members, with a mean that counts from the centre."""
         end = max(int(self._ends[who].max()), 1)
-        places = slice(who[0], who[-1] + 1) if (np.diff(who) == 1).all() else who
+        is_range = who[-1] - who[0] == len(who) - 1 and (who[1:] > who[:-1]).all()
+        places = slice(who[0], who[-1] + 1) if is_range else who
 
         def own(values: Any) -> Any:  # noqa: ANN401
-            if np.ndim(values) < 2:
-                return values[:end] if np.ndim(values) else values
-            return values[places, :end]
+            if not (axes := getattr(values, "ndim", 0)):
+                return values
+            return values[:end] if axes == 1 else values[places, :end]
 
         design = self._design
         if design is not None:

@@ -36,7 +36,17 @@ def test_the_made_up_star(example, capsys):
 
 def test_the_public_velocities(example, data, tmp_path, monkeypatch, capsys):
     path = data / "timeseries" / "164922_fixed.txt"
-    options = ["--planet", "1100", "--planet", "80", "--rotation", "11", "14", "--output", str(tmp_path)]
+    options = [
+        "--planet",
+        "1100",
+        "--planet",
+        "80",
+        "--rotation",
+        "11",
+        "14",
+        "--output",
+        str(tmp_path),
+    ]
     monkeypatch.setattr(sys, "argv", ["radial_velocities", str(path), *options])
     example.main()
     printed = capsys.readouterr().out
