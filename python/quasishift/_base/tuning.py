@@ -44,7 +44,7 @@ CACHED_NUMBERS = 2**16
 #: NumPy hears no Ctrl-C inside an operation, so it is given about this many numbers at a time.
 SLAB = 2**21
 #: Up to so many right-hand sides or draws share one pass of a process's filter.
-SHARED_COLUMNS = 32
+SHARED_COLUMNS = 64
 #: From so many draws of a member on, they come from the factor of the whole covariance.
 MANY_DRAWS = 64
 #: So many members of a fit climb in step, unless they have more rows than this in all.

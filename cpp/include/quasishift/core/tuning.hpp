@@ -162,6 +162,8 @@ inline constexpr Index kMostSegmentedAlone = 3;
 /// number on it does so as well as segments or other members would.
 inline constexpr Index kLeastWideParts = 4;
 inline constexpr Index kFillingParts = 10;
+/// With this many columns, reading them a second time costs more than keeping their records.
+inline constexpr Index kManyColumns = 8;
 /// The transitions of a process are made in tables that leave room in the nearest cache.
 inline constexpr Index kTableBytes = 12 * kKilobyte;
 

@@ -19,7 +19,8 @@ struct Packing {
   /// One row of a run.
   static Real row_of(const Vector& run, Index k = 0) {
     Real own;
-    std::memcpy(static_cast<void*>(&own), reinterpret_cast<const Real*>(&run) + k, sizeof(own));
+    std::memcpy(static_cast<void*>(&own),
+                reinterpret_cast<const double*>(&run) + k * kWidthOf<Real>, sizeof(own));
     return own;
   }
 
@@ -83,6 +84,9 @@ class Columns : public Packing<Real> {
   QUASISHIFT_INLINE Real* values(Index column = 0) const {
     return reinterpret_cast<Real*>(vectors(column));
   }
+
+  /// From one column of values to the next.
+  Index stride() const { return runs_ * Columns::kRun; }
 
   /// Sets the rest of the run to zero that so many rows fill only in part.
   void pad(Index rows) const {

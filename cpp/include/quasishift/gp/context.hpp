@@ -34,7 +34,6 @@ class Context {
         picked(is_posterior(request.goal) ? model.sights * (model.order + 1) : 0),
         scratch(request.is_sum() ? 7 * model.order
                                  : model.order * (2 * model.order + 6) + model.entries + columns),
-        first(columns),
         request_(request) {}
 
   /// Takes a member for each lane.
@@ -72,7 +71,7 @@ class Context {
   Real picked_variance = 0.0;  ///< The largest prior one.
   Real most_gain = 0.0;        ///< As in a `Summary`, for the rows that have gone back.
   Small<T> scratch;
-  Columns<Real> first, second;
+  Columns<Real> second;
 
  private:
   static constexpr double kUnderflow = 0x1p-960;

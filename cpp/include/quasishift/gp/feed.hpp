@@ -27,7 +27,7 @@ class Feed : public Packing<Real> {
       : tables(request.model),
         table(request.model.entries),
         adjoint(request.model.entries),
-        residuals(request.columns),
+        data(request.columns),
         request_(request),
         model_(request.model),
         numbers_(model_.numbers + model_.channels) {}
@@ -35,7 +35,7 @@ class Feed : public Packing<Real> {
   /// For blocks of up to `length` rows, of which the table holds `tabled` at a time.
   void reserve(Index length, Index tabled) {
     table.reserve(tabled);
-    for (Columns<Real>* own : {&residuals, &noises, &seen, &steps}) own->reserve(length);
+    for (Columns<Real>* own : {&data, &noises, &seen, &steps}) own->reserve(length);
     if (model_.channels > 1) channels.reserve(length);
     spare_.reserve(length + 2 * kRun);
   }
@@ -80,17 +80,17 @@ class Feed : public Packing<Real> {
   void read_data(const PerLane<Index>& starts, Index count) {
     read_steps(starts, count);
     for (Index j = 0; j < request_.columns; ++j) {
-      read(starts, count, residuals.values(j),
+      read(starts, count, data.values(j),
            [&](const Member& own) { return Strided<double>{own.y + j * request_.rows, 1}; });
     }
     read(starts, count, noises.values(), [](const Member& own) { return own.noise; });
     read(starts, count, spare_.values(), [](const Member& own) { return own.mean; });
-    for (const Columns<Real>* own : {&residuals, &noises, &spare_}) own->pad(count);
+    for (const Columns<Real>* own : {&data, &noises, &spare_}) own->pad(count);
     if (model_.channels > 1) read_channels(starts, count);
     for (Index run = 0; run < runs(count); ++run) {
-      const Vector y = residuals.vectors()[run];
+      const Vector y = data.vectors()[run];
       const Vector given = Vector(kInfinity) > magnitude(y);
-      residuals.vectors()[run] = masked(y - spare_.vectors()[run], given);
+      data.vectors()[run] = masked(y - spare_.vectors()[run], given);
       noises.vectors()[run] = select(given, noises.vectors()[run], Vector(1.0));
       seen.vectors()[run] = masked(Vector(1.0), given);
     }
@@ -104,13 +104,14 @@ class Feed : public Packing<Real> {
   Tables<> tables;
   Table<Real> table;
   Table<Real> adjoint;  ///< For one run of rows, as in `Pulled`.
-  Columns<Real> residuals, noises, seen, steps, channels;
+  Columns<Real> data;   ///< Less their mean. The loops put the `first` results in their place.
+  Columns<Real> noises, seen, steps, channels;
 
  private:
   template <class Field>
   void read(const PerLane<Index>& starts, Index count, Real* to, const Field& field) const {
-    const auto data = [&](Index lane) { return field(members_[lane]).data; };
-    SeriesBlock<Real, const double*>(data, field(members_[0]).stride, nullptr, starts)
+    const auto start = [&](Index lane) { return field(members_[lane]).data; };
+    SeriesBlock<Real, const double*>(start, field(members_[0]).stride, nullptr, starts)
         .read(to, count, count);
   }
 

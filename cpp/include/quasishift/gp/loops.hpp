@@ -30,24 +30,26 @@ Loops<T> loops_of_sum(const Model& model, bool gradient) {
   return loops;
 }
 
-/// For one oscillator, or a product of two.
-template <class T, int Order = kUnrolls<T> ? 4 : kDynamic>
-Loops<T> loops_of_blocks(const Model& model, bool gradient) {
-  if constexpr (Order != kDynamic) {
-    if (model.part_count() != 1 || model.order != Order)
-      return loops_of_blocks<T, (Order > 2 ? 2 : kDynamic)>(model, gradient);
-  }
-  Loops<T> loops{filter_blocks<T, Order>,
-                 gradient ? adjoint_blocks<T, Order, true> : adjoint_blocks<T, Order, false>};
-  if constexpr (std::is_same_v<T, Vector>) loops.link = link_blocks<T, Order>;
+template <class T, int Order, int PartSize>
+Loops<T> loops_of_blocks(bool gradient) {
+  using Layout = BlockLayout<T, Order, PartSize>;
+  Loops<T> loops{filter_blocks<T, Layout>,
+                 gradient ? adjoint_blocks<T, Layout, true> : adjoint_blocks<T, Layout, false>};
+  if constexpr (std::is_same_v<T, Vector>) loops.link = link_blocks<T, Layout>;
   return loops;
 }
 
 template <class T>
 Loops<T> loops_for(const Request& request) {
   const bool gradient = request.goal == Goal::gradient;
-  return request.is_sum() ? loops_of_sum<T>(request.model, gradient)
-                          : loops_of_blocks<T>(request.model, gradient);
+  const Model& model = request.model;
+  if (request.is_sum()) return loops_of_sum<T>(model, gradient);
+  if constexpr (kUnrolls<T>) {  // For one or two oscillators, or their product.
+    if (model.order == 2 && model.counts[1] == 1) return loops_of_blocks<T, 2, 2>(gradient);
+    if (model.order == 4 && model.counts[1] == 2) return loops_of_blocks<T, 4, 2>(gradient);
+    if (model.order == 4 && model.part_count() == 1) return loops_of_blocks<T, 4, 4>(gradient);
+  }
+  return loops_of_blocks<T, kDynamic, kDynamic>(gradient);
 }
 
 }  // namespace quasishift::detail::gp

@@ -51,7 +51,8 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
     sizes.record = request.is_sum() ? sum_record_size(model.order, goal)
                                     : block_record_size(model.order, request.columns, goal);
     if (goal == Goal::gradient) sizes.sums = model.slopes;
-    sizes.working = 2 + request.columns + model.entries;
+    sizes.working = 2 + model.entries;
+    if (request.columns >= tuning::kManyColumns) sizes.room = tuning::kRoomForSmoothedRows;
   }
 
   void take(const PerLane<Member>& members) override {
@@ -64,7 +65,6 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
     const Index runs = tuning::kTableBytes / Index{sizeof(Vector)} / (request_.model.entries + 1);
     tile_ = std::min(std::max<Index>(runs * Packing<Real>::kRun / kRunRows, 1) * kRunRows, length);
     context_.feed.reserve(length, this->shape.returns ? length : tile_);
-    if (request_.goal != Goal::likelihood) context_.first.reserve(length);
     if (this->shape.returns) context_.second.reserve(length);
     if (request_.goal == Goal::gradient) slopes_.reserve(length);
     shares_.reserve((length / kRunRows + 1) * reconciler_.entries());
@@ -180,7 +180,7 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
 
   void write_first(const Block& block) {
     for (Index j = 0; j < request_.columns; ++j) {
-      if (write(context_.first, j, &Member::first, block)) watch(context_.first, j, block);
+      if (write(context_.feed.data, j, &Member::first, block)) watch(context_.feed.data, j, block);
     }
   }
 

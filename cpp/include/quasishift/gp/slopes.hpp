@@ -38,14 +38,14 @@ class Slopes {
   void finish(Index rows, T* totals) {
     const Model& model = context_.model;
     feed_.tables.finish(sums_.data());
-    context_.first.pad(rows);
+    context_.feed.data.pad(rows);
     context_.second.pad(rows);
     const Index runs = Packing<Real>::runs(rows);
     const Vector* const to_noise = context_.second.vectors();
     Vector to_mean = 0.0;
     Vector to_all = 0.0;
     for (Index run = 0; run < runs; ++run) {
-      to_mean = to_mean - context_.first.vectors()[run];
+      to_mean = to_mean - context_.feed.data.vectors()[run];
       to_all = to_all + to_noise[run];
     }
     sums_[model.to_mean] = to_mean;

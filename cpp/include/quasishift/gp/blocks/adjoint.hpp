@@ -6,10 +6,9 @@
 namespace quasishift::detail::gp {
 
 /// Adds the slopes in h of a row to those of its channel.
-template <class T, int Order, class Values>
-QUASISHIFT_INLINE void add_to_channel(const BlockLayout<T, Order>& layout,
-                                      const Context<T>& context, Index row, const Values& slopes,
-                                      T* sums) {
+template <class T, class Layout, class Values>
+QUASISHIFT_INLINE void add_to_channel(const Layout& layout, const Context<T>& context, Index row,
+                                      const Values& slopes, T* sums) {
   using Real = Plain<T>;
   const Index sights = context.model.sights;
   const Real channel = sights > 1 ? context.feed.channels.values()[row] : Real(0.0);
@@ -29,10 +28,9 @@ QUASISHIFT_INLINE void add_to_channel(const BlockLayout<T, Order>& layout,
 /// transition, the log-likelihood has these slopes:
 ///     M/2 in Q,   MΦP + Σraᵀ in Φ,   and   (ΦPΦᵀ + Q)(Σαr − b) + ΦΣαa in h.
 /// The first peak stands for all of N.
-template <class T, int Order, bool Gradient>
+template <class T, class Layout, bool Gradient>
 QUASISHIFT_RECURRENCE void adjoint_blocks(Context<T>& context, const Run<T>& run, T* state) {
   using Real = Plain<T>;
-  using Layout = BlockLayout<T, Order>;
   Layout layout(context);
   const Index n = layout.order();
   const Index columns = context.columns;
@@ -42,9 +40,10 @@ QUASISHIFT_RECURRENCE void adjoint_blocks(Context<T>& context, const Run<T>& run
   typename Layout::Matrix half(layout.room(n * n));
   typename Layout::Column h(layout.room(n));
   typename Layout::Column w(layout.room(n));
-  typename Layout::Column r(layout.room(n));
   typename Layout::Column pulled(layout.room(n));  // Σαr − b.
   typename Layout::Column to_h(layout.room(n));
+  T* const vectors = state + at.vector();
+  T* const alphas = layout.room(columns);
   layout.unpack(state, curvature);
   const bool posterior = !Gradient && is_posterior(run.goal);
   const bool with_matrix = Gradient || run.goal == Goal::variance || run.goal == Goal::inverse;
@@ -77,37 +76,35 @@ QUASISHIFT_RECURRENCE void adjoint_blocks(Context<T>& context, const Run<T>& run
       });
     }
 
-    T squares(0.0);
-    if (mixed) layout.each_state([&](Index i) QUASISHIFT_INLINE_LAMBDA { to_h[i] = T(0.0); });
+    Real* const first = context.feed.data.values() + place;
+    const Index stride = context.feed.data.stride();
+    if (posterior) {
+      layout.project(kept, vectors, columns, alphas);
+      for (Index j = 0; j < columns; ++j) first[j * stride] = leading(kept[n + 2 + j] + alphas[j]);
+    }
+    layout.project(gain, vectors, columns, alphas);
+    const T inverse = gain[in.inverse()];
     for (Index j = 0; j < columns; ++j) {
-      T* const home = state + at.vector(j);
-      layout.each_state([&](Index i) QUASISHIFT_INLINE_LAMBDA { r[i] = home[i]; });
-      const T alpha =
-          gain[in.innovation() + j] * gain[in.inverse()] - layout.dot(line(gain), line(r));
-      context.first.values(j)[place] =
-          leading(Gradient    ? -alpha
-                  : posterior ? kept[n + 2 + j] + layout.dot(line(kept), line(r))
-                              : alpha);
-      layout.each_state([&](Index i) QUASISHIFT_INLINE_LAMBDA { r[i] = r[i] + alpha * h[i]; });
-      if constexpr (Gradient) {
-        const T* const mean = kept + (n + j) * n;
+      const T alpha = alphas[j] = gain[in.innovation() + j] * inverse - alphas[j];
+      if (!posterior) first[j * stride] = leading(Gradient ? -alpha : alpha);
+    }
+    layout.add_multiples(h, line(alphas), vectors, columns);
+
+    if constexpr (Gradient) {
+      T squares(0.0);
+      for (Index j = 0; j < columns; ++j) {
+        const T* const r = vectors + j * n;
+        const T alpha = alphas[j];
         squares = squares + alpha * alpha;
         layout.set_symmetric(half, [&](Index i, Index l) QUASISHIFT_INLINE_LAMBDA {
           return r[i] * r[l] + (j > 0 ? half[i * n + l] : -curvature[i * n + l]);
         });
-        if (mixed) {
-          layout.each_state([&](Index i) QUASISHIFT_INLINE_LAMBDA {
-            pulled[i] = pulled[i] + alpha * r[i];
-            to_h[i] = to_h[i] + alpha * mean[i];
-          });
-        }
-      } else {
-        layout.template move<true>(row, r);
+        if (!mixed) continue;
+        layout.each_state([&](Index i) QUASISHIFT_INLINE_LAMBDA {
+          pulled[i] = pulled[i] + alpha * r[i];
+          to_h[i] = (j > 0 ? to_h[i] : T(0.0)) + alpha * kept[(n + j) * n + i];
+        });
       }
-      layout.each_state([&](Index i) QUASISHIFT_INLINE_LAMBDA { home[i] = r[i]; });
-    }
-
-    if constexpr (Gradient) {
       second = leading(0.5 * (squares - diagonal));
       const auto adjoint = context.feed.adjoint.row(k);
       layout.each_part([&](auto b) QUASISHIFT_INLINE_LAMBDA {
@@ -115,14 +112,13 @@ QUASISHIFT_RECURRENCE void adjoint_blocks(Context<T>& context, const Run<T>& run
           const Index own = b.state + i;
           const Index other = b.state + j;
           T sum = layout.dot(line(half, own * n), line(kept, other * n)) +
-                  state[at.vector() + own] * kept[n * n + other];
+                  vectors[own] * kept[n * n + other];
           for (Index c = 1; c < columns; ++c)
-            sum = sum + state[at.vector(c) + own] * kept[(n + c) * n + other];
+            sum = sum + vectors[c * n + own] * kept[(n + c) * n + other];
           adjoint[b.step(i, j)] = leading(sum);
           if (j <= i) adjoint[b.noise(i, j)] = leading(half[own * n + other]);
         });
       });
-      for (Index j = 0; j < columns; ++j) layout.template move<true>(row, state + at.vector(j));
       if (mixed) {
         layout.multiply(kept, line(pulled), w);
         layout.each_part([&](auto b) QUASISHIFT_INLINE_LAMBDA {
@@ -141,6 +137,7 @@ QUASISHIFT_RECURRENCE void adjoint_blocks(Context<T>& context, const Run<T>& run
     } else if (!posterior) {
       second = leading(diagonal);
     }
+    layout.template move_all<true>(row, vectors, columns);
     if (!with_matrix) continue;
     layout.template move_matrix<true>(row, curvature, half);
     if (!posterior) continue;

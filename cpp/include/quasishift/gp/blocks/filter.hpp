@@ -26,14 +26,13 @@ void damp_peaks(T* peaks, Index count, const Plain<T>& damping) {
 }
 
 /// Takes a state through a run of rows:
-///     P ← ΦPΦᵀ + Q,  a ← Φa;   u = Ph,  d = hᵀu + noise,  v = y − hᵀa;   P ← P − uuᵀ/d,  a ← a +
-///     uv/d.
+///     P ← ΦPΦᵀ + Q,  a ← Φa;   u = Ph,  d = hᵀu + noise,  v = y − hᵀa;
+///     P ← P − uuᵀ/d,  a ← a + uv/d.
 /// For a sample, v is √d times the datum instead, and hᵀa + v is the result.
-template <class T, int Order>
+template <class T, class Layout>
 QUASISHIFT_RECURRENCE void filter_blocks(Context<T>& context, const Run<T>& run, T* state,
                                          Summary<T>& total) {
   using Real = Plain<T>;
-  using Layout = BlockLayout<T, Order>;
   Layout layout(context);
   const Index n = layout.order();
   const Index columns = context.columns;
@@ -44,8 +43,8 @@ QUASISHIFT_RECURRENCE void filter_blocks(Context<T>& context, const Run<T>& run,
   typename Layout::Column h(layout.room(n));
   typename Layout::Column u(layout.room(n));
   typename Layout::Column gain(layout.room(n));
-  typename Layout::Column mean(layout.room(n));
   typename Layout::Column peaks(state + at.peaks());
+  T* const means = state + at.vector();
   T* const news = layout.room(columns);
   const auto weighted_peaks = [&](const auto& weights) QUASISHIFT_INLINE_LAMBDA {
     return layout.dot(line(weights),
@@ -65,8 +64,9 @@ QUASISHIFT_RECURRENCE void filter_blocks(Context<T>& context, const Run<T>& run,
     layout.choose(context.observed.data(), n, place, h);
     layout.template move_matrix<false>(row, covariance, half);
     if (keep_state) {
-      each<squared_size(Order)>(
+      each<squared_size(Layout::kOrder)>(
           n * n, [&](Index e) QUASISHIFT_INLINE_LAMBDA { record[in.rest() + e] = half[e]; });
+      for (Index e = 0; e < n * columns; ++e) record[in.rest() + n * n + e] = means[e];
     }
     layout.multiply(covariance, line(h), u);
     const Real seen = context.feed.seen.values()[place];
@@ -82,25 +82,23 @@ QUASISHIFT_RECURRENCE void filter_blocks(Context<T>& context, const Run<T>& run,
     });
 
     T* const innovations = recording ? record + in.innovation() : news;
-    for (Index j = 0; j < columns; ++j) {
-      T* const home = state + at.vector(j);
-      layout.each_state([&](Index i) QUASISHIFT_INLINE_LAMBDA {
-        mean[i] = home[i];
-        if (keep_state) record[in.rest() + (n + j) * n + i] = mean[i];
-      });
-      layout.template move<false>(row, mean);
-      const T centre = layout.dot(line(h), line(mean));
-      const Real datum =
-          select(seen > Real(0.0), context.feed.residuals.values(j)[place], Real(0.0));
-      T innovation = T(datum) - centre;
-      if (run.goal == Goal::sample) {
-        innovation = T(datum * (leading(pivot) * inverse_sqrt(leading(pivot))));
-        context.first.values(j)[place] = leading(centre + innovation);
+    layout.template move_all<false>(row, means, columns);
+    layout.project(h, means, columns, innovations);
+    Real* datum = context.feed.data.values() + place;
+    const Index stride = context.feed.data.stride();
+    if (run.goal == Goal::sample) {
+      const Real deviation = leading(pivot) * inverse_sqrt(leading(pivot));
+      for (Index j = 0; j < columns; ++j, datum += stride) {
+        const T own(*datum * deviation);
+        *datum = leading(innovations[j] + own);
+        innovations[j] = own;
       }
-      layout.each_state([&](Index i)
-                            QUASISHIFT_INLINE_LAMBDA { home[i] = mean[i] + gain[i] * innovation; });
-      innovations[j] = innovation;
+    } else {
+      const auto given = seen > Real(0.0);
+      for (Index j = 0; j < columns; ++j, datum += stride)
+        innovations[j] = T(select(given, *datum, Real(0.0))) - innovations[j];
     }
+    layout.add_multiples(gain, line(innovations), means, columns);
     summary.add(seen, pivot, inverse, innovations[0] * (innovations[0] * inverse),
                 weighted_peaks(h) + context.floor);
     const T left = noise * inverse + T(1.0 - seen);
@@ -124,8 +122,7 @@ QUASISHIFT_RECURRENCE void filter_blocks(Context<T>& context, const Run<T>& run,
     layout.each_state([&](Index i) QUASISHIFT_INLINE_LAMBDA { rest[i] = u[i]; });
     rest[n] = layout.dot(line(h), line(u));
     rest[n + 1] = weighted_peaks(h);
-    for (Index j = 0; j < columns; ++j)
-      rest[n + 2 + j] = layout.dot(line(h), line(state, at.vector(j)));
+    layout.project(h, means, columns, rest + n + 2);
   }
   layout.pack(covariance, state);
   peaks.release();
@@ -135,26 +132,21 @@ QUASISHIFT_RECURRENCE void filter_blocks(Context<T>& context, const Run<T>& run,
 
 /// Takes the columns of A through a run that was recorded, like means without data. Each leaves its
 /// entry of c for every row, in columns of `height`.
-template <class T, int Order>
+template <class T, class Layout>
 QUASISHIFT_RECURRENCE void link_blocks(Context<T>& context, const Run<T>& run, T* link, T* columns,
                                        Index height) {
-  BlockLayout<T, Order> layout(context);
+  Layout layout(context);
   const Index n = layout.order();
   const Recorded in{n - 1, context.columns};
-  Held<T, Order> h(layout.room(n));
-  Held<T, Order> own(layout.room(n));
+  typename Layout::Column h(layout.room(n));
   for (Index k = 0; k < run.count; ++k) {
     const auto row = layout.row(run.top + k);
     const T* const gain = run.records + k * in.rest();
     layout.choose(context.observed.data(), n, run.begin + k, h);
-    for (Index j = 0; j < n; ++j) {
-      T* const home = link + j * n;
-      layout.each_state([&](Index i) QUASISHIFT_INLINE_LAMBDA { own[i] = home[i]; });
-      layout.template move<false>(row, own);
-      const T centre = columns[j * height + k] = layout.dot(line(h), line(own));
-      layout.each_state([&](Index i)
-                            QUASISHIFT_INLINE_LAMBDA { home[i] = own[i] - gain[i] * centre; });
-    }
+    layout.template move_all<false>(row, link, n);
+    layout.project(h, link, n, columns + k, height);
+    layout.add_multiples(
+        gain, [&](Index j) QUASISHIFT_INLINE_LAMBDA { return -columns[j * height + k]; }, link, n);
   }
 }
 

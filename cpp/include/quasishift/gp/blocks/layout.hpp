@@ -37,12 +37,13 @@ QUASISHIFT_INLINE auto line(const Values& values, Index first = 0, Index stride 
              QUASISHIFT_INLINE_LAMBDA { return values[first + k * stride]; };
 }
 
-/// The arithmetic of one part of `Order` states, whose loops are unrolled, or of any parts if that
-/// is `kDynamic`. Matrices are full, and lie row by row.
-template <class T, int Order>
+/// The arithmetic of `Order` states in parts of `PartSize`, whose loops are unrolled, or of any
+/// parts if these are `kDynamic`. Matrices are full, and lie row by row.
+template <class T, int Order, int PartSize>
 class BlockLayout {
  public:
   using Real = Plain<T>;
+  static constexpr int kOrder = Order;
   using Column = Held<T, Order>;
   using Matrix = Held<T, squared_size(Order)>;
 
@@ -78,7 +79,10 @@ class BlockLayout {
   template <class Visit>
   QUASISHIFT_INLINE void each_part(const Visit& visit) const {
     if constexpr (Order != kDynamic) {
-      visit(BlockAt<Order>{0, 0, Order});
+      static_assert(Order == PartSize || Order == 2 * PartSize);
+      visit(BlockAt<PartSize>{0, 0, PartSize});
+      if constexpr (Order > PartSize)
+        visit(BlockAt<PartSize>{PartSize, table_count(PartSize), PartSize});
     } else {
       for (const Part& part : context_.model.parts) {
         if constexpr (kIsPlain<T> && tuning::kFixedOrder >= 4) {
@@ -126,12 +130,46 @@ class BlockLayout {
     });
   }
 
-  /// The same in place, for all parts of a vector.
-  template <bool Back, class Row, class Values>
-  QUASISHIFT_INLINE void move(const Row& row, Values&& x) const {
+  // The next four take `count` vectors that lie one after another. They go part by part, so that
+  // the loop over the vectors has constant sizes.
+
+  /// xⱼ ← Φxⱼ, or Φᵀxⱼ if `Back`.
+  template <bool Back, class Row>
+  QUASISHIFT_INLINE void move_all(const Row& row, T* vectors, Index count) const {
+    each_piece(vectors, count, [&](auto b, T* x, Index /*j*/) QUASISHIFT_INLINE_LAMBDA {
+      move<Back>(b, row, line(x),
+                 [&](Index i, const T& value) QUASISHIFT_INLINE_LAMBDA { x[i] = value; });
+    });
+  }
+
+  /// Sets `out[j·stride]` to uᵀxⱼ.
+  template <class Values>
+  QUASISHIFT_INLINE void project(const Values& u, T* vectors, Index count, T* out,
+                                 Index stride = 1) const {
+    if (order() == 0) std::fill_n(out, count, T(0.0));
+    each_piece(vectors, count, [&](auto b, T* x, Index j) QUASISHIFT_INLINE_LAMBDA {
+      const T own = sum_of<decltype(b)::kSize, T>(b.size(), line(u, b.state), line(x));
+      out[j * stride] = b.state > 0 ? out[j * stride] + own : own;
+    });
+  }
+
+  /// xⱼ ← xⱼ + u·`weight(j)`.
+  template <class Values, class Weight>
+  QUASISHIFT_INLINE void add_multiples(const Values& u, const Weight& weight, T* vectors,
+                                       Index count) const {
+    each_piece(vectors, count, [&](auto b, T* x, Index j) QUASISHIFT_INLINE_LAMBDA {
+      const T own = weight(j);
+      each<decltype(b)::kSize>(
+          b.size(), [&](Index i) QUASISHIFT_INLINE_LAMBDA { x[i] = x[i] + u[b.state + i] * own; });
+    });
+  }
+
+  template <class Visit>
+  QUASISHIFT_INLINE void each_piece(T* vectors, Index count, const Visit& visit) const {
+    const Index stride = order();
     each_part([&](auto b) QUASISHIFT_INLINE_LAMBDA {
-      move<Back>(b, row, line(x, b.state),
-                 [&](Index i, const T& value) QUASISHIFT_INLINE_LAMBDA { x[b.state + i] = value; });
+      T* x = vectors + b.state;
+      for (Index j = 0; j < count; ++j, x += stride) visit(b, x, j);
     });
   }
 
@@ -150,10 +188,11 @@ class BlockLayout {
       const auto set = [&](Index i, Index j, const T& value) QUASISHIFT_INLINE_LAMBDA {
         matrix[(b.state + i) * n + j] = matrix[j * n + b.state + i] = value;
       };
-      for (Index j = 0; j < b.state; ++j) {
+      each<PartSize>(b.state, [&](Index j) QUASISHIFT_INLINE_LAMBDA {
+        if (j >= b.state) return;
         move<Back>(b, row, line(half, b.state * n + j, n),
                    [&](Index i, const T& value) QUASISHIFT_INLINE_LAMBDA { set(i, j, value); });
-      }
+      });
       constexpr int kB = decltype(b)::kSize;
       each_pair<kB>(b.size(), [&](Index i, Index j) QUASISHIFT_INLINE_LAMBDA {
         if (j > i) return;

@@ -34,7 +34,7 @@ QUASISHIFT_RECURRENCE void adjoint_rows(Context<T>& context, const Run<T>& run, 
     const T* const gain = run.records + k * record_size;
     const T* const kept = gain + in.rest();
     const T left = gain[in.left()];
-    Plain<T>& first = context.first.values()[run.begin + k];
+    Plain<T>& first = context.feed.data.values()[run.begin + k];
     Plain<T>& second = context.second.values()[run.begin + k];
     if (posterior) {
       const T& with_sum = kept[at.order];

@@ -161,7 +161,7 @@ QUASISHIFT_RECURRENCE void filter_rows(Context<T>& context, const Run<T>& run, T
     const T pivot = variance + noise;
     const T inverse = quotient(seen, pivot);
     const T left = noise * inverse + T(1.0 - seen);
-    const T datum = T(context.feed.residuals.values()[run.begin + k]);
+    const T datum = T(context.feed.data.values()[run.begin + k]);
     const T innovation = datum - centre;
     const T weighted = innovation * inverse;
     layout.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {

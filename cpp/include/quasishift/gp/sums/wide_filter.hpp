@@ -58,7 +58,7 @@ class WideFilter {
       const double inverse = seen / (variance + noise);
       const double left = noise * inverse + (1 - seen);
       centre += total(shift);
-      const double datum = context.feed.residuals.values()[rows.begin + k];
+      const double datum = context.feed.data.values()[rows.begin + k];
       const double innovation = datum - centre;
       const double weighted = innovation * inverse;
       const double drifted = state[places.drifted()] + total(level);

@@ -39,7 +39,7 @@ struct Complaint {
 /// A system with what is seen of it. Without a system it is white noise.
 struct Piece {
   static constexpr Index kWhite = -1;
-  static constexpr Index kSmooth = Index{1} << 30U;
+  static constexpr Index kSmooth = 1000000;
 
   Index system;
   Index derivatives;  ///< How many the process has.
