@@ -39,8 +39,11 @@ class Context {
   /// Takes a member for each lane.
   void take(const PerLane<Member>& members) {
     feed.take(members);
-    for (Index i = 0; i < observed.size(); ++i) observed[i] = feed.number(model.observed + i);
-    for (Index k = 0; k < model.part_count(); ++k) sigmas[k] = T(observed[model.part(k).state]);
+    for (Index i = 0; i < observed.size(); ++i) {
+      observed[i] = T(feed.number(model.observed + i));
+      if (model.mixed) observed[i] = observed[i] + T(feed.number(model.low + i));
+    }
+    for (Index k = 0; k < model.part_count(); ++k) sigmas[k] = observed[model.part(k).state];
     variance = 0.0;
     for (Index c = 0; c < model.sights; ++c)
       variance = max(variance, variance_of(model.observed + c * model.order));
@@ -59,11 +62,11 @@ class Context {
   Index columns;
   Places places;
   Feed<Real> feed;
-  Small<T> sigmas;       ///< h at the first state of each part.
-  Small<Real> observed;  ///< h for each sight.
-  Real variance = 0.0;   ///< About the largest prior one of hᵀx.
+  Small<T> sigmas;      ///< h at the first state of each part.
+  Small<T> observed;    ///< h for each sight.
+  Real variance = 0.0;  ///< About the largest prior one of hᵀx.
   /// For each sight, the weights of x and then of s in what a posterior is wanted of.
-  Small<Real> picked;
+  Small<T> picked;
   bool picks_parts = false;  ///< Whether any weight of x is not zero.
   T white = T(0.0);
   T floor = T(0.0);  ///< Stands for what underflow may have lost.

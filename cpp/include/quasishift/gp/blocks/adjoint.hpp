@@ -31,6 +31,7 @@ QUASISHIFT_INLINE void add_to_channel(const Layout& layout, const Context<T>& co
 template <class T, class Layout, bool Gradient>
 QUASISHIFT_RECURRENCE void adjoint_blocks(Context<T>& context, const Run<T>& run, T* state) {
   using Real = Plain<T>;
+  using Vectors = Group<T, Layout>;
   Layout layout(context);
   const Index n = layout.order();
   const Index columns = context.columns;
@@ -78,17 +79,24 @@ QUASISHIFT_RECURRENCE void adjoint_blocks(Context<T>& context, const Run<T>& run
 
     Real* const first = context.feed.data.values() + place;
     const Index stride = context.feed.data.stride();
-    if (posterior) {
-      layout.project(kept, vectors, columns, alphas);
-      for (Index j = 0; j < columns; ++j) first[j * stride] = leading(kept[n + 2 + j] + alphas[j]);
-    }
-    layout.project(gain, vectors, columns, alphas);
     const T inverse = gain[in.inverse()];
-    for (Index j = 0; j < columns; ++j) {
-      const T alpha = alphas[j] = gain[in.innovation() + j] * inverse - alphas[j];
-      if (!posterior) first[j * stride] = leading(Gradient ? -alpha : alpha);
-    }
-    layout.add_multiples(h, line(alphas), vectors, columns);
+    Vectors::each_of(layout, vectors, columns, alphas,
+                     [&](Vectors& group) QUASISHIFT_INLINE_LAMBDA {
+                       if (posterior) {
+                         group.project(kept);
+                         group.each_number([&](Index j, const T& number) QUASISHIFT_INLINE_LAMBDA {
+                           first[j * stride] = leading(kept[n + 2 + j] + number);
+                         });
+                       }
+                       group.project(gain);
+                       group.each_number([&](Index j, T& alpha) QUASISHIFT_INLINE_LAMBDA {
+                         alpha = gain[in.innovation() + j] * inverse - alpha;
+                         if (!posterior) first[j * stride] = leading(Gradient ? -alpha : alpha);
+                         if (Gradient) alphas[j] = alpha;
+                       });
+                       group.add(h);
+                       if (!Gradient) group.template move<true>(row);
+                     });
 
     if constexpr (Gradient) {
       T squares(0.0);
@@ -119,6 +127,9 @@ QUASISHIFT_RECURRENCE void adjoint_blocks(Context<T>& context, const Run<T>& run
           if (j <= i) adjoint[b.noise(i, j)] = leading(half[own * n + other]);
         });
       });
+      Vectors::each_of(layout, vectors, columns, alphas,
+                       [&](Vectors& group)
+                           QUASISHIFT_INLINE_LAMBDA { group.template move<true>(row); });
       if (mixed) {
         layout.multiply(kept, line(pulled), w);
         layout.each_part([&](auto b) QUASISHIFT_INLINE_LAMBDA {
@@ -137,7 +148,6 @@ QUASISHIFT_RECURRENCE void adjoint_blocks(Context<T>& context, const Run<T>& run
     } else if (!posterior) {
       second = leading(diagonal);
     }
-    layout.template move_all<true>(row, vectors, columns);
     if (!with_matrix) continue;
     layout.template move_matrix<true>(row, curvature, half);
     if (!posterior) continue;

@@ -4,7 +4,7 @@
 
 #include <utility>
 
-#include "quasishift/gp/blocks/layout.hpp"
+#include "quasishift/gp/blocks/group.hpp"
 #include "quasishift/gp/link.hpp"
 
 namespace quasishift::detail::gp {
@@ -33,6 +33,7 @@ template <class T, class Layout>
 QUASISHIFT_RECURRENCE void filter_blocks(Context<T>& context, const Run<T>& run, T* state,
                                          Summary<T>& total) {
   using Real = Plain<T>;
+  using Means = Group<T, Layout>;
   Layout layout(context);
   const Index n = layout.order();
   const Index columns = context.columns;
@@ -46,6 +47,7 @@ QUASISHIFT_RECURRENCE void filter_blocks(Context<T>& context, const Run<T>& run,
   typename Layout::Column peaks(state + at.peaks());
   T* const means = state + at.vector();
   T* const news = layout.room(columns);
+  const Index stride = context.feed.data.stride();
   const auto weighted_peaks = [&](const auto& weights) QUASISHIFT_INLINE_LAMBDA {
     return layout.dot(line(weights),
                       [&](Index i) QUASISHIFT_INLINE_LAMBDA { return weights[i] * peaks[i]; });
@@ -82,23 +84,26 @@ QUASISHIFT_RECURRENCE void filter_blocks(Context<T>& context, const Run<T>& run,
     });
 
     T* const innovations = recording ? record + in.innovation() : news;
-    layout.template move_all<false>(row, means, columns);
-    layout.project(h, means, columns, innovations);
-    Real* datum = context.feed.data.values() + place;
-    const Index stride = context.feed.data.stride();
-    if (run.goal == Goal::sample) {
-      const Real deviation = leading(pivot) * inverse_sqrt(leading(pivot));
-      for (Index j = 0; j < columns; ++j, datum += stride) {
-        const T own(*datum * deviation);
-        *datum = leading(innovations[j] + own);
-        innovations[j] = own;
-      }
-    } else {
-      const auto given = seen > Real(0.0);
-      for (Index j = 0; j < columns; ++j, datum += stride)
-        innovations[j] = T(select(given, *datum, Real(0.0))) - innovations[j];
-    }
-    layout.add_multiples(gain, line(innovations), means, columns);
+    Real* const data = context.feed.data.values() + place;
+    const bool sample = run.goal == Goal::sample;
+    const Real deviation = sample ? leading(pivot) * inverse_sqrt(leading(pivot)) : seen;
+    const auto given = seen > Real(0.0);
+    Means::each_of(layout, means, columns, news, [&](Means& group) QUASISHIFT_INLINE_LAMBDA {
+      group.template move<false>(row);
+      group.project(h);
+      group.each_number([&](Index j, T& number) QUASISHIFT_INLINE_LAMBDA {
+        Real& datum = data[j * stride];
+        if (sample) {
+          const T own(datum * deviation);
+          datum = leading(number + own);
+          number = own;
+        } else {
+          number = T(select(given, datum, Real(0.0))) - number;
+        }
+        innovations[j] = number;
+      });
+      group.add(gain);
+    });
     summary.add(seen, pivot, inverse, innovations[0] * (innovations[0] * inverse),
                 weighted_peaks(h) + context.floor);
     const T left = noise * inverse + T(1.0 - seen);
@@ -122,7 +127,7 @@ QUASISHIFT_RECURRENCE void filter_blocks(Context<T>& context, const Run<T>& run,
     layout.each_state([&](Index i) QUASISHIFT_INLINE_LAMBDA { rest[i] = u[i]; });
     rest[n] = layout.dot(line(h), line(u));
     rest[n + 1] = weighted_peaks(h);
-    layout.project(h, means, columns, rest + n + 2);
+    for (Index j = 0; j < columns; ++j) rest[n + 2 + j] = layout.dot(line(h), line(means, j * n));
   }
   layout.pack(covariance, state);
   peaks.release();
@@ -139,14 +144,20 @@ QUASISHIFT_RECURRENCE void link_blocks(Context<T>& context, const Run<T>& run, T
   const Index n = layout.order();
   const Recorded in{n - 1, context.columns};
   typename Layout::Column h(layout.room(n));
+  T* const room = layout.room(n);
   for (Index k = 0; k < run.count; ++k) {
     const auto row = layout.row(run.top + k);
     const T* const gain = run.records + k * in.rest();
     layout.choose(context.observed.data(), n, run.begin + k, h);
-    layout.template move_all<false>(row, link, n);
-    layout.project(h, link, n, columns + k, height);
-    layout.add_multiples(
-        gain, [&](Index j) QUASISHIFT_INLINE_LAMBDA { return -columns[j * height + k]; }, link, n);
+    Group<T, Layout>::each_of(layout, link, n, room, [&](auto& group) QUASISHIFT_INLINE_LAMBDA {
+      group.template move<false>(row);
+      group.project(h);
+      group.each_number([&](Index j, T& number) QUASISHIFT_INLINE_LAMBDA {
+        columns[j * height + k] = number;
+        number = -number;
+      });
+      group.add(gain);
+    });
   }
 }
 

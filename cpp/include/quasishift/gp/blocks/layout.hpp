@@ -130,49 +130,6 @@ class BlockLayout {
     });
   }
 
-  // The next four take `count` vectors that lie one after another. They go part by part, so that
-  // the loop over the vectors has constant sizes.
-
-  /// xⱼ ← Φxⱼ, or Φᵀxⱼ if `Back`.
-  template <bool Back, class Row>
-  QUASISHIFT_INLINE void move_all(const Row& row, T* vectors, Index count) const {
-    each_piece(vectors, count, [&](auto b, T* x, Index /*j*/) QUASISHIFT_INLINE_LAMBDA {
-      move<Back>(b, row, line(x),
-                 [&](Index i, const T& value) QUASISHIFT_INLINE_LAMBDA { x[i] = value; });
-    });
-  }
-
-  /// Sets `out[j·stride]` to uᵀxⱼ.
-  template <class Values>
-  QUASISHIFT_INLINE void project(const Values& u, T* vectors, Index count, T* out,
-                                 Index stride = 1) const {
-    if (order() == 0) std::fill_n(out, count, T(0.0));
-    each_piece(vectors, count, [&](auto b, T* x, Index j) QUASISHIFT_INLINE_LAMBDA {
-      const T own = sum_of<decltype(b)::kSize, T>(b.size(), line(u, b.state), line(x));
-      out[j * stride] = b.state > 0 ? out[j * stride] + own : own;
-    });
-  }
-
-  /// xⱼ ← xⱼ + u·`weight(j)`.
-  template <class Values, class Weight>
-  QUASISHIFT_INLINE void add_multiples(const Values& u, const Weight& weight, T* vectors,
-                                       Index count) const {
-    each_piece(vectors, count, [&](auto b, T* x, Index j) QUASISHIFT_INLINE_LAMBDA {
-      const T own = weight(j);
-      each<decltype(b)::kSize>(
-          b.size(), [&](Index i) QUASISHIFT_INLINE_LAMBDA { x[i] = x[i] + u[b.state + i] * own; });
-    });
-  }
-
-  template <class Visit>
-  QUASISHIFT_INLINE void each_piece(T* vectors, Index count, const Visit& visit) const {
-    const Index stride = order();
-    each_part([&](auto b) QUASISHIFT_INLINE_LAMBDA {
-      T* x = vectors + b.state;
-      for (Index j = 0; j < count; ++j, x += stride) visit(b, x, j);
-    });
-  }
-
   /// P ← ΦPΦᵀ + Q, or P ← ΦᵀPΦ if `Back`. `half` is left with P times the second factor.
   template <bool Back, class Row>
   QUASISHIFT_INLINE void move_matrix(const Row& row, Matrix& matrix, Matrix& half) const {
@@ -223,7 +180,7 @@ class BlockLayout {
   }
 
   /// Sets `out` to the weights of a row's channel. Those of the sights lie `stride` apart.
-  QUASISHIFT_INLINE void choose(const Real* weights, Index stride, Index row, Column& out) const {
+  QUASISHIFT_INLINE void choose(const T* weights, Index stride, Index row, Column& out) const {
     const Index sights = context_.model.sights;
     if constexpr (kWidthOf<T> == 1) {
       if (sights > 1) weights += static_cast<Index>(context_.feed.channels.values()[row]) * stride;
@@ -231,14 +188,14 @@ class BlockLayout {
       const Real channel = context_.feed.channels.values()[row];
       each_state([&](Index i) QUASISHIFT_INLINE_LAMBDA { out[i] = T(0.0); });
       for (Index c = 0; c < sights; ++c) {
-        const Real own = is_channel(channel, c);
+        const T share(masked(Real(1.0), is_channel(channel, c)));
         each_state([&](Index i) QUASISHIFT_INLINE_LAMBDA {
-          out[i] = T(leading(out[i]) + masked(weights[c * stride + i], own));
+          out[i] = out[i] + share * weights[c * stride + i];
         });
       }
       return;
     }
-    each_state([&](Index i) QUASISHIFT_INLINE_LAMBDA { out[i] = T(weights[i]); });
+    each_state([&](Index i) QUASISHIFT_INLINE_LAMBDA { out[i] = weights[i]; });
   }
 
  private:

@@ -38,7 +38,7 @@ QUASISHIFT_INLINE T hold_errors(const Places& at, State& state, const T& drifted
 /// Writes the rest of a posterior's record. `picked` has the weights of x, and then that of s.
 template <class T, int Pairs, class State>
 QUASISHIFT_INLINE void record_posterior(const Layout<Pairs>& layout, const State& state,
-                                        const Plain<T>* picked, bool some_parts, T* record) {
+                                        const T* picked, bool some_parts, T* record) {
   const Places at{layout.order()};
   const T whole(picked[at.order]);
   T with_sum = whole * state[at.corner()];

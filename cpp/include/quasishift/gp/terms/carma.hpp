@@ -15,42 +15,21 @@ namespace quasishift::detail::gp {
 
 inline constexpr int kMostCarmaOrder = 8;
 
-/// A traced number in double-double, since Routh's array cancels where a quality is high.
-struct Precise {
-  DoubleDouble exact;
-  Traced traced;
-
-  Precise() = default;
-  explicit Precise(const Traced& x) : exact(x.value), traced(x) {}
-  Precise(const DoubleDouble& value, const Traced& x) : exact(value), traced(x) {
-    traced.value = value.high;
-  }
-
-  Precise minus(const Precise& a, const Precise& b) const {
-    return {exact - a.exact * b.exact, traced + -1 * a.traced * b.traced};
-  }
-  Precise over(const Precise& b) const {
-    const DoubleDouble inverse = reciprocal(b.exact);
-    const DoubleDouble ratio = exact * inverse;
-    return {ratio, derived(0, traced, inverse.high, b.traced, -ratio.high * inverse.high)};
-  }
-};
-
-using Polynomial = Small<Precise, kMostCarmaOrder + 2>;
+using Polynomial = Small<Traced, kMostCarmaOrder + 2>;
 
 /// Sets γₖ for 0 < k < `order`, and returns whether α is stable.
 inline bool routh(const Polynomial& alpha, Index order, Polynomial& gamma) {
   Polynomial row = alpha;
   for (Index k = order - 1; k >= 0; --k) {
-    if (!(row[k].exact.high > 0)) return false;
-    const Precise ratio = row[k + 1].over(row[k]);
+    if (!(row[k].value > 0)) return false;
+    const Traced ratio = row[k + 1] / row[k];
     for (Index j = k - 1; j > 0; j -= 2) {
-      const Precise left = row[j].minus(ratio, row[j - 1]);
+      const Traced left = row[j] - ratio * row[j - 1];
       // Of a root on the imaginary axis, the rounding error of the ratio may be left.
-      if (!(left.exact.high > 0x1p-90 * row[j].exact.high)) return false;
+      if (!(left.value > 0x1p-90 * row[j].value)) return false;
       row[j] = left;
     }
-    if (k > 0) gamma[k] = row[k - 1].over(row[k + 1]);
+    if (k > 0) gamma[k] = row[k - 1] / row[k + 1];
   }
   return true;
 }
@@ -61,7 +40,7 @@ inline Polynomial expanded(const Polynomial& beta, Index betas, const Polynomial
   for (Index j = betas - 1; j >= 0; --j) {
     const Polynomial before = sum;
     for (Index k = 0; k < betas - j; ++k)
-      sum[k] = (k > 0 ? before[k - 1] : beta[j]).minus(gamma[k + 1], before[k + 1]);
+      sum[k] = (k > 0 ? before[k - 1] : beta[j]) - gamma[k + 1] * before[k + 1];
   }
   return sum;
 }
@@ -96,24 +75,23 @@ inline void describe_carma(const Term& term, Description& all) {
   Polynomial alpha(0);
   Polynomial beta(0);
   Polynomial gamma(0);
-  for (Index k = 0; k < order; ++k) alpha[k] = Precise(all.take(Range::any));
-  alpha[order] = Precise({1});
+  for (Index k = 0; k < order; ++k) alpha[k] = all.take(Range::any);
+  alpha[order] = Traced{1};
   if (!routh(alpha, order, gamma)) {
     all.complain(order, "must make a stable process, whose roots all have negative real parts");
-    for (Index k = 0; k < order; ++k) alpha[k] = gamma[k] = Precise({1});
+    for (Index k = 0; k < order; ++k) alpha[k] = gamma[k] = Traced{1};
   }
-  for (Index k = 0; k < betas; ++k) beta[k] = Precise(all.take(Range::any));
+  for (Index k = 0; k < betas; ++k) beta[k] = all.take(Range::any);
 
   Small<Traced, kMostCarmaOrder> couplings(0);
-  for (Index k = 1; k < order; ++k) couplings[k] = root_of(gamma[k].traced);
-  const Traced damping = alpha[order - 1].traced;
+  for (Index k = 1; k < order; ++k) couplings[k] = root_of(gamma[k]);
+  const Traced damping = alpha[order - 1];
   Piece& piece = all.add_piece(add_chain(all, order, &couplings[0], damping), order - betas, {});
   piece.level = betas == 1;
   const Polynomial weights = expanded(beta, betas, gamma);
   Traced divisor = root_of(2 * damping);  // 1 over the deviation of mₖ(D)z.
   for (Index k = order - 1; k >= 0; --k) {
-    all.at(piece.seen + k) =
-        weights[k].traced * with_logarithm(1 / divisor.value, logarithm(divisor, -1));
+    all.at(piece.seen + k) = weights[k] / divisor;
     divisor = divisor * couplings[k];
   }
 }

@@ -4,18 +4,22 @@
 
 #include <vector>
 
-#include "quasishift/core/basics.hpp"
+#include "quasishift/core/numbers/scalar.hpp"
 
 namespace quasishift::detail::gp {
 
 class Tape;
 
-/// Without a tape it is a constant.
+/// Without a tape it is a constant. Sums, products and quotients have the digits of a
+/// double-double, since an h may be a small difference, or must be in exact proportion to that of
+/// another channel.
 struct Traced {
   double value = 0;
   Tape* tape = nullptr;
   Index place = -1;
+  double low = 0;  ///< What `value` lacks.
 
+  DoubleDouble exact() const { return {value, low}; }
   bool is_always_zero() const { return tape == nullptr && value == 0; }
 };
 
@@ -79,16 +83,31 @@ inline Traced with_logarithm(double value, const Traced& logarithm) {
   return derived(value, logarithm, value);
 }
 
+/// x with more digits, unless they have overflowed.
+inline Traced refined(Traced x, const DoubleDouble& exact) {
+  if (is_finite(exact.high + exact.low)) x.value = exact.high, x.low = exact.low;
+  return x;
+}
+
 inline Traced operator+(const Traced& a, const Traced& b) {
   if (a.is_always_zero()) return b;
-  return b.is_always_zero() ? a : derived(a.value + b.value, a, 1, b, 1);
+  if (b.is_always_zero()) return a;
+  return refined(derived(a.value + b.value, a, 1, b, 1), a.exact() + b.exact());
 }
 
 inline Traced operator*(const Traced& a, const Traced& b) {
   if (a.is_always_zero() || b.is_always_zero()) return {};
-  return derived(a.value * b.value, a, b.value, b, a.value);
+  return refined(derived(a.value * b.value, a, b.value, b, a.value), a.exact() * b.exact());
+}
+
+inline Traced operator/(const Traced& a, const Traced& b) {
+  if (a.is_always_zero()) return {};
+  const double ratio = a.value / b.value;
+  return refined(derived(ratio, a, 1 / b.value, b, -ratio / b.value),
+                 a.exact() * reciprocal(b.exact()));
 }
 
 inline Traced operator*(double a, const Traced& b) { return Traced{a} * b; }
+inline Traced operator-(const Traced& a, const Traced& b) { return a + -1 * b; }
 
 }  // namespace quasishift::detail::gp
