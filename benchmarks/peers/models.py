@@ -116,7 +116,6 @@ def _modes_of_tinygp(parameters: Array, *data: Array) -> Any:  # noqa: ANN401
     return _by_tinygp(_Modes(_as_modes(parameters)), *data)
 
 
-@jax.jit
 def _modes_and_slopes(parameters: Array) -> Any:  # noqa: ANN401
     return jnp.c_[_as_modes(parameters), jax.jacfwd(_as_modes)(parameters)]
 
@@ -124,9 +123,10 @@ def _modes_and_slopes(parameters: Array) -> Any:  # noqa: ANN401
 def _modes_of_spleaf(problem: Problem) -> Call:
     waves = {name: spleaf.term.QuasiperiodicKernel(1.0, 0.0, 1.0, 1.0) for name in ("one", "two")}
     covariance = _for_spleaf(problem, real=spleaf.term.ExponentialKernel(1.0, 1.0), **waves)
+    modes_and_slopes = jax.jit(_modes_and_slopes)
 
     def call() -> Array:
-        modes = np.asarray(_modes_and_slopes(problem.parameters))
+        modes = np.asarray(modes_and_slopes(problem.parameters))
         covariance.set_param(modes[:, 0])
         value = covariance.loglike(problem.y)
         return np.append(value, covariance.loglike_grad()[1] @ modes[:, 1:])
