@@ -3,7 +3,7 @@
 import mpmath
 import numpy as np
 
-from hard.closed_forms import all_modes, jet, spectrum
+from hard.closed_forms import DIGITS, all_modes, jet, spectrum
 from hard.exact_models import Exact, covariances, exactly, judged, swept
 from hard.expressions import sum_of
 from hard.families import decades, pick
@@ -24,10 +24,12 @@ def units(model):
     )
 
 
-def nearest(t):
-    """How far each time is from the next other one."""
-    gaps = np.abs(np.subtract.outer(t, t))
-    return np.where(gaps > 0, gaps, np.ptp(t) or 1).min(axis=1)
+def nearest(model, t):
+    """How far each time is from the next. For equal times, the kernel's shortest scale counts."""
+    with mpmath.workdps(DIGITS):
+        fastest = float(max(abs(rate) for rate, _ in all_modes(model, 0) or [(1, 0)]))
+    gaps = np.abs(np.subtract.outer(t, t)) + np.diag(np.full(len(t), np.ptp(t) or 1))
+    return np.where(gaps > 0, gaps, 1 / fastest).min(axis=1)
 
 
 @check(0.3)
@@ -47,7 +49,7 @@ def model_gradients(rng):
     """Each slope is for a change of its variable by its own size, or of a time by its step."""
     problem, _ = any_problem(rng, longest=6)
     setting, sizes = Setting(rng, problem), units(problem.model)
-    data, steps = np.abs(problem.y).max(), nearest(problem.points.t)
+    data, steps = np.abs(problem.y).max(), nearest(problem.model, problem.points.t)
 
     def reference(problem):
         exact = Exact(problem)

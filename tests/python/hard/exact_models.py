@@ -96,7 +96,7 @@ class Exact:
 
     def to_parameters(self, units):
         """For a change of each parameter by its unit."""
-        step, values = mpmath.mpf(10) ** -50, self.model.parameters
+        step, values = mpmath.mpf(10) ** -80, self.model.parameters
         base, slopes = covariances(self.model, self.points, white=True), []
         for k, unit in enumerate(units):
             other = self.model.with_parameters(
