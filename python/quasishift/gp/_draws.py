@@ -146,7 +146,7 @@ def draw_data(
     """Return draws of the signal with its noise, of shape ``size + shape + (n,)``."""
     random, whole = as_generator(rng), (*size, *shape, data.times.shape[-1])
     if math.prod(size) >= MANY_DRAWS:
-        # The factor of the whole covariance takes one number a row, but a singular one has none.
+        # The factor of the whole covariance takes one number a row, unless it is nearly singular.
         require_memory(16 * math.prod(whole), f"{math.prod(whole[:-1])} draws")
         job = Job(Goal.SAMPLE, kernel._nodes, steps, alike=True)
         drive = _of_prior(data, normals(random, whole))

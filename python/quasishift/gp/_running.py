@@ -105,6 +105,8 @@ class Job(NamedTuple):
         if not goal:
             gram = np.zeros((*shape, columns * columns)) if columns > 1 else None
             return Answer(outcome, value, gram, None, None, None)
+        if goal == Goal.SAMPLE:  # Its numbers are its own, and have the whole shape.
+            return Answer(outcome, value, None, data.y.reshape(*shape, size), None, None)
         rows, outputs = (*shape, size), _PER_ROW[goal] if self.rows else 0
         if outputs and (needed := 8 * (outputs + columns - 1) * value.size * size) > ALWAYS_FITS:
             require_memory(needed, f"a result of shape {rows}")

@@ -110,7 +110,8 @@ void run_wanted(const Request& request, Worker<Filter>& worker, Translator& tran
     if (outcome != Outcome::found && lacks_variance(request, members[k]))
       outcome = Outcome::no_variance;
     if (outcome == Outcome::found && !complete(k)) outcome = Outcome::overflow;
-    return outcome == Outcome::found || outcome == Outcome::no_variance;
+    return outcome == Outcome::found || outcome == Outcome::no_variance ||
+ request.goal == Goal::sample;
   };
   worker.run(count, take, judge);
 }

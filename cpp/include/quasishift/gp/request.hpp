@@ -19,7 +19,8 @@ enum class Goal : std::uint8_t {
   inverse,     ///< That, and the diagonal of K⁻¹.
   mean,        ///< The posterior mean, without the member's own `mean`.
   variance,    ///< That mean, and the posterior variance.
-  sample,      ///< Ly, where K = LLᵀ.
+  /// Ly, where K = LLᵀ. It may overwrite y, and so fails where others run again in more digits.
+  sample,
   draw,        ///< A draw without noise, from κ normal numbers a row in `y`; the noise's deviation.
   covariance,  ///< k(τ), for the lags in `times`.
   spectrum,    ///< The spectral density, for the frequencies in `times`.
