@@ -16,7 +16,8 @@ struct Run {
   Index begin, count, top;
   T* records;  ///< Null if none are wanted.
   Goal goal;   ///< That of the records.
-  T* sums;     ///< The slopes of a gradient, or the packed Gram matrix of the columns. Or null.
+  T* slopes;   ///< The sums of a gradient.
+  T* gram;     ///< The packed Gram matrix of the columns, if these rows are to add to it.
 };
 
 template <class T>
@@ -41,7 +42,7 @@ class Context {
     feed.take(members);
     for (Index i = 0; i < observed.size(); ++i) {
       observed[i] = T(feed.number(model.observed + i));
-      if (model.mixed) observed[i] = observed[i] + T(feed.number(model.low + i));
+      if (model.mixed) observed[i] = observed[i] + T(feed.number(model.observed + i + model.low));
     }
     for (Index k = 0; k < model.part_count(); ++k) sigmas[k] = observed[model.part(k).state];
     variance = 0.0;
@@ -56,6 +57,10 @@ class Context {
     picks_parts = false;
     for (Index lane = 0; lane < kWidthOf<T> && is_posterior(request_.goal); ++lane)
       pick(members[lane], lane);
+    for (Index i = 0; model.mixed && picked.size() > 0 && i < observed.size(); ++i) {
+      T& weight = picked[i + i / model.order];
+      weight = weight + T(feed.number(model.wanted + i + model.low));
+    }
   }
 
   const Model& model;

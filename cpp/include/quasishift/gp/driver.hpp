@@ -111,7 +111,7 @@ void run_wanted(const Request& request, Worker<Filter>& worker, Translator& tran
       outcome = Outcome::no_variance;
     if (outcome == Outcome::found && !complete(k)) outcome = Outcome::overflow;
     return outcome == Outcome::found || outcome == Outcome::no_variance ||
- request.goal == Goal::sample;
+           request.goal == Goal::sample;
   };
   worker.run(count, take, judge);
 }

@@ -66,7 +66,7 @@ struct Model {
   // Where things are among the numbers, which begin with the constants of the systems.
   Index observed = 0;  ///< h, for each sight.
   Index wanted = 0;    ///< Likewise, what a posterior is wanted of. It may be h itself.
-  Index low = 0;       ///< What the doubles of h lack, if it is mixed.
+  Index low = 0;       ///< If h is mixed, how much further on is what those doubles lack.
   Index white = 0;     ///< The sigmas of white noise, for each channel.
   Index numbers = 0;
 

@@ -12,13 +12,13 @@ namespace quasishift::detail::gp {
 /// row. Up to `sample`, the first has such numbers for each column.
 enum class Goal : std::uint8_t {
   likelihood,  ///< For several columns Y, it puts YᵀK⁻¹Y in `gradient`.
-  /// The slopes in y, in the noise and in the times. The value is that of the first column, but the
-  /// slopes are of that less yᵀK⁻¹y/2 for each other column.
+  /// The slopes in y, in the noise and in the times. Further columns are a design X, whose
+  /// coefficients the slopes have integrated out. They must have XᵀK⁻¹X = I and XᵀK⁻¹y = 0.
   gradient,
-  solve,       ///< K⁻¹y.
-  inverse,     ///< That, and the diagonal of K⁻¹.
-  mean,        ///< The posterior mean, without the member's own `mean`.
-  variance,    ///< That mean, and the posterior variance.
+  solve,     ///< K⁻¹y.
+  inverse,   ///< That, and the diagonal of K⁻¹.
+  mean,      ///< The posterior mean, without the member's own `mean`.
+  variance,  ///< That mean, and the posterior variance.
   /// Ly, where K = LLᵀ. It may overwrite y, and so fails where others run again in more digits.
   sample,
   draw,        ///< A draw without noise, from κ normal numbers a row in `y`; the noise's deviation.

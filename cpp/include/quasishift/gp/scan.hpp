@@ -6,6 +6,7 @@
 
 #include "quasishift/engine/kernels.hpp"
 #include "quasishift/engine/scan.hpp"
+#include "quasishift/gp/blocks/mixing.hpp"
 #include "quasishift/gp/joins.hpp"
 #include "quasishift/gp/loops.hpp"
 #include "quasishift/gp/prior.hpp"
@@ -20,7 +21,7 @@ class Filter : public Scan {
 
   virtual void take(const PerLane<Member>& members) = 0;
   virtual Totals totals(Index lane) const = 0;
-  /// One of the `sums` of a `Run`.
+  /// One of the slopes of a gradient, or else an entry of the packed Gram matrix.
   virtual double sum(Index lane, Index k) const = 0;
 };
 
@@ -51,6 +52,10 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
     sizes.record = request.is_sum() ? sum_record_size(model.order, goal)
                                     : block_record_size(model.order, request.columns, goal);
     if (goal == Goal::gradient) sizes.sums = model.slopes;
+    if (goal == Goal::gradient && request.columns > 1 && !kIsPlain<T>) {
+      mixing_ = std::make_unique<Mixing<T>>(request.columns);
+      sizes.sums += packed_count(request.columns);
+    }
     sizes.working = 2 + model.entries;
     if (request.columns >= tuning::kManyColumns) sizes.room = tuning::kRoomForSmoothedRows;
   }
@@ -95,10 +100,16 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
   void backward(const Block& block) override {
     const bool gradient = request_.goal == Goal::gradient;
     context_.most_gain = this->summary.most_gain;
+    if constexpr (!kIsPlain<T>) {
+      if (mixing_ && block.last) mixing_->find(gram());
+    }
     for (Index begin = (block.size - 1) / kRunRows * kRunRows; begin >= 0; begin -= kRunRows) {
       const Run<T> run = run_at(block, begin, begin);
       if (request_.is_sum()) reconciler_.backward(this->adjoint(), shares_of(begin));
       if (gradient) context_.feed.adjoint.pad(run.count);
+      if constexpr (!kIsPlain<T>) {
+        if (mixing_) mixing_->apply(run, request_.model.order);
+      }
       loops_.backward(context_, run, this->adjoint());
       if (gradient) slopes_.pull(run);
     }
@@ -145,9 +156,18 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
   static constexpr Index kWidth = kWidthOf<T>;
 
   Run<T> run_at(const Block& block, Index begin, Index top) const {
-    return {begin,         std::min(kRunRows, block.size - begin),
-            top,           block.recorded ? this->record(begin) : nullptr,
-            request_.goal, this->shape.sums > 0 ? this->sums() : nullptr};
+    return {begin,
+            std::min(kRunRows, block.size - begin),
+            top,
+            block.recorded ? this->record(begin) : nullptr,
+            request_.goal,
+            this->sums(),
+            block.again ? nullptr : gram()};
+  }
+
+  T* gram() const {
+    if (mixing_) return this->sums() + request_.model.slopes;
+    return request_.has_gram() ? this->sums() : nullptr;
   }
 
   T* shares_of(Index begin) { return shares_.data() + begin / kRunRows * reconciler_.entries(); }
@@ -166,14 +186,14 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
     if constexpr (std::is_same_v<T, Vector>) {
       if (!linker_) linker_ = std::make_unique<Linker<T>>(context_);
       if (opens) Linker<T>::open(context_, this->link());
-      const Run<T> run{rows.begin,         rows.count,       rows.top,
-                       linker_->records(), Goal::likelihood, nullptr};
+      const Run<T> run{rows.begin,       rows.count, rows.top, linker_->records(),
+                       Goal::likelihood, nullptr,    nullptr};
       Summary<T> own;
       filter(run, own);
       loops_.link(context_, run, this->link(), linker_->columns(), linker_->height());
       for (Index j = 0; request_.is_sum() && j < request_.model.order; ++j)
         reconciler_.move(this->link() + j * context_.places.width(), shares_of(run.top));
-      linker_->reduce(this->link(), run.count, own, request_.has_gram() ? rows.sums : nullptr);
+      linker_->reduce(this->link(), run.count, own, rows.gram);
       totals.merge(own);
     }
   }
@@ -216,6 +236,7 @@ class FilterIn final : public ScanIn<T, Summary, Filter> {
   Small<T> shares_;  ///< Those of each run in the tables.
   std::unique_ptr<WideFilter> wide_;
   std::unique_ptr<Linker<Vector>> linker_;
+  std::unique_ptr<Mixing<T>> mixing_;
   Index tile_ = 0;
 };
 

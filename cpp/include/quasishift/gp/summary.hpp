@@ -23,7 +23,8 @@ struct Summary {
   Plain<T> most_share = 0.0;
   Plain<T> error = 0.0;   ///< That of `quadratic`.
   Plain<T> poison = 0.0;  ///< NaN after a result of the pass back that is not finite.
-  /// The most times that the error of a pivot may count in a posterior variance.
+  /// The most times that the error of a pivot may count in a posterior variance, or in the
+  /// slopes with a design.
   Plain<T> most_gain = 0.0;
 
   void merge(const Summary& other) {

@@ -56,8 +56,8 @@ class Blueprint {
     const Index seen = model_.sights * model_.order;
     model_.observed = static_cast<Index>(all.constants.size());
     model_.wanted = model_.observed + (picked != nullptr || derivative > 0 ? seen : 0);
-    model_.low = model_.wanted + seen;
-    model_.white = model_.low + (model_.mixed ? seen : 0);
+    model_.low = model_.mixed ? model_.wanted + seen - model_.observed : 0;
+    model_.white = model_.wanted + seen + model_.low;
     model_.numbers = model_.white + model_.channels * model_.whites;
     model_.to_observed = static_cast<Index>(all.controls.size());
     model_.to_noise = model_.to_observed + (model_.mixed ? seen : model_.part_count());
@@ -120,20 +120,18 @@ class Translator {
   bool translate(const double* parameters, double* numbers, bool reversed = false) {
     describe(parameters, reversed);
     std::copy(all_.constants.begin(), all_.constants.end(), numbers);
-    const auto put = [&](const Piece& piece, double* to, Index sights, Index stride,
-                         double Traced::* digits = & Traced::value) {
+    const auto put = [&](const Piece& piece, double* to, Index sights, Index stride) {
       for (Index c = 0; c < sights && piece.sights > 0; ++c) {
-        for (Index i = 0; i < piece.size; ++i)
-          to[c * stride + i] = all_.at(piece.seen_by(c) + i).*digits;
+        for (Index i = 0; i < piece.size; ++i) {
+          const Traced& own = all_.at(piece.seen_by(c) + i);
+          if (piece.system != Piece::kWhite) to[c * stride + i + model_.low] = own.low;
+          to[c * stride + i] = own.value;
+        }
       }
     };
     for (Index k = 0; k < model_.part_count(); ++k) {
       double* const own = numbers + model_.part(k).state;
       put(blueprint_.piece_of(all_, k), own + model_.observed, model_.sights, model_.order);
-      if (model_.mixed) {
-        put(blueprint_.piece_of(all_, k), own + model_.low, model_.sights, model_.order,
-            &Traced::low);
-      }
       if (model_.wanted != model_.observed)
         put(blueprint_.wanted_of(all_, k), own + model_.wanted, model_.sights, model_.order);
     }

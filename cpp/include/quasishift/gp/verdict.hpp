@@ -57,6 +57,7 @@ inline bool kept_digits(const Request& request, const Member& member, const Tota
     allowed = std::min(allowed, 0x1p-31 * rows / unit);
   }
   if (!totals.is_sound(unit)) return false;
+  if (request.goal == Goal::gradient && totals.most_loss * totals.most_gain > allowed) return false;
   const double prior = totals.prior;
   const double worst = totals.most_loss * std::max(std::sqrt(totals.most_loss) / 16, 1.0);
   const double moved = unit * worst * std::sqrt(totals.most_share) * std::sqrt(prior);

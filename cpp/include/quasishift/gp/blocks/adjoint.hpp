@@ -114,6 +114,13 @@ QUASISHIFT_RECURRENCE void adjoint_blocks(Context<T>& context, const Run<T>& run
         });
       }
       second = leading(0.5 * (squares - diagonal));
+      if (columns > 1) {
+        // A design may take nearly all of ν, if it explains what the kernel cannot.
+        const Real left = magnitude(diagonal - squares + 2.0 * (first[0] * first[0]));
+        context.most_gain =
+            max(leading(diagonal) * context.variance / (left * context.variance + 1.0),
+                context.most_gain);
+      }
       const auto adjoint = context.feed.adjoint.row(k);
       layout.each_part([&](auto b) QUASISHIFT_INLINE_LAMBDA {
         each_pair<decltype(b)::kSize>(b.size(), [&](Index i, Index j) QUASISHIFT_INLINE_LAMBDA {
@@ -143,7 +150,7 @@ QUASISHIFT_RECURRENCE void adjoint_blocks(Context<T>& context, const Run<T>& run
                     value + sum_of<decltype(b)::kSize, T>(b.size(), noise, line(pulled, b.state));
               });
         });
-        add_to_channel(layout, context, place, to_h, run.sums + context.model.to_observed);
+        add_to_channel(layout, context, place, to_h, run.slopes + context.model.to_observed);
       }
     } else if (!posterior) {
       second = leading(diagonal);

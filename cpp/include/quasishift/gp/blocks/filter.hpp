@@ -108,8 +108,8 @@ QUASISHIFT_RECURRENCE void filter_blocks(Context<T>& context, const Run<T>& run,
                 weighted_peaks(h) + context.floor);
     const T left = noise * inverse + T(1.0 - seen);
     damping = damping * leading(left);
-    if (run.goal == Goal::likelihood && run.sums != nullptr) {
-      T* gram = run.sums;
+    if (run.gram != nullptr) {
+      T* gram = run.gram;
       for (Index i = 0; i < columns; ++i) {
         const T weighted = innovations[i] * inverse;
         for (Index j = 0; j <= i; ++j, ++gram) *gram = *gram + weighted * innovations[j];
