@@ -108,11 +108,9 @@ def with_error(value: float, error: float) -> str:
 def report(data: LightCurve, found: Analysis) -> None:
     """Print the planets, the spots, the instruments and the outliers."""
     best, kernel = found.best, found.best.kernel
-    # The fit holds the sigmas of the periodic factor and of the white term, and the mean.
-    free = [name for name in kernel.names if name not in ("0.1.sigma", "1.0.sigma")]
     values = dict(zip(kernel.names, kernel.parameters, strict=True))
-    errors = dict(zip(free, np.sqrt(best.covariance.diagonal()), strict=True))
-    said = {name: with_error(values[name], errors[name]) for name in free}
+    errors = dict(zip(best.free or (), np.sqrt(best.covariance.diagonal()), strict=True))
+    said = {name: with_error(values[name], error) for name, error in errors.items()}
 
     for k, planet in enumerate(found.planets, 2):
         size = with_error(*semi_amplitude(found, planet))

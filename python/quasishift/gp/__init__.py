@@ -13,7 +13,8 @@ array([-2.0264, -2.6919])
 from .._base import public as _public
 from ._channels import Channels
 from ._kernel import Kernel, Product, Sum
-from ._process import GaussianProcess, Gradient
+from ._likelihood import Gradient
+from ._process import GaussianProcess
 from ._terms import (
     CARMA,
     SHO,

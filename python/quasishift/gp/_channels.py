@@ -78,7 +78,7 @@ class Channels(Kernel):
 
     def _roles(self) -> list[Role]:
         own = [
-            Role(name, k, 0, 0, Channels, self._is_noise, signed=True)
+            Role(name, k, 0, 0, self._is_noise, signed=True)
             for name in self._vectors()
             for k in range(self._channels)
         ]

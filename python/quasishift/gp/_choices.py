@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base.types import Floats, Numbers
 from ._kernel import Kernel
+from ._rows import is_constant
 
 Fixed: TypeAlias = Iterable[str | int] | str
 Bounds: TypeAlias = Mapping[str, tuple[float | None, float | None]] | None
@@ -35,7 +36,7 @@ def _named(argument: str, entry: object, known: Sequence[str]) -> Numbers:
         if isinstance(entry, str):
             forms = name, name.rpartition(".")[2]
             chosen[k] = any(entry in (form, form.partition("[")[0]) for form in forms)
-        elif isinstance(entry, numbers.Real) and not isinstance(entry, bool):
+        elif _is_real(entry) and np.asarray(entry).dtype != bool:
             chosen[k] = entry == k and name != "mean"
     if not chosen.any():
         raise ValueError(f"{argument} must name some of {', '.join(known)}, but has {entry!r}")
@@ -64,11 +65,11 @@ def _is_real(value: object) -> bool:
 
 
 def choices(
-    kernel: Kernel, fixed: Fixed, bounds: Bounds, given: Sequence[Any], *, mean_may_move: bool
+    kernel: Kernel, fixed: Fixed, bounds: Bounds, parameters: Floats, mean: Floats | float
 ) -> Choices:
-    """Check `fixed` and `bounds`. `given` has the values of each parameter, and then the mean."""
+    """Check `fixed` and `bounds`, for a process with these parameters and this mean."""
     known, roles = [*kernel.names, "mean"], kernel._roles()
-    free = np.array([not role.held for role in roles] + [mean_may_move])
+    free = np.array([not role.held for role in roles] + [is_constant(mean)])
     if not isinstance(fixed, Iterable | numbers.Integral):
         raise TypeError(f"fixed must be names or places of parameters, but is {fixed!r}")
     for entry in [fixed] if isinstance(fixed, str | numbers.Integral) else fixed:
@@ -80,7 +81,8 @@ def choices(
     for name, pair in (bounds or {}).items():
         chosen, (low, high) = _named("bounds", name, known), _interval(name, pair)
         for k in () if (chosen & free).any() else np.flatnonzero(chosen).tolist():
-            if np.any((given[k] < low) | (given[k] > high)):
+            given = parameters[..., k] if k < len(roles) else mean
+            if np.any((given < low) | (given > high)):
                 raise ValueError(
                     f"{known[k]} is outside its bounds ({low}, {high}), and the fit does not "
                     "move it; give it a value within them"
@@ -91,19 +93,24 @@ def choices(
     for k in np.flatnonzero(free).tolist():
         if lows[k] > highs[k]:
             raise ValueError(f"{known[k]} has several bounds, and no value is within them all")
-        if k == len(roles) or roles[k].signed:
-            continue
-        if highs[k] <= 0:
+        if highs[k] <= 0 and k < len(roles) and not roles[k].signed:
             raise ValueError(f"{known[k]} is positive, but its upper bound is {highs[k]}")
-        if lows[k] <= 0 and not given[k].all():
-            raise ValueError(
-                f"{known[k]} is zero, and has no logarithm; start it higher, or name it in fixed"
-            )
 
     capped = np.zeros(len(known), bool)
     gammas = [k for k, role in enumerate(roles) if role.field == "gamma"]
     harmonics = [first for name, first, _ in kernel._nodes if name == "periodic"]
     for k, count in zip(gammas, harmonics, strict=True):
         if count < 0 and free[k] and highs[k] == np.inf:
-            highs[k], capped[k] = 2 * given[k].max(initial=max(_MOST_GAMMA / 2, lows[k])), True
+            least = max(_MOST_GAMMA / 2, lows[k])
+            highs[k], capped[k] = 2 * np.fmax.reduce(parameters[..., k], None, initial=least), True
     return Choices(free, lows, highs, capped)
+
+
+def require_logarithms(kernel: Kernel, chosen: Choices, parameters: Floats) -> None:
+    """Raise if what is fitted by its logarithm starts at zero, and no bound lifts it."""
+    for k, role in () if parameters.all() else enumerate(kernel._roles()):
+        if chosen.free[k] and not (role.signed or chosen.low[k] > 0 or parameters[..., k].all()):
+            raise ValueError(
+                f"{kernel.names[k]} is zero, and has no logarithm; start it higher, or name it in "
+                "fixed"
+            )

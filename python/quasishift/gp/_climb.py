@@ -73,63 +73,86 @@ def _update(inverses: Floats, step: Floats, fall: Floats, expected: Floats) -> F
     """Return what BFGS adds, after a step over which the slopes fell so and not as `expected`."""
     # Powell's damping keeps the inverse definite, and lengthens steps where nothing bends.
     bend, wanted = dot(step, fall), dot(step, expected)
-    share = np.where(bend < 0.2 * wanted, 0.8 * wanted / (wanted - bend), 1)[:, None]
-    fall = share * fall + (1 - share) * expected
-    pulled, weighted = dot(inverses, fall[:, None]), step / dot(step, fall)[:, None]
+    if np.count_nonzero(damped := bend < 0.2 * wanted):
+        share = np.where(damped, 0.8 * wanted / (wanted - bend), 1)[:, None]
+        fall = share * fall + (1 - share) * expected
+        bend = dot(step, fall)
+    pulled, weighted = dot(inverses, fall[:, None]), step / bend[:, None]
     half = outer(weighted, (step + dot(pulled, fall)[:, None] * weighted) / 2 - pulled)
-    return np.where(np.isfinite(half).all((1, 2), keepdims=True), half + half.mT, 0)
+    if np.count_nonzero(finite := np.isfinite(half)) < half.size:
+        half[~finite.all((1, 2))] = 0
+    found: Floats = half + half.mT
+    return found
+
+
+def _within(
+    x: Floats, way: Floats, length: Floats, low: Floats, high: Floats
+) -> tuple[Floats, Floats]:
+    """Return the end and the length of a step that stops on the first bound that it meets."""
+    ends = np.where(way > 0, high, low)
+    room = np.where(way == 0, np.inf, (ends - x) / way)
+    length = np.fmin(length, room.min(1))
+    there = np.where(room <= length[:, None], ends, x + length[:, None] * way)
+    return there.clip(low, high), length
 
 
 def _ascend(
     surface: Surface, who: Numbers, x: Floats, value: Floats, slopes: Floats, inverses: Floats
 ) -> None:
     """Move the last four arguments on, with one trial of each point in a step."""
-    active, shrunk = np.arange(len(x)), np.ones(len(x))
-    lows, highs = surface.coordinates.low[who], surface.coordinates.high[who]
-    bounded = surface.coordinates.bounded
-    for _ in range(_STEPS):
-        slope, here, inverse = slopes[active], x[active], inverses[active]
+    space, active, shrunk = surface.coordinates, np.arange(len(x)), np.ones(len(x))
+    here, level, slope, inverse = x, value, slopes, inverses
+    is_linear = 1.0 * (np.arange(x.shape[1]) >= surface.logs)
+    for left in reversed(range(_STEPS + 1)):
         way = dot(inverse, slope[:, None])
         # A longer step could leap over the maximum and onto a plateau.
-        reach = np.where(np.arange(x.shape[1]) < surface.logs, 1, 1 + np.abs(here))
-        if (far := (np.abs(way) > 1.5 * reach).any(1)).any():
+        reach = 1 + is_linear * np.abs(here)
+        shares = np.abs(way / reach)
+        if np.count_nonzero(shares > 1.5):
+            far = (shares > 1.5).any(1)
             inverse[far] = _restrained(inverse[far], slope[far], reach[far])
             way[far] = dot(inverse[far], slope[far, None])
-        if bounded:
-            way = _hold_at_bounds(inverse, slope, here, lows[active], highs[active])
-        inverses[active] = inverse
-        length = shrunk / np.fmax(np.abs(way / reach).max(1), 1)
-        going = length * dot(slope, way) > _least_gain(value[active])
-        if not going.all():
-            active, shrunk, length = active[going], shrunk[going], length[going]
-            slope, here, way, inverse = slope[going], here[going], way[going], inverse[going]
-        if not len(active):
-            return
-        there = here + length[:, None] * way
-        if bounded:
-            ends = np.where(way > 0, highs[active], lows[active])
-            room = np.where(way == 0, np.inf, (ends - here) / way)
-            shrunk = shrunk * np.fmin(room.min(1) / length, 1)
-            length = np.fmin(length, room.min(1))
-            there = np.where(room <= length[:, None], ends, here + length[:, None] * way)
-            there = there.clip(lows[active], highs[active])
+            shares = np.abs(way / reach)
+        if space.bounded:
+            way = _hold_at_bounds(inverse, slope, here, space.low[who], space.high[who])
+            shares = np.abs(way / reach)
+        length, least = shrunk / np.fmax.reduce(shares, 1, initial=1), _least_gain(level)
         promised = length * dot(slope, way)
-        reached, new_slope = surface.slopes(who[active], there)
-        gain, least = reached - value[active], _least_gain(value[active])
-        # Rounding may be all that a step to a very near bound shows.
-        tells = promised > least
-        taken = gain > np.where(tells, 1e-4 * promised, -least)
+        going = promised > (least if left else np.inf)
+        if (count := np.count_nonzero(going)) < len(going):
+            x[active], value[active], slopes[active], inverses[active] = here, level, slope, inverse
+            if not count:
+                return
+            state = active, who, here, level, slope, inverse, way, length, least, promised, shrunk
+            active, who, here, level, slope, inverse, way, length, least, promised, shrunk = (
+                one[going] for one in state
+            )
+        step = length[:, None] * way
+        there, enough, tells = here + step, 1e-4 * promised, promised > least
+        if space.bounded:
+            there, shorter = _within(here, way, length, space.low[who], space.high[who])
+            shrunk, length = shrunk * (shorter / length), shorter
+            step, promised = length[:, None] * way, length * dot(slope, way)
+            # Rounding may be all that a step to a very near bound shows.
+            tells = promised > least
+            enough = np.where(tells, 1e-4 * promised, -least)
+        reached, new_slope = surface.slopes(who, there)
+        gain = reached - level
+        taken = gain > enough
+        change = _update(inverse, step, slope - new_slope, length[:, None] * slope)
+        np.add(inverse, change, out=inverse, where=(taken & tells)[:, None, None])
+        if np.count_nonzero(taken) == len(taken):
+            here, level, slope, shrunk = there, reached, new_slope, np.ones(len(taken))
+            continue
+        here[taken], level[taken], slope[taken] = there[taken], reached[taken], new_slope[taken]
         # After a miss, go to the top of the parabola through what is known.
         top = np.fmin(np.fmax(promised / (promised - gain) / 2, 0.1), 0.5)
         shrunk = np.where(taken, 1, shrunk * top)
 
-        change = _update(inverse, length[:, None] * way, slope - new_slope, length[:, None] * slope)
-        inverses[active[taken & tells]] += change[taken & tells]
-        moved = active[taken]
-        x[moved], value[moved], slopes[moved] = there[taken], reached[taken], new_slope[taken]
-
 
 def _blocked(surface: Surface, who: Numbers, x: Floats, slopes: Floats) -> Numbers:
+    if surface.coordinates.unlimited:
+        return np.zeros(x.shape, bool)
     low, high = surface.coordinates.low[who], surface.coordinates.high[who]
     found: Numbers = _outward(x, slopes, low, high) | (low == high)
     return found
@@ -176,7 +199,7 @@ def climb(surface: Surface, who: Numbers, start: Floats, may_vanish: Numbers) ->
         converged = is_plain_peak(logs, value, inward, without(bends, blocked))
         flat, vanishing = np.zeros((2, *x.shape), bool)
         rising = np.zeros(len(x), bool)
-        if (rest := ~converged).any():
+        if np.count_nonzero(rest := ~converged):
             bends[rest] = curvatures(surface, who[rest], x[rest], steps[rest])
             converged[rest], flat[rest], vanishing[rest], rising[rest] = judged(
                 logs, value[rest], inward[rest], without(bends, blocked)[rest], may_vanish
@@ -187,7 +210,7 @@ def climb(surface: Surface, who: Numbers, start: Floats, may_vanish: Numbers) ->
         rising &= value > before
         if left and surface.coordinates.bounded:
             rising |= _slide(surface, who, summit, slopes)
-        if not rising.any():
+        if not np.count_nonzero(rising):
             break
         places, who, x = places[rising], who[rising], x[rising]
         value, slopes, bends = value[rising], slopes[rising], bends[rising]

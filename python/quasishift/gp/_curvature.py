@@ -21,7 +21,7 @@ def tolerance(value: Floats) -> Floats:
 
 def dot(a: Floats, b: Floats) -> Floats:
     """Return the products along the last axis."""
-    found: Floats = np.einsum("...i,...i->...", a, b)
+    found: Floats = np.vecdot(a, b)
     return found
 
 
@@ -33,7 +33,7 @@ def outer(a: Numbers, b: Numbers) -> Floats:
 
 def without(bends: Floats, still: Numbers) -> Floats:
     """Return curvatures in which the coordinates that are `still` are apart, and curve by 1."""
-    if not still.any():
+    if not np.count_nonzero(still):
         return bends
     return np.where(still[:, :, None] | still[:, None], np.eye(still.shape[1]), bends)
 
@@ -45,17 +45,22 @@ def curvatures(
 
     They are zero beside a point that has no likelihood, and in coordinates that cannot move.
     """
-    signs = np.array([1, -1] if slopes is None else [1])
-    moves = signs[:, None, None] * (steps[:, :, None] * np.eye(x.shape[1]))[:, None]
-    points = x[:, None, None] + moves
-    movable = surface.coordinates.low[who] < surface.coordinates.high[who]
-    wanted = np.nonzero(np.broadcast_to(movable[:, None], points.shape[:-1]))
-    found = np.full(points.shape, np.nan)
-    values, own = surface.slopes(who[wanted[0]], points[wanted])
-    found[wanted] = np.where(np.isfinite(values)[:, None], own, np.nan)
-    rises = (found[:, 0] - found[:, 1]) / 2 if slopes is None else found[:, 0] - slopes[:, None]
-    bends = -rises / steps[:, :, None]
-    return np.nan_to_num((bends + bends.mT) / 2, posinf=0, neginf=0)
+    space, size = surface.coordinates, x.shape[1]
+    moves = (steps[:, :, None] * np.eye(size))[:, None]
+    points = x[:, None, None] + (np.hstack([moves, -moves]) if slopes is None else moves)
+    owners, flat = who.repeat(points.shape[1] * size), points.reshape(-1, size)
+    found: Floats = np.full(flat.shape, np.nan)
+    wanted: Numbers | slice = slice(None)
+    if not space.unlimited:
+        wanted = (space.low < space.high)[owners, np.arange(len(owners)) % size]
+    values, own = surface.slopes(owners[wanted], flat[wanted])
+    own[~np.isfinite(values)] = np.nan
+    found[wanted] = own
+    found = found.reshape(points.shape)
+    falls = (found[:, 1] - found[:, 0]) / 2 if slopes is None else slopes[:, None] - found[:, 0]
+    bends = falls / steps[:, :, None]
+    bends = (bends + bends.mT) / 2
+    return np.where(np.isfinite(bends), bends, 0)
 
 
 def _units(logs: int, bends: Floats) -> Floats:
@@ -82,15 +87,15 @@ def is_plain_peak(logs: int, value: Floats, slopes: Floats, bends: Floats) -> Nu
     Elimination needs no eigenvalues, and gives the gain of Newton's step on its way.
     """
     units, size = _units(logs, bends), slopes.shape[1]
-    left = np.moveaxis(bends * outer(units, units) - _CLEAR * np.eye(size), 0, -1).copy()
-    rest, gain, definite = (units * slopes).T.copy(), np.zeros(len(value)), np.isfinite(value)
-    for k in range(size):
-        definite &= left[k, k] > 0
-        ratios = left[k] / left[k, k]
-        gain += rest[k] ** 2 / left[k, k]
-        rest -= ratios * rest[k]
-        left -= ratios[:, None] * left[k]
-    found: Numbers = definite & (gain <= tolerance(value))
+    left = np.empty((size, size + 1, len(value)))
+    left[:, :size] = (bends * outer(units, units) - _CLEAR * np.eye(size)).T
+    left[:, size] = (units * slopes).T
+    for k in range(size - 1):
+        row = left[k]
+        left[k + 1 :] -= (row[k + 1 : size] / row[k])[:, None] * row
+    pivots, rest = left.diagonal().T, left[:, size]
+    gain = (rest**2 / pivots).sum(0)
+    found: Numbers = (pivots > 0).all(0) & np.isfinite(value) & (gain <= tolerance(value))
     return found
 
 

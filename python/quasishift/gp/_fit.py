@@ -3,7 +3,8 @@
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,20 +14,27 @@ from .._base.executor import LANES
 from .._base.progress import Report
 from .._base.tuning import MEMBERS_IN_STEP, ROWS_IN_STEP
 from .._base.types import Floats, Numbers
-from ._choices import Bounds, Choices, Fixed, choices
+from ._choices import Bounds, Choices, Fixed, choices, require_logarithms
 from ._climb import Summit, climb
 from ._coordinates import Coordinates
 from ._curvature import covariances, tolerance
 from ._kernel import Kernel
-from ._observed import Observed, lengths_of
-from ._rows import is_constant
-from ._running import Job
+from ._observed import Observed, points_of
+from ._running import Data, Job
 from ._starts import Starts
 from ._surface import Surface
 from ._variables import Variable, variables_of
 
 #: A member that has no maximum looks for new starts up to so many times, while they gain.
 _SEARCHES = 4
+
+
+class Verdict(NamedTuple):
+    """What a process keeps of its fit, as its attributes of these names describe."""
+
+    converged: Any = None
+    covariance: Any = None
+    free: tuple[str, ...] | None = None
 
 
 class Fitted(NamedTuple):
@@ -49,7 +57,7 @@ def _best_summits(surface: Surface, variables: Sequence[Variable], parts: int) -
     space, starts = surface.coordinates, Starts(surface, variables, parts)
     who = np.arange(len(space.start))
     may_vanish = np.array([one.may_vanish for one in variables] + [False] * space.with_mean)
-    again = parts > 1 or any(one.signed and one.channel is not None for one in variables)
+    again = parts > 1 or any(one.has_relative_sign for one in variables)
     best = climb(surface, who, starts.levelled(who, space.start), may_vanish)
     for _ in range(_SEARCHES if variables else 0):
         if len(who):
@@ -81,20 +89,21 @@ class _Fit(NamedTuple):
     def __call__(self, shape: Shape, inputs: Inputs, workers: int, report: Report) -> Outputs:
         count, rows, free = math.prod(shape), max(inputs[1].shape[-1], 1), self.chosen.free
         length = min(MEMBERS_IN_STEP, max(ROWS_IN_STEP // rows // LANES, 1) * LANES)
+        width = np.count_nonzero(free)
         whole = Fitted(
             np.empty((count, len(free) - 1)),
             np.empty((count, int(free[-1]))),
-            np.empty((count, free.sum(), free.sum())),
+            np.empty((count, width, width)),
             np.empty(count, bool),
             np.empty((count, len(self.variables)), bool),
             *np.empty((4, count), bool),
         )
         # Members of like lengths run together, so that their padding need not.
-        order = np.argsort(np.broadcast_to(lengths_of(inputs[2]), shape).ravel(), kind="stable")
-        done = 0
-        for places in np.array_split(order, max(count // length, 1)) if count else ():
+        order = np.full(shape, points_of(inputs[2])).ravel().argsort(kind="stable")
+        groups, done = count // length, 0
+        for places in np.array_split(order, groups) if groups else [order] if count else ():
             own = [members(values, shape, places) for values in inputs]
-            given = np.broadcast_to(own[0], (len(places), len(free) - 1))
+            given = np.full((len(places), len(free) - 1), own[0])
             tick = (lambda: None) if report is None else partial(report, done)
             with np.errstate(all="ignore"):
                 observed = Observed(own, len(places), steps=self.job.steps, with_mean=free[-1])
@@ -149,26 +158,34 @@ def _warn_of_failures(found: Fitted, names: Sequence[str]) -> None:
     )
 
 
+def _checked(
+    job: Job, kernel: Kernel, chosen: Choices, shape: Shape, data: Data, means: Means
+) -> Data:
+    """Raise for a start that has no likelihood, neither as it is nor moved within its bounds."""
+    if np.count_nonzero(failed := means.run(job, shape, data)[0] != 0):
+        inside = data.parameters.clip(chosen.low[:-1], chosen.high[:-1])
+        data = data._replace(parameters=np.where(failed[..., None], inside, data.parameters))
+        kernel._answer(job, shape, data, means)
+    require_logarithms(kernel, chosen, data.parameters)
+    return data
+
+
 def fit_members(
-    job: Job,
-    kernel: Kernel,
-    fixed: Fixed,
-    bounds: Bounds,
-    shape: Shape,
-    inputs: Inputs,
-    means: Means,
-) -> tuple[Floats, Floats | None, Numbers, Floats]:
-    """Return the best parameters, the mean unless it is to stay, the verdicts and covariances."""
-    given = [*np.moveaxis(inputs[0], -1, 0), inputs[4]]
-    constant = is_constant(inputs[4])
-    chosen = choices(kernel, fixed, bounds, given, mean_may_move=constant)
+    job: Job, kernel: Kernel, fixed: Fixed, bounds: Bounds, shape: Shape, data: Data, means: Means
+) -> tuple[Floats, Floats | None, Verdict]:
+    """Return the best parameters, the mean unless it is to stay, and the verdict."""
+    chosen = choices(kernel, fixed, bounds, data.parameters, data.mean)
+    data = _checked(job, kernel, chosen, shape, data, Means(means.workers))
     variables, parts = variables_of(kernel, chosen.free)
-    found = Fitted(*means.run(_Fit(job, chosen, variables, parts), shape, inputs))
+    found = Fitted(*means.run(_Fit(job, chosen, variables, parts), shape, data))
+    free = tuple(compress(kernel.names, chosen.free))
     if not found.converged.all():
-        _warn_of_failures(found, [kernel.names[one.place] for one in variables])
-    mean = (found.mean if shape else found.mean[0]) if chosen.free[-1] else None
+        _warn_of_failures(found, free)
     covariance = found.covariance
-    if mean is not None and inputs[6] is not None and found.spanned.all():
-        covariance = covariance[..., :-1, :-1].copy()
-        mean = None if np.all(mean == inputs[4]) else mean
-    return found.parameters, mean, found.converged, covariance
+    if not chosen.free[-1]:
+        return found.parameters, None, Verdict(found.converged, covariance, free)
+    mean = found.mean if shape else found.mean[0]
+    if data.design is not None and found.spanned.all():
+        moved = None if np.all(mean == data.mean) else mean
+        return found.parameters, moved, Verdict(found.converged, covariance[..., :-1, :-1], free)
+    return found.parameters, mean, Verdict(found.converged, covariance, (*free, "mean"))

@@ -13,7 +13,7 @@ from .._base.errors import warn
 from .._base.inputs import as_real, densified, is_sparse, require_finite
 from .._base.times import as_exact
 from .._base.types import Floats, Numbers, frozen
-from ._ragged import lengths_of, split_padded
+from ._ragged import lengths_of, require_lengths, split_padded
 
 _KINDS = {None: "numbers", "M": "dates", "m": "durations"}
 
@@ -71,6 +71,12 @@ class Times(NamedTuple):
     kind: Kind | None = None
     #: Whether they have come as series of different lengths.
     padded: bool = False
+
+    def require_as_long(self, **arguments: object) -> None:
+        """If these have come as a list, raise for another whose series have other lengths."""
+        if self.padded and self.missing:
+            for name, value in arguments.items():
+                require_lengths(name, value, self.missing.places)
 
     def beside(self, more: "Times") -> tuple[Numbers, Numbers, Fraction | None]:
         """Return the arguments of `Rows`. Beside dates, numbers are days since 1970."""

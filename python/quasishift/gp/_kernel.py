@@ -12,14 +12,12 @@ from numpy.typing import ArrayLike
 from .._base.batch import Inputs, Means, Shape
 from .._base.errors import allowing_underflow
 from .._base.inputs import as_real, as_tolerance
-from .._base.types import Floats, Numbers
+from .._base.types import Floats
 from .._matrix.matrices import Quasiseparable
 from .._matrix.storage import State, make_state, require_readable
 from ._covariance import covariance_matrix, evaluate
 from ._parameters import Role, Take, in_turn, is_traced, taking, without_size
 from ._running import Answer, Goal, Job, Nodes, raise_for
-
-__all__ = ["Kernel", "Product", "Role", "Sum", "as_kernel"]
 
 
 class Kernel:
@@ -151,23 +149,6 @@ class Kernel:
             raise_for(answer.outcome, job.terms, self.names, inputs[0])
         return answer
 
-    def _equals(self, other: "Kernel") -> bool:
-        return self._nodes == other._nodes and np.array_equal(self.parameters, other.parameters)
-
-    def _picked(self, wanted: object) -> Numbers:
-        """Return which of these terms are in `wanted`: the same objects, or else equal ones."""
-        picked = np.zeros(len(self.terms), bool)
-        for term in as_kernel("kernel", wanted).terms:
-            free = [(k, own) for k, own in enumerate(self.terms) if not picked[k]]
-            found = [k for k, own in free if own is term] or [k for k, x in free if x._equals(term)]
-            if not found:
-                raise ValueError(
-                    f"kernel must be made of terms of the process's own kernel, but {term!r} is "
-                    "not one; take them from process.kernel.terms"
-                )
-            picked[found[0]] = True
-        return picked
-
 
 _ABSTRACT = "a kernel is one of the terms of quasishift.gp, or a sum or product of them"
 
@@ -194,10 +175,11 @@ class _Combination(Kernel):
 
     @property
     def _channels(self) -> int:
+        most = 0
         for part in self._parts:
-            if count := part._channels:
-                return count
-        return 0
+            if (count := part._channels) > most:
+                most = count
+        return most
 
     def _values(self) -> list[Any]:
         values = []

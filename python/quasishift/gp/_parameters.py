@@ -21,9 +21,8 @@ class Role(NamedTuple):
     index: int | None  # type: ignore[assignment]
     #: The place of its term in the outermost sum.
     term: int
-    #: The running number and the class of the plain term, or the `Channels`, that owns it.
+    #: The running number of the plain term, or the `Channels`, that owns it.
     leaf: int
-    kind: type
     is_noise: bool
     signed: bool
     #: Whether it only repeats the freedom of another parameter, so that a fit leaves it.

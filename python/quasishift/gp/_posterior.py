@@ -8,7 +8,7 @@ from .._base.batch import Inputs, Means, Outputs, Shape, batch_shape
 from .._base.errors import warn
 from .._base.inputs import as_count
 from .._base.progress import Report
-from .._base.types import Floats
+from .._base.types import Floats, Numbers
 from ._design import Basis
 from ._draws import as_generator, draw, draw_with_slopes, normals, update
 from ._inputs import as_channel, as_design, as_times, for_rows, hidden, warn_of_columns
@@ -41,6 +41,25 @@ def whitened(
     return table, None if basis.further is None else mixing @ basis.further
 
 
+def _are_equal(one: Kernel, other: Kernel) -> bool:
+    return one._nodes == other._nodes and np.array_equal(one.parameters, other.parameters)
+
+
+def _terms_in(part: Kernel, whole: Kernel) -> Numbers:
+    """Return which terms of `whole` are in `part`: the same objects, or else equal ones."""
+    picked = np.zeros(len(whole.terms), bool)
+    for term in as_kernel("kernel", part).terms:
+        free = [(k, own) for k, own in enumerate(whole.terms) if not picked[k]]
+        found = [k for k, own in free if own is term] or [k for k, x in free if _are_equal(x, term)]
+        if not found:
+            raise ValueError(
+                f"kernel must be made of terms of the process's own kernel, but {term!r} is not "
+                "one; take them from process.kernel.terms"
+            )
+        picked[found[0]] = True
+    return picked
+
+
 class Query:
     """The data with missing values at the times asked for, and how results there are returned.
 
@@ -48,12 +67,18 @@ class Query:
     """
 
     def __init__(
-        self, series: Series, y: object, t: object, channel: object, nu: object, part: object = None
+        self,
+        series: Series,
+        y: object,
+        t: object,
+        channel: object,
+        nu: object,
+        part: Kernel | None = None,
     ) -> None:
         self._series, self._kernel, self._nu = series, series.kernel, as_count("nu", nu, 0)
         if self._nu > _MOST_DERIVATIVES:
             raise ValueError(f"nu must be at most {_MOST_DERIVATIVES}, but is {self._nu}")
-        self._picked = None if part is None else self._kernel._picked(part)
+        self._picked = None if part is None else _terms_in(part, self._kernel)
         self._rows, self._tail, self._at_data = series.rows, (series.size,), t is None
         self._missing, more = [series.times.missing], series.times
         if t is not None:
@@ -62,10 +87,12 @@ class Query:
             self._tail, self._missing = more.counts.shape[-1:], [more.missing]
         if t is not None or channel is not None or self._nu:
             self._rows = Rows(*series.times.beside(more))
+        self._times = more
         self._count, self._y = self._tail[0] if self._tail else 1, series.data(y)
         self._shape, self._data = series.prepared(self._rows, self._y)
-        heeded = (self._kernel if part is None else as_kernel("kernel", part))._channels
+        heeded = (self._kernel if part is None else part)._channels
         if channel is not None or (heeded and t is not None):
+            more.require_as_long(channel=channel)
             self._channel, no_channel = as_channel(channel, self._count, self._kernel._channels)
             self._broadcast("channel", self._channel)
         else:
@@ -83,6 +110,7 @@ class Query:
     def with_trend(self, mean: object, design: object) -> "Query":
         """Take the mean and the design at the times asked for."""
         series, is_whole = self._series, self._picked is None
+        self._times.require_as_long(mean=mean, design=design)
         if mean is not None:
             self._mean, no_mean = for_rows("mean", mean, self._count)
             self._broadcast("mean", self._mean)

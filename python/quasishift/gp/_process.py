@@ -1,8 +1,6 @@
 """A Gaussian process at given times."""
 
-from collections.abc import Iterator
 from concurrent.futures import Executor
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,33 +14,13 @@ from .._matrix.storage import State, make_state, require_readable
 from . import _likelihood, _posterior
 from ._choices import Bounds, Fixed
 from ._draws import as_size, draw_data, update
+from ._fit import Verdict
 from ._inputs import hidden, masked_at, warn_of_column
 from ._kernel import Kernel
 from ._left_out import leave_one_out
+from ._likelihood import Gradient
 from ._running import Goal
 from ._series import Series, picked
-
-
-@dataclass(frozen=True, eq=False)
-class Gradient:
-    """The slopes of a log-likelihood. Those at missing values are zero.
-
-    Attributes
-    ----------
-    parameters : ndarray, shape (..., P)
-        In the kernel's parameters, in the order of its `names`.
-    y : ndarray, shape (..., n)
-        In the data. That in `mean` is the negative of it.
-    diag : ndarray, shape (..., n)
-        In the variance of each point's noise.
-    t : ndarray, shape (..., n)
-        In the times, for a `mean` and a `design` that stay as they are. For dates it is per day.
-    """
-
-    parameters: Floats
-    y: Floats
-    diag: Floats
-    t: Floats = None  # type: ignore[assignment]
 
 
 class GaussianProcess:
@@ -88,8 +66,7 @@ class GaussianProcess:
     (array([0.36787944, 1.        ]), array([0.86466472, 0.        ]))
     """
 
-    _converged: Any = None
-    _covariance: Any = None
+    _verdict = Verdict()
 
     def __init__(
         self,
@@ -144,17 +121,22 @@ class GaussianProcess:
     @property
     def converged(self) -> Any:  # noqa: ANN401
         """From `fit`, whether each member is at a maximum, of the batch shape. Else None."""
-        return None if self._converged is None else np.array(self._converged)[()]
+        return None if self._verdict.converged is None else np.array(self._verdict.converged)[()]
+
+    @property
+    def free(self) -> tuple[str, ...] | None:
+        """From `fit`, the `names` that are neither fixed nor held, and ``"mean"`` if it is free."""
+        return self._verdict.free
 
     @property
     def covariance(self) -> Any:  # noqa: ANN401
-        """From `fit`, that of the free parameters in the order of `names`, and then a free mean.
+        """From `fit`, that of the F parameters in `free`, of shape ``(..., F, F)``. Else None.
 
-        It is the inverse of the curvature at the maximum, of shape ``(..., F, F)``, and None before
-        a fit. It has NaN for a parameter that is on a bound, has vanished, or belongs to a channel
-        with no point, and for all of a member that has not converged.
+        It is the inverse of the curvature at the maximum. It has NaN for a parameter that is on a
+        bound, has vanished, or belongs to a channel whose points tell nothing, and for all of a
+        member that has not converged.
         """
-        return None if self._covariance is None else np.array(self._covariance)
+        return None if self._verdict.covariance is None else np.array(self._verdict.covariance)
 
     def log_likelihood(
         self,
@@ -185,10 +167,7 @@ class GaussianProcess:
 
         If `quiet`, a member with invalid parameters or no likelihood gives −∞ and zeros.
         """
-        means = Means(workers, progress, executor)
-        found = _likelihood.measure(self._series, Goal.GRADIENT, y, quiet, means)
-        slopes = map(self._series.rows.wanted, found[3:])
-        return found.value[()], Gradient(found.gradient[..., :-1].copy(), *slopes)
+        return _likelihood.with_slopes(self._series, y, quiet, Means(workers, progress, executor))
 
     def solve(
         self,
@@ -340,6 +319,10 @@ class GaussianProcess:
         does one that the design can stand in for. So does the sigma of a kernel under `Channels`,
         or of a later factor of a product, as it adds no freedom.
 
+        The period of a `Periodic` is always searched, as its multiples and fractions are maxima
+        too; bounds keep it in a range. With neither `harmonics` nor an upper bound, its `gamma`
+        stops at 20 or at twice its start, and a member that gets there has not converged.
+
         Parameters
         ----------
         y : array_like, shape (..., n)
@@ -347,7 +330,8 @@ class GaussianProcess:
             What to leave as it is: ``"mean"``, and parameters by their `names` or places. A bare
             name such as ``"quality"`` stands for it in every term.
         bounds : mapping, optional
-            ``{name: (low, high)}``, for names as in `fixed`. An end may be None.
+            ``{name: (low, high)}``, for names as in `fixed`. An end may be None. A start outside
+            them is moved inside.
 
         Warns
         -----
@@ -361,15 +345,14 @@ class GaussianProcess:
     def __getitem__(self, index: Any) -> "GaussianProcess":  # noqa: ANN401
         """Return some members of a batch, as NumPy indexes an array of its `shape`."""
         shape, own = self.shape, index if isinstance(index, tuple) else (index,)
+        # Iteration comes through here. With an __iter__, pandas would take any process for a list.
+        if not shape and type(index) is int:
+            raise TypeError("only a batch of processes has members to index or to iterate over")
         np.broadcast_to(0, shape)[own]  # It raises for an index that would reach further axes.
-        verdicts = (self._converged, 0), (self._covariance, 2)
-        found = (x if x is None else picked(np.asarray(x), shape, own, k) for x, k in verdicts)
-        return _of(self._series.members(shape, own), *found)
-
-    def __iter__(self) -> Iterator["GaussianProcess"]:
-        if not (shape := self.shape):
-            raise TypeError("only a batch of processes has members to iterate over")
-        return map(self.__getitem__, range(shape[0]))
+        converged, covariance, free = self._verdict
+        pairs = (converged, 0), (covariance, 2)
+        found = [x if x is None else picked(np.asarray(x), shape, own, k) for x, k in pairs]
+        return _of(self._series.members(shape, own), Verdict(found[0], found[1], free))
 
     def __repr__(self) -> str:
         shape = self._series.times.counts.shape
@@ -378,21 +361,21 @@ class GaussianProcess:
     def __getstate__(self) -> State:
         given, times = self._series.arguments(), self._series.times
         is_later = times.kind or "channel" in given or "design" in given
-        if self._covariance is not None:
-            given["covariance"] = self._covariance
+        if self._verdict.free is not None:
+            given.update(covariance=self._verdict.covariance, free=self._verdict.free)
         if times.padded:
             given["padded"] = True
-        return make_state(2 if is_later else 1, **given, converged=self._converged)
+        return make_state(2 if is_later else 1, **given, converged=self._verdict.converged)
 
     def __setstate__(self, state: State) -> None:
         require_readable(state)
         given = map(state.get, ("t", "diag", "mean", "channel", "design"))
         self._series = series = Series(state["kernel"], *given)
         series.times = series.times._replace(padded=state.get("padded", False))
-        self._converged, self._covariance = state.get("converged"), state.get("covariance")
+        self._verdict = Verdict(*map(state.get, Verdict._fields))
 
 
-def _of(series: Series, converged: object = None, covariance: object = None) -> GaussianProcess:
+def _of(series: Series, verdict: Verdict) -> GaussianProcess:
     process = object.__new__(GaussianProcess)
-    process._series, process._converged, process._covariance = series, converged, covariance
+    process._series, process._verdict = series, verdict
     return process

@@ -54,12 +54,12 @@ def reach(missing: Numbers) -> Numbers:
     return np.asarray(places.max(-1, initial=0))
 
 
-def require_lengths(name: str, y: Any, no_time: Numbers) -> None:  # noqa: ANN401
-    """Raise if y is a list of series, and one is shorter than its times or has data after them."""
-    lengths = lengths_of(y)
+def require_lengths(name: str, value: Any, no_time: Numbers) -> None:  # noqa: ANN401
+    """Raise for a list of series of which one is shorter than its times, or goes on after them."""
+    lengths = lengths_of(value)
     if lengths is None or no_time.shape[:-1] not in ((), (1,), lengths.shape):
         return
-    needed, entries = np.broadcast_to(reach(no_time), lengths.shape), list(y)
+    needed, entries = np.broadcast_to(reach(no_time), lengths.shape), list(value)
     for k in np.flatnonzero(lengths != needed).tolist():
         masked = split_mask(name, entries[k])[1]
         if lengths[k] < needed[k] or masked is None or not masked[needed[k] :].all():

@@ -113,7 +113,7 @@ class Job(NamedTuple):
         return Answer(
             outcome,
             value,
-            np.empty((*shape, data.parameters.shape[-1] + 1)) if goal == 1 else None,
+            np.empty((*shape, data.parameters.shape[-1] + 1)) if goal is Goal.GRADIENT else None,
             np.empty((*shape, columns * size)) if outputs > 0 else None,
             np.empty(rows) if outputs > 1 else None,
             np.empty(rows) if outputs > 2 else None,

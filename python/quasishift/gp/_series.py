@@ -55,6 +55,8 @@ class Series:
         if times.counts.ndim == 0:
             raise ValueError("t must have shape (..., n), but is a single number")
         self.size = size = times.counts.shape[-1]
+        if times.padded:
+            times.require_as_long(diag=diag, mean=mean, channel=channel, design=design)
         self.diag, no_diag = for_rows("diag", diag, size)
         if type(self.diag) is not float or self.diag < 0:
             require_not_negative(
@@ -152,8 +154,8 @@ class Series:
 
 
 def picked(values: Any, shape: Shape, index: tuple[Any, ...], axes: int = 1) -> Any:  # noqa: ANN401
-    """Index the batch axes of an array that has so many `axes` of its own, unless it has none."""
-    if values.ndim == axes and axes:
+    """Index the batch axes of an array that has so many `axes` of its own. What all share stays."""
+    if values.ndim == axes and axes and shape:
         return values
     if isinstance(values, np.ma.MaskedArray):
         data, mask = (picked(x, shape, index, axes) for x in (values.data, values.mask))

@@ -46,8 +46,9 @@ class Starts:
 
     def _values(self, who: Numbers, points: Floats, wanted: Numbers | bool = True) -> Floats:
         """Move points within their bounds. Take any axes between the members and the variables."""
-        own = who.reshape(-1, *[1] * (points.ndim - 2))
-        np.clip(points, self._space.low[own], self._space.high[own], out=points)
+        if not self._space.unlimited:
+            own = who.reshape(-1, *[1] * (points.ndim - 2))
+            points.clip(self._space.low[own], self._space.high[own], out=points)
         chosen = np.nonzero(np.isfinite(points).all(-1) & wanted)
         values = np.full(points.shape[:-1], -np.inf)
         values[chosen] = self._surface.values(who[chosen[0]], points[chosen])
@@ -66,7 +67,7 @@ class Starts:
         if not (levels := self._where(lambda one: one.is_level)):
             return x
         anew = any(self._variables[k].is_noise or self._variables[k].signed for k in levels)
-        points = np.repeat(x[:, None], 4 + anew, 1)
+        points = x[:, None].repeat(4 + anew, 1)
         largest = self._space.sizes(x)[:, levels].max(1, keepdims=True)
         self._scaled(points[:, 1:4], levels, np.array([0, -2, 2]) - largest)
         for k in levels if anew else ():
@@ -79,17 +80,16 @@ class Starts:
     def astray(self, who: Numbers, summit: Summit) -> Numbers:
         """Return which variables are not at a maximum that the member's own start points to."""
         start = self._space.start[who]
-        astray: Numbers = summit.flat | (~summit.converged[:, None] & self._alone)
-        astray |= np.isinf(summit.value)[:, None]
+        lost = np.isinf(summit.value) | (~summit.converged & self._alone)
+        astray: Numbers = summit.flat | lost[:, None]
+        far = (np.abs(summit.x - start) > _FAR) & ~summit.vanishing
         for k, variable in enumerate(self._variables):
             if variable.sets_period:
-                period = variable.period(summit.x[:, k])
+                period, first = variable.period(np.array([summit.x[:, k], start[:, k]]))
                 resolved = (period > self._shortest[who]) & (period < self._longest[who])
-                astray[:, k] |= ~resolved | (np.abs(period - variable.period(start[:, k])) > _FINE)
                 # Harmonics make maxima at multiples and fractions of the period, near any start.
-                astray[:, k] |= variable.has_harmonics
-            else:
-                astray[:, k] |= (np.abs(summit.x - start)[:, k] > _FAR) & ~summit.vanishing[:, k]
+                far[:, k] = ~resolved | (np.abs(period - first) > _FINE) | variable.has_harmonics
+        astray[:, : self._space.logs] |= far[:, : self._space.logs]
         for own in self._parts.values():
             sizes = [k for k in own if self._variables[k].is_size]
             if sizes and self._variables[own[0]].oscillates:
@@ -127,11 +127,10 @@ class Starts:
         """
         groups: dict[object, list[int]] = {}
         for k, variable in enumerate(self._variables):
-            if variable.signed and variable.channel is not None:
+            if variable.has_relative_sign:
                 groups[k] = [k]
                 groups.setdefault((variable.part, variable.channel), []).append(k)
-        if not (changes := sorted(set(map(tuple, groups.values())))):
-            return who[:0], summit.x[:0]
+        changes = sorted(set(map(tuple, groups.values())))
         points = np.repeat(summit.x[:, None], len(changes), 1)
         for place, change in enumerate(changes):
             points[:, place, change] *= -1
@@ -210,8 +209,9 @@ class Starts:
     def proposed(self, who: Numbers, summit: Summit) -> tuple[Numbers, Floats]:
         """Return all starts that are worth a climb, for members whose best points are `summit`."""
         lost, astray = ~summit.converged, self.astray(who, summit)
-        found = [self.probed(who[lost], summit.of(lost))] if lost.any() else []
-        found.append(self.flipped(who, summit))
+        found = [self.probed(who[lost], summit.of(lost))] if np.count_nonzero(lost) else []
+        if any(one.has_relative_sign for one in self._variables):
+            found.append(self.flipped(who, summit))
         for own in self._parts.values():
             if self._variables[own[0]].is_noise:
                 continue
@@ -227,6 +227,8 @@ class Starts:
                     )
             elif chosen.any():
                 found.append(self.scanned(who[chosen], summit.of(chosen), own))
+        if not found:
+            return who[:0], summit.x[:0]
         members, points = map(np.concatenate, zip(*found, strict=True))
         order = np.argsort(members, kind="stable")
         return members[order], points[order]

@@ -9,7 +9,7 @@ from .._base.tuning import MOST_ROWS_IN_CALL, ROWS_IN_CALL
 from .._base.types import Floats, Numbers
 from ._coordinates import Coordinates
 from ._observed import Observed
-from ._running import Answer, Goal, Job
+from ._running import Goal, Job
 
 
 class Surface:
@@ -27,7 +27,10 @@ class Surface:
         workers: int,
         tick: Callable[[], object],
     ) -> None:
-        self._job, self._workers, self._tick = job, workers, tick
+        self._workers, self._tick = workers, tick
+        self._jobs = [
+            Job(goal, job.terms, job.steps, rows=False) for goal in (Goal.LIKELIHOOD, Goal.GRADIENT)
+        ]
         self.observed, self.coordinates, self.logs = observed, coordinates, coordinates.logs
         # Members in lanes and members alone round differently. So in a large batch all run in
         # lanes, and none depends on how many others are still climbing.
@@ -46,24 +49,21 @@ class Surface:
         return self._measure(Goal.GRADIENT, who, x)
 
     def _measure(self, goal: Goal, who: Numbers, x: Floats) -> tuple[Floats, Floats]:
-        size, job = len(x), self._job._replace(goal=goal, rows=False)
+        size, job = len(x), self._jobs[goal]
         if size % self._multiple:
             padded = np.arange(size + -size % self._multiple).clip(max=size - 1)
             who, x = who[padded], x[padded]
-        parameters, rates = self.coordinates.parameters(who, x)
-        units = self.observed.unit[who, : x.shape[1] - self.logs]
+        parameters, means, rates = self.coordinates.parameters(who, x)
         values, slopes = np.empty(len(x)), np.empty((len(x), parameters.shape[1] + 1))
         for first in range(0, len(x), self._length):
             self._tick()
             part = slice(first, first + self._length)
-            mean = units[part] * x[part, -1:] if units.size else 0.0
-            inputs = self.observed.inputs(who[part], parameters[part], mean)
-            found = Answer(*job(who[part].shape, inputs, self._workers, None))
-            values[part] = found.value
-            if goal == Goal.GRADIENT:
-                slopes[part] = found.gradient
-        if goal == Goal.GRADIENT:
-            own = self.coordinates.pulled_back(parameters, rates, slopes)
-            slopes = np.hstack([own, slopes[:, -1:] * units])
+            own, mean = who[part], means[part] if means.size else 0.0
+            inputs = self.observed.inputs(own, parameters[part], mean)
+            _, values[part], gradient, *_ = job(own.shape, inputs, self._workers, None)
+            if goal:
+                slopes[part] = gradient
+        if goal:
+            slopes = self.coordinates.pulled_back(parameters, rates, slopes)
             slopes[~np.isfinite(slopes)] = 0
         return values[:size], slopes[:size]

@@ -61,8 +61,7 @@ class Term(Kernel):
 
     def _roles(self) -> list[Role]:
         return [
-            Role(name, k, 0, 0, type(self), self._is_noise, name in self._signed)
-            for name, k in self._places()
+            Role(name, k, 0, 0, self._is_noise, name in self._signed) for name, k in self._places()
         ]
 
     def _with(self, take: Take) -> Self:

@@ -2,21 +2,22 @@
 
 import math
 from collections.abc import Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base.types import Floats, Numbers
-from ._kernel import Kernel, Role
+from ._kernel import Kernel
+from ._parameters import Role
 
 #: The parameters that are in proportion to the signal or the noise that they make.
 _SIZES = "sigma", "amplitude", "slope", "beta"
 
 
 class Variable(NamedTuple):
-    """A free parameter: its `place` among all, its bare `name` and `position` in a vector."""
+    """A free parameter: its bare `name`, and its `position` in a vector."""
 
-    place: int
     name: str
     position: int
     #: The variables of a part are made anew together: those of a term, or of a leaf of it.
@@ -53,6 +54,11 @@ class Variable(NamedTuple):
         return self.position if self.name in ("amplitude", "slope") else None
 
     @property
+    def has_relative_sign(self) -> bool:
+        """Whether its sign may differ from that of the other channels."""
+        return self.signed and self.channel is not None
+
+    @property
     def may_vanish(self) -> bool:
         """Whether it is fitted by its logarithm, and yet may be zero."""
         return self.name in ("sigma", "dQ", "f", "gamma") or (self.is_size and not self.signed)
@@ -66,7 +72,7 @@ class Variable(NamedTuple):
 
     def at(self, period: Floats, quality: Floats) -> Floats:
         """Return its logarithm, if it is no size, for a part with these logarithms."""
-        omega = np.log(2 * np.pi) - period
+        omega = math.log(math.tau) - period
         if self.name == "alpha":
             # An oscillator, and real roots that are as fast: (s² + s/Q + 1)(s + 1)ᵖ⁻².
             rest = np.atleast_1d(np.poly([-1.0] * (self.order - 2)))
@@ -74,14 +80,11 @@ class Variable(NamedTuple):
             share = 1.0 if self.order == 1 else below + own * np.exp(-quality) + above
             found: Floats = np.log(share) + (self.order - self.position) * omega
             return found
-        known: dict[str, Floats] = {
-            "period": period,
-            "omega": omega,
-            "scale": period + (quality - np.log(np.pi) if self.oscillates else -np.log(4)),
-            "f": 0 * quality - np.log(2),
-            "gamma": 0 * quality,
-        }
-        return known.get(self.name, quality)
+        if self.name == "scale":
+            return period + (quality - math.log(math.pi) if self.oscillates else -math.log(4))
+        if self.name in ("f", "gamma"):
+            return 0 * quality - (math.log(2) if self.name == "f" else 0)
+        return {"period": period, "omega": omega}.get(self.name, quality)
 
     def period(self, x: Floats) -> Floats:
         """Return the logarithm of the period for which `at` gives x. It must set the period."""
@@ -145,31 +148,37 @@ def _unit(
     return not beside, factor, tuple(powers)
 
 
+def _parts_of(roles: Sequence[Role], term: int) -> list[list[int]]:
+    """Return the places of the parameters of a term, in one list or in one for each leaf."""
+    places = [k for k, role in enumerate(roles) if role.term == term]
+    if _is_whole([roles[k] for k in places]):
+        return [places]
+    return [list(group) for _, group in groupby(places, lambda k: roles[k].leaf)]
+
+
 def variables_of(kernel: Kernel, free: Numbers) -> tuple[list[Variable], int]:
     """Return the variables, and the number of parts that are no noise, with or without any."""
-    roles, found, parts = kernel._roles(), [], set()
-    weights = [
-        math.prod(first for name, first, _ in term._nodes if name == "scaled")
-        for term in kernel.terms
-    ]
-    for place, role in enumerate(roles):
-        fellows = [one for one in roles if one.term == role.term]
-        if not _is_whole(fellows):
-            fellows = [one for one in fellows if one.leaf == role.leaf]
-        fields = {one.field for one in fellows}
-        variable = Variable(
-            place,
-            role.field,
-            role.index or 0,
-            fellows[0].leaf,
-            role.is_noise,
-            role.signed and not role.is_noise,
-            _oscillators(fellows) > 0,
-            "gamma" in fields,
-            "period" in fields and not fields & {"scale", "Q0"},
-            _order(roles, role.leaf),
-            *_unit(roles, place, weights[role.term]),
-        )
-        found += [variable] if free[place] else []
-        parts |= set() if role.is_noise else {variable.part}
-    return found, len(parts)
+    roles, found, parts = kernel._roles(), [], 0
+    for term, own in enumerate(kernel.terms):
+        weight = math.prod(first for name, first, _ in own._nodes if name == "scaled")
+        for places in _parts_of(roles, term):
+            fellows = [roles[k] for k in places]
+            fields, oscillates = {role.field for role in fellows}, _oscillators(fellows) > 0
+            parts += not all(role.is_noise for role in fellows)
+            found += [
+                Variable(
+                    role.field,
+                    role.index or 0,
+                    fellows[0].leaf,
+                    role.is_noise,
+                    role.signed and not role.is_noise,
+                    oscillates,
+                    "gamma" in fields,
+                    "period" in fields and not fields & {"scale", "Q0"},
+                    _order(roles, role.leaf),
+                    *_unit(roles, place, weight),
+                )
+                for place, role in zip(places, fellows, strict=True)
+                if free[place]
+            ]
+    return found, parts

@@ -103,3 +103,18 @@ def test_a_bare_name_bounds_only_what_is_free(series):
     process, y = series
     best = process.fit(y, fixed="1.sigma", bounds={"sigma": (5, None)})
     assert best.kernel.parameters[2:].tolist() == [5, 0.3]
+
+
+@pytest.mark.parametrize(
+    ("kernel", "bounds"),
+    [
+        (gp.SHO(omega=[-1, 1.9], quality=8) + gp.White(sigma=0.3), {"omega": (1.8, 3)}),
+        (gp.White(sigma=0), {"sigma": (0.1, 9)}),
+        (gp.CARMA(alpha=[4, -1], beta=1) + gp.White(sigma=0.3), {"alpha": (0.1, 9)}),
+    ],
+)
+def test_a_start_is_moved_inside_before_it_is_judged(series, kernel, bounds):
+    t, y = series[0].t, series[1]
+    with pytest.raises(ValueError, match=r"must be positive|singular|stable"):
+        gp.GaussianProcess(kernel, t).fit(y, bounds={"mean": (0, 9)})
+    assert gp.GaussianProcess(kernel, t).fit(y, bounds=bounds).converged.all()

@@ -1,5 +1,7 @@
 """The covariance of a fit: its values, its coverage, and where it has none."""
 
+import pickle
+
 import numpy as np
 import pytest
 from hard.check_fits import assert_is_the_curvature
@@ -56,3 +58,33 @@ def test_a_member_that_has_not_converged_has_none(rng):
     with pytest.warns(RuntimeWarning, match="has not converged"):
         best = gp.GaussianProcess(kernel, t).fit(y)
     assert np.isnan(best.covariance).mean(axis=(1, 2)).tolist() == [1, 0, 1]
+
+
+def test_free_names_its_rows(rng):
+    t, channel = rng.uniform(0, 99, 200), rng.integers(2, size=200)
+    jitter = gp.Channels(gp.White(sigma=1), [0.2, 0.4])
+    kernel, names = gp.Matern32(scale=3) + jitter, ("0.sigma", "1.amplitude[0]", "1.amplitude[1]")
+    y = gp.GaussianProcess(kernel, t, channel=channel).sample(2, rng=rng)
+    for given, free in [
+        ({"design": t[:, None]}, (*names, "mean")),
+        ({"design": np.eye(2)[channel]}, names),
+        ({"mean": 0 * t}, names),
+    ]:
+        process = gp.GaussianProcess(kernel, t, channel=channel, **given)
+        best = pickle.loads(pickle.dumps(process.fit(y, fixed="scale")))[1]
+        assert (process.free, best.free) == (None, free)
+        assert best.covariance.shape == (len(free), len(free))
+    assert best[None].covariance.shape[:1] == best[None].shape == (1,)
+
+
+def test_a_lone_point_with_its_own_offset_changes_nothing(rng):
+    t, channel = rng.uniform(0, 99, 100), np.r_[2, rng.integers(2, size=99)]
+    kernel = gp.Matern32(scale=3) + gp.Channels(gp.White(sigma=1), [0.2, 0.4, 0.7])
+    process = gp.GaussianProcess(kernel, t, channel=channel, design=np.eye(3)[channel])
+    y, rest = process.sample(rng=rng), channel[1:]
+    best = process.fit(y)
+    without = gp.GaussianProcess(kernel, t[1:], channel=rest, design=np.eye(2)[rest]).fit(y[1:])
+    assert best.converged
+    assert best.kernel.terms[1].amplitude[2] == 0.7
+    np.testing.assert_allclose(best.kernel.parameters, without.kernel.parameters, rtol=1e-4)
+    np.testing.assert_allclose(best.covariance, without.covariance, rtol=1e-2, atol=1e-6)

@@ -46,8 +46,8 @@ def test_products_are_flat_and_are_one_term():
 @each_kernel
 def test_repr_and_pickles_give_the_same_kernel(kernel):
     for other in (eval(repr(kernel), vars(gp)), pickle.loads(pickle.dumps(kernel))):
-        assert other._equals(kernel)
-    assert not kernel._equals(2 * kernel)
+        assert other._nodes == kernel._nodes != (2 * kernel)._nodes
+        assert np.array_equal(other.parameters, kernel.parameters)
 
 
 @each_kernel

@@ -80,6 +80,7 @@ def test_lists_of_series_are_as_they_are_alone(rng, held):
 def test_lists_must_agree_in_their_lengths():
     process = gp.GaussianProcess(PLAIN, [[0, 1, 2], [0, 1], []])
     assert process.log_likelihood(pandas.Series([[1, 2, 3], [1, 2], []], list("abc")))[2] == 0
+    t, longer, rows = [[0, 1, 2], [0]], [[1, 1, 1], [1, 1]], [np.ones((3, 1)), np.ones((2, 1))]
     for call, message in [
         (
             lambda: process.predict([[1, 2, 3], [1], []]),
@@ -88,6 +89,10 @@ def test_lists_must_agree_in_their_lengths():
         (lambda: process.predict([[1, 2, 3], [1, 2], [1]]), r"y\[2\] has 1 entries"),
         (lambda: process[0].predict([[1, 2, 3], [1, 2]]), r"y\[1\] has 2 entries"),
         (lambda: gp.GaussianProcess(PLAIN, [[0, 1], [[2]]]), "differ only in length"),
+        (lambda: gp.GaussianProcess(PLAIN, t, diag=longer), r"diag\[1\] has 2 entries"),
+        (lambda: gp.GaussianProcess(KERNEL, t, channel=longer), r"channel\[1\] has 2 entries"),
+        (lambda: gp.GaussianProcess(PLAIN, t, design=rows), r"design\[1\] has 2 entries"),
+        (lambda: process[0].predict([1, 2, 3], t, mean=longer), r"mean\[1\] has 2 entries"),
     ]:
         with pytest.raises(ValueError, match=message):
             call()
@@ -166,3 +171,17 @@ def test_derivatives_are_predicted_and_drawn(rng, kernel, nu):
     mean, spread = Dense(kernel, points, y - 2, 0).posterior(points._replace(nu=nu))
     close(process.predict(y, return_var=True, nu=nu), (mean, spread.diagonal()))
     assert_moments(process.sample_posterior(y, size=4000, rng=rng, nu=nu), mean, spread)
+
+
+def test_pandas_holds_a_single_process_as_one_object():
+    process = gp.GaussianProcess(PLAIN, [0, 1])
+    assert pandas.DataFrame({"star": [1, 2]}).assign(fit=process).fit.tolist() == [process] * 2
+    assert pandas.DataFrame([process] * 3).shape == (3, 1)
+    assert pandas.Series(process).tolist() == [process]
+
+
+def test_unequal_numbers_of_channels_are_named_in_either_order():
+    two, three = (gp.Channels(PLAIN, np.ones(count)) for count in (2, 3))
+    for kernel in two + three, three + two, two * three:
+        with pytest.raises(ValueError, match="same number of channels"):
+            gp.GaussianProcess(kernel, [0, 1], channel=[0, 2]).log_likelihood([1, 2])
