@@ -112,7 +112,7 @@ _called.defjvp(_with_tangent, symbolic_zeros=True)
 _compiled = jax.jit(_called, static_argnums=0)
 
 
-def _as_times(t: _Array) -> tuple[_Array, Missing | None]:
+def _as_times(t: _Array, **beside: object) -> tuple[_Array, Missing | None]:
     kind = np.dtype(getattr(t, "dtype", float) if isinstance(t, np.ndarray | jax.Array) else float)
     if (kind.kind == "f" and kind.itemsize < 8) or not jax.config.jax_enable_x64:
         raise TypeError(
@@ -122,7 +122,9 @@ def _as_times(t: _Array) -> tuple[_Array, Missing | None]:
         )
     if is_traced(t):
         return t, None
-    times, _, missing, unit, *_ = as_times(t)
+    given = as_times(t)
+    given.require_as_long(**beside)
+    times, _, missing, unit, *_ = given
     if times.dtype.kind == "O" or times.itemsize > 8 or unit:
         times = (
             distances(times, times.min(-1, keepdims=True)) if times.size else times.astype(float)
@@ -171,7 +173,8 @@ def log_likelihood(
     TypeError
         If `t` is float32, or JAX's double precision is off.
     """
-    (times, no_time), parameters = _as_times(t), as_kernel("k", k).parameters
+    times, no_time = _as_times(t, y=y, diag=diag, mean=mean, channel=channel, design=design)
+    parameters = as_kernel("k", k).parameters
     if times.ndim == 0:
         raise ValueError("t must have shape (..., n), but is a single number")
     size = times.shape[-1]
@@ -188,11 +191,9 @@ def log_likelihood(
         if is_traced(channel)
         else as_channel(channel, size, k._channels)
     )
+    design, no_design = _as_design(design, size)
     given = {"k": parameters, "t": times, "y": data, "diag": diag, "mean": mean}
-    given["channel"], (design, no_design) = (
-        channel if is_traced(channel) else np.asarray(channel),
-        _as_design(design, size),
-    )
+    given["channel"] = channel if is_traced(channel) else np.asarray(channel)
     if design is not None:
         given["design"] = end_to_end(design)
     axes = len(batch_shape(**given)) + 1

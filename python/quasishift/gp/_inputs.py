@@ -73,10 +73,11 @@ class Times(NamedTuple):
     padded: bool = False
 
     def require_as_long(self, **arguments: object) -> None:
-        """If these have come as a list, raise for another whose series have other lengths."""
-        if self.padded and self.missing:
-            for name, value in arguments.items():
-                require_lengths(name, value, self.missing.places)
+        """Raise for a list of series that have other lengths than these times."""
+        for name, value in arguments.items():
+            if value is not None and (lengths := lengths_of(value)) is not None:
+                lacking = self.missing.places if self.missing else np.zeros(self.counts.shape, bool)
+                require_lengths(name, value, lengths, np.atleast_1d(lacking))
 
     def beside(self, more: "Times") -> tuple[Numbers, Numbers, Fraction | None]:
         """Return the arguments of `Rows`. Beside dates, numbers are days since 1970."""

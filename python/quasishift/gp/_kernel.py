@@ -76,7 +76,7 @@ class Kernel:
         return Product(self, other) if isinstance(other, Kernel) else self.__rmul__(other)
 
     def __rmul__(self, other: float) -> "Kernel":
-        if isinstance(other, numbers.Number | np.ndarray) or is_traced(other):
+        if isinstance(other, numbers.Number) or hasattr(other, "dtype"):
             return Product(self, coefficient=other)
         return NotImplemented
 

@@ -109,6 +109,7 @@ class Observed:
             at = np.maximum.accumulate(at, -1)
             self._rows = at, self._packed[0], _taken(noise, order), self._packed[1]
             self._design = _taken(design, order[..., None, :])
+        self._spare: dict[int, Floats] = {}
         self._is_even = int(self._ends.min()) == size
 
     def _centred(
@@ -152,6 +153,12 @@ class Observed:
         found = points_of(values), _root_mean_square(values), roughness
         return Sizes(*(np.full(self._count, one) for one in found))
 
+    def _gathered(self, key: int, values: Floats, who: Numbers) -> Floats:
+        """Return some members in memory that the next call reuses, since new pages are slow."""
+        if len(self._spare.get(key, ())) < len(who):
+            self._spare[key] = np.empty((len(who), values.shape[1]))
+        return values.take(who, 0, self._spare[key][: len(who)], "clip")
+
     def inputs(self, who: Numbers, parameters: Floats, mean: Floats | float) -> Inputs:
         """Return those of a `Job` on some members, with a mean that counts from the centre."""
         end = None if self._is_even else max(int(self._ends[who].max()), 1)
@@ -162,7 +169,7 @@ class Observed:
         design = self._design
         for k, values in enumerate(rows):
             if (axes := getattr(values, "ndim", 0)) == 2 and end is None and places is who:
-                rows[k] = values.take(who, 0)
+                rows[k] = self._gathered(k, values, who)
             elif axes:
                 rows[k] = values[:end] if axes == 1 else values[places, :end]
         if design is not None:

@@ -361,7 +361,7 @@ class GaussianProcess:
     def __getstate__(self) -> State:
         given, times = self._series.arguments(), self._series.times
         is_later = times.kind or "channel" in given or "design" in given
-        if self._verdict.free is not None:
+        if self._verdict.covariance is not None:
             given.update(covariance=self._verdict.covariance, free=self._verdict.free)
         if times.padded:
             given["padded"] = True

@@ -54,10 +54,9 @@ def reach(missing: Numbers) -> Numbers:
     return np.asarray(places.max(-1, initial=0))
 
 
-def require_lengths(name: str, value: Any, no_time: Numbers) -> None:  # noqa: ANN401
-    """Raise for a list of series of which one is shorter than its times, or goes on after them."""
-    lengths = lengths_of(value)
-    if lengths is None or no_time.shape[:-1] not in ((), (1,), lengths.shape):
+def require_lengths(name: str, value: Any, lengths: Numbers, no_time: Numbers) -> None:  # noqa: ANN401
+    """Raise if one of a list of series is shorter than its times, or goes on after them."""
+    if no_time.shape[:-1] not in ((), (1,), lengths.shape):
         return
     needed, entries = np.broadcast_to(reach(no_time), lengths.shape), list(value)
     for k in np.flatnonzero(lengths != needed).tolist():

@@ -19,7 +19,7 @@ from ._inputs import (
     warn_of_columns,
 )
 from ._kernel import Kernel, as_kernel
-from ._ragged import reach, require_lengths
+from ._ragged import reach
 from ._rows import Rows, is_constant
 from ._running import Data, Goal, Job, end_to_end
 
@@ -89,8 +89,7 @@ class Series:
     def data(self, y: object, name: str = "y") -> Floats:
         """Return y as `as_data` does, if nothing that it needs is missing."""
         if type(y) is not np.ndarray or y.dtype.kind == "O":
-            no_time = self.times.missing
-            require_lengths(name, y, no_time.places if no_time else np.zeros(self.size, bool))
+            self.times.require_as_long(**{name: y})
         values = as_data(y, self.size, name)
         if self.missing:
             self.shape(None, self.times.counts, values)

@@ -52,3 +52,13 @@ def test_vectors_may_be_lists_of_traced_numbers_and_times_may_be_dates():
     close(jax.grad(value)(0.7), slopes.parameters @ [1, 0, 1])
     with pytest.raises(TypeError, match="trace a sigma"):
         jax.grad(lambda x: log_likelihood(x * WAVE, days, y))(2.0)
+
+
+def test_lists_must_agree_in_their_lengths_and_numbers_may_be_of_jax():
+    t, y, other = [[0, 1, 2], [0, 1]], [[1, 0, 2], [2, 1]], [[1, 1, 1], [1]]
+    expected = gp.GaussianProcess(2 * WAVE, t).log_likelihood(y)
+    close(log_likelihood(jax.numpy.float64(2) * WAVE, t, y), expected)
+    with pytest.raises(ValueError, match=r"y\[1\] has 1 entries, but its times have 2"):
+        log_likelihood(WAVE, t, other)
+    with pytest.raises(ValueError, match=r"diag\[1\] has 2 entries, but its times have 1"):
+        log_likelihood(WAVE, other, other, diag=t)
