@@ -31,6 +31,7 @@ RECORD = Record(
         "neighbours": {},
         "signal": {"Likelihood": [1e-4, 1.0, 0.9, 0.8, 0.7]},
         "workspace": {},
+        "processes": {},
         "subnormals": {"`@`": [1.04]},
     },
 )
