@@ -33,6 +33,19 @@ def test_hard_family(name):
         pytest.param("funm_multiply", 620, id="a kink amid eigenvalues that are noise"),
         pytest.param("shared_functions", 381, id="a flat function beside a steep one"),
         pytest.param("pencil_functions", 188, id="a graded mass"),
+        pytest.param(
+            "model_predictions", 313, id="a CARMA with a nearly double pair of high quality"
+        ),
+        pytest.param("model_predictions", 710, id="a CARMA of order 8 with repeated roots"),
+        pytest.param("model_predictions", 1392, id="slopes far above the amplitudes at one time"),
+        pytest.param("model_predictions", 3922, id="the variance at an exact datum in a channel"),
+        pytest.param("model_likelihoods", 1419, id="three channels far above their noise"),
+        pytest.param("model_gradients", 415, id="large offsets beside a clean cosine"),
+        pytest.param("model_gradients", 2576, id="a design that parts equal times"),
+        pytest.param("model_gradients", 3471, id="a line in Julian dates beside a clean cosine"),
+        pytest.param("model_inverses", 24, id="two exact points that fix a design"),
+        pytest.param("model_inverses", 578, id="a lone time under a parabola"),
+        pytest.param("model_kernels", 33, id="the tail of a product with a CARMA"),
     ],
 )
 def test_rare_case(name, seed):
