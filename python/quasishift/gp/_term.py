@@ -12,7 +12,7 @@ from ._running import Nodes
 
 
 def node(name: str, first: float = 0, second: float = 0) -> Nodes:
-    """Return the nodes of a term that ``gp/model.hpp`` knows by this name."""
+    """Return the nodes of a term that ``bindings/processes.cpp`` knows by this name."""
     return ((name, float(first), float(second)),)
 
 

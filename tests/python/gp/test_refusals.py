@@ -1,5 +1,7 @@
 """Models that mean nothing get an error that names the cause; bad parameters may give −∞."""
 
+import math
+
 import mpmath
 import numpy as np
 import pytest
@@ -125,3 +127,16 @@ def test_a_channel_out_of_range(bad):
     ):
         with pytest.raises(ValueError, match=f"channel.*{bad}"):
             call()
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda: gp.Periodic(period=1, gamma=1, harmonics=10**9), "harmonics must be below"),
+        (lambda: math.prod([WAVE] * 9, start=WAVE), "multiply to more than 512"),
+        (lambda: math.prod([gp.Periodic(period=1, gamma=1)] * 3), "multiply to more than 4096"),
+    ],
+)
+def test_a_state_beyond_all_memory(make, cause):
+    with pytest.raises(ValueError, match=cause):
+        gp.GaussianProcess(make(), T, diag=0.1).log_likelihood(Y, quiet=True)

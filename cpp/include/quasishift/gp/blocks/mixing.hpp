@@ -16,24 +16,20 @@ class Mixing {
 
   /// From the packed Gram matrix, by Gram-Schmidt in the order 1, 2, …, 0.
   void find(const T* gram) {
-    const auto product = [&](Index a, Index b) {
-      T sum(0.0);
-      for (Index i = 0; i < count_; ++i) {
-        const auto row = [&](Index j) { return gram[Places::entry(i, j)]; };
-        sum = sum + weight(a, i) * sum_of<kDynamic, T>(count_, row, line(weights_, b * count_));
-      }
-      return sum;
-    };
     for (Index place = 1; place <= count_; ++place) {
       const Index own = place % count_;
+      const auto along = [&](Index mixed, Index given) {
+        const auto row = [&](Index j) { return gram[Places::entry(given, j)]; };
+        return sum_of<kDynamic, T>(count_, row, line(weights_, mixed * count_));
+      };
       for (Index k = 0; k < count_; ++k) weight(own, k) = T(k == own ? 1.0 : 0.0);
       for (Index other = 1; other < place; ++other) {
-        const T share = product(own, other);
+        const T share = along(other, own);
         for (Index k = 0; k < count_; ++k)
           weight(own, k) = weight(own, k) - share * weight(other, k);
       }
       if (own == 0) break;
-      const T scale = inverse_root(product(own, own));
+      const T scale = inverse_root(along(own, own));
       for (Index k = 0; k < count_; ++k) weight(own, k) = weight(own, k) * scale;
     }
   }

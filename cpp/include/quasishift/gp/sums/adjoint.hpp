@@ -10,8 +10,7 @@ namespace quasishift::detail::gp {
 /// the gain k, a row has (K⁻¹y)ᵢ = v/d − kᵀr and (K⁻¹)ᵢᵢ = 1/d + kᵀNk. It changes only what belongs
 /// to s: with the column l = eₛ − k,
 ///     rₛ ← v/d + lᵀr,   Nₛₛ ← 1/d + lᵀNl,   Nₓₛ ← (Nl)ₓ;   and then r ← Fᵀr,   N ← FᵀNF.
-/// A gradient also fills the rows of the adjoint table. Otherwise the first peak stands for all of
-/// x.
+/// A gradient also fills the adjoint table. Otherwise the first peak stands for all of x.
 template <class T, int Pairs, bool Gradient>
 QUASISHIFT_RECURRENCE void adjoint_rows(Context<T>& context, const Run<T>& run, T* home) {
   using Parts = Layout<Pairs>;

@@ -60,7 +60,6 @@ inline Piece product_of(Description& all, const Piece& a, const Piece& b) {
 
 /// Of so many terms as the first option says. Sums are multiplied out.
 inline void describe_product(const Term& term, Description& all) {
-  constexpr Index kMostStates = 4096;
   const Index first = all.next();
   for (Index k = 1; k < static_cast<Index>(term.first); ++k) {
     const Index second = all.next();
@@ -68,9 +67,12 @@ inline void describe_product(const Term& term, Description& all) {
     Index states = 0;
     for (Index a = first; a < second; ++a) {
       for (Index b = second; b < end; ++b) {
-        states += all.piece(a).size * all.piece(b).size;
-        require(states <= kMostStates, "the orders of the factors multiply to more than ",
-                kMostStates, "; take fewer factors or harmonics");
+        const Index size = all.piece(a).size * all.piece(b).size;
+        states += size;
+        require(states <= kMostStates && size <= kLargestPart,
+                "the orders of the factors multiply to more than ",
+                size > kLargestPart ? kLargestPart : kMostStates,
+                "; take fewer factors or harmonics");
         all.pieces.push_back(product_of(all, all.piece(a), all.piece(b)));
       }
     }

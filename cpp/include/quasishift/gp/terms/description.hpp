@@ -27,6 +27,11 @@ struct Term {
 
 using Terms = std::vector<Term>;
 
+/// A term may have so many states, and one of its systems so many. Beyond that a row would take
+/// seconds, and its table gigabytes.
+inline constexpr Index kMostStates = 4096;
+inline constexpr Index kLargestPart = 512;
+
 enum class Range : std::uint8_t { positive, not_negative, any };
 
 /// The `count` parameters from `place` on break a rule. There is none if that is null.

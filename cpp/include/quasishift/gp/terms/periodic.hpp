@@ -62,6 +62,8 @@ inline Index harmonics_for(double gamma) {
 
 /// The options are the number of harmonics, and whether a wish has set that.
 inline void describe_periodic(const Term& term, Description& all) {
+  require(2 * term.first < kMostStates, "harmonics must be below ", kMostStates / 2, ", but is ",
+          term.first);
   const Traced period = all.take(Range::positive);
   const Traced gamma = all.take(Range::positive);
   if (term.first < 0 || term.second > 0) {
