@@ -17,13 +17,8 @@ struct Loops {
 template <class T>
 inline constexpr bool kUnrolls = kIsPlain<T> && tuning::kFixedOrder >= 4;
 
-/// For one or two oscillators.
-template <class T, int Pairs = kUnrolls<T> ? 2 : kDynamic>
-Loops<T> loops_of_sum(const Model& model, bool gradient) {
-  if constexpr (Pairs != kDynamic) {
-    if (model.part_count() != Pairs || model.counts[1] != Pairs)
-      return loops_of_sum<T, (Pairs > 1 ? Pairs - 1 : kDynamic)>(model, gradient);
-  }
+template <class T, int Pairs>
+Loops<T> loops_of_sum(bool gradient) {
   Loops<T> loops{filter_rows<T, Pairs>,
                  gradient ? adjoint_rows<T, Pairs, true> : adjoint_rows<T, Pairs, false>};
   if constexpr (std::is_same_v<T, Vector>) loops.link = link_rows<T, Pairs>;
@@ -43,7 +38,14 @@ template <class T>
 Loops<T> loops_for(const Request& request) {
   const bool gradient = request.goal == Goal::gradient;
   const Model& model = request.model;
-  if (request.is_sum()) return loops_of_sum<T>(model, gradient);
+  if (request.is_sum()) {
+    if constexpr (kUnrolls<T>) {  // For a random walk, and for one or two oscillators.
+      if (model.order == 1) return loops_of_sum<T, kSingle>(gradient);
+      if (model.order == 2 && model.counts[1] == 1) return loops_of_sum<T, 1>(gradient);
+      if (model.order == 4 && model.counts[1] == 2) return loops_of_sum<T, 2>(gradient);
+    }
+    return loops_of_sum<T, kDynamic>(gradient);
+  }
   if constexpr (kUnrolls<T>) {  // For one or two oscillators, or their product.
     if (model.order == 2 && model.counts[1] == 1) return loops_of_blocks<T, 2, 2>(gradient);
     if (model.order == 4 && model.counts[1] == 2) return loops_of_blocks<T, 4, 2>(gradient);

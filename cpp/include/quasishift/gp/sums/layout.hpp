@@ -43,6 +43,22 @@ struct Layout {
   }
 };
 
+/// In place of the pairs: one part of one state.
+inline constexpr int kSingle = 0;
+
+template <>
+struct Layout<kSingle> {
+  static constexpr int kParts = 1;
+  static constexpr int kOrder = 1;
+  explicit Layout(const Model& /*model*/) {}
+  static constexpr Index order() { return kOrder; }
+
+  template <int Largest = 3, class Visit>
+  QUASISHIFT_INLINE void each(const Visit& visit, Index end = kParts) const {
+    if (end > 0) visit(PartAt<1>{});
+  }
+};
+
 template <>
 struct Layout<kDynamic> {
   static constexpr int kParts = kDynamic;

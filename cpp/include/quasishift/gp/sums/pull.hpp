@@ -65,7 +65,7 @@ class Pull {
   QUASISHIFT_INLINE void with_slopes(const T* before, const Row& adjoint) {
     Held<T, Parts::kOrder> spread(scratch_ + 3 * at_.order);
     // NΦP has a tile for each part, which the others add to.
-    Held<T, Pairs == kDynamic ? kDynamic : 6 * Pairs> mixed(scratch_ + 4 * at_.order);
+    Held<T, Pairs == kDynamic ? kDynamic : 3 * Parts::kOrder> mixed(scratch_ + 4 * at_.order);
     layout_.each([&](auto b) QUASISHIFT_INLINE_LAMBDA {
       constexpr int kB = decltype(b)::kSize;
       using Square = Tile<T, kB, kB>;
